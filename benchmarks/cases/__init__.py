@@ -1,0 +1,1 @@
+"""Reference cases that the tests and the benchmarks share."""

@@ -1,0 +1,206 @@
+"""Sensors and loads: what is measured or applied, and where."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import ClassVar, Literal, TypeAlias
+
+import numpy as np
+
+from structkf._values import frozen, positive, settle
+from structkf.errors import InputError, suggest
+
+Quantity: TypeAlias = Literal["acceleration", "velocity", "displacement", "strain", "stress"]
+
+Place: TypeAlias = Sequence[float] | float | str
+"""``x`` on a beam, ``(x, y)`` on a plate, a mass number from 1 on a chain, and ``(x, y, z)`` or
+a label such as ``"101Z+"`` on an imported model. Stored as a tuple or a string."""
+
+Direction: TypeAlias = Sequence[float] | str
+"""A vector, or an axis such as ``"z"`` or ``"-x"``. Stored as a unit vector in space."""
+
+SI_UNITS: dict[str, str] = {
+    "acceleration": "m/s^2",
+    "velocity": "m/s",
+    "displacement": "m",
+    "strain": "m/m",
+    "stress": "Pa",
+    "force": "N",
+    "moment": "N m",
+    "pressure": "Pa",
+}
+
+
+@dataclass(frozen=True)
+class Channel:
+    """What sensors and loads share: a name, a place, and a column of a record.
+
+    ``direction`` defaults to the way the structure bends, and for strain to its x axis.
+    ``channel`` is a column's name or 0-based number, and defaults to ``name``. ``unit`` overrides
+    the record's unit. ``sensitivity`` is in volts per ``unit``, for a channel recorded in volts.
+    """
+
+    name: str
+    at: Place | None = None
+    _: KW_ONLY
+    direction: Direction | None = None
+    channel: str | int | None = None
+    unit: str | None = None
+    sensitivity: float | None = None
+    quantity: str = ""
+
+    role: ClassVar[str] = "Channel"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise InputError(f"{self.role} names must be non-empty text, not {self.name!r}.")
+        if self.at is not None and not isinstance(self.at, str):
+            at = frozen(self.at, f"The place of {self.title}")
+            settle(self, at=tuple(at.ravel().tolist()))
+        if self.direction is not None:
+            settle(self, direction=unit_vector(self.direction, self.title))
+        if self.sensitivity is not None:
+            positive(abs(self.sensitivity), f"The sensitivity of {self.title}")
+
+    @property
+    def title(self) -> str:
+        """How messages name this channel: ``Sensor "a3"``."""
+        return f'{self.role} "{self.name}"'
+
+    @property
+    def si_unit(self) -> str:
+        """The unit in which structkf works with this channel."""
+        return SI_UNITS[self.quantity]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensor(Channel):
+    """A real or virtual sensor. ``noise`` is its standard deviation in SI, where that is known."""
+
+    quantity: Quantity = "acceleration"
+    noise: float | None = None
+
+    role: ClassVar[str] = "Sensor"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        quantities = ("acceleration", "velocity", "displacement", "strain", "stress")
+        if self.quantity not in quantities:
+            raise InputError(
+                f'{self.title} cannot measure "{self.quantity}". '
+                + suggest(str(self.quantity), quantities)
+            )
+        if self.noise is not None:
+            settle(self, noise=positive(self.noise, f"The noise of {self.title}"))
+
+
+@dataclass(frozen=True)
+class Accelerometer(Sensor):
+    """Measures absolute acceleration."""
+
+    quantity: Quantity = field(default="acceleration", kw_only=True)
+
+
+@dataclass(frozen=True)
+class VelocitySensor(Sensor):
+    """Measures velocity relative to the supports."""
+
+    quantity: Quantity = field(default="velocity", kw_only=True)
+
+
+@dataclass(frozen=True)
+class DisplacementSensor(Sensor):
+    """Measures displacement relative to the supports."""
+
+    quantity: Quantity = field(default="displacement", kw_only=True)
+
+
+@dataclass(frozen=True)
+class StrainGauge(Sensor):
+    """Measures strain on the upper surface, along ``direction``."""
+
+    quantity: Quantity = field(default="strain", kw_only=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Load(Channel):
+    """An input of the structure. A ``known`` one is read from the record, not estimated."""
+
+    known: bool = False
+
+    role: ClassVar[str] = "Load"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Force(Load):
+    """A point force."""
+
+    quantity: str = "force"
+
+    role: ClassVar[str] = "Force"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Moment(Load):
+    """A point moment. On a plate or an imported model ``direction`` is the axis it turns about."""
+
+    quantity: str = "moment"
+
+    role: ClassVar[str] = "Moment"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pressure(Load):
+    """A uniform pressure on ``region``, or on the whole structure.
+
+    ``region`` is a mesh group, ``(x0, x1)`` on a beam or ``(x0, y0, x1, y1)`` on a plate.
+    """
+
+    region: str | Sequence[float] | None = None
+    quantity: str = "pressure"
+
+    role: ClassVar[str] = "Pressure"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.region is not None and not isinstance(self.region, str):
+            region = frozen(self.region, f"The region of {self.title}", 1)
+            settle(self, region=tuple(region.tolist()))
+
+
+@dataclass(frozen=True, kw_only=True)
+class BaseAcceleration(Load):
+    """An acceleration of all supports together."""
+
+    quantity: str = "acceleration"
+
+    role: ClassVar[str] = "Base acceleration"
+
+
+def unit_vector(direction: Direction, owner: str) -> tuple[float, float, float]:
+    """The unit vector in space for an axis name or for two or three components."""
+    vector = np.zeros(3)
+    if isinstance(direction, str):
+        axis = direction.strip().lower().strip("+-")
+        if axis not in ("x", "y", "z"):
+            raise InputError(
+                f'{owner} has the direction "{direction}". Give a vector, or an axis such as '
+                '"z" or "-x".'
+            )
+        vector["xyz".index(axis)] = -1.0 if "-" in direction else 1.0
+    else:
+        given = frozen(direction, f"The direction of {owner}", 1)
+        if given.size > 3 or not given.any():
+            raise InputError(f"The direction of {owner} must be a non-zero vector (x, y, z).")
+        vector[: given.size] = given
+    length = float(np.linalg.norm(vector))
+    # Dividing a unit vector again could change its last digit, and with it equality.
+    x, y, z = (vector if abs(length - 1) < 1e-15 else vector / length).tolist()
+    return x, y, z
+
+
+def require_distinct_names(channels: Iterable[Channel]) -> None:
+    """Refuse two channels of one name, whose results could not be told apart."""
+    for title, count in Counter(channel.title for channel in channels).items():
+        if count > 1:
+            raise InputError(f"{title} is defined {count} times. Give each its own name.")

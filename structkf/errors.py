@@ -1,0 +1,31 @@
+"""The package's own errors and warning. Each message names the cause and the remedy."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class StructkfError(Exception):
+    """Base of every error that structkf raises on purpose."""
+
+
+class InputError(StructkfError, ValueError):
+    """A model, file, setting or request cannot be used. Commands exit with status 2."""
+
+
+class EstimationError(StructkfError, RuntimeError):
+    """The input was acceptable, but the estimate failed. Commands exit with status 1."""
+
+
+class StructkfWarning(UserWarning):
+    """Something was mended, assumed or is doubtful, and the work went on."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest of ``choices``, or lists them when none is near."""
+    choices = list(choices)
+    if near := difflib.get_close_matches(word, choices, n=1, cutoff=0.7):
+        return f'Did you mean "{near[0]}"?'
+    if not choices:
+        return "There are none to choose from."
+    listed = ", ".join(f'"{choice}"' for choice in choices[:20])
+    return f"Choose from {listed}{', ...' if len(choices) > 20 else ''}."

@@ -1,0 +1,1 @@
+"""From a model, sensors and a record to a result."""

@@ -1,0 +1,143 @@
+"""The answer to "what force acted, where, when, and how sure is that?"."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from structkf._values import Array, Mask
+from structkf.channels import Load, Place, Sensor
+from structkf.filters.estimate import TuningCurve
+from structkf.statespace.build import Model
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Location:
+    """Where one force acted, in the coordinates of a sensor's ``at``.
+
+    ``probability`` sums to 1 over the mesh's nodes, and ``region`` marks the nodes of the 95 %
+    credible region. ``covariance`` (d, d) is that of the refined ``point``. ``alternatives`` are
+    other points that explain the record about as well, such as mirror images.
+    """
+
+    point: tuple[float, ...]
+    probability: Array
+    region: Mask
+    covariance: Array
+    alternatives: Sequence[tuple[float, ...]] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class History:
+    """An estimated signal with its standard deviation, in SI."""
+
+    time: Array
+    values: Array
+    std: Array
+
+    @property
+    def peak_index(self) -> int:
+        """The sample of largest magnitude."""
+        return int(np.abs(self.values).argmax())
+
+    @property
+    def peak(self) -> float:
+        """The value of largest magnitude, with its sign."""
+        return float(self.values[self.peak_index])
+
+    @property
+    def peak_std(self) -> float:
+        """The standard deviation at the peak."""
+        return float(self.std[self.peak_index])
+
+    @property
+    def peak_time(self) -> float:
+        """When the peak occurs, on the record's time base."""
+        return float(self.time[self.peak_index])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ForceHistory(History):
+    """One estimated load. ``location`` is set where its place was searched for."""
+
+    load: Load
+    location: Location | None = None
+
+    @property
+    def name(self) -> str:
+        """The load's name."""
+        return self.load.name
+
+    @property
+    def at(self) -> Place | None:
+        """The given or located place."""
+        return self.load.at
+
+    @property
+    def impulse(self) -> float:
+        """The integral over the record."""
+        return float(np.trapezoid(self.values, self.time))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ResponseHistory(History):
+    """What a virtual sensor would have read."""
+
+    sensor: Sensor
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ModalMotion:
+    """The structure's estimated motion, from which any field follows.
+
+    ``displacement``, ``velocity`` and ``acceleration`` are modal, (samples, modes).
+    ``error_factor`` is (3, modes, rank): for each of the three, ``F F'`` is the covariance of its
+    error at the least certain instant. It is None where the estimator gives no covariance.
+    """
+
+    displacement: Array
+    velocity: Array
+    acceleration: Array
+    error_factor: Array | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SensorFit:
+    """How well the estimate explains one sensor.
+
+    ``misfit`` is the residual's rms over the reading's. ``whiteness`` is the residual's spectral
+    flatness, 1 for white noise. ``left_out_misfit`` is the misfit when the sensor is predicted
+    from the others alone.
+    """
+
+    name: str
+    misfit: float
+    whiteness: float
+    left_out_misfit: float | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """An estimate with all that is needed to judge it and to draw it.
+
+    ``forces`` are strongest first, and empty when no force stands out from the noise. ``model`` is
+    the one that was used, with any correction. ``measured`` and ``fitted`` are (samples, sensors)
+    in SI. ``choices`` says in plain words what was decided and why, and ``settings`` holds the same
+    as numbers and text.
+    """
+
+    method: str
+    time: Array
+    forces: Sequence[ForceHistory]
+    model: Model
+    sensors: Sequence[Sensor]
+    measured: Array
+    fitted: Array
+    motion: ModalMotion | None = None
+    virtual: Sequence[ResponseHistory] = ()
+    fits: Sequence[SensorFit] = ()
+    tuning: TuningCurve | None = None
+    warnings: Sequence[str] = ()
+    choices: Sequence[str] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)

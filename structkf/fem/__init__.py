@@ -1,0 +1,1 @@
+"""Structures: sparse mass, stiffness and damping matrices, with their geometry."""

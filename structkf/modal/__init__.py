@@ -1,0 +1,1 @@
+"""Modal models, reduced from a structure or identified from measurements."""

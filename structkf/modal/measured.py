@@ -1,0 +1,51 @@
+"""A model identified from records in which the force was measured."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from structkf._values import Array, ComplexArray
+from structkf.channels import Load, Sensor
+
+
+@dataclass(frozen=True, eq=False)
+class Transfer:
+    """The path from one force to all sensors, in the z-domain of the calibration.
+
+    ``H(z) = direct + Re-paired sum of residues[:, j] / (z - poles[j])``: each pole with a positive
+    imaginary part stands for itself and its conjugate. ``errors`` is each sensor's relative
+    misfit on the calibration records, and ``band`` the range in Hz that they excited.
+    """
+
+    poles: ComplexArray
+    residues: ComplexArray
+    direct: Array
+    errors: Array
+    band: tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredModel:
+    """Complex modes and a direct term from each calibrated force to the sensors."""
+
+    sensors: Sequence[Sensor]
+    forces: Sequence[Load]
+    transfers: Sequence[Transfer]
+    step: float
+
+    @property
+    def frequencies(self) -> Array:
+        """The natural frequencies in Hz, ascending."""
+        return np.abs(self._modes) / (2 * np.pi)
+
+    @property
+    def damping_ratios(self) -> Array:
+        """The damping ratio at each of ``frequencies``."""
+        return -self._modes.real / np.abs(self._modes)
+
+    @property
+    def _modes(self) -> ComplexArray:
+        z = np.concatenate([transfer.poles for transfer in self.transfers])
+        s = np.log(z[z.imag > 0]) / self.step
+        return s[np.argsort(np.abs(s))]

@@ -1,0 +1,102 @@
+"""A structure reduced to its lowest modes."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from structkf._values import Array, frozen, settle
+from structkf.channels import Direction, Load, Sensor
+from structkf.errors import InputError
+from structkf.fem.structure import Body, Field, Structure
+
+
+@dataclass(frozen=True, eq=False)
+class ModalModel:
+    """``q'' + Z q' + diag(w^2) q = shapes' f``, with ``w = 2 pi frequencies``.
+
+    ``shapes`` is (dofs, modes) and mass-normalised. ``damping_matrix`` is ``Z``: diagonal, with
+    entries ``2 zeta w``, unless dashpots couple the modes. With ``static_correction`` displacement
+    and strain include the static response of the modes left out.
+    """
+
+    body: Body
+    frequencies: Array
+    damping_matrix: Array
+    shapes: Array
+    _: KW_ONLY
+    static_correction: bool = False
+
+    def __post_init__(self) -> None:
+        frequencies = frozen(self.frequencies, "The frequencies", 1)
+        damping = frozen(self.damping_matrix, "The modal damping matrix", 2)
+        shapes = frozen(self.shapes, "The mode shapes", 2)
+        n = len(frequencies)
+        if n == 0 or damping.shape != (n, n) or shapes.shape != (self.body.dof_count, n):
+            raise InputError(
+                f"{n} frequencies need a {n} x {n} damping matrix and {self.body.dof_count} x {n} "
+                f"shapes, not {damping.shape} and {shapes.shape}."
+            )
+        if (frequencies < 0).any() or (np.diag(damping) < 0).any():
+            raise InputError("Frequencies and damping cannot be negative.")
+        settle(self, frequencies=frequencies, damping_matrix=damping, shapes=shapes)
+
+    @property
+    def mode_count(self) -> int:
+        """The number of modes."""
+        return len(self.frequencies)
+
+    @property
+    def angular_frequencies(self) -> Array:
+        """The natural frequencies in rad/s."""
+        return 2 * np.pi * self.frequencies
+
+    @property
+    def damping_ratios(self) -> Array:
+        """Each mode's share of critical damping; zero for rigid-body modes."""
+        w = self.angular_frequencies
+        return np.divide(np.diag(self.damping_matrix), 2 * w, out=np.zeros_like(w), where=w > 0)
+
+    def shapes_at(
+        self, points: Array, field: Field = "displacement", direction: Direction | None = None
+    ) -> Array:
+        """The modes' values of ``field`` at (n, d) points, (n, modes)."""
+        return self.body.rows(field, np.asarray(points, dtype=float), direction) @ self.shapes
+
+    def sensor_shapes(self, sensors: Sequence[Sensor]) -> Array:
+        """What each sensor reads of each mode, (sensors, modes)."""
+        rows = [self.body.sensor_row(sensor) @ self.shapes for sensor in sensors]
+        return np.reshape(rows, (len(sensors), self.mode_count))
+
+    def load_shapes(self, loads: Sequence[Load]) -> Array:
+        """How much each load drives each mode, (loads, modes)."""
+        rows = [self.body.load_vector(load) @ self.shapes for load in loads]
+        return np.reshape(rows, (len(loads), self.mode_count))
+
+    def residual_shapes(self, loads: Sequence[Load]) -> Array:
+        """The static deflection that the modes left out add under unit loads, (dofs, loads).
+
+        It is ``inv(K + s M) (f - M shapes shapes' f)``. The small shift ``s`` admits rigid-body
+        modes, and changes each remaining mode's share by less than ``s / w^2``.
+        """
+        from scipy.sparse.linalg import splu
+
+        body = self.body
+        if not (self.static_correction and isinstance(body, Structure) and loads):
+            return np.zeros((body.dof_count, len(loads)))
+        M, Phi = body.mass, self.shapes
+        f = np.column_stack([body.load_vector(load) for load in loads])
+        shift = 1e-8 * self.angular_frequencies.max() ** 2 or 1.0
+        u = splu((body.stiffness + shift * M).tocsc()).solve(f - M @ (Phi @ (Phi.T @ f)))
+        return u - Phi @ (Phi.T @ (M @ u))
+
+    def updated(
+        self, frequencies: ArrayLike | None = None, damping_ratios: ArrayLike | None = None
+    ) -> "ModalModel":
+        """The same shapes with other frequencies or damping ratios. Coupling is kept."""
+        f = self.frequencies if frequencies is None else np.asarray(frequencies, dtype=float)
+        zeta = self.damping_ratios if damping_ratios is None else np.asarray(damping_ratios)
+        Z = self.damping_matrix.copy()
+        np.fill_diagonal(Z, np.where(f > 0, 4 * np.pi * zeta * f, np.diag(Z)))
+        return replace(self, frequencies=f, damping_matrix=Z)

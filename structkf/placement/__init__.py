@@ -1,0 +1,1 @@
+"""Sensor layouts: whether one will work, and which is best."""

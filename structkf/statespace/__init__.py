@@ -1,0 +1,1 @@
+"""State spaces: sensor rows, discretisations and forward simulation."""

@@ -1,0 +1,78 @@
+"""From any linear model to its state space."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeAlias
+
+from structkf._values import positive
+from structkf.channels import Load, Sensor, require_distinct_names
+from structkf.errors import InputError, StructkfWarning, suggest
+from structkf.fem.structure import Structure
+from structkf.modal.measured import MeasuredModel
+from structkf.modal.model import ModalModel
+from structkf.statespace.alpha import GeneralizedAlpha
+from structkf.statespace.holds import first_order_hold, forward_euler, zero_order_hold
+from structkf.statespace.measured import measured_state_space
+from structkf.statespace.motion import modal_motion, physical_motion
+from structkf.statespace.system import StateSpace
+
+Model: TypeAlias = ModalModel | MeasuredModel | Structure
+Discretization: TypeAlias = str | GeneralizedAlpha
+
+_HOLDS = {"foh": first_order_hold, "zoh": zero_order_hold, "euler": forward_euler}
+_INTEGRATORS = {
+    "generalized-alpha": GeneralizedAlpha.with_spectral_radius(),
+    "newmark": GeneralizedAlpha.newmark(),
+    "hht": GeneralizedAlpha.hht(),
+}
+DISCRETIZATIONS = (*_HOLDS, *_INTEGRATORS)
+
+
+def state_space(
+    model: Model,
+    sensors: Sequence[Sensor],
+    loads: Sequence[Load],
+    sample_rate: float,
+    discretization: Discretization = "foh",
+) -> StateSpace:
+    """The discrete system from ``loads`` to ``sensors``.
+
+    A ``ModalModel`` gives modal coordinates, with the state ``(w q, dq/dt)`` mode by mode, and a
+    structure gives its physical DOFs. ``discretization`` is ``"foh"``, ``"zoh"``, ``"euler"``,
+    ``"generalized-alpha"``, ``"newmark"``, ``"hht"`` or a ``GeneralizedAlpha``. A measured model
+    is discrete already, and ignores it.
+    """
+    step = 1 / positive(sample_rate, "The sample rate")
+    require_distinct_names([*sensors, *loads])
+    if isinstance(discretization, str) and discretization not in DISCRETIZATIONS:
+        raise InputError(
+            f'There is no discretization "{discretization}". '
+            + suggest(discretization, DISCRETIZATIONS)
+        )
+    if isinstance(model, MeasuredModel):
+        system = measured_state_space(model, sensors, loads, step)
+        return replace(system, sensors=sensors, loads=loads)
+    if isinstance(model, ModalModel):
+        _warn_above_nyquist(model, sample_rate)
+        motion = modal_motion(model, sensors, loads)
+    else:
+        motion = physical_motion(model, sensors, loads)
+    if isinstance(discretization, GeneralizedAlpha):
+        system = discretization.discretise(motion, step)
+    elif discretization in _INTEGRATORS:
+        system = _INTEGRATORS[discretization].discretise(motion, step)
+    else:
+        system = _HOLDS[discretization](motion.first_order(), step)
+    return replace(system, sensors=sensors, loads=loads)
+
+
+def _warn_above_nyquist(model: ModalModel, sample_rate: float) -> None:
+    if count := int((model.frequencies > sample_rate / 2).sum()):
+        warnings.warn(
+            f"{count} of the {model.mode_count} modes lie above the Nyquist frequency of "
+            f"{sample_rate / 2:g} Hz, where the record cannot tell them from lower ones. Keep "
+            "fewer modes, or sample faster.",
+            StructkfWarning,
+            stacklevel=3,
+        )

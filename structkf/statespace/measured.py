@@ -1,0 +1,51 @@
+"""The state space of an identified model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from structkf._values import Array
+from structkf.channels import Channel, Load, Sensor
+from structkf.errors import InputError, suggest
+from structkf.modal.measured import MeasuredModel, Transfer
+from structkf.statespace.system import StateSpace
+
+
+def measured_state_space(
+    model: MeasuredModel, sensors: Sequence[Sensor], loads: Sequence[Load], step: float
+) -> StateSpace:
+    """One real 2 x 2 block for each complex mode of each force."""
+    if not np.isclose(step, model.step, rtol=1e-4, atol=0):
+        raise InputError(
+            f"The model was calibrated at {1 / model.step:g} Hz, but the record is sampled at "
+            f"{1 / step:g} Hz. Resample the calibration records to {1 / step:g} Hz first."
+        )
+    rows = [_find(sensor, model.sensors) for sensor in sensors]
+    parts = [_realise(model.transfers[_find(load, model.forces)]) for load in loads]
+    A, B, C, D = zip(*parts, strict=True)
+    return StateSpace(block_diag(*A), block_diag(*B), np.hstack(C)[rows], np.hstack(D)[rows], step)
+
+
+def _find(channel: Channel, calibrated: Sequence[Channel]) -> int:
+    names = [other.name for other in calibrated]
+    if channel.name not in names:
+        raise InputError(
+            f"{channel.title} was not in the calibration, and a measured model knows no other "
+            f"points. {suggest(channel.name, names)}"
+        )
+    return names.index(channel.name)
+
+
+def _realise(transfer: Transfer) -> tuple[Array, Array, Array, Array]:
+    A, B, C = [], [], []
+    for z, r in zip(transfer.poles, transfer.residues.T, strict=True):
+        if z.imag > 0:
+            A.append([[z.real, -z.imag], [z.imag, z.real]])
+            B += [1.0, 0.0]
+            C += [2 * r.real, -2 * r.imag]
+        else:
+            A.append([[z.real]])
+            B.append(1.0)
+            C.append(r.real)
+    return block_diag(*A), np.array(B)[:, None], np.column_stack(C), transfer.direct[:, None]

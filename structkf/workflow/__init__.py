@@ -1,0 +1,1 @@
+"""The case file, and running one case or many."""
