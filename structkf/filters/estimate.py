@@ -1,9 +1,14 @@
 """What every estimator returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
 
 from structkf._values import Array
+
+HISTORIES = ("forces", "force_std", "innovations", "states", "state_std", "covariances")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -14,7 +19,8 @@ class Estimate:
     ``states @ C.T + inputs @ D.T`` is the fitted response; they are None where they were not
     kept. ``innovations`` are the measurements less their prediction, and NaN where a reading was
     missing. ``variances`` holds those that the estimator used, given or estimated, by the name of
-    their argument.
+    their argument. ``covariances`` are those of the error in ``[states, forces]``, where they were
+    kept, and ``final_covariance`` is the last of them.
     """
 
     forces: Array
@@ -22,9 +28,44 @@ class Estimate:
     innovations: Array
     states: Array | None = None
     state_std: Array | None = None
+    covariances: Array | None = None
+    final_covariance: Array | None = None
     log_likelihood: float | None = None
     variances: Mapping[str, Array | float] = field(default_factory=dict)
     warnings: Sequence[str] = ()
+
+    def __len__(self) -> int:
+        return len(self.forces)
+
+    @property
+    def histories(self) -> dict[str, Array]:
+        """The time-first arrays that were kept, by name."""
+        return {name: rows for name in HISTORIES if (rows := getattr(self, name)) is not None}
+
+    @classmethod
+    def join(cls, parts: Iterable["Estimate"], samples: int | None = None) -> "Estimate":
+        """One estimate from the consecutive parts that a stream returned.
+
+        Where the total of ``samples`` is given, only one part is held at a time.
+        """
+        if samples is None:
+            parts = list(parts)
+            samples = sum(map(len, parts))
+        whole: dict[str, Any] = {}
+        warnings: dict[str, None] = {}
+        likelihoods, start = [], 0
+        for part in parts:
+            for name, rows in part.histories.items():
+                if name not in whole:
+                    whole[name] = np.empty((samples, *rows.shape[1:]))
+                whole[name][start : start + len(rows)] = rows
+            start += len(part)
+            if part.log_likelihood is not None:
+                likelihoods.append(part.log_likelihood)
+            warnings.update(dict.fromkeys(part.warnings))
+            whole.update(final_covariance=part.final_covariance, variances=part.variances)
+        total = sum(likelihoods) if likelihoods else None
+        return cls(**whole, log_likelihood=total, warnings=tuple(warnings))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,0 +1,110 @@
+"""What a record tells about its own noise and size, before any filter has run."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from structkf._values import Array
+from structkf.channels import Sensor
+from structkf.errors import InputError
+from structkf.statespace.system import StateSpace
+
+_SEGMENT, _SEGMENTS, _BANDS = 256, 256, 8
+
+
+def noise_variance(measurements: Array, sensors: Sequence[Sensor] = ()) -> Array:
+    """Each channel's white-noise variance, from the quietest band of its spectrogram.
+
+    The median over a band is blind to hits and resonances that fill less than half of it. Where
+    the response fills every band all the time, the result is an upper bound. A sensor's own
+    ``noise`` is taken where it is given.
+    """
+    variance = np.array([_floor(channel) for channel in _spread(measurements).T])
+    for i, sensor in enumerate(sensors):
+        if sensor.noise:
+            variance[i] = sensor.noise**2
+    # A channel with no readings is never used, so any variance serves it.
+    empty = [i for i in np.flatnonzero(np.isnan(variance)) if np.isnan(measurements[:, i]).all()]
+    if len(empty) < len(variance):
+        variance[empty] = np.nanmax(variance, initial=0.0) or 1.0
+    if not (variance > 0).all():
+        i = int(np.argmin(variance > 0))
+        raise InputError(
+            f"{sensors[i].title if sensors else f'Channel {i}'} is constant or has too few "
+            "readings to tell its noise. Leave it out, or give measurement_variance."
+        )
+    return variance
+
+
+def _spread(y: Array) -> Array:
+    """The record, or of a long one evenly spaced segments and the one with the largest reading."""
+    if len(y) <= _SEGMENT * _SEGMENTS:
+        return y
+    segments = y[: len(y) // _SEGMENT * _SEGMENT].reshape(-1, _SEGMENT, y.shape[1])
+    loudest = np.nan_to_num(np.fmax.reduce(segments.reshape(len(segments), -1), axis=1)).argmax()
+    chosen = np.linspace(0, len(segments) - 1, _SEGMENTS).astype(int)
+    return segments[np.union1d(chosen, [loudest])].reshape(-1, y.shape[1])
+
+
+def _floor(channel: Array) -> float:
+    present = np.isfinite(channel)
+    if present.sum() < 8:
+        return np.nan
+    y = channel[present]
+    if not np.ptp(y):
+        return 0.0
+    length = int(np.clip(len(y) // 4, 8, _SEGMENT))
+    index = np.arange(0, len(y) - length + 1, length // 2)[:, None] + np.arange(length)
+    # Closing a gap makes a jump, which would pass for noise.
+    gaps = np.ptp(np.flatnonzero(present)[index], axis=1) - (length - 1)
+    segments = y[index[gaps <= np.quantile(gaps, 0.25)]]
+    window = np.hanning(length + 2)[1:-1] ** 2
+    power = np.abs(np.fft.rfft(segments * window)[:, 1:-1]) ** 2 / (window @ window)
+    bands = np.array_split(power, int(np.clip(power.size // 64, 1, _BANDS)), axis=1)
+    # The power of Gaussian noise is exponential, with a median of ln 2 times its mean.
+    floor = min(np.median(band) for band in bands) / np.log(2)
+    # No sensor has more than 100 dB of range, and a noiseless simulation still needs a variance.
+    return float(max(floor, 1e-10 * y.var()))
+
+
+def initial_spread(system: StateSpace, measurements: Array, noise: Array) -> Array:
+    """A variance for each state so wide that it says nothing about where the record starts.
+
+    One standard deviation of any state alone would give ten times the readings' rms.
+    """
+    if not isinstance(system, StateSpace):
+        raise InputError("Give initial_variance for the unknown start of a non-linear system.")
+    power = np.nansum(measurements[:4096] ** 2 / noise) / len(measurements[:4096]) + len(noise)
+    rows, seen, jump = system.C / np.sqrt(noise)[:, None], [], system.A
+    for _ in range(12):
+        seen.append((rows**2).sum(axis=0))
+        with np.errstate(all="ignore"):
+            rows, jump = rows @ jump, jump @ jump
+    reach = np.nan_to_num(seen, posinf=0.0).max(axis=0)
+    return np.divide(100 * power, reach, out=np.zeros_like(reach), where=reach > 0)
+
+
+def excerpt(measurements: Array, noise: Array, length: int) -> slice:
+    """At most ``length`` samples that start from rest and hold the strongest response.
+
+    A filter can join a record only where the structure is nearly still, so the candidates are the
+    start and each block that is a thousand times quieter than what follows, or mere noise.
+    """
+    block = max(length // 16, 1)
+    count = len(measurements) // block
+    if len(measurements) <= length:
+        return slice(0, length)
+    power = np.concatenate(
+        [
+            np.nansum(part.reshape(-1, block, len(noise)) ** 2, axis=1) @ (1 / noise)
+            for part in np.split(
+                measurements[: count * block], range(0, count * block, length * 16)
+            )
+        ]
+    ) / (block * len(noise))
+    # Weights that fall with time prefer a hit early in the excerpt, followed by its ring-down.
+    ahead = np.correlate(np.pad(power, (0, 15)), np.linspace(2, 0.1, 16) / 16, "valid")
+    still = power < np.maximum(2.0, 1e-3 * ahead)
+    still[0] = True
+    start = block * int(np.argmax(ahead * still))
+    return slice(start, start + length)

@@ -1,0 +1,48 @@
+"""The estimators by name. A class is imported only when it is asked for."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from structkf.errors import InputError, suggest
+from structkf.statespace.system import StateSpace
+
+if TYPE_CHECKING:
+    from structkf.filters.base import Estimator
+
+METHODS = {
+    "akf": "akf.AugmentedKalmanFilter",
+    "dkf": "dkf.DualKalmanFilter",
+    "cdkf": "cdkf.CorrelatedDualKalmanFilter",
+    "sedehi": "cdkf.SequentialBayesianFilter",
+    "gdf": "gdf.GillijnsDeMoorFilter",
+    "rtsf": "gdf.GillijnsDeMoorFilter",
+    "kf-ui": "gdf.GillijnsDeMoorFilter",
+    "g-rtsf": "gdf.CorrelatedNoiseFilter",
+    "g-kf-ui": "gdf.CorrelatedNoiseFilter",
+    "mvu": "mvu.MinimumVarianceFilter",
+    "mkf-ui": "mkf.ModalKalmanFilter",
+}
+NONLINEAR_METHODS: dict[str, str] = {}
+
+
+def filter_class(name: str, *, linear: bool = True) -> type["Estimator"]:
+    """The class of the method called ``name``."""
+    table = METHODS if linear else NONLINEAR_METHODS
+    key = str(name).lower().replace("_", "-")
+    if key not in table:
+        scope = "" if linear else " for a non-linear system"
+        raise InputError(f'There is no method "{name}"{scope}. {suggest(key, table)}')
+    module, _, title = table[key].rpartition(".")
+    return getattr(import_module(f"structkf.filters.{module}"), title)
+
+
+def make_filter(name: str, system: Any, **options: Any) -> "Estimator":
+    """The estimator called ``name`` for ``system``, with the keyword ``options`` of its class."""
+    linear = isinstance(system, StateSpace) or not hasattr(system, "unknown_inputs")
+    cls = filter_class(name, linear=linear)
+    for option in options:
+        if option not in cls.options():
+            raise InputError(
+                f'The method "{name}" has no option "{option}". {suggest(option, cls.options())}'
+            )
+    return cls(system, **options)
