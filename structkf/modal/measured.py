@@ -13,8 +13,8 @@ from structkf.channels import Load, Sensor
 class Transfer:
     """The path from one force to all sensors, in the z-domain of the calibration.
 
-    ``H(z) = direct + Re-paired sum of residues[:, j] / (z - poles[j])``: each pole with a positive
-    imaginary part stands for itself and its conjugate. ``errors`` is each sensor's relative
+    ``H(z) = direct + sum over j of residues[:, j] / (z - poles[j])``, where a pole with a positive
+    imaginary part brings its conjugate term. ``errors`` is each sensor's relative
     misfit on the calibration records, and ``band`` the range in Hz that they excited.
     """
 
@@ -23,6 +23,12 @@ class Transfer:
     direct: Array
     errors: Array
     band: tuple[float, float]
+
+    def response(self, z: ComplexArray) -> ComplexArray:
+        """``H(z)``, (len(z), sensors)."""
+        poles, residues = self.poles, self.residues.T
+        conjugates = (poles.imag > 0) / (z[:, None] - poles.conj())
+        return self.direct + 1 / (z[:, None] - poles) @ residues + conjugates @ residues.conj()
 
 
 @dataclass(frozen=True, eq=False)

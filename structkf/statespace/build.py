@@ -1,5 +1,6 @@
 """From any linear model to its state space."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,7 +13,7 @@ from structkf.fem.structure import Structure
 from structkf.modal.measured import MeasuredModel
 from structkf.modal.model import ModalModel
 from structkf.statespace.alpha import GeneralizedAlpha
-from structkf.statespace.holds import first_order_hold, forward_euler, zero_order_hold
+from structkf.statespace.holds import HOLDS
 from structkf.statespace.measured import measured_state_space
 from structkf.statespace.motion import modal_motion, physical_motion
 from structkf.statespace.system import StateSpace
@@ -20,13 +21,12 @@ from structkf.statespace.system import StateSpace
 Model: TypeAlias = ModalModel | MeasuredModel | Structure
 Discretization: TypeAlias = str | GeneralizedAlpha
 
-_HOLDS = {"foh": first_order_hold, "zoh": zero_order_hold, "euler": forward_euler}
 _INTEGRATORS = {
     "generalized-alpha": GeneralizedAlpha.with_spectral_radius(),
     "newmark": GeneralizedAlpha.newmark(),
     "hht": GeneralizedAlpha.hht(),
 }
-DISCRETIZATIONS = (*_HOLDS, *_INTEGRATORS)
+DISCRETIZATIONS = (*HOLDS, *_INTEGRATORS)
 
 
 def state_space(
@@ -63,8 +63,17 @@ def state_space(
     elif discretization in _INTEGRATORS:
         system = _INTEGRATORS[discretization].discretise(motion, step)
     else:
-        system = _HOLDS[discretization](motion.first_order(), step)
+        system = HOLDS[discretization](motion.first_order(), step)
     return replace(system, sensors=sensors, loads=loads)
+
+
+def largest_step(cutoff_frequency: float, tolerance: float = 0.01) -> float:
+    """The time step that resolves a force up to ``cutoff_frequency`` Hz to within ``tolerance``.
+
+    ``(w h)^2 <= 12 tolerance``, from Appendix A of Aucejo, De Smet and Deu 2019.
+    """
+    w = 2 * math.pi * positive(cutoff_frequency, "The cut-off frequency")
+    return math.sqrt(12 * positive(tolerance, "The tolerance")) / w
 
 
 def _warn_above_nyquist(model: ModalModel, sample_rate: float) -> None:

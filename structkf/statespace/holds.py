@@ -53,3 +53,6 @@ def forward_euler(system: ContinuousSystem, step: float) -> StateSpace:
         )
     A = np.eye(len(system.A)) + step * system.A
     return StateSpace(A, step * system.B, system.C, system.D, step)
+
+
+HOLDS = {"foh": first_order_hold, "zoh": zero_order_hold, "euler": forward_euler}

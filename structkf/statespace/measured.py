@@ -8,6 +8,7 @@ from scipy.linalg import block_diag
 from structkf._values import Array
 from structkf.channels import Channel, Load, Sensor
 from structkf.errors import InputError, suggest
+from structkf.modal.identification import at_step
 from structkf.modal.measured import MeasuredModel, Transfer
 from structkf.statespace.system import StateSpace
 
@@ -17,10 +18,7 @@ def measured_state_space(
 ) -> StateSpace:
     """One real 2 x 2 block for each complex mode of each force."""
     if not np.isclose(step, model.step, rtol=1e-4, atol=0):
-        raise InputError(
-            f"The model was calibrated at {1 / model.step:g} Hz, but the record is sampled at "
-            f"{1 / step:g} Hz. Resample the calibration records to {1 / step:g} Hz first."
-        )
+        model = at_step(model, step)
     rows = [_find(sensor, model.sensors) for sensor in sensors]
     parts = [_realise(model.transfers[_find(load, model.forces)]) for load in loads]
     A, B, C, D = zip(*parts, strict=True)

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from structkf._values import Array, IndexArray, frozen, positive, settle
+from structkf._values import Array, ComplexArray, IndexArray, frozen, positive, settle
 from structkf.channels import Load, Sensor
 from structkf.errors import InputError
 
@@ -120,7 +121,21 @@ class StateSpace:
             loads=[self.loads[k] for k in j] if self.loads else (),
         )
 
-    def frequency_response(self, frequencies: Array) -> np.ndarray:
+    def to_scipy(self) -> Any:
+        """The same matrices as a ``scipy.signal.StateSpace``."""
+        from scipy import signal
+
+        return signal.StateSpace(self.A, self.B, self.C, self.D, dt=self.step)
+
+    def to_control(self) -> Any:
+        """The same matrices as a python-control system, which needs that package."""
+        try:
+            import control
+        except ImportError:
+            raise InputError("python-control is not installed. Run: pip install control") from None
+        return control.ss(self.A, self.B, self.C, self.D, self.step)
+
+    def frequency_response(self, frequencies: Array) -> ComplexArray:
         """``C inv(z I - A) B + D`` at frequencies in Hz, (frequencies, outputs, inputs).
 
         A complex frequency ``f - i s / (2 pi)`` gives the response under the window ``exp(-s t)``.
