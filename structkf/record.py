@@ -1,5 +1,7 @@
 """A measured record: evenly sampled channels, as the instrument saved them."""
 
+import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
@@ -8,6 +10,7 @@ import numpy as np
 from structkf._values import Array, frozen, positive, settle
 from structkf.channels import Channel
 from structkf.errors import InputError, suggest
+from structkf.units import factor_to_si
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +36,7 @@ class Record:
         if values.ndim != 2 or values.size == 0:
             raise InputError(f"A record is (samples, channels), not of shape {values.shape}.")
         count = values.shape[1]
-        names = tuple(self.names) or tuple(str(i) for i in range(count))
+        names = tuple(map(str, self.names)) or tuple(str(i) for i in range(count))
         units = tuple(self.units) or ("",) * count
         if len(names) != count or len(units) != count:
             raise InputError(
@@ -61,16 +64,55 @@ class Record:
         return self.start + np.arange(self.samples) * self.step
 
     def readings(self, channels: Sequence[Channel]) -> Array:
-        """The columns of these sensors or loads in SI, (samples, channels)."""
-        return self.values[:, [self._column(channel) for channel in channels]]
+        """The columns of these sensors or loads in SI, (samples, channels).
+
+        Names match whatever their case and spacing. An infinite value, which is how some
+        instruments mark an overload, becomes a missing reading.
+        """
+        columns = [self._column(channel) for channel in channels]
+        readings = self.values.take(columns, axis=1)
+        readings *= [factor_to_si(c, self.units[i]) for c, i in zip(channels, columns, strict=True)]
+        readings[np.isinf(readings)] = np.nan
+        return readings
 
     def _column(self, channel: Channel) -> int:
         key = channel.name if channel.channel is None else channel.channel
-        if isinstance(key, int) and 0 <= key < len(self.names):
-            return key
-        if key in self.names:
-            return self.names.index(key)
+        return find_column(key, self.names, self.units, channel.title)
+
+
+def find_column(key: str | int, names: Sequence[str], units: Sequence[str], asker: str) -> int:
+    """The one column that a name or a 0-based number stands for. Errors begin with ``asker``."""
+    if not isinstance(key, str):
+        if 0 <= key < len(names):
+            return int(key)
         raise InputError(
-            f'{channel.title} needs the channel "{key}", which the record lacks. '
-            + suggest(str(key), self.names)
+            f"{asker} needs column {key}, but the record has columns 0 to {len(names) - 1}."
         )
+    wanted = _plain(key)
+    found = [i for i, name in enumerate(names) if name == key] or [
+        i for i, name in enumerate(names) if wanted in _spellings(name, units[i])
+    ]
+    if len(found) == 1:
+        return found[0]
+    if found:
+        listed = " and ".join(f'"{names[i]}" (column {i})' for i in found[:5])
+        raise InputError(
+            f'{asker} needs the channel "{key}", which could be {listed}. '
+            "Give the exact name or the column's number."
+        )
+    raise InputError(
+        f'{asker} needs the channel "{key}", which the record lacks. ' + suggest(key, names)
+    )
+
+
+def _plain(name: str) -> str:
+    """``name`` without case or spacing. Signs stay, since 101Z+ is not 101Z-."""
+    name = unicodedata.normalize("NFKC", name).casefold().translate(str.maketrans("()", "[]"))
+    # A space between digits stays too, since "a 1 2" is not "a12".
+    return re.sub(r"(?<!\d) | (?!\d)", "", re.sub(r"[\s_]+", " ", name))
+
+
+def _spellings(name: str, unit: str) -> set[str]:
+    """A column's name with and without its unit."""
+    name, unit = _plain(name), _plain(unit)
+    return {name, f"{name}[{unit}]", name.removesuffix(f"[{unit}]")}

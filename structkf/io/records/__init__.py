@@ -1,0 +1,1 @@
+"""Readers of measured records, one format a file."""

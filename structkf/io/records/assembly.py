@@ -1,0 +1,243 @@
+"""From a table to a record: settle the time base, then lay the rows out on it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from structkf._values import Array, IndexArray
+from structkf.errors import InputError
+from structkf.io.records.columns import HEAD_ROWS, Roles, assign_roles
+from structkf.io.records.options import ReadOptions
+from structkf.io.records.signals import align, timed_signal
+from structkf.io.records.table import NotARecordError, Notes, Table, require_size
+from structkf.io.records.timebase import TimeBase, fit_time_base, plain_rate
+from structkf.record import Record
+from structkf.units import factor_for
+
+_AGREEMENT = 1e-3
+"""Rates this close, relatively, are one rate as stated and as a real clock keeps it."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How a table's rows become a record's samples.
+
+    The ``rows`` of the table are kept, or the first ``samples`` where that is None. Kept row i is
+    sample ``slots[i]``, or sample i where that is None.
+    """
+
+    table: Table
+    channels: list[int]
+    names: list[str]
+    units: list[str]
+    samples: int
+    rate: float | None
+    start: float
+    rows: IndexArray | None
+    slots: IndexArray | None
+    notes: Notes
+
+    def chunks(self, size: int) -> Iterator[Record]:
+        """The record in pieces of ``size`` samples."""
+        size = min(size, self.samples)
+        require_size(size, len(self.channels))
+        pieces = self._pieces()
+        slots, values = next(pieces)
+        for first in range(0, self.samples, size):
+            chunk = np.full((min(size, self.samples - first), len(self.channels)), np.nan)
+            while True:
+                count = int(np.searchsorted(slots, first + len(chunk)))
+                chunk[slots[:count] - first] = values[:count]
+                slots, values = slots[count:], values[count:]
+                if len(slots) or (piece := next(pieces, None)) is None:
+                    break
+                slots, values = piece
+            start = self.start + (first / self.rate if self.rate else 0.0)
+            warnings = self.notes.warnings
+            yield Record(
+                chunk, self.rate, self.names, units=self.units, start=start, warnings=warnings
+            )
+
+    def _pieces(self) -> Iterator[tuple[IndexArray, Array]]:
+        first = 0
+        for block in self.table.blocks():
+            end = first + len(block)
+            if self.rows is None:
+                low, high = min(first, self.samples), min(end, self.samples)
+                kept = block[: high - low]
+            else:
+                low, high = np.searchsorted(self.rows, [first, end]).tolist()
+                kept = block[self.rows[low:high] - first]
+            slots = np.arange(low, high) if self.slots is None else self.slots[low:high]
+            yield slots, kept.take(self.channels, axis=1)
+            first = end
+
+
+def plan_record(table: Table, options: ReadOptions, notes: Notes) -> Plan:
+    """Pass over the table once, keeping no more than its time column."""
+    require_size(0, len(table.names))
+    roles = assign_roles(table, _head(table.blocks()), options, notes)
+    if not roles.channels:
+        raise NotARecordError("It has no column of readings.")
+    if len(roles.times) > 1:
+        table = _align_columns(table, roles, options, notes)
+        roles = Roles([], None, list(range(len(table.names))))
+    names = _per_channel("names", options.names, [table.names[i] for i in roles.channels])
+    names = [name or str(number) for number, name in enumerate(names)]
+    units = _per_channel("units", options.units, [table.units[i] for i in roles.channels])
+    clock = roles.times[0] if roles.times else roles.counter
+    time, rows, samples = _survey(table, clock, roles.channels, names, notes)
+    base = fit_time_base(time, notes) if len(time) > 1 else None
+    if base and roles.times:
+        rate, start = _rate_of_column(base, table, roles.times[0], options, notes)
+    else:
+        rate, start = _rate_of_header(table, options, notes), table.start
+    notes.guesses["time_column"] = (table.names[clock] or clock) if clock in roles.times else False
+    slots = base.slots if base else None
+    samples = samples if slots is None else int(slots[-1]) + 1
+    if slots is not None and rows is None:
+        rows = np.arange(len(slots))
+    return Plan(table, roles.channels, names, units, samples, rate, start, rows, slots, notes)
+
+
+def in_memory(table: Table) -> Table:
+    """The same table, read only once."""
+    blocks, rows = [], 0
+    for block in table.blocks():
+        rows += len(block)
+        require_size(rows, len(table.names))
+        blocks.append(block)
+    return replace(table, blocks=lambda: blocks)
+
+
+def _head(blocks: Iterable[Array]) -> Array:
+    head: list[Array] = []
+    for block in blocks:
+        head.append(block[:HEAD_ROWS])
+        if sum(map(len, head)) >= HEAD_ROWS:
+            break
+    if not sum(map(len, head)):
+        raise NotARecordError("It holds no samples.")
+    return np.concatenate(head)[:HEAD_ROWS]
+
+
+def _per_channel(option: str, given: str | Sequence[str] | None, found: list[str]) -> list[str]:
+    if given is None:
+        return found
+    listed = [given] * len(found) if isinstance(given, str) else list(given)
+    if len(listed) != len(found):
+        raise InputError(
+            f"It has {len(found)} channels besides time, but was given {len(listed)} {option}."
+        )
+    return listed
+
+
+def _survey(
+    table: Table, clock: int | None, channels: list[int], names: list[str], notes: Notes
+) -> tuple[Array, IndexArray | None, int]:
+    """The times of the rows to keep, those rows where some are left out, and their number."""
+    times, filled, count = [], [], 0
+    readings = np.zeros(len(channels), dtype=np.int64)
+    for block in table.blocks():
+        count += len(block)
+        require_size(count, len(channels), in_memory=False)
+        known = np.isfinite(block)
+        if known.all():
+            readings += len(block)
+            filled.append(np.ones(len(block), dtype=bool))
+        else:
+            readings += known[:, channels].sum(axis=0)
+            filled.append(known[:, channels].any(axis=1))
+        if clock is not None:
+            times.append(block[:, clock].copy())
+    if not readings.any():
+        raise NotARecordError("It holds no readings.")
+    time, rows = np.concatenate([np.empty(0), *times]), None
+    del times
+    if clock is not None and not np.isfinite(time).all():
+        time, rows = _mend_times(time, np.concatenate(filled), notes)
+        count = len(rows)
+    if short := [f'"{n}" ({count - r})' for n, r in zip(names, readings, strict=True) if r < count]:
+        notes.warn(f"Readings are missing in {', '.join(short[:8])}{', ...' * (len(short) > 8)}.")
+    return time, rows, count
+
+
+def _mend_times(time: Array, filled: Array, notes: Notes) -> tuple[Array, IndexArray]:
+    """Leave out empty rows and untimed rows at the ends, and interpolate other missing times."""
+    timed = np.isfinite(time)
+    if not timed.any():
+        raise InputError("Its time column is empty. Give time_column = false and the sample_rate.")
+    rows = np.flatnonzero(timed | filled)
+    if untimed := len(rows) - np.count_nonzero(timed):
+        notes.warn(
+            f"{untimed} row(s) have readings but no time. Those between timed rows were kept in "
+            "their order, and those at the ends were left out."
+        )
+    known = np.flatnonzero(timed[rows])
+    inner = np.arange(known[0], known[-1] + 1)
+    return np.interp(inner, known, time[rows[known]]), rows[inner]
+
+
+def _seconds(table: Table, column: int, options: ReadOptions) -> float | None:
+    """The seconds in a unit of this time column, or None where no unit is stated."""
+    unit = options.time_unit or table.units[column]
+    factor = factor_for(unit or table.names[column], "time")
+    if unit and factor is None:
+        raise InputError(f'Its time is in "{unit}", which is no unit of time. Give time_unit.')
+    return factor
+
+
+def _rate_of_column(
+    base: TimeBase, table: Table, column: int, options: ReadOptions, notes: Notes
+) -> tuple[float, float]:
+    """The rate and start from the time column, checked against what is stated and given."""
+
+    def agree(rate: float, other: float | None) -> bool:
+        return other is not None and abs(rate / other - 1) <= _AGREEMENT + min(base.tolerance, 0.05)
+
+    seconds = _seconds(table, column, options)
+    if seconds is None:
+        expected = options.sample_rate or table.rate
+        fitting = (u for u in ("ms", "us", "ns") if agree(base.rate / _TIME_UNITS[u], expected))
+        unit = notes.guesses["time_unit"] = next(fitting, "s")
+        seconds = _TIME_UNITS[unit]
+        if unit != "s":
+            notes.warn(f"The time has no unit, and was taken in {unit} to fit {expected:g} Hz.")
+        elif base.rate <= 20 and not agree(base.rate, expected):
+            notes.warn(
+                f"The time has no unit. It was taken in seconds, which gives only {base.rate:g} "
+                'Hz. If it is in milliseconds, give time_unit = "ms".'
+            )
+    rate = plain_rate(base.rate / seconds, 1e-13)
+    if options.sample_rate is not None and not agree(rate, options.sample_rate):
+        raise InputError(
+            f"The sample_rate is given as {options.sample_rate:g} Hz, but the time column gives "
+            f"{rate:g} Hz. Remove sample_rate, correct time_unit, or give time_column = false."
+        )
+    if table.rate is not None and not agree(rate, table.rate):
+        notes.warn(
+            f"The header states {table.rate:g} Hz (a step of {1 / table.rate:g} s), but the time "
+            f"column gives {rate:g} Hz, which was used."
+        )
+    return options.sample_rate or rate, base.start * seconds
+
+
+_TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+
+
+def _rate_of_header(table: Table, options: ReadOptions, notes: Notes) -> float | None:
+    given, stated = options.sample_rate, table.rate
+    if given and stated and abs(given / stated - 1) > _AGREEMENT:
+        notes.warn(f"The file states {stated:g} Hz, but the given {given:g} Hz was used.")
+    return given or stated
+
+
+def _align_columns(table: Table, roles: Roles, options: ReadOptions, notes: Notes) -> Table:
+    values, signals = np.concatenate(list(in_memory(table).blocks())), []
+    for column in roles.channels:
+        clock = max((i for i in roles.times if i < column), default=roles.times[0])
+        time = values[:, clock] * (_seconds(table, clock, options) or 1.0)
+        name, unit = table.names[column], table.units[column]
+        signals.append(timed_signal(name, unit, values[:, column], time, notes))
+    return align(signals, notes)

@@ -1,0 +1,232 @@
+"""The shape of a table of cells: where its numbers begin, and which rows name them."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from structkf.errors import InputError
+from structkf.io.records import labels
+from structkf.io.records.cells import MISSING, NumberStyle, is_date, is_number, is_stamp
+from structkf.io.records.dialect import SEPARATORS, Dialect, split
+from structkf.io.records.options import ReadOptions
+from structkf.io.records.table import NotARecordError, Notes, require_size
+from structkf.units import factor_for, parse_unit
+
+Kind: TypeAlias = Literal["number", "stamp", "text", "empty"]
+
+_NAME_KEY = re.compile(r"(ch|channel|signal)?(names?|no|title|label|id)|channels?")
+_UNIT_KEY = re.compile(r"(y|eng|engineering)?(units?|einheit)(label)?")
+
+
+@dataclass(frozen=True)
+class Heading:
+    """The numbers begin at line ``first``, from 0. Only number and stamp columns have names."""
+
+    first: int
+    kinds: list[Kind]
+    names: list[str]
+    units: list[str]
+    rate: float | None
+
+
+def read_heading(
+    lines: Sequence[str], dialect: Dialect, options: ReadOptions, notes: Notes
+) -> Heading:
+    """Find the table in the first lines of a file. Lines to be skipped must be blank."""
+    rows = [split(line, dialect.separator) for line in lines]
+    stated = max(options.header_row or 0, options.unit_row or 0)
+    kinds = _column_kinds(rows[stated:], dialect.numbers)
+    first = stated + _first_data_row(rows[stated:], kinds, dialect.numbers)
+    if options.header_row is None and _is_row_of_numbered_names(rows[first : first + 30]):
+        notes.warn(f"The whole numbers in line {first + 1} were taken as the channels' names.")
+        first += 1
+    above = {i: _fit_row(lines[i], dialect.separator, kinds) for i in range(first)}
+    fitting = {i: row for i, row in above.items() if row}
+    name_row, unit_row = _label_rows(fitting, options)
+    for option, row in (("header_row", name_row), ("unit_row", unit_row)):
+        if row is not None and row not in fitting:
+            raise InputError(f"Line {row + 1}, the {option}, does not have {len(kinds)} cells.")
+        notes.guesses[option] = False if row is None else row + 1
+    if name_row is None and options.header_row is None:
+        _doubt_missing_names(rows[:first], fitting, len(kinds), dialect, notes)
+    blank = [""] * len(kinds)
+    titles = list(blank if name_row is None else fitting[name_row])
+    units = list(blank if unit_row is None else fitting[unit_row])
+    if _UNIT_KEY.fullmatch(labels.letters(units[0])):
+        units[0] = ""
+        if _NAME_KEY.fullmatch(labels.letters(titles[0])):
+            titles[0] = "time" if kinds[0] == "number" and len(kinds) > 1 else ""
+    for i, title in enumerate(titles):
+        if kinds[i] == "empty" and title:
+            kinds[i] = "text" if labels.is_comment_name(title) else "number"
+        elif kinds[i] == "stamp":
+            titles[i], units[i] = title if labels.is_time_name(title) else "time", "s"
+        elif kinds[i] == "text" and not any(map(is_date, rows[first][i : i + 1])):
+            notes.warn(f'The column "{title or i}" holds text and is no channel.')
+    read = [i for i, kind in enumerate(kinds) if kind in ("number", "stamp")]
+    names, units = labels.names_and_units(
+        [titles[i] for i in read], [units[i] for i in read], notes
+    )
+    rate = labels.stated_rate([lines[i] for i in range(first) if i != name_row], notes)
+    return Heading(first, kinds, names, units, rate)
+
+
+def _kind(cell: str, numbers: NumberStyle) -> Kind:
+    if cell.lower() in MISSING:
+        return "empty"
+    if numbers.read(cell) is not None or is_number(cell):
+        return "number"
+    return "stamp" if is_stamp(cell) else "text"
+
+
+def _column_kinds(rows: list[list[str]], numbers: NumberStyle) -> list[Kind]:
+    """What most cells of each column hold, in the last rows that are mostly values."""
+    require_size(0, max(map(len, rows), default=0))
+    marked = [[_kind(cell, numbers) for cell in row] for row in rows[-200:]]
+    body = [row for row in marked if "number" in row and row.count("text") <= 0.7 * len(row)]
+    body = body[len(body) // 2 :] if len(body) > 6 else body
+    if not body:
+        raise NotARecordError("It holds no table of numbers.")
+    widths = Counter(map(len, body))
+    width = max(widths, key=lambda width: (widths[width], width))
+    kinds: list[Kind] = []
+    for column in zip(*(row for row in body if len(row) == width), strict=True):
+        count = Counter(column)
+        filled: tuple[Kind, ...] = ("number", "stamp", "text")
+        kinds.append(
+            "empty" if count["empty"] == len(column) else max(filled, key=count.__getitem__)
+        )
+    return kinds
+
+
+def _first_data_row(rows: list[list[str]], kinds: list[Kind], numbers: NumberStyle) -> int:
+    """The first row of values, except for a few such rows that stand in a title block."""
+    read = [i for i, kind in enumerate(kinds) if kind in ("number", "stamp")]
+    if not read:
+        raise NotARecordError("It holds no table of numbers.")
+
+    def fits(row: list[str]) -> list[bool]:
+        found = [_kind(row[i], numbers) if i < len(row) else "text" for i in read]
+        return [kind == kinds[i] for i, kind in zip(read, found, strict=True) if kind != "empty"]
+
+    first, run = None, 0
+    for number, row in enumerate(rows):
+        if not (cells := fits(row)) or not any(row):
+            continue
+        if all(cells) or (cells[0] and len(row) >= len(kinds) > 1 and is_number(row[0])):
+            first, run = number if first is None else first, run + 1
+        elif not any(cells) or not cells[0]:
+            first, run = None, 0
+        if run == 4:
+            break
+    if first is None:
+        raise NotARecordError("It holds no table of numbers.")
+    return first
+
+
+def _is_row_of_numbered_names(rows: list[list[str]]) -> bool:
+    """Whether distinct, rising whole numbers stand above rows of fractions, as pandas writes."""
+    cells = [cell for cell in rows[0] if cell]
+    if len(cells) < 2 or len(rows) < 4 or not all(re.fullmatch(r"[0-9]{1,9}", c) for c in cells):
+        return False
+    numbers = list(map(int, cells))
+    below = [row[-len(cells) :] for row in rows[1:] if any(row)]
+    fractions = all(re.search(r"[.,]", cell) for row in below for cell in row if cell)
+    return fractions and numbers == sorted(set(numbers))
+
+
+def _fit_row(line: str, separator: str, kinds: list[Kind]) -> list[str] | None:
+    """The line as one cell a column, however it is separated, or None where it is no such row."""
+    line = re.sub(r"^\s*(#+|%+|//)(?![\t,;|])", "", line)
+    needed = 1 + max(i for i, kind in enumerate(kinds) if kind in ("number", "stamp"))
+    if separator == " " or len(kinds) > 1:
+        tries = [split(line, mark) for mark in (separator, *SEPARATORS[:-1])]
+    else:
+        tries = [split(line, separator)]
+    if separator == " ":
+        words = re.findall(r"[^\s\[(]+(?: ?[\[(][^\])]*[\])])?|\S+", line)
+        tries = [*tries[1:], re.split(r"\s{2,}", line.strip()), tries[0] if '"' in line else words]
+        tries = [[line.strip()]] if len(kinds) == 1 else tries
+    for cells in tries:
+        while len(cells) > needed and (not cells[-1] or labels.is_comment_name(cells[-1])):
+            if len(cells) <= len(kinds):
+                break
+            cells = cells[:-1]
+        if separator == " " and kinds[:2] == ["text", "stamp"] and len(cells) == len(kinds) - 1:
+            cells = ["date", *cells]
+        if needed <= len(cells) <= len(kinds) and any(re.search(r"[^-=_*\s]", c) for c in cells):
+            return cells + [""] * (len(kinds) - len(cells))
+    return None
+
+
+def _label_rows(rows: dict[int, list[str]], options: ReadOptions) -> tuple[int | None, int | None]:
+    """The rows of names and of units, among the rows above the numbers."""
+    name_row = options.header_row - 1 if options.header_row else None
+    unit_row = options.unit_row - 1 if options.unit_row else None
+    if options.unit_row is None:
+        found = [i for i in rows if i != name_row and _is_unit_row(rows[i], alone=len(rows) == 1)]
+        unit_row = found[-1] if found else None
+    if options.header_row is None:
+        named = [i for i in rows if i != unit_row and _could_be_names(rows[i])]
+
+        def rank(i: int) -> tuple[bool, ...]:
+            key = labels.split_label(rows[i][0])[0]
+            return (
+                all(rows[i][1:]) or sum(map(bool, rows[i])) > max(1, len(rows[i]) / 2),
+                labels.begins_with_time(key) and len(set(rows[i])) > 1,
+                bool(re.fullmatch(r"(ch|channel|signal)?names?", labels.letters(key))),
+                bool(_NAME_KEY.fullmatch(labels.letters(key))),
+                unit_row is not None and i < unit_row,
+            )
+
+        name_row = max(reversed(named), key=rank, default=None)
+    return name_row, unit_row
+
+
+def _is_unit_row(row: list[str], *, alone: bool) -> bool:
+    if _UNIT_KEY.fullmatch(labels.letters(row[0])):
+        return True
+    cells = [cell for cell in row if labels.bare_unit(cell)]
+    if not cells or (labels.is_time_name(row[0]) and not factor_for(row[0], "time")):
+        return False
+    known = [bool(parse_unit(c) or re.fullmatch(r"\[.*\]", c)) for c in cells]
+    # Names such as g1 and s2 read as powers of units.
+    known = [k and not re.fullmatch(r"[a-zA-Z]+\d", c) for k, c in zip(known, cells, strict=True)]
+    if alone:
+        return all(known) and len(row) > 1
+    return sum(known) >= len(cells) / 2 or bool(known[0] and factor_for(row[0], "time"))
+
+
+def _could_be_names(row: list[str]) -> bool:
+    """Rows such as ``Date,2024-05-01`` and ``Range,10,10`` belong to a title block."""
+    rest = [cell for cell in row[1:] if cell]
+    if len(row) > 1 and (not rest or row[0].endswith((":", "="))):
+        return False
+    if any(is_stamp(cell) or is_date(cell) for cell in row) or labels.stated_rate(
+        [",".join(row)], Notes()
+    ):
+        return False
+    is_axis = labels.is_time_name(labels.split_label(row[0])[0])
+    is_key = not row[0] or bool(_NAME_KEY.fullmatch(labels.letters(row[0])))
+    return is_axis or is_key or not all(map(is_number, rest or row)) or all(map(str.isdigit, row))
+
+
+def _doubt_missing_names(
+    rows: list[list[str]], fitting: dict[int, list[str]], width: int, dialect: Dialect, notes: Notes
+) -> None:
+    """A last line of words that does not fit the columns suggests that they are split wrongly."""
+    last = max((i for i, row in enumerate(rows) if any(row)), default=None)
+    if last is None or last in fitting:
+        return
+    cells = [cell for cell in rows[last] if cell]
+    if len(cells) < 2 or any(map(is_number, cells)):
+        return
+    problem = f"Line {last + 1} has {len(cells)} names, but the rows below have {width} cells."
+    if dialect.separator != " " and (labels.mentions_time(cells[0]) or width == 2 * len(cells)):
+        raise InputError(
+            f"{problem} If commas mark both decimals and columns, export it with semicolons. "
+            "Otherwise mend that line, or give header_row = false and the names."
+        )
+    notes.warn(f"{problem} The channels go by their numbers.")

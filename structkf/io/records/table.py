@@ -1,0 +1,75 @@
+"""What every format's reader hands over: columns of numbers, before time is made sense of."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from structkf._values import Array
+from structkf.errors import InputError
+
+MAX_CHANNELS = 10_000
+MAX_SAMPLES = 200_000_000
+MAX_VALUES = 250_000_000
+"""The most samples times channels that are held in memory at once."""
+
+BLOCK_VALUES = 1_000_000
+
+
+class NotARecordError(InputError):
+    """The file may be sound, but what it holds is no time record."""
+
+
+@dataclass
+class Notes:
+    """What a reader guessed, by the name of the option that overrides it, and what it mended."""
+
+    guesses: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def warn(self, message: str) -> None:
+        """Keep ``message``, once, however often the file is passed over."""
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns that ``blocks()`` yields afresh, a few rows at a time, at each call.
+
+    A column that has no name has the name "". ``rate`` and ``start`` are what the file's header
+    states. ``time_column`` is None where a column may yet turn out to be time, and False where
+    the format rules that out.
+    """
+
+    blocks: Callable[[], Iterable[Array]]
+    names: Sequence[str]
+    units: Sequence[str]
+    rate: float | None = None
+    start: float = 0.0
+    time_column: int | bool | None = None
+
+
+def require_size(samples: int, channels: int, *, in_memory: bool = True) -> None:
+    """Refuse a record past the limits, before any memory is set aside for it."""
+    if channels > MAX_CHANNELS:
+        raise InputError(f"It has {channels:,} channels, and the limit is {MAX_CHANNELS:,}.")
+    if samples > MAX_SAMPLES:
+        raise InputError(f"It has {samples:,} samples or more, and the limit is {MAX_SAMPLES:,}.")
+    if in_memory:
+        require_values(samples * channels)
+
+
+def require_values(count: int) -> None:
+    """Refuse more numbers than may be held in memory at once."""
+    if count > MAX_VALUES:
+        raise InputError(
+            f"It has {count:,} values or more, and the limit for reading at once is "
+            f"{MAX_VALUES:,}. Read it in chunks, from a text, NPY or HDF5 file."
+        )
+
+
+def row_ranges(samples: int, channels: int) -> Iterator[slice]:
+    """Slices that cut an array into blocks of a few megabytes."""
+    require_size(samples, channels, in_memory=False)
+    rows = BLOCK_VALUES // max(channels, 1)
+    return (slice(first, min(first + rows, samples)) for first in range(0, samples, rows))
