@@ -11,12 +11,11 @@ from structkf.io.records.columns import HEAD_ROWS, Roles, assign_roles
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.signals import align, timed_signal
 from structkf.io.records.table import NotARecordError, Notes, Table, require_size
-from structkf.io.records.timebase import TimeBase, fit_time_base, plain_rate
+from structkf.io.records.timebase import TimeBase, fit_time_base, plain_rate, rates_agree
 from structkf.record import Record
 from structkf.units import factor_for
 
-_AGREEMENT = 1e-3
-"""Rates this close, relatively, are one rate as stated and as a real clock keeps it."""
+_TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 
 @dataclass(frozen=True)
@@ -95,7 +94,7 @@ def plan_record(table: Table, options: ReadOptions, notes: Notes) -> Plan:
         rate, start = _rate_of_header(table, options, notes), table.start
     notes.guesses["time_column"] = (table.names[clock] or clock) if clock in roles.times else False
     slots = base.slots if base else None
-    samples = samples if slots is None else int(slots[-1]) + 1
+    samples = base.samples if base else samples
     if slots is not None and rows is None:
         rows = np.arange(len(slots))
     return Plan(table, roles.channels, names, units, samples, rate, start, rows, slots, notes)
@@ -194,7 +193,7 @@ def _rate_of_column(
     """The rate and start from the time column, checked against what is stated and given."""
 
     def agree(rate: float, other: float | None) -> bool:
-        return other is not None and abs(rate / other - 1) <= _AGREEMENT + min(base.tolerance, 0.05)
+        return rates_agree(rate, other, min(base.tolerance, 0.05))
 
     seconds = _seconds(table, column, options)
     if seconds is None:
@@ -220,15 +219,15 @@ def _rate_of_column(
             f"The header states {table.rate:g} Hz (a step of {1 / table.rate:g} s), but the time "
             f"column gives {rate:g} Hz, which was used."
         )
+    elif table.rate and table.rate % 1 == 0 and abs(rate / table.rate - 1) * base.samples < 0.5:
+        # Times that were summed in single precision drift, though by less than a sample.
+        rate = table.rate if rate % 1 else rate
     return options.sample_rate or rate, base.start * seconds
-
-
-_TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 
 def _rate_of_header(table: Table, options: ReadOptions, notes: Notes) -> float | None:
     given, stated = options.sample_rate, table.rate
-    if given and stated and abs(given / stated - 1) > _AGREEMENT:
+    if given and stated and not rates_agree(given, stated):
         notes.warn(f"The file states {stated:g} Hz, but the given {given:g} Hz was used.")
     return given or stated
 

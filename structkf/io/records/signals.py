@@ -31,7 +31,7 @@ def timed_signal(name: str, unit: str, values: Array, time: Array, notes: Notes)
     base = fit_time_base(time[timed], notes)
     values = values[timed]
     if base.slots is not None:
-        values, readings = np.full(base.slots[-1] + 1, np.nan), values
+        values, readings = np.full(base.samples, np.nan), values
         values[base.slots] = readings
     return Signal(name, unit, values, base.rate, base.start)
 

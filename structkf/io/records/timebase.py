@@ -28,6 +28,7 @@ class TimeBase:
 
     rate: float
     start: float
+    samples: int
     tolerance: float
     slots: IndexArray | None
 
@@ -63,8 +64,11 @@ def fit_time_base(time: Array, notes: Notes) -> TimeBase:
             f"{fit.slots[-1] + 1 - len(time)} sample(s) in them are missing readings."
         )
     blur = fit.scatter + float(np.spacing(max(abs(time[0]), abs(time[-1]))))
-    tolerance = max(2 * blur / (time[-1] - time[0]), 1e-13)
-    return TimeBase(plain_rate(1 / fit.step, tolerance), float(time[0]), tolerance, fit.slots)
+    tolerance = max(2 * blur / float(time[-1] - time[0]), 1e-13)
+    samples = len(time) if fit.slots is None else int(fit.slots[-1]) + 1
+    return TimeBase(
+        plain_rate(1 / fit.step, tolerance), float(time[0]), samples, tolerance, fit.slots
+    )
 
 
 def plain_rate(rate: float, tolerance: float) -> float:
@@ -74,6 +78,11 @@ def plain_rate(rate: float, tolerance: float) -> float:
     for digits in range(6):
         candidates += [float(f"{rate:.{digits}e}"), 1 / float(f"{1 / rate:.{digits}e}")]
     return next((near for near in candidates if abs(near / rate - 1) <= tolerance), rate)
+
+
+def rates_agree(rate: float, other: float | None, slack: float = 0.0) -> bool:
+    """Whether two rates are one, as it is stated and as a real clock keeps it."""
+    return other is not None and abs(rate / other - 1) <= 1e-3 + slack
 
 
 def rate_of_step(step: float, notes: Notes) -> float | None:
