@@ -61,6 +61,7 @@ _SPELLINGS = {
         "nm": 1e-9,
         "in inch inches": _INCH,
         "ft foot feet": _FOOT,
+        "uin": _INCH / 1e6,
         "mil mils thou": _INCH / 1000,
     },
     "velocity": {"mps": 1.0, "mmps": 1e-3, "ips": _INCH},
@@ -120,7 +121,7 @@ _SYMBOLS = {
 _ANY_CASE = {s.lower(): u for s, u in _SYMBOLS.items() if s.lower() not in ("mn", "mpa", "nm")}
 _REWRITES = (
     (r"^[\[(]([^()\[\]]*)[\])]$", r"\1"),
-    (r"\u03bc|micro[ -](?=strain)", "u"),
+    (r"\u03bc|[Mm]icro[ -](?=strain)", "u"),
     (r"[\u03b5\u025b]", "eps"),
     (r"\u2212", "-"),
     (r"\*\*", "^"),

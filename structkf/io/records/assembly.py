@@ -22,7 +22,7 @@ _TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 class Plan:
     """How a table's rows become a record's samples.
 
-    The ``rows`` of the table are kept, or the first ``samples`` where that is None. Kept row i is
+    The ``rows`` of the table are kept, or all but empty last ones where that is None. Kept row i is
     sample ``slots[i]``, or sample i where that is None.
     """
 
@@ -63,7 +63,8 @@ class Plan:
         for block in self.table.blocks():
             end = first + len(block)
             if self.rows is None:
-                low, high = min(first, self.samples), min(end, self.samples)
+                count = self.samples if self.slots is None else len(self.slots)
+                low, high = min(first, count), min(end, count)
                 kept = block[: high - low]
             else:
                 low, high = np.searchsorted(self.rows, [first, end]).tolist()
@@ -95,8 +96,6 @@ def plan_record(table: Table, options: ReadOptions, notes: Notes) -> Plan:
     notes.guesses["time_column"] = (table.names[clock] or clock) if clock in roles.times else False
     slots = base.slots if base else None
     samples = base.samples if base else samples
-    if slots is not None and rows is None:
-        rows = np.arange(len(slots))
     return Plan(table, roles.channels, names, units, samples, rate, start, rows, slots, notes)
 
 
@@ -154,7 +153,11 @@ def _survey(
         raise NotARecordError("It holds no readings.")
     time, rows = np.concatenate([np.empty(0), *times]), None
     del times
-    if clock is not None and not np.isfinite(time).all():
+    if clock is None:
+        count -= int(np.argmax(np.concatenate(filled)[::-1]))
+        if notes.if_untimed:
+            notes.warn(notes.if_untimed)
+    elif not np.isfinite(time).all():
         time, rows = _mend_times(time, np.concatenate(filled), notes)
         count = len(rows)
     if short := [f'"{n}" ({count - r})' for n, r in zip(names, readings, strict=True) if r < count]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from structkf.errors import InputError
-from structkf.io.records.cells import MISSING, NumberStyle, is_date, is_number, is_stamp
+from structkf.io.records.cells import NumberStyle, is_date, is_number, is_stamp
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import NotARecordError
 
@@ -40,35 +40,32 @@ def guess_dialect(lines: Sequence[str], options: ReadOptions) -> Dialect:
     """Judge by the last lines of the file's beginning, which lie past any title block."""
     declared = re.fullmatch(r'"?sep=([\t -~])"?\s*', lines[0]) if lines else None
     body = [line for line in lines if re.search(r"\d", line)][-60:]
-    sample = [line[:2000] for line in body]
-    separator = options.separator or (declared and declared[1])
-    if not separator:
-        scores = {mark: _share_of_numbers(sample, mark) for mark in _candidates(sample)}
-        separator = max(scores, key=scores.__getitem__)
-        if scores[separator] == 0:
-            raise NotARecordError("It is text with no table of numbers.")
-        if separator == "," and _is_one_column(lines, body, options.decimal):
-            separator = "\t"
+    separator = options.separator or (declared and declared[1]) or _separator(lines, body, options)
     cells = [cell for line in lines[-300:] for cell in split(line, separator)[:50]]
     return Dialect(separator, _number_style(cells, options.decimal))
 
 
-def _candidates(sample: list[str]) -> list[str]:
-    """The usual separators that occur, then any other sign that stands between numbers."""
-    text = "\n".join(line.strip(" ") for line in sample)
+def _separator(lines: Sequence[str], body: list[str], options: ReadOptions) -> str:
+    """The first of the usual separators that does about as well as any."""
+    sample = [line[:2000].strip(" ") for line in body]
+    sample = [s for s in sample if _digits(s) > sum(map(str.isalpha, s))] or sample
+    text = "\n".join(sample)
     unusual = sorted(set(re.findall(r"\d([!$&*@^~\\])[-+\d]", text)))
-    return [mark for mark in (*SEPARATORS, *unusual) if mark in text] + [" ", "\t"]
+    marks = [mark for mark in (*SEPARATORS, *unusual) if mark in text]
+    scores = {mark: _digits_in_values(sample, mark) for mark in (*marks, " ")}
+    if not any(scores.values()):
+        raise NotARecordError("It is text with no table of numbers.")
+    separator = next(mark for mark in scores if scores[mark] >= 0.95 * max(scores.values()))
+    return " " if separator == "," and _is_one_column(lines, body, options.decimal) else separator
 
 
-def _share_of_numbers(lines: list[str], separator: str) -> float:
-    """The share of the characters that lie in cells which hold a value."""
-    cells = [cell for line in lines for cell in split(line, separator)]
-    if separator == " " and any(cell in ",;|" for cell in cells[-20:]):
-        return 0.0
-    values = (cell for cell in cells if is_number(cell) or is_stamp(cell) or is_date(cell))
-    blanks = re.compile(r"\s")
-    size = sum(len(blanks.sub("", cell)) for cell in cells if cell.lower() not in MISSING)
-    return sum(len(blanks.sub("", cell)) for cell in values) / max(size, 1)
+def _digits(text: str) -> int:
+    return sum(map(text.count, "0123456789"))
+
+
+def _digits_in_values(lines: list[str], separator: str) -> int:
+    cells = (cell for line in lines for cell in split(line, separator))
+    return sum(_digits(c) for c in cells if is_number(c) or is_stamp(c) or is_date(c))
 
 
 def _is_one_column(lines: Sequence[str], body: list[str], decimal: str | None) -> bool:

@@ -37,6 +37,8 @@ def read_heading(
     """Find the table in the first lines of a file. Lines to be skipped must be blank."""
     rows = [split(line, dialect.separator) for line in lines]
     stated = max(options.header_row or 0, options.unit_row or 0)
+    if stated >= len(rows):
+        raise InputError(f"No rows follow line {stated}. Check header_row and unit_row.")
     kinds = _column_kinds(rows[stated:], dialect.numbers)
     first = stated + _first_data_row(rows[stated:], kinds, dialect.numbers)
     if options.header_row is None and _is_row_of_numbered_names(rows[first : first + 30]):
@@ -51,6 +53,7 @@ def read_heading(
         notes.guesses[option] = False if row is None else row + 1
     if name_row is None and options.header_row is None:
         _doubt_missing_names(rows[:first], fitting, len(kinds), dialect, notes)
+    first = _first_after_labels(rows[:first], (name_row, unit_row), len(kinds), notes)
     blank = [""] * len(kinds)
     titles = list(blank if name_row is None else fitting[name_row])
     units = list(blank if unit_row is None else fitting[unit_row])
@@ -86,6 +89,9 @@ def _column_kinds(rows: list[list[str]], numbers: NumberStyle) -> list[Kind]:
     require_size(0, max(map(len, rows), default=0))
     marked = [[_kind(cell, numbers) for cell in row] for row in rows[-200:]]
     body = [row for row in marked if "number" in row and row.count("text") <= 0.7 * len(row)]
+    # Lines of a title block or a footer begin with a word.
+    unlabelled = [row for row in body[-60:] if row[0] != "text"]
+    body = unlabelled if len(unlabelled) > 2 else body
     body = body[len(body) // 2 :] if len(body) > 6 else body
     if not body:
         raise NotARecordError("It holds no table of numbers.")
@@ -124,6 +130,21 @@ def _first_data_row(rows: list[list[str]], kinds: list[Kind], numbers: NumberSty
     if first is None:
         raise NotARecordError("It holds no table of numbers.")
     return first
+
+
+def _first_after_labels(
+    rows: list[list[str]], labelled: tuple[int | None, ...], width: int, notes: Notes
+) -> int:
+    """Where the table begins if its first rows are faulty, and so looked like a title block."""
+    last = max((row for row in labelled if row is not None), default=-1)
+    for number, row in enumerate(rows[last + 1 :], start=last + 1):
+        if not row or not re.search(r"\d", row[0]) or sum(map(is_number, row)) < min(width, 2):
+            continue
+        if last >= 0 and is_number(row[0]):
+            return number
+        notes.warn(f"The numbers in line {number + 1} were taken as part of the title block.")
+        break
+    return len(rows)
 
 
 def _is_row_of_numbered_names(rows: list[list[str]]) -> bool:

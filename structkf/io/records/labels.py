@@ -73,8 +73,8 @@ def split_label(label: str) -> tuple[str, str]:
     label = label.strip()
     if len(label) > 500:
         return label, ""
-    if (found := re.fullmatch(r"(.*?)[\s_/]*\[([^\[\]]*)\]", label)) and (
-        is_blank(found[2]) or not re.fullmatch(r"\d+|[-+]?[xyzXYZ][-+]?", found[2])
+    if (found := re.fullmatch(r"(.*?)[\s_/]*\[([^\[\]]*)\]", label)) and not re.fullmatch(
+        r"\d+|[-+]?[xyzXYZ][-+]?", found[2]
     ):
         return found[1], bare_unit(found[2])
     for pattern in (r"(.*?)[\s_]*\((.+)\)", r"(.*)\s\((.+)\)", r"(.+?)(?:\s*[/,:]|\sin\s)\s*(.+)"):

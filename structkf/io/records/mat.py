@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import scipy.io
 
+from structkf.io.records.choosing import Variable
 from structkf.io.records.decoding import first_bytes
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import Notes, Table, require_values
-from structkf.io.records.variables import Variable, table_of_variables
+from structkf.io.records.variables import table_of_variables
 
 
 def read(path: Path, options: ReadOptions, notes: Notes) -> Table:

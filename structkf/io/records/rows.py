@@ -15,16 +15,28 @@ from structkf.io.records.table import Notes
 
 
 class RowParser:
-    """One pass over the rows of a table, which begin at ``line``, counted from 1."""
+    """One pass over the rows of a table, which begin at ``line``, counted from 1.
 
-    def __init__(self, dialect: Dialect, kinds: list[Kind], line: int, notes: Notes) -> None:
+    Lines of the ``heading`` are passed over where they come again, as on each printed page.
+    """
+
+    def __init__(
+        self,
+        dialect: Dialect,
+        kinds: list[Kind],
+        line: int,
+        notes: Notes,
+        heading: Iterable[str] = (),
+    ) -> None:
         self._dialect, self._kinds, self._line, self._notes = dialect, kinds, line, notes
+        self._heading = set(heading)
         self._read = [i for i, kind in enumerate(kinds) if kind in ("number", "stamp")]
         self._readers = [
             Clock().read if kinds[i] == "stamp" else dialect.numbers.read for i in self._read
         ]
         self._fault: tuple[int, str] | None = None
         self._has_skipped = False
+        self._blank: int | None = None
 
     def blocks(self, texts: Iterable[str]) -> Iterator[Array]:
         """Numbers for each piece of text, which must end at the end of a line."""
@@ -34,6 +46,7 @@ class RowParser:
                 block = self._parse_lines(text.removesuffix("\n").split("\n"))
             else:
                 self._line += len(block)
+                self._note_blank()
             yield block
         if self._fault:
             self._notes.warn(f"The table ends before line {self._fault[0]}. {self._fault[1]}")
@@ -45,7 +58,7 @@ class RowParser:
         import pyarrow as pa
         from pyarrow import csv
 
-        if self._dialect.separator == self._dialect.numbers.decimal or "\n\n" in text[-3:]:
+        if self._dialect.separator == self._dialect.numbers.decimal:
             return None
         types = {"number": pa.float64(), "text": pa.string(), "empty": pa.null()}
         names = [str(i) for i in range(len(self._kinds))]
@@ -87,6 +100,9 @@ class RowParser:
                 row = self._parse_row(cells, line)
                 if row is not None:
                     rows.append(row)
+                    self._note_blank()
+            else:
+                self._blank = self._blank or self._line
             self._line += 1
         return np.array(rows, dtype=np.float64).reshape(-1, len(self._read))
 
@@ -95,10 +111,8 @@ class RowParser:
         padded = cells + [""] * (len(self._kinds) - len(cells))
         row = [read(padded[i]) for i, read in zip(self._read, self._readers, strict=True)]
         numbers = [value for value in row if value is not None]
-        if len(numbers) < len(row) and (
-            line.lstrip().startswith(("#", "%", "//")) or not any(map(is_number, cells))
-        ):
-            return self._skip(line) if self._is_remark(cells) else self._hold(cells, row)
+        if len(numbers) < len(row) and self._is_remark(cells, line):
+            return self._skip(line)
         surplus = (
             cell
             for i, cell in enumerate(cells)
@@ -114,9 +128,18 @@ class RowParser:
             )
         return None if self._fault else numbers
 
-    def _is_remark(self, cells: list[str]) -> bool:
-        """A word in a single column may be a lost reading, and to skip it would shift time."""
-        return len(self._kinds) > 1 or cells[0].startswith(("#", "%", "//"))
+    def _is_remark(self, cells: list[str], line: str) -> bool:
+        """A word in every cell may be a lost reading or new names, and so is no remark."""
+        if line in self._heading or line.lstrip().startswith(("#", "%", "//")):
+            return True
+        return sum(map(bool, cells)) < len(self._read) and not any(map(is_number, cells))
+
+    def _note_blank(self) -> None:
+        if self._blank:
+            self._notes.if_untimed = (
+                f"Blank lines among the rows were skipped, first line {self._blank}. If they stand "
+                "for lost samples, write NaN in them."
+            )
 
     def _skip(self, line: str) -> None:
         if not self._has_skipped:

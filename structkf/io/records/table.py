@@ -25,6 +25,8 @@ class Notes:
 
     guesses: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    if_untimed: str = ""
+    """A warning that is due only where no time column shows whether samples were lost."""
 
     def warn(self, message: str) -> None:
         """Keep ``message``, once, however often the file is passed over."""

@@ -38,7 +38,9 @@ def read_stream(opener: Callable[[], TextIO], options: ReadOptions, notes: Notes
         with opener() as file:
             for _ in range(heading.first):
                 _line(file)
-            parser = RowParser(dialect, heading.kinds, heading.first + 1, notes)
+            parser = RowParser(
+                dialect, heading.kinds, heading.first + 1, notes, lines[: heading.first]
+            )
             yield from parser.blocks(_pieces(file))
 
     return Table(blocks, heading.names, heading.units, heading.rate)

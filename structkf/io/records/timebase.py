@@ -93,7 +93,7 @@ def rate_of_step(step: float, notes: Notes) -> float | None:
     digits = len(mantissa.rstrip("0")) - 1
 
     def rounding(kept: int) -> float:
-        return 0.5 * 10.0 ** (int(exponent) + 1 - kept) / step
+        return 0.501 * 10.0 ** (int(exponent) + 1 - kept) / step
 
     rate = plain_rate(1 / step, rounding(max(digits, 6)))
     if 3 <= digits < 6 and (likely := plain_rate(rate, rounding(digits))) in _CLOCK_RATES:
