@@ -1,0 +1,131 @@
+"""The force and the noise that predictions assume, and the response at the frequencies they use."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from structkf._values import Array, ComplexArray, frozen, positive
+from structkf.errors import InputError
+from structkf.modal.model import ModalModel
+
+Levels: TypeAlias = float | Sequence[float] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """Frequencies in Hz from 0 to ``top``, with weights that take the mean of a spectrum.
+
+    ``signal_weights`` serve for responses. For a free body, whose wandering would swamp all else,
+    they leave out what lies below half its first resonance.
+    """
+
+    frequencies: Array
+    weights: Array
+    signal_weights: Array
+    top: float
+
+    @classmethod
+    def around(cls, poles: ComplexArray, top: float, *, density: int = 8) -> "Band":
+        """About ``density`` points for each pole (in rad/s), over an even spread.
+
+        The points are evenly spaced in ``asinh((f - f0) / width)`` of each resonance, in which its
+        peak is smooth, so the midpoint rule is accurate however light the damping.
+        """
+        poles = poles[(poles.imag >= 0) & (poles.imag < 2.2 * np.pi * top)] / (2 * np.pi)
+        rigid = np.abs(poles) <= 1e-6 * top
+        natural = np.abs(poles[~rigid]).min(initial=top)
+        centres = np.append(poles.imag, 0.0)[:, None]
+        widths = np.maximum(np.abs(poles.real), 1e-4 * np.maximum(poles.imag, natural))
+        widths = np.append(widths, 1e-2 * natural)[:, None]
+        fine = centres + widths * np.sinh(np.linspace(-14, 14, 57))
+        fine = np.unique(np.clip(np.append(fine, np.linspace(0, top, 200)), 0, top))
+        count = np.arcsinh((fine - centres) / widths).sum(axis=0) / 12 + 12 * fine / top
+        size = int(density * (count[-1] - count[0]))
+        marks = np.interp(np.linspace(count[0], count[-1], 2 * size + 1), count, fine)
+        frequencies, weights = marks[1::2], np.diff(marks[::2]) / top
+        return cls(frequencies, weights, weights * (frequencies > rigid.any() * natural / 2), top)
+
+
+def settle_band(
+    highest: float, sample_rate: float | None, bandwidth: float | None
+) -> tuple[float, float]:
+    """The sample rate and the top of the force's band, by default from the highest mode."""
+    if bandwidth is not None:
+        highest = positive(bandwidth, "The bandwidth")
+    if sample_rate is None:
+        if not highest:
+            raise InputError("The model has only rigid-body modes. Give a sample rate.")
+        return 10 * highest, highest
+    rate = positive(sample_rate, "The sample rate")
+    if bandwidth is not None and highest > rate / 2:
+        raise InputError(
+            f"A bandwidth of {highest:g} Hz needs a sample rate of at least {2 * highest:g} Hz, "
+            f"but it is {rate:g} Hz."
+        )
+    return rate, min(highest, rate / 2) or rate / 2
+
+
+def modal_poles(model: ModalModel) -> ComplexArray:
+    """The poles in rad/s, near enough to place frequencies by."""
+    return -np.diag(model.damping_matrix) / 2 + 1j * model.angular_frequencies
+
+
+def modal_response(model: ModalModel, s: ComplexArray, forces: Array) -> ComplexArray:
+    """``inv(s^2 + s Z + w^2) forces``, (s, modes, loads). Undamped modes get 0.1 % damping."""
+    w, Z = model.angular_frequencies, model.damping_matrix
+    diagonal = np.where(np.diag(Z) > 1e-9 * w, np.diag(Z), 2e-3 * w)
+    own = s[:, None] ** 2 + s[:, None] * diagonal + w**2
+    coupling = Z - np.diag(np.diag(Z))
+    if np.abs(coupling).max() <= 1e-9 * diagonal.max():
+        return forces / own[:, :, None]
+    pairs = zip(s, own, strict=True)
+    return np.array([np.linalg.solve(np.diag(d) + z * coupling, forces) for z, d in pairs])
+
+
+def typical_signal(band: Band, motion: ComplexArray, typical: Array, derivative: int) -> float:
+    """The rms reading at a typical point, given the (frequencies, modes, loads) response."""
+    power = (np.abs(motion) ** 2).sum(axis=2) @ typical**2
+    return float(
+        np.sqrt(band.signal_weights @ (power * (2 * np.pi * band.frequencies) ** (2 * derivative)))
+    )
+
+
+def load_levels(force_rms: Levels, count: int) -> Array:
+    """The rms of each load; 1 where it is not given."""
+    levels = frozen(1.0 if force_rms is None else force_rms, "force_rms")
+    if levels.shape not in ((), (count,)) or (levels <= 0).any():
+        raise InputError(f"force_rms must be one positive number, or {count}: one for each load.")
+    return np.broadcast_to(levels, count)
+
+
+def settle_noise(
+    signals: Array, given: Sequence[float | None], snr: float, *, force_given: bool
+) -> tuple[float, Array]:
+    """A factor on the force, and each sensor's noise.
+
+    Noise that is not given lies ``snr`` dB below the sensor's typical signal. A force that is not
+    given is as large as makes that so, on average, for the sensors whose noise is given.
+    """
+    decibels = frozen(snr, "snr")
+    if decibels.ndim or not -40 <= decibels <= 200:
+        raise InputError(f"snr must be a number of decibels from -40 to 200, not {snr!r}.")
+    floor = signals * 10 ** (-decibels / 20)
+    noise = np.array([np.nan if value is None else value for value in given])
+    anchors = np.isfinite(noise) & (floor > 0)
+    factor = 1.0
+    if anchors.any() and not force_given:
+        factor = float(np.exp(np.mean(np.log(noise[anchors] / floor[anchors]))))
+    return factor, np.where(np.isfinite(noise), noise, np.where(floor > 0, factor * floor, 1.0))
+
+
+def error_root(readings: ComplexArray) -> ComplexArray:
+    """``L`` with ``L L* = inv(H* H + I)``, the error covariance of Wiener's smoother.
+
+    ``readings`` is ``H``, (frequencies, sensors, loads), for unit force and unit noise. The root
+    comes from a QR factor, since ``H* H`` would lose ``I`` at a sharp resonance.
+    """
+    count, _, m = readings.shape
+    stacked = np.concatenate([readings, np.broadcast_to(np.eye(m), (count, m, m))], axis=1)
+    return np.linalg.inv(np.linalg.qr(stacked, mode="r"))
