@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from structkf._values import Array, frozen, settle
-from structkf.channels import Direction, Load, Sensor
+from structkf.channels import BaseAcceleration, Direction, Load, Sensor
 from structkf.errors import InputError
 from structkf.fem.structure import Body, Field, Structure
+from structkf.modal.eigen import factorise, shifted
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,16 +81,28 @@ class ModalModel:
         It is ``inv(K + s M) (f - M shapes shapes' f)``. The small shift ``s`` admits rigid-body
         modes, and changes each remaining mode's share by less than ``s / w^2``.
         """
-        from scipy.sparse.linalg import splu
-
         body = self.body
         if not (self.static_correction and isinstance(body, Structure) and loads):
             return np.zeros((body.dof_count, len(loads)))
         M, Phi = body.mass, self.shapes
         f = np.column_stack([body.load_vector(load) for load in loads])
         shift = 1e-8 * self.angular_frequencies.max() ** 2 or 1.0
-        u = splu((body.stiffness + shift * M).tocsc()).solve(f - M @ (Phi @ (Phi.T @ f)))
+        u = factorise(shifted(body.stiffness, M, -shift)).solve(f - M @ (Phi @ (Phi.T @ f)))
         return u - Phi @ (Phi.T @ (M @ u))
+
+    def feedthrough(self, sensors: Sequence[Sensor], loads: Sequence[Load]) -> Array:
+        """What sensors read of loads past the modes, (sensors, loads).
+
+        That is the static correction, and the motion of the base.
+        """
+        direct = base_feedthrough(self.body, sensors, loads)
+        static = [
+            i for i, s in enumerate(sensors) if s.quantity not in ("velocity", "acceleration")
+        ]
+        if static and self.static_correction:
+            rows = np.array([self.body.sensor_row(sensors[i]) for i in static])
+            direct[static] += rows @ self.residual_shapes(loads)
+        return direct
 
     def updated(
         self, frequencies: ArrayLike | None = None, damping_ratios: ArrayLike | None = None
@@ -100,3 +113,15 @@ class ModalModel:
         Z = self.damping_matrix.copy()
         np.fill_diagonal(Z, np.where(f > 0, 4 * np.pi * zeta * f, np.diag(Z)))
         return replace(self, frequencies=f, damping_matrix=Z)
+
+
+def base_feedthrough(body: Body, sensors: Sequence[Sensor], loads: Sequence[Load]) -> Array:
+    """The coordinates move with the base, so an accelerometer reads the base's motion as well."""
+    direct = np.zeros((len(sensors), len(loads)))
+    for j, load in enumerate(loads):
+        for i, sensor in enumerate(sensors):
+            if isinstance(load, BaseAcceleration) and sensor.quantity == "acceleration":
+                point, direction = body.place(sensor)
+                along = body.directions(point, direction)[0]
+                direct[i, j] = along @ body.directions(point, load.direction)[0]
+    return direct

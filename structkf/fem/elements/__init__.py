@@ -1,0 +1,1 @@
+"""Beam and plate elements, evaluated for many cells at once."""

@@ -1,0 +1,72 @@
+"""Frequency response functions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from structkf._values import Array, ComplexArray, frozen
+from structkf.channels import Channel, Load, Sensor
+from structkf.errors import InputError, suggest
+from structkf.modal.measured import MeasuredModel
+from structkf.modal.model import ModalModel
+
+
+def frequency_response(
+    model: ModalModel | MeasuredModel,
+    sensors: Sequence[Sensor],
+    loads: Sequence[Load],
+    frequencies: ArrayLike,
+) -> ComplexArray:
+    """What each sensor reads per unit of each load ``exp(i w t)``, (frequencies, sensors, loads).
+
+    For a modal model it is ``(i w)^d S inv(diag(w_n^2) - w^2 + i w Z) L + direct``, where ``d`` is
+    1 for velocity and 2 for acceleration. ``frequencies`` are in Hz.
+    """
+    f = frozen(frequencies, "The frequencies").ravel()
+    if isinstance(model, MeasuredModel):
+        return _measured(model, sensors, loads, f)
+    if not isinstance(model, ModalModel):
+        raise InputError("frequency_response needs a model: reduce the structure with modal_model.")
+    order = np.array([{"velocity": 1, "acceleration": 2}.get(s.quantity, 0) for s in sensors])
+    w, natural = 2 * np.pi * f, model.angular_frequencies
+    if not natural.all() and (order == 2).all():
+        # A free structure's accelerance has a limit at 0 Hz, though its receptance has none.
+        w = np.where(w == 0, 1e-12 * (natural.max() or 1.0), w)
+    S, L, Z = model.sensor_shapes(sensors), model.load_shapes(loads).T, model.damping_matrix
+    dynamic = natural**2 - w[:, None] ** 2 + 1j * w[:, None] * np.diag(Z)
+    if (unbounded := (dynamic == 0).any(axis=1)).any():
+        raise InputError(
+            f"The response at {f[unbounded][0]:g} Hz is unbounded, as the model has an undamped or "
+            "rigid-body mode there. Leave that frequency out."
+        )
+    coupling = Z - np.diag(np.diag(Z))
+    H = np.empty((len(f), len(sensors), len(loads)), dtype=complex)
+    if coupling.any():
+        for k in range(len(f)):
+            H[k] = S @ np.linalg.solve(np.diag(dynamic[k]) + 1j * w[k] * coupling, L)
+    else:
+        for i, row in enumerate(S):
+            H[:, i] = (row / dynamic) @ L
+    return ((1j * w[:, None]) ** order)[..., None] * H + model.feedthrough(sensors, loads)
+
+
+def _measured(
+    model: MeasuredModel, sensors: Sequence[Sensor], loads: Sequence[Load], f: Array
+) -> ComplexArray:
+    if (np.abs(f) * model.step > 0.5 + 1e-9).any():
+        raise InputError(
+            f"A measured model knows nothing above {0.5 / model.step:g} Hz, half the sample rate "
+            "of its calibration. Ask for lower frequencies."
+        )
+    rows = [_calibrated(sensor, model.sensors) for sensor in sensors]
+    z = np.exp(2j * np.pi * f * model.step)
+    H = np.stack([transfer.response(z)[:, rows] for transfer in model.transfers], axis=-1)
+    return H[..., [_calibrated(load, model.forces) for load in loads]]
+
+
+def _calibrated(channel: Channel, calibrated: Sequence[Channel]) -> int:
+    names = [other.name for other in calibrated]
+    if channel.name not in names:
+        raise InputError(f"{channel.title} was not calibrated. {suggest(channel.name, names)}")
+    return names.index(channel.name)
