@@ -1,0 +1,86 @@
+"""Which of the listed loads acted."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from structkf._values import Array
+from structkf.estimation.latent.spectral import Spectra, SteadyFit, best_power
+
+_LEAST_GAIN = 15.0  # in log evidence
+_LEAST_SHARE = 1e-4  # of the response's energy; below it, a force cannot be told from model error
+
+
+def choose_loads(spectra: Spectra) -> SteadyFit:
+    """The fit by the fewest loads that explain the record. It always holds the likeliest one.
+
+    Loads are added while they raise the evidence, and after each the earlier ones are contested.
+    An imperfect model lets any further load explain a little, so the list is then cut after the
+    last one that took away most of what was left.
+    """
+    p, m = spectra.modes.D.shape
+    if m == 1:
+        return SteadyFit.of(spectra, [0])
+    path = [SteadyFit.of(spectra, [])]
+    total, kept = max(path[0].excess, 1.0), 1
+    while len(path) <= min(p, m, kept + 3):
+        last = path[-1]
+        if last.loads and last.excess < _LEAST_SHARE * total:
+            break
+        gains = _gains(last)
+        if last.loads and gains.max() < _LEAST_GAIN:
+            break
+        fit = _contested(SteadyFit.of(spectra, [*last.loads, int(gains.argmax())]))
+        path.append(fit)
+        if _decisive(last.excess, fit.excess, total, p - len(fit.loads)):
+            kept = len(fit.loads)
+    return path[kept]
+
+
+def detection_limits(fit: SteadyFit, shape: Array) -> Array:
+    """For every load, the standard deviation of the height of one pulse with this spectrum.
+
+    For a load outside the fit, what the fitted loads could imitate does not count as seen.
+    """
+    spectra = fit.spectra
+    sight = _matches(fit)[1]
+    sight[:, fit.loads] = (np.abs(fit.H) ** 2).sum(axis=1)
+    information = 2 * shape**2 @ sight / spectra.size
+    return 1 / np.sqrt(np.maximum(information, 1e-24 * information.max() + np.finfo(float).tiny))
+
+
+def _decisive(before: float, after: float, total: float, spare: int) -> bool:
+    """Whether a load removed clearly more than the share that one of the sensors stands for."""
+    share = (before - after) / total
+    if not spare:
+        return share > 0.02
+    left = after * (spare + 1) / spare
+    return share > _LEAST_SHARE and left < (0.7 if share > 0.1 else 0.35) * before
+
+
+def _contested(fit: SteadyFit) -> SteadyFit:
+    """Swap each load for a better one, now that the others and the end terms are known."""
+    for j in range(len(fit.loads)):
+        rest = [k for k in range(len(fit.loads)) if k != j]
+        loads = [fit.loads[k] for k in rest]
+        gains = _gains(SteadyFit(fit.spectra, loads, fit.H[..., rest], fit.Y, fit.power[:, rest]))
+        if gains.max() > gains[fit.loads[j]]:
+            fit = SteadyFit.of(fit.spectra, [*loads[:j], int(gains.argmax()), *loads[j:]])
+    return fit
+
+
+def _gains(fit: SteadyFit) -> Array:
+    gains = best_power(fit.spectra, *_matches(fit))[1]
+    gains[list(fit.loads)] = -np.inf
+    return gains
+
+
+def _matches(fit: SteadyFit) -> tuple[Array, Array]:
+    count = fit.spectra.modes.D.shape[1]
+    groups: Sequence[range] = [range(j, min(j + 32, count)) for j in range(0, count, 32)]
+    columns = [
+        np.concatenate([fit.match(*part) for part in fit.spectra.transfers(list(group))], axis=1)
+        for group in groups
+    ]
+    match, sight = np.concatenate(columns, axis=2)
+    return match, sight

@@ -1,0 +1,181 @@
+"""Virtual sensors and fields: what the structure did where no sensor sat."""
+
+from collections.abc import Sequence
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from structkf._values import Array
+from structkf.channels import BaseAcceleration, Direction, Quantity, Sensor
+from structkf.errors import InputError
+from structkf.estimation.result import ModalMotion, ResponseHistory, Result
+from structkf.fem.structure import Field
+from structkf.filters.estimate import Estimate
+from structkf.modal.model import ModalModel
+from structkf.statespace.build import Discretization, Model, state_space
+from structkf.statespace.motion import modal_motion
+from structkf.statespace.system import StateSpace
+
+_DERIVATIVES = {"velocity": 1, "acceleration": 2}
+_residual_shapes: WeakKeyDictionary[Result, Array] = WeakKeyDictionary()
+
+
+def fitted_response(system: StateSpace, estimate: Estimate, inputs: Array | None = None) -> Array:
+    """The (samples, outputs) response of ``system`` to an estimate and the known ``inputs``."""
+    if estimate.states is None:
+        raise InputError("Virtual sensors need the estimate's states. Set keep_states=True.")
+    forces = estimate.forces @ system.D[:, system.unknown_inputs].T
+    known = 0.0 if inputs is None else inputs @ system.D[:, system.known_inputs].T
+    return estimate.states @ system.C.T + forces + known
+
+
+def virtual_histories(
+    model: Model,
+    system: StateSpace,
+    estimate: Estimate,
+    virtual: Sequence[Sensor],
+    time: Array,
+    inputs: Array | None = None,
+    discretization: Discretization = "foh",
+) -> tuple[ResponseHistory, ...]:
+    """What these sensors would have read, by any estimate of ``system`` that kept its states.
+
+    The standard deviation follows from the covariances, or else from the final one. Where there is
+    neither, the errors of the states and forces are taken as independent.
+    """
+    if not virtual:
+        return ()
+    probes = state_space(model, virtual, system.loads, 1 / system.step, discretization)
+    values = fitted_response(probes, estimate, inputs)
+    rows = np.hstack([probes.C, probes.D[:, system.unknown_inputs]])
+    covariance = estimate.final_covariance if estimate.covariances is None else estimate.covariances
+    if covariance is not None and covariance.shape[-1] == rows.shape[1]:
+        variance = ((rows @ covariance) * rows).sum(axis=-1)
+    else:
+        known = np.zeros((len(time), system.state_count))
+        states = known if estimate.state_std is None else estimate.state_std
+        variance = np.hstack([states, estimate.force_std]) ** 2 @ rows.T**2
+    return histories(virtual, time, values, np.sqrt(np.maximum(variance, 0)) + 0 * values)
+
+
+def histories(
+    sensors: Sequence[Sensor], time: Array, values: Array, std: Array
+) -> tuple[ResponseHistory, ...]:
+    """One history for each column."""
+    return tuple(
+        ResponseHistory(time=time, values=values[:, i].copy(), std=std[:, i].copy(), sensor=sensor)
+        for i, sensor in enumerate(sensors)
+    )
+
+
+def modal_motion_of(
+    model: Model,
+    system: StateSpace,
+    estimate: Estimate,
+    inputs: Array | None = None,
+    covariances: Array | None = None,
+) -> ModalMotion | None:
+    """The modal histories of an estimate, or None unless it has the states of a modal model.
+
+    ``covariances`` are some of ``[states, forces]``, of which the widest gives the error.
+    """
+    if not isinstance(model, ModalModel) or estimate.states is None:
+        return None
+    motion, count = modal_motion(model, (), system.loads), model.mode_count
+    # A mode's states are (scale q, q'), with q'' / scale after them in a time integrator.
+    state = np.eye(system.state_count).reshape(count, -1, system.state_count)
+    Sq, Sv = state[:, 0] / motion.scale[:, None], state[:, 1]
+    C = np.vstack([Sq, Sv, -motion.W @ Sq - motion.Z @ Sv])
+    D = np.vstack([np.zeros((2 * count, system.input_count)), motion.L])
+    D += 0 if system.shift is None else C @ system.shift
+    reader = StateSpace(system.A, system.B, C, D, loads=system.loads)
+    q, v, a = np.split(fitted_response(reader, estimate, inputs), 3, axis=1)
+    rows = np.hstack([C, D[:, system.unknown_inputs]])
+    if covariances is None and estimate.final_covariance is not None:
+        covariances = estimate.final_covariance[None]
+    factor = None
+    if covariances is not None and covariances.shape[-1] == rows.shape[1]:
+        factor = np.array([_widest_factor(R @ covariances @ R.T) for R in np.split(rows, 3)])
+    return ModalMotion(displacement=q, velocity=v, acceleration=a, error_factor=factor)
+
+
+def response_field(
+    result: Result, quantity: Quantity, sample: int, direction: Direction | None = None
+) -> tuple[Array, Array | None]:
+    """A quantity at the mesh's nodes at one sample, and its standard deviation at worst.
+
+    The second is None where the estimator gave no covariance.
+    """
+    model, motion = _modal(result)
+    sensor = Sensor("field", quantity=quantity, direction=direction)
+    if not -len(result.time) <= sample < len(result.time):
+        raise InputError(f"The record has {len(result.time)} samples, so there is no {sample}.")
+    field: Field = "displacement"
+    if quantity == "strain" or quantity == "stress":
+        field = quantity
+    body = model.body
+    rows = body.rows(field, body.coordinates, sensor.direction)
+    values, std = _read(result, motion, sensor, rows @ model.shapes, rows, [sample])
+    return values[0] + _base(result, sensor, body.coordinates, [sample])[0], std
+
+
+def virtual_sensor(result: Result, sensor: Sensor) -> ResponseHistory:
+    """What one more sensor would have read. Its ``std`` is that at the least certain instant."""
+    model, motion = _modal(result)
+    row = model.body.sensor_row(sensor)[None]
+    values, std = _read(result, motion, sensor, row @ model.shapes, row, slice(None))
+    values += _base(result, sensor, model.body.place(sensor)[0], slice(None))
+    return histories([sensor], result.time, values, 0 * values + (np.nan if std is None else std))[
+        0
+    ]
+
+
+def _modal(result: Result) -> tuple[ModalModel, ModalMotion]:
+    if result.motion is None or not isinstance(result.model, ModalModel):
+        raise InputError(
+            "This result holds no modal motion, so it has no fields. Estimate with a modal model, "
+            "or list the virtual sensors beforehand."
+        )
+    return result.model, result.motion
+
+
+def _read(
+    result: Result,
+    motion: ModalMotion,
+    sensor: Sensor,
+    shapes: Array,
+    rows: Array,
+    samples: list[int] | slice,
+) -> tuple[Array, Array | None]:
+    """(samples, rows) values, with the static share of the modes left out, and their errors."""
+    derivative = _DERIVATIVES.get(sensor.quantity, 0)
+    modal = (motion.displacement, motion.velocity, motion.acceleration)[derivative]
+    values = modal[samples] @ shapes.T
+    if derivative == 0 and result.forces and isinstance(result.model, ModalModel):
+        if result not in _residual_shapes:
+            _residual_shapes[result] = result.model.residual_shapes([f.load for f in result.forces])
+        forces = np.column_stack([force.values[samples] for force in result.forces])
+        values += forces @ (rows @ _residual_shapes[result]).T
+    if motion.error_factor is None:
+        return values, None
+    return values, np.linalg.norm(shapes @ motion.error_factor[derivative], axis=1)
+
+
+def _base(result: Result, sensor: Sensor, points: Array, samples: list[int] | slice) -> Array:
+    """The part of an absolute acceleration that is the estimated motion of the supports."""
+    body = _modal(result)[0].body
+    total = np.zeros((len(result.time[samples]), len(points)))
+    for force in result.forces:
+        if isinstance(force.load, BaseAcceleration) and sensor.quantity == "acceleration":
+            along = body.directions(points, sensor.direction)
+            share = (along * body.directions(points, force.load.direction)).sum(axis=1)
+            total += force.values[samples, None] * share
+    return total
+
+
+def _widest_factor(covariances: Array) -> Array:
+    covariance = max(covariances, key=np.trace)
+    std = np.sqrt(np.maximum(covariance.diagonal(), 0))
+    unit = np.where(std > 0, std, 1.0)
+    values, vectors = np.linalg.eigh(covariance / unit / unit[:, None])
+    return std[:, None] * vectors * np.sqrt(np.maximum(values, 0))
