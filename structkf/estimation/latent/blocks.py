@@ -14,10 +14,11 @@ def block_outputs(modes: Modes, length: int) -> Array:
 
     ``x`` is the state at the block's start, and ``u`` the block's inputs, one after the other.
     """
+    p, m = modes.D.shape
     free = modes.C * modes.powers(length)[:, None]
-    impulse = np.concatenate([np.zeros((1, *modes.D.shape)), [modes.D], (free @ modes.B).real])
+    impulse = np.concatenate([np.zeros((1, p, m)), [modes.D], (free @ modes.B).real])
     lag = np.maximum(np.arange(length)[:, None] - np.arange(length) + 1, 0)
-    forced = impulse[lag].transpose(0, 2, 3, 1).reshape(length, len(modes.D), -1)
+    forced = impulse[lag].transpose(0, 2, 3, 1).reshape(length, p, m * length)
     return np.concatenate([modes.rows(free), forced], axis=-1)
 
 

@@ -59,9 +59,7 @@ class Spread:
         return np.array(covariances)
 
     def _joined(self, variances: Array) -> Array:
-        blocks = self._blocks
-        joined = variances.reshape(blocks.count * blocks.length, -1)[: len(blocks.readings)]
-        return np.maximum(joined, 0)
+        return np.maximum(np.concatenate(variances)[: len(self._blocks.readings)], 0)
 
 
 def outputs(blocks: Blocks, probes: Modes, posterior: Posterior) -> Array:
@@ -72,7 +70,7 @@ def outputs(blocks: Blocks, probes: Modes, posterior: Posterior) -> Array:
     for k in range(blocks.length):
         history[:, k] = probes.coordinates(z) @ rows + u[:, k] @ probes.D.T
         z = probes.poles * z + u[:, k] @ probes.B.T
-    return history.reshape(blocks.count * blocks.length, -1)[: len(blocks.readings)]
+    return np.concatenate(history)[: len(blocks.readings)]
 
 
 def states(blocks: Blocks, posterior: Posterior) -> Array:
