@@ -1,0 +1,82 @@
+"""A result's headline figures as strict JSON."""
+
+import dataclasses
+import json
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from structkf._version import __version__
+from structkf.io.atomic import FilePath, atomic_file
+
+if TYPE_CHECKING:
+    from structkf.estimation.result import ForceHistory, History, Result
+
+
+def summarise(result: "Result") -> dict[str, Any]:
+    """The method, the warnings, and each force's place and peak, strongest first."""
+    virtual = [
+        {"name": v.sensor.name, "at": v.sensor.at, "quantity": v.sensor.quantity}
+        | _peak(v, v.sensor.si_unit)
+        for v in result.virtual
+    ]
+    return plain(
+        {
+            "method": result.method,
+            "warnings": result.warnings,
+            "forces": [_force(force) for force in result.forces],
+            "virtual": virtual,
+            "sensors": result.fits,
+            "samples": len(result.time),
+            "choices": result.choices,
+            "settings": result.settings,
+            "structkf_version": __version__,
+        }
+    )
+
+
+def write_summary(result: "Result", path: FilePath) -> None:
+    """Write ``summarise(result)`` as JSON."""
+    with atomic_file(path) as temporary:
+        temporary.write_text(json.dumps(summarise(result), indent=2, allow_nan=False) + "\n")
+
+
+def plain(value: Any) -> Any:
+    """``value`` as strict JSON has it: NaN and infinity are null, a complex number is a pair."""
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, int | str):
+        return value
+    if isinstance(value, complex):
+        return plain([value.real, value.imag])
+    if isinstance(value, tuple | list):
+        return [plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if dataclasses.is_dataclass(value):
+        return {f.name: plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
+    return str(value)
+
+
+def _force(force: "ForceHistory") -> dict[str, Any]:
+    entry = {"name": force.name, "at": force.at} | _peak(force, force.load.si_unit)
+    entry["impulse"] = force.impulse
+    if force.load.direction is not None:
+        entry["direction"] = force.load.direction
+    if force.location is not None:
+        entry["at_std"] = np.sqrt(np.diag(force.location.covariance))
+        entry["alternatives"] = force.location.alternatives
+    return entry
+
+
+def _peak(history: "History", unit: str) -> dict[str, Any]:
+    return {
+        "peak": history.peak,
+        "peak_time": history.peak_time,
+        "peak_std": history.peak_std,
+        "unit": unit,
+    }
