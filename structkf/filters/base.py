@@ -13,7 +13,7 @@ from structkf._values import Array, frozen, settle
 from structkf.errors import InputError
 from structkf.filters.estimate import Estimate
 from structkf.filters.inputs import Variance, as_known_inputs, as_matrix, as_rows, checked_variance
-from structkf.filters.noise import initial_spread, noise_variance
+from structkf.filters.noise import excerpt, initial_spread, noise_variance
 from structkf.filters.stream import State, Stream, Superposition
 from structkf.statespace.system import StateSpace
 
@@ -219,6 +219,12 @@ class Estimator(ABC):
             noise = np.diag(estimator.covariance("measurement_variance"))
             estimator = replace(estimator, initial_variance=initial_spread(self.system, y, noise))
         return estimator
+
+    def _excerpt(self, y: Array, length: int) -> slice:
+        """The part of a record to tune on. A given initial state holds only for its start."""
+        if self.initial_state is not None:
+            return slice(0, length)
+        return excerpt(y, self.covariance("measurement_variance").diagonal(), length)
 
     def _no_smoother(self) -> InputError:
         return InputError(f'{self.title} has no smoother. Use "akf", "gdf" or "mvu" to smooth.')

@@ -62,7 +62,9 @@ def _floor(channel: Array) -> float:
     power = np.abs(np.fft.rfft(segments * window)[:, 1:-1]) ** 2 / (window @ window)
     bands = np.array_split(power, int(np.clip(power.size // 64, 1, _BANDS)), axis=1)
     # The power of Gaussian noise is exponential, with a median of ln 2 times its mean.
-    floor = min(np.median(band) for band in bands) / np.log(2)
+    levels = np.array([np.median(band) for band in bands]) / np.log(2)
+    # The least of several equal bands is too low, so all within its scatter are averaged.
+    floor = levels[levels <= levels.min() * (1 + 12 / np.sqrt(bands[0].size))].mean()
     # No sensor has more than 100 dB of range, and a noiseless simulation still needs a variance.
     return float(max(floor, 1e-10 * y.var()))
 
@@ -75,13 +77,18 @@ def initial_spread(system: StateSpace, measurements: Array, noise: Array) -> Arr
     if not isinstance(system, StateSpace):
         raise InputError("Give initial_variance for the unknown start of a non-linear system.")
     power = np.nansum(measurements[:4096] ** 2 / noise) / len(measurements[:4096]) + len(noise)
-    rows, seen, jump = system.C / np.sqrt(noise)[:, None], [], system.A
-    for _ in range(12):
-        seen.append((rows**2).sum(axis=0))
-        with np.errstate(all="ignore"):
+    return 100 * power * faint_state(system, np.sqrt(noise))
+
+
+def faint_state(system: StateSpace, noise: Array) -> Array:
+    """The square of an error in each state that just shows in readings of this noise (std)."""
+    rows, seen, jump = system.C / noise[:, None], [], system.A
+    with np.errstate(all="ignore"):
+        for _ in range(12):
+            seen.append((rows**2).sum(axis=0))
             rows, jump = rows @ jump, jump @ jump
     reach = np.nan_to_num(seen, posinf=0.0).max(axis=0)
-    return np.divide(100 * power, reach, out=np.zeros_like(reach), where=reach > 0)
+    return np.divide(1.0, reach, out=np.zeros_like(reach), where=reach > 0)
 
 
 def excerpt(measurements: Array, noise: Array, length: int) -> slice:

@@ -1,0 +1,76 @@
+"""From a model to one of the named filters, with the state spaces that it needs."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from structkf.channels import DisplacementSensor, Load, Sensor
+from structkf.errors import InputError, StructkfWarning
+from structkf.filters.registry import filter_class, make_filter
+from structkf.modal.measured import MeasuredModel
+from structkf.modal.model import ModalModel
+from structkf.statespace.build import Discretization, Model, state_space
+from structkf.statespace.holds import HOLDS
+from structkf.statespace.motion import modal_motion
+from structkf.statespace.system import StateSpace
+
+if TYPE_CHECKING:
+    from structkf.filters.base import Estimator
+
+
+def build_filter(
+    method: str,
+    model: Model,
+    sensors: Sequence[Sensor],
+    loads: Sequence[Load],
+    sample_rate: float,
+    discretization: Discretization | None = None,
+    **options: Any,
+) -> "Estimator":
+    """The filter called ``method`` for a model, with the keyword ``options`` of its class.
+
+    The default discretization is the first-order hold. Without accelerometers it is the zero-order
+    hold, since the other's slight feedthrough is unstable to invert. For the AKF, ``dummy=True``
+    or a ``dummy_variance`` adds a dummy displacement at each accelerometer and velocity sensor.
+    """
+    accepted = filter_class(method).options()
+    if discretization is None:
+        felt_at_once = any(sensor.quantity == "acceleration" for sensor in sensors)
+        discretization = "foh" if felt_at_once else "zoh"
+    system = state_space(model, sensors, loads, sample_rate, discretization)
+    dummy = options.get("dummy", options.get("dummy_variance") is not None)
+    if "dummy" in accepted and isinstance(dummy, bool):
+        options["dummy"] = _dummy_system(model, system, discretization) if dummy else None
+    if "modal_system" in accepted and "modal_system" not in options:
+        options["modal_system"] = _modal_system(model, system, discretization)
+    return make_filter(method, system, **options)
+
+
+def _dummy_system(model: Model, system: StateSpace, discretization: Discretization) -> StateSpace:
+    sensors = [
+        DisplacementSensor(sensor.name, sensor.at, direction=sensor.direction)
+        for sensor in system.sensors
+        if sensor.quantity in ("acceleration", "velocity")
+    ]
+    if isinstance(model, MeasuredModel) or not sensors:
+        raise InputError(
+            "Dummy displacements need a model of the structure, not a measured one, and at least "
+            "one accelerometer or velocity sensor. Leave them out."
+        )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", StructkfWarning)  # the system itself has given them
+        return state_space(model, sensors, system.loads, 1 / system.step, discretization)
+
+
+def _modal_system(model: Model, system: StateSpace, discretization: Discretization) -> StateSpace:
+    if not isinstance(model, ModalModel):
+        raise InputError('MKF-UI needs a modal model. Reduce the structure, or use "gdf".')
+    if not (isinstance(discretization, str) and discretization in HOLDS):
+        raise InputError(f"MKF-UI takes the discretizations {', '.join(HOLDS)}.")
+    motion = modal_motion(model, system.sensors, ())
+    direct = np.zeros((system.output_count, model.mode_count))
+    motion = replace(motion, L=np.eye(model.mode_count), direct=direct)
+    return HOLDS[discretization](motion.first_order(), system.step)

@@ -1,0 +1,67 @@
+"""Choosing a filter's variances by a named criterion, and seeing the curve."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from structkf.errors import InputError, suggest
+from structkf.filters.estimate import TuningCurve
+from structkf.filters.inputs import as_rows
+from structkf.filters.search import CRITERIA, AnyEstimator, Search, first_guesses
+
+_L_CURVE_POINTS = 25
+
+
+def tune(
+    estimator: AnyEstimator,
+    measurements: ArrayLike,
+    known_inputs: ArrayLike | None = None,
+    *,
+    criterion: str = "minor",
+    parameters: str | Sequence[str] = "force_variance",
+    values: ArrayLike | None = None,
+) -> tuple[AnyEstimator, TuningCurve]:
+    """The estimator with the best values of its ``parameters`` on a record, and the search's curve.
+
+    ``"minor"`` minimises the mean square of the innovations over their sensors' noise (Aucejo, De
+    Smet and Deu 2019). ``"l-curve"`` finds the corner between that and the size of the force, for
+    one parameter. ``"likelihood"`` maximises the probability of the record, for optimal filters.
+    Of equally good values the least is taken.
+
+    ``values`` are the trials, one row each; by default they are searched for, to half a decade. A
+    variance that differs between channels keeps its proportions, and its value is their mean.
+    """
+    names = [parameters] if isinstance(parameters, str) else list(parameters)
+    _check(estimator, criterion, names)
+    y, known = estimator._record(measurements, known_inputs)
+    estimator, decades = first_guesses(estimator, y, known, names)
+    search = Search(estimator, y, known, criterion, names)
+    if values is None and criterion == "l-curve":
+        values = search.start[0] * np.logspace(*decades[0], _L_CURVE_POINTS)
+    if values is None:
+        search.descend(decades)
+    else:
+        trials = as_rows(values, len(names), "The values to try")
+        if not (trials.size and np.isfinite(trials).all() and (trials > 0).all()):
+            raise InputError("The values to try must be positive numbers, at least one.")
+        for trial in trials:
+            search.score(trial)
+    return search.best(), search.curve()
+
+
+def _check(estimator: AnyEstimator, criterion: str, names: list[str]) -> None:
+    if criterion not in CRITERIA:
+        raise InputError(
+            f'There is no criterion "{criterion}". {suggest(str(criterion), CRITERIA)}'
+        )
+    tunable = [name for name in estimator._variance_sizes() if name != "initial_variance"]
+    for name in names:
+        if name not in tunable:
+            raise InputError(f'{estimator.title} has no "{name}" to tune. {suggest(name, tunable)}')
+    if not names or len(set(names)) < len(names):
+        raise InputError("Name each parameter to tune once.")
+    if criterion == "l-curve" and len(names) > 1:
+        raise InputError(
+            'The L-curve tunes one parameter. Use "minor" or "likelihood" for several.'
+        )

@@ -1,0 +1,139 @@
+"""The one recursion behind every linear filter, and the rule that makes it optimal.
+
+With ``z`` the states followed by the forces, each filter is
+
+    e[k] = y[k] - H F z[k-1]          z[k] = F z[k-1] + K[k] e[k]
+
+and they differ only in the rule that gives ``K[k]``, which never depends on the readings.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from structkf._values import Array, Mask
+from structkf.filters.conditioning import Posterior, condition, graded_qr, unseen
+from structkf.filters.transition import Transition
+
+# Past this ratio of a variance to the noise, adding the two loses half of the digits.
+_WIDE = 1e8
+# A force that the readings leave open is held, give or take this many times its usual noise.
+_HELD_STD = 100.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GainRule(ABC):
+    """The matrices of the recursion, and one step of its covariance.
+
+    ``noise`` is the standard deviation of each row of ``H``, and sets the scale of all tolerances.
+    """
+
+    F: Array
+    H: Array
+    noise: Array
+
+    optimal: ClassVar[bool] = False
+
+    @cached_property
+    def transition(self) -> Transition:
+        """``F`` in the form that the kernels take."""
+        return Transition.of(self.F)
+
+    @cached_property
+    def prediction(self) -> Array:
+        """``(H F)'``, which turns the last estimate into the expected readings."""
+        return np.ascontiguousarray((self.H @ self.F).T)
+
+    @abstractmethod
+    def step(self, P: Array | None, wide: Array, present: Mask) -> Posterior:
+        """The update by the ``present`` rows, after a sample of covariance ``P + wide' wide``.
+
+        ``P`` is None at the first sample. Gain and weight are zero for the other rows.
+        """
+
+    def leaves_forces_open(self, present: Mask) -> bool:
+        """Whether the ``present`` rows are too few for a filter that has no prior on the force."""
+        return False
+
+    def width(self, factor: Array) -> Array:
+        """How far above the noise each row of a covariance's factor lifts the next readings."""
+        return ((np.abs(factor) @ self._reach) ** 2).max(axis=1, initial=0.0)
+
+    @cached_property
+    def _reach(self) -> Array:
+        return np.abs(self.prediction) / self.noise
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OptimalGain(GainRule):
+    """The minimum-variance gain for ``z[k] = F z[k-1] + G a[k] + w[k]``, ``y = H z + v``.
+
+    ``Q`` and ``R`` are the covariances of ``w`` and ``v``. ``a`` has unit variance, or is quite
+    unknown if ``diffuse``. The first state has the covariance ``first_Q + first_wide' first_wide``
+    and takes its ``a`` through ``first_G``.
+    """
+
+    G: Array
+    Q: Array
+    R: Array
+    diffuse: bool
+    first_G: Array
+    first_Q: Array
+    first_wide: Array
+
+    optimal: ClassVar[bool] = True
+
+    def step(self, P: Array | None, wide: Array, present: Mask) -> Posterior:
+        if P is None:
+            P, wide, G = self.first_Q, self.first_wide, self.first_G
+        else:
+            P, wide, G = self.transition.spread(P) + self.Q, wide @ self.F.T, self.G
+        prior = np.eye(len(wide) + G.shape[1])
+        if self.diffuse and G.size:
+            held = self._open(present)
+            prior = np.concatenate([prior[: len(wide)], held @ prior[len(wide) :]])
+        H, R = self.H[present], self.R[present][:, present]
+        update = condition(P, np.concatenate([wide, G.T]).T, prior, H, R)
+        return for_all_rows(self._merged(update), present)
+
+    def leaves_forces_open(self, present: Mask) -> bool:
+        return self.diffuse and len(self._open(present)) > 0
+
+    def _open(self, present: Mask) -> Array:
+        if present.all():
+            return np.empty((0, self.G.shape[1]))
+        return unseen((self.H @ self.G / self.noise[:, None])[present])
+
+    def _merged(self, update: Posterior) -> Posterior:
+        """Add to the covariance those rows of the factor that are small enough not to drown it."""
+        is_wide = self.width(update.factor) > _WIDE
+        small, wide = update.factor[~is_wide], update.factor[is_wide]
+        if len(wide) > len(self.F):
+            _, T, order = graded_qr(wide)
+            wide = T[:, np.argsort(order)]
+        P = update.covariance + small.T @ small
+        return update._replace(covariance=(P + P.T) / 2, factor=wide)
+
+
+def for_all_rows(update: Posterior, present: Mask) -> Posterior:
+    """The update with zeros for the rows that were missing."""
+    if present.all():
+        return update
+    pick = np.eye(len(present))[:, present]
+    return update._replace(
+        gain=pick @ update.gain, weight=pick @ update.weight @ pick.T, scatter=pick @ update.scatter
+    )
+
+
+def held_force_matrices(A: Array, B: Array, C: Array, D: Array) -> tuple[Array, Array]:
+    """``F`` and ``H`` for ``z = [x; u]``, with the force expected to stay as it was."""
+    n, m = B.shape
+    return np.block([[A, B], [np.zeros((m, n)), np.eye(m)]]), np.hstack([C, D])
+
+
+def held_scale(E: Array, noise: Array) -> Array:
+    """The standard deviation given to a force that readings ``E u`` would have determined."""
+    return _HELD_STD / np.linalg.norm(E / noise[:, None], axis=0)

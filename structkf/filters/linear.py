@@ -1,0 +1,230 @@
+"""What the linear filters share: their gains come from a rule, and are then applied."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from structkf._values import Array, Mask, positive, settle
+from structkf.errors import InputError
+from structkf.filters.base import Estimator
+from structkf.filters.conditioning import unseen
+from structkf.filters.estimate import Estimate
+from structkf.filters.joint import GainRule
+from structkf.filters.schedule import Gains, Schedule
+from structkf.filters.stream import State
+from structkf.filters.sweep import Sweep
+from structkf.statespace.system import StateSpace
+
+NO_ROWS = slice(0, 0)
+_REUSED_BYTES = 2**29
+
+
+class Block(NamedTuple):
+    """Filtered samples that have the same readings ``present``. Other innovations mean nothing."""
+
+    gains: Gains
+    present: Mask
+    estimates: Array
+    innovations: Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LinearFilter(Estimator):
+    """A filter whose gains do not depend on the readings.
+
+    The gain is held fixed wherever that moves the estimate by less than ``gain_tolerance`` times
+    its standard deviation; 0 forbids it. With ``reuse_gains`` the gains of one record are kept for
+    the next, up to 512 MB.
+    """
+
+    gain_tolerance: float = 1e-10
+    reuse_gains: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.system, StateSpace):
+            raise InputError(f"{self.title} takes a StateSpace. Use make_filter for other systems.")
+        settle(self, gain_tolerance=positive(self.gain_tolerance, "gain_tolerance", or_zero=True))
+
+    @abstractmethod
+    def _gain_rule(self) -> GainRule:
+        """The recursion for ``z``, which starts with the states and the forces."""
+
+    def _rows(self, readings: Array) -> Array:
+        """The readings for each row of the rule's ``H``."""
+        return readings
+
+    @cached_property
+    def _schedule(self) -> Schedule:
+        return Schedule(self._gain_rule(), self.gain_tolerance)
+
+    @cached_property
+    def _sweep(self) -> Sweep:
+        return Sweep(self._schedule.rule, self._columns)
+
+    @cached_property
+    def _columns(self) -> slice:
+        """The part of ``z`` that is reported."""
+        n = self.system.state_count
+        whole = self.keep_states or self.keep_covariances
+        return slice(0 if whole else n, n + self._input_count)
+
+    @property
+    def _input_count(self) -> int:
+        """The number of inputs in ``z``."""
+        return self.force_count
+
+    @cached_property
+    def _reused(self) -> dict[tuple[int, int, int], tuple[Gains, State]]:
+        return {}
+
+    def _start(self) -> State:
+        z = np.zeros(len(self._schedule.rule.F))
+        z[: self.system.state_count] = self._initial_mean
+        return {**self._schedule.start(), "mean": z, "complete": np.array(0)}
+
+    def _advance(self, state: State, readings: Array, known: Array) -> Estimate:
+        rows = self._columns if self.keep_covariances else NO_ROWS
+        parts = [self._report(block) for block in self._blocks(state, readings, rows)]
+        return self._joined(parts)
+
+    def _finish(self, state: State) -> Estimate:
+        kept = slice(0, self._columns.stop)
+        P = self._schedule.covariance(state)[kept, kept]
+        return replace(self._joined([]), final_covariance=P.copy() if len(P) else None)
+
+    def _blocks(self, state: State, readings: Array, rows: slice) -> Iterator[Block]:
+        """Filter the readings, with the given ``rows`` of each sample's covariance."""
+        y = self._rows(readings)
+        missing, bounds = np.isnan(y), [0, len(y)]
+        if missing.any():
+            y = np.where(missing, 0.0, y)
+            bounds[1:1] = np.flatnonzero((missing[1:] != missing[:-1]).any(axis=1)) + 1
+        for start, stop in pairwise(bounds):
+            while start < stop:
+                present, first = ~missing[start], not len(state["covariance"])
+                gains = self._gains(state, present, stop - start, rows)
+                part, z = y[start : start + gains.samples], state["mean"]
+                if first:
+                    innovations = part - self._schedule.rule.H @ z
+                    z = z + innovations[0] @ gains.gain[0]
+                    estimates = z[None, self._columns]
+                else:
+                    estimates, innovations, z = self._sweep(z, part, gains)
+                state["mean"], start = z, start + gains.samples
+                yield Block(gains, present, estimates, innovations)
+
+    def _gains(self, state: State, present: Mask, limit: int, rows: slice) -> Gains:
+        """The next gains, which are those of any earlier record until a reading is missing."""
+        complete = int(state["complete"]) if self.reuse_gains and present.all() else -1
+        key = complete, limit, rows.stop - rows.start
+        if key in self._reused:
+            gains, after = self._reused[key]
+            state.update(after)
+        else:
+            gains = self._schedule.next(state, present, limit, rows)
+            size = gains.gain.nbytes + gains.rows.nbytes + state["covariance"].nbytes
+            if complete >= 0 and size * len(self._reused) < _REUSED_BYTES:
+                self._reused[key] = gains, {name: state[name] for name in self._schedule.start()}
+        state["complete"] = np.array(complete + gains.samples if complete >= 0 else -1)
+        return gains
+
+    def _report(self, block: Block) -> Estimate:
+        gains, columns = block.gains, self._columns
+        covariances = gains.each(gains.rows[:, :, columns]) if self.keep_covariances else None
+        std = gains.each(np.sqrt(np.maximum(gains.variance[:, columns], 0.0)))
+        return replace(
+            self._estimate(block.estimates, std, self._innovations(block)),
+            covariances=covariances,
+            log_likelihood=self._log_likelihood(block),
+            warnings=self._warnings(block),
+        )
+
+    def _estimate(self, means: Array, std: Array, innovations: Array) -> Estimate:
+        """Split the reported columns into states and forces."""
+        n = self.system.state_count - self._columns.start
+        return Estimate(
+            forces=means[:, n:],
+            force_std=std[:, n:],
+            innovations=innovations,
+            states=means[:, :n] if self.keep_states else None,
+            state_std=std[:, :n] if self.keep_states else None,
+        )
+
+    def _innovations(self, block: Block) -> Array:
+        e = block.innovations
+        e = e if block.present.all() else np.where(block.present, e, np.nan)
+        return e[:, : self.system.output_count]
+
+    def _log_likelihood(self, block: Block) -> float | None:
+        if not self._schedule.rule.optimal:
+            return None
+        e, gains = block.innovations, block.gains
+        if gains.between is None:
+            misfit = np.vdot(np.matmul(e[:, None], gains.weight), e)
+        else:
+            misfit = np.vdot(e.T @ e, gains.weight)
+        readings = gains.samples * np.count_nonzero(block.present)
+        return float(-(misfit + gains.log_determinant + readings * np.log(2 * np.pi)) / 2)
+
+    def _warnings(self, block: Block) -> tuple[str, ...]:
+        if not self._schedule.rule.leaves_forces_open(block.present):
+            return ()
+        return (
+            "At some samples too many readings were missing to determine every force. There the "
+            "undetermined part keeps its last value, with a wide standard deviation.",
+        )
+
+    def _joined(self, parts: list[Estimate]) -> Estimate:
+        if parts:
+            return parts[0] if len(parts) == 1 else Estimate.join(parts)
+        none = np.empty((0, self.system.state_count + self.force_count - self._columns.start))
+        empty = self._estimate(none, none, np.empty((0, self.system.output_count)))
+        covariances = np.empty((0, none.shape[1], none.shape[1]))
+        return replace(empty, covariances=covariances if self.keep_covariances else None)
+
+    def _divergence_cause(self, state: State) -> str:
+        rule = self._schedule.rule
+        Phi = rule.F - state["gain"].T @ rule.prediction.T
+        growth = np.abs(np.linalg.eigvals(Phi)).max() if np.isfinite(Phi).all() else np.inf
+        if growth <= 1 + 1e-6:
+            return super()._divergence_cause(state)
+        by = f" by a factor of {growth:.6g} at each sample" if growth < np.inf else ""
+        return (
+            f"These sensors cannot be inverted for these forces sample by sample: errors grow{by}. "
+            'Put a sensor at each force, add sensors, or use "auto", or "akf" with a smaller '
+            "force_variance."
+        )
+
+    def _require_rank(self, E: Array, need: str, instead: str) -> None:
+        """Refuse unless the readings ``E`` (sensors, forces) tell every force from the others."""
+        p, m = E.shape
+        if p < m:
+            raise InputError(
+                f"{self.title} needs at least as many sensors as forces, but there are {p} for "
+                f'{m}. Add sensors, or use "auto", "cbf" or "akf".'
+            )
+        if len(null := unseen(E, balance=True)):
+            loads, j = self._unknown_system.loads, int(np.abs(null).sum(axis=0).argmax())
+            name = loads[j].title if loads else f"Input {j}"
+            fault = "cannot be told from the others" if E[:, j].any() else "does not show"
+            raise InputError(f"{self.title} needs {need}. {name} {fault}. Use {instead}.")
+
+    def _require_feedthrough(self) -> None:
+        D = self._unknown_system.D
+        need = (
+            "each force to show at once in the readings, as it does in an accelerometer beside it"
+        )
+        self._require_rank(D, need, '"akf"' if D.any() else '"mvu" or "akf"')
+
+    def _require_same_states(self, other: StateSpace, name: str) -> None:
+        if not (isinstance(other, StateSpace) and np.array_equal(other.A, self.system.A)):
+            raise InputError(
+                f"{name} must be a StateSpace of the same model, sample rate and discretization "
+                "as the system. build_filter makes it from a model."
+            )
