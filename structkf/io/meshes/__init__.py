@@ -1,0 +1,1 @@
+"""Meshes from other programs, with their groups, node numbers and local axes."""

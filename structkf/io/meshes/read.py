@@ -1,0 +1,44 @@
+"""One entry for every format of mesh."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from structkf.fem.mesh import Mesh
+from structkf.io._reading import FormatError, reading
+from structkf.io.atomic import FilePath
+from structkf.io.meshes.abaqus import read_abaqus
+from structkf.io.meshes.builder import Geometry
+from structkf.io.meshes.general import MESHIO_MODULES, read_general
+from structkf.io.meshes.gmsh import read_gmsh
+from structkf.io.meshes.nastran import read_nastran
+from structkf.io.meshes.uff import read_uff
+from structkf.io.unit_systems import length_in_metres
+
+UFF_SUFFIXES = (".uff", ".unv")
+_READERS: dict[str, Callable[[Path], Geometry]] = {
+    ".msh": read_gmsh,
+    ".inp": read_abaqus,
+    **dict.fromkeys((".bdf", ".nas", ".dat", ".blk", ".fem"), read_nastran),
+    **dict.fromkeys(UFF_SUFFIXES, read_uff),
+    **dict.fromkeys(MESHIO_MODULES, read_general),
+}
+MESH_SUFFIXES = tuple(_READERS)
+
+
+def read_mesh(path: FilePath, *, unit: str | None = None) -> Mesh:
+    """The mesh in a gmsh, Abaqus, CalculiX, Nastran, UFF or VTK file, in metres.
+
+    ``unit`` is the file's unit of length: by default the one that it names, or else metres. Cells
+    keep their order, nodes their numbers as ``labels``, and sets become groups.
+    """
+    return read_geometry(path, None if unit is None else length_in_metres(unit)).mesh
+
+
+def read_geometry(source: FilePath | Mesh, length: float | None = None) -> Geometry:
+    """A file's mesh in metres, with its nodes' axes. A ``Mesh`` is in metres already."""
+    if isinstance(source, Mesh):
+        return Geometry(source, length=1.0)
+    with reading(source, "a mesh") as file:
+        if (reader := _READERS.get(file.suffix.lower())) is None:
+            raise FormatError(f"the name of a mesh's file ends in {', '.join(MESH_SUFFIXES)}.")
+        return reader(file).in_metres(length)

@@ -1,0 +1,1 @@
+"""Mode shapes from a test or from another program."""
