@@ -18,6 +18,8 @@ STORED_TYPES: dict[str, str] = {
     "PointMass": "structkf.fem.attachments",
     "PointSpring": "structkf.fem.attachments",
     "Beam": "structkf.fem.beam",
+    "Chain": "structkf.fem.chain",
+    "SpringLaw": "structkf.fem.spring_law",
     "Dashpot": "structkf.fem.damping",
     "Rayleigh": "structkf.fem.damping",
     "Material": "structkf.fem.material",
