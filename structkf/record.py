@@ -31,7 +31,9 @@ class Record:
     warnings: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        values = frozen(self.values, "A record", finite=False)
+        values = self.values
+        if not _is_frozen(values):
+            values = frozen(values, "A record", finite=False)
         values = values[:, None] if values.ndim == 1 else values
         if values.ndim != 2 or values.size == 0:
             raise InputError(f"A record is (samples, channels), not of shape {values.shape}.")
@@ -78,6 +80,13 @@ class Record:
     def _column(self, channel: Channel) -> int:
         key = channel.name if channel.channel is None else channel.channel
         return find_column(key, self.names, self.units, channel.title)
+
+
+def _is_frozen(values: object) -> bool:
+    """Whether nothing can change these values, so that a long record need not be copied."""
+    if type(values) is not np.ndarray or values.dtype != np.float64:
+        return False
+    return values.flags.owndata and values.flags.c_contiguous and not values.flags.writeable
 
 
 def find_column(key: str | int, names: Sequence[str], units: Sequence[str], asker: str) -> int:

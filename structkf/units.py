@@ -121,10 +121,11 @@ _SYMBOLS = {
 _ANY_CASE = {s.lower(): u for s, u in _SYMBOLS.items() if s.lower() not in ("mn", "mpa", "nm")}
 _REWRITES = (
     (r"^[\[(]([^()\[\]]*)[\])]$", r"\1"),
-    (r"\u03bc|[Mm]icro[ -](?=strain)", "u"),
+    (r"[\u03bc\u039c]|[Mm]icro[ -](?=strain)", "u"),
     (r"[\u03b5\u025b]", "eps"),
     (r"\u2212", "-"),
     (r"\*\*", "^"),
+    (r"\s(pk|peak|AC|DC)$", ""),
     (r"['\u2019]s$", ""),
     (r"^([cm]?m)s\^?(-[12])$", r"\1 s\2"),
     (r"^([cm]?m)ps\^?2$", r"\1/s2"),

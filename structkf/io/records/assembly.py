@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -44,14 +45,16 @@ class Plan:
         pieces = self._pieces()
         slots, values = next(pieces)
         for first in range(0, self.samples, size):
-            chunk = np.full((min(size, self.samples - first), len(self.channels)), np.nan)
+            shape = (min(size, self.samples - first), len(self.channels))
+            chunk = np.empty(shape) if self.slots is None else np.full(shape, np.nan)
             while True:
                 count = int(np.searchsorted(slots, first + len(chunk)))
-                chunk[slots[:count] - first] = values[:count]
+                chunk[_compact(slots[:count] - first)] = values[:count]
                 slots, values = slots[count:], values[count:]
                 if len(slots) or (piece := next(pieces, None)) is None:
                     break
                 slots, values = piece
+            chunk.flags.writeable = False
             start = self.start + (first / self.rate if self.rate else 0.0)
             warnings = self.notes.warnings
             yield Record(
@@ -59,19 +62,27 @@ class Plan:
             )
 
     def _pieces(self) -> Iterator[tuple[IndexArray, Array]]:
-        first = 0
+        first, high, count = 0, 0, self.samples if self.slots is None else len(self.slots)
         for block in self.table.blocks():
             end = first + len(block)
             if self.rows is None:
-                count = self.samples if self.slots is None else len(self.slots)
                 low, high = min(first, count), min(end, count)
                 kept = block[: high - low]
             else:
                 low, high = np.searchsorted(self.rows, [first, end]).tolist()
                 kept = block[self.rows[low:high] - first]
             slots = np.arange(low, high) if self.slots is None else self.slots[low:high]
-            yield slots, kept.take(self.channels, axis=1)
+            yield slots, kept[:, _compact(np.array(self.channels))]
             first = end
+        if high < count:
+            raise InputError("It grew shorter while it was read.")
+
+
+def _compact(indices: IndexArray) -> IndexArray | slice:
+    """Rising indices as a slice where they are consecutive, which copies far faster."""
+    if len(indices) and indices[-1] - indices[0] == len(indices) - 1:
+        return slice(indices[0], indices[-1] + 1)
+    return indices
 
 
 def plan_record(table: Table, options: ReadOptions, notes: Notes) -> Plan:
@@ -89,6 +100,7 @@ def plan_record(table: Table, options: ReadOptions, notes: Notes) -> Plan:
     clock = roles.times[0] if roles.times else roles.counter
     time, rows, samples = _survey(table, clock, roles.channels, names, notes)
     base = fit_time_base(time, notes) if len(time) > 1 else None
+    rate: float | None
     if base and roles.times:
         rate, start = _rate_of_column(base, table, roles.times[0], options, notes)
     else:
@@ -135,7 +147,8 @@ def _survey(
     table: Table, clock: int | None, channels: list[int], names: list[str], notes: Notes
 ) -> tuple[Array, IndexArray | None, int]:
     """The times of the rows to keep, those rows where some are left out, and their number."""
-    times, filled, count = [], [], 0
+    times, count = [], 0
+    filled: list[Any] = []
     readings = np.zeros(len(channels), dtype=np.int64)
     for block in table.blocks():
         count += len(block)
@@ -202,10 +215,11 @@ def _rate_of_column(
     if seconds is None:
         expected = options.sample_rate or table.rate
         fitting = (u for u in ("ms", "us", "ns") if agree(base.rate / _TIME_UNITS[u], expected))
-        unit = notes.guesses["time_unit"] = next(fitting, "s")
+        since_1970 = (u for u, size in _TIME_UNITS.items() if 1e9 < base.start * size < 4e9)
+        unit = notes.guesses["time_unit"] = next(fitting, None) or next(since_1970, "s")
         seconds = _TIME_UNITS[unit]
         if unit != "s":
-            notes.warn(f"The time has no unit, and was taken in {unit} to fit {expected:g} Hz.")
+            notes.warn(f"The time has no unit, and was taken in {unit}. If not, give time_unit.")
         elif base.rate <= 20 and not agree(base.rate, expected):
             notes.warn(
                 f"The time has no unit. It was taken in seconds, which gives only {base.rate:g} "

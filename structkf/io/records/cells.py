@@ -13,12 +13,13 @@ MISSING = frozenset(
 )
 _INFINITE = re.compile(r"[-+]?(inf|infinity|1\.#inf|over|overload|overflow|ovl|ol)")
 _STAMP = re.compile(
-    r"(?:(?P<date>.{6,30}?)(?:T|[,_ -]+))??(?:(?P<hours>\d{1,3}):)?(?P<minutes>\d{1,2}):"
+    r"(?:(?P<date>.{5,30}?)(?:T|[,_ -]+))??(?:(?P<hours>\d{1,3}):)?(?P<minutes>\d{1,2}):"
     r"(?P<seconds>\d\d(?:[.,]\d+|:\d{3})?) ?(?P<half>[AP]M)? ?(?:Z|UTC|GMT)?"
     r"(?:(?P<sign>[-+])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?",
     re.IGNORECASE | re.ASCII,
 )
 _DATE = re.compile(r"\d{1,4}([-/.])(\d{1,2}|[A-Za-z]{3})\1\d{1,4}")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _DAY = 86400
 
 
@@ -34,7 +35,12 @@ class NumberStyle:
         plain, grouped = _number_patterns(self.decimal)
         if plain.fullmatch(cell):
             return float(cell.replace(",", "."))
-        cell = cell.lower().replace("\u2212", "-").replace("d", "e", cell[-1:].isdigit())
+        cell = (
+            cell.translate(_FULL_WIDTH)
+            .lower()
+            .replace("\u2212", "-")
+            .replace("d", "e", cell[-1:].isdigit())
+        )
         if cell in MISSING:
             return math.nan
         if _INFINITE.fullmatch(cell):
@@ -120,6 +126,9 @@ class Clock:
 def _day_numbers(text: str) -> Iterable[int]:
     from dateutil import parser
 
+    if elapsed := re.fullmatch(r"(\d{1,6}) days?", text):
+        yield int(elapsed[1])
+        return
     for day_first in (False, True) if not re.match(r"\d{4}", text) else (False,):
         try:
             yield date.toordinal(parser.parse(text, dayfirst=day_first, ignoretz=True))

@@ -77,7 +77,7 @@ def is_time(path: str) -> bool:
 
 def size_text(shape: tuple[int, ...]) -> str:
     """A shape as messages write it."""
-    return " x ".join(map(str, shape or (1,)))
+    return "no plain array" if 0 in shape else " x ".join(map(str, shape or (1,)))
 
 
 def _listing(found: Mapping[str, Variable]) -> str:
@@ -137,7 +137,8 @@ def _guessed(found: Mapping[str, Variable], options: ReadOptions) -> list[str]:
     if not sets:
         raise NotARecordError(
             f"It holds {_listing(found)}, but no real vector or oblong matrix of {_FEWEST_SAMPLES} "
-            "samples or more. To read one all the same, name it as the variable."
+            "samples or more. Name the variable to read a smaller one. MATLAB tables and other "
+            "objects must be saved as arrays."
         )
     series = sorted((path for paths in sets.values() for path in paths), key=list(found).index)
     if len(set(map(parent_of, series))) == 1 and all(found[p].rate(Notes()) for p in series):

@@ -6,7 +6,13 @@ import numpy as np
 
 from structkf._values import Array
 from structkf.errors import InputError
-from structkf.io.records.labels import is_counter_name, is_time_name, letters, mentions_time
+from structkf.io.records.labels import (
+    begins_with_time,
+    is_counter_name,
+    is_time_name,
+    letters,
+    mentions_time,
+)
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import NotARecordError, Notes, Table
 from structkf.io.records.timebase import fit_time_base
@@ -28,10 +34,13 @@ class Roles:
 def assign_roles(table: Table, head: Array, options: ReadOptions, notes: Notes) -> Roles:
     """Judge the columns by their names, their units and the table's first rows."""
     columns = list(range(len(table.names)))
-    if options.time_column is False or (options.time_column is None and table.time_column is False):
+    if options.time_column is False or (options.time_column is None and not table.may_hold_time):
         return Roles([], None, columns)
     named = [i for i in columns if _is_named_time(table.names[i], table.units[i], head[:, i])]
-    chosen = table.time_column
+    if any(is_time_name(table.names[i]) for i in named):
+        # Beside a sure time, a column such as "uptime" is a channel.
+        named = [i for i in named if begins_with_time(table.names[i])]
+    chosen = None
     if options.time_column is not None:
         chosen = find_column(options.time_column, table.names, table.units, "time_column")
     counter = None
@@ -59,6 +68,10 @@ def assign_roles(table: Table, head: Array, options: ReadOptions, notes: Notes) 
                 "time_column = false."
             )
             return Roles(channels[:1], counter, channels[1:])
+    elif len(channels) > 1 and len(head) > 20 and (np.diff(head[:, channels[0]]) > 0).all():
+        notes.warn(
+            f"Column {channels[0]} rises like time, but unevenly, and was kept as a channel."
+        )
     return Roles([], counter, channels)
 
 

@@ -41,7 +41,7 @@ def guess_dialect(lines: Sequence[str], options: ReadOptions) -> Dialect:
     declared = re.fullmatch(r'"?sep=([\t -~])"?\s*', lines[0]) if lines else None
     body = [line for line in lines if re.search(r"\d", line)][-60:]
     separator = options.separator or (declared and declared[1]) or _separator(lines, body, options)
-    cells = [cell for line in lines[-300:] for cell in split(line, separator)[:50]]
+    cells = [cell for line in lines[-300:] for cell in split(line, separator)][-2000:]
     return Dialect(separator, _number_style(cells, options.decimal))
 
 

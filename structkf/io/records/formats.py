@@ -70,15 +70,26 @@ def recognise(path: Path) -> str:
             raise InputError(f"It is {what}.")
     if head.startswith(b"PK\3\4"):
         return _recognise_archive(path)
-    text = re.sub(r"\r\n?", "\n", head.decode(guess_encoding(head), errors="replace"))
+    text = _as_text(head)
     if re.match(r"\W*LabVIEW Measurement", text):
         return "lvm"
-    if re.match(r"\s*-1 *\n\s* \d{1,4}(b.*| *)\n", text) and re.search(r"[A-DF-Za-df-z]", text):
+    if is_universal(head):
         return "uff"
     if _MODEL_TEXT.search(text) or path.suffix.lower() in _MODEL_SUFFIXES:
         raise NotARecordError("It is a mesh or a matrix file, not a record over time.")
     # Version 4 of MATLAB's format has no signature.
     return "mat" if path.suffix.lower() == ".mat" and b"\0" in head[:4] else "text"
+
+
+def is_universal(head: bytes) -> bool:
+    """Whether a file that begins so is a universal file: -1, a dataset's number, and no column."""
+    text = _as_text(head)
+    found = re.match(r"\s*-1 *\n *\d{2,4}(b.*| *)\n", text)
+    return bool(found and re.search(r"\S[ \t]+\S", text))
+
+
+def _as_text(head: bytes) -> str:
+    return re.sub(r"\r\n?", "\n", head.decode(guess_encoding(head), errors="replace"))
 
 
 def _recognise_archive(path: Path) -> str:

@@ -53,6 +53,7 @@ def _read_frame(frame: Any, notes: Notes) -> Table:
 
     titles, units, columns = [], [], []
     entries = list(frame.items())
+    stated = frame.attrs["units"] if isinstance(frame.attrs.get("units"), Mapping) else {}
     index, name = frame.index, str(frame.index.name or "")
     is_timed = any(is_time_name(split_label(str(label))[0]) for label, _ in entries)
     if not is_timed and (index.dtype.kind in "fmM" or is_time_name(split_label(name)[0])):
@@ -77,7 +78,7 @@ def _read_frame(frame: Any, notes: Notes) -> Table:
                 column - column.min() if column.dtype.kind == "M" else column
             ).dt.total_seconds()
         titles.append("" if title.startswith("Unnamed: ") else title)
-        units.append(unit)
+        units.append(unit or str(stated.get(label, "")))
         columns.append(column.to_numpy(dtype=np.float64, na_value=np.nan))
     values: Array = np.column_stack(columns) if columns else np.empty((0, 0))
     return Table(lambda: [values], *names_and_units(titles, units, notes))

@@ -14,7 +14,7 @@ from structkf.io.records.decoding import choose_encoding, guess_encoding
 from structkf.io.records.labels import bare_unit
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import Notes, require_values
-from structkf.units import parse_unit
+from structkf.units import factor_for, parse_unit
 
 TIME_RESPONSE, FREQUENCY_RESPONSE = 1, 4
 
@@ -62,18 +62,21 @@ class Function:
         is_turning = abs(self.fields["rsp_dir" if axis == "ordinate" else "ref_dir"]) > 3
         return "moment" if quantity == "force" and is_turning else quantity
 
-    def unit(self, axis: str) -> tuple[str, float]:
+    def unit(self, axis: str, notes: Notes) -> tuple[str, float]:
         """The unit of an axis, and the factor that brings the file's values into it.
 
         The label counts where there is one. Otherwise the file's unit system does.
         """
         label, quantity = bare_unit(self.text(f"{axis}_axis_units_lab")), self.quantity(axis)
         unit = parse_unit(SI_UNITS.get(quantity, ""))
-        if label or unit is None:
+        if unit is None:
             return label, 1.0
-        return SI_UNITS[quantity], self.length ** -unit.dimension[
-            0
-        ] * self.force ** -unit.dimension[1]
+        factor = self.length ** -unit.dimension[0] * self.force ** -unit.dimension[1]
+        if not label:
+            return SI_UNITS[quantity], factor
+        if factor != 1 and abs((factor_for(label, quantity) or factor) / factor - 1) > 1e-4:
+            notes.warn(f'The label "{label}" was used, though the file has another unit system.')
+        return label, 1.0
 
 
 def read_functions(path: Path, options: ReadOptions, notes: Notes) -> list[Function]:
@@ -91,8 +94,8 @@ def read_functions(path: Path, options: ReadOptions, notes: Notes) -> list[Funct
                 length, force = system["length"], system["force"]
             elif kind == 58 and (not options.chosen or number in options.chosen):
                 functions.append(Function(number, _checked(file, number), length, force))
-    for number in set(options.chosen) - {function.number for function in functions}:
-        raise InputError(f"It has no function as dataset {number!r}. Datasets are numbered from 0.")
+    for absent in set(options.chosen) - {function.number for function in functions}:
+        raise InputError(f"It has no function as dataset {absent!r}. Datasets are numbered from 0.")
     return functions
 
 

@@ -10,14 +10,17 @@ from structkf.errors import InputError
 from structkf.io.records import labels
 from structkf.io.records.cells import MISSING, NumberStyle, is_date, is_number, is_stamp
 from structkf.io.records.dialect import SEPARATORS, Dialect, split
+from structkf.io.records.label_rows import (
+    NAME_KEY,
+    UNIT_KEY,
+    doubt_missing_names,
+    doubt_missing_units,
+    label_rows,
+)
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import NotARecordError, Notes, require_size
-from structkf.units import factor_for, parse_unit
 
 Kind: TypeAlias = Literal["number", "stamp", "text", "empty"]
-
-_NAME_KEY = re.compile(r"(ch|channel|signal)?(names?|no|title|label|id)|channels?")
-_UNIT_KEY = re.compile(r"(y|eng|engineering)?(units?|einheit)(label)?")
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ def read_heading(
     lines: Sequence[str], dialect: Dialect, options: ReadOptions, notes: Notes
 ) -> Heading:
     """Find the table in the first lines of a file. Lines to be skipped must be blank."""
+    lines = _join_wrapped_cells(lines)
     rows = [split(line, dialect.separator) for line in lines]
     stated = max(options.header_row or 0, options.unit_row or 0)
     if stated >= len(rows):
@@ -46,20 +50,22 @@ def read_heading(
         first += 1
     above = {i: _fit_row(lines[i], dialect.separator, kinds) for i in range(first)}
     fitting = {i: row for i, row in above.items() if row}
-    name_row, unit_row = _label_rows(fitting, options)
+    name_row, unit_row = label_rows(fitting, options)
     for option, row in (("header_row", name_row), ("unit_row", unit_row)):
         if row is not None and row not in fitting:
             raise InputError(f"Line {row + 1}, the {option}, does not have {len(kinds)} cells.")
         notes.guesses[option] = False if row is None else row + 1
     if name_row is None and options.header_row is None:
-        _doubt_missing_names(rows[:first], fitting, len(kinds), dialect, notes)
+        doubt_missing_names(rows[:first], fitting, len(kinds), dialect, notes)
+    if unit_row is None and options.unit_row is None:
+        doubt_missing_units(rows[:first], fitting, name_row, notes)
     first = _first_after_labels(rows[:first], (name_row, unit_row), len(kinds), notes)
     blank = [""] * len(kinds)
     titles = list(blank if name_row is None else fitting[name_row])
     units = list(blank if unit_row is None else fitting[unit_row])
-    if _UNIT_KEY.fullmatch(labels.letters(units[0])):
+    if UNIT_KEY.fullmatch(labels.letters(units[0])):
         units[0] = ""
-        if _NAME_KEY.fullmatch(labels.letters(titles[0])):
+        if NAME_KEY.fullmatch(labels.letters(titles[0])):
             titles[0] = "time" if kinds[0] == "number" and len(kinds) > 1 else ""
     for i, title in enumerate(titles):
         if kinds[i] == "empty" and title:
@@ -76,6 +82,17 @@ def read_heading(
     return Heading(first, kinds, names, units, rate)
 
 
+def _join_wrapped_cells(lines: Sequence[str]) -> list[str]:
+    """A spreadsheet quotes a title that wraps within its cell. Its further lines become blank."""
+    joined = list(lines)
+    for i, line in enumerate(joined):
+        if line.count('"') % 2 and re.search(r'(^|[,;\t])"[^"]*$', line):
+            end = next((j for j in range(i + 1, len(lines)) if lines[j].count('"') % 2), i)
+            if all('"' in part for part in lines[i:end]):
+                joined[i : end + 1] = [" ".join(lines[i : end + 1])] + [""] * (end - i)
+    return joined
+
+
 def _kind(cell: str, numbers: NumberStyle) -> Kind:
     if cell.lower() in MISSING:
         return "empty"
@@ -87,7 +104,7 @@ def _kind(cell: str, numbers: NumberStyle) -> Kind:
 def _column_kinds(rows: list[list[str]], numbers: NumberStyle) -> list[Kind]:
     """What most cells of each column hold, in the last rows that are mostly values."""
     require_size(0, max(map(len, rows), default=0))
-    marked = [[_kind(cell, numbers) for cell in row] for row in rows[-200:]]
+    marked = [[_kind(cell, numbers) for cell in row] for row in rows[-100:]]
     body = [row for row in marked if "number" in row and row.count("text") <= 0.7 * len(row)]
     # Lines of a title block or a footer begin with a word.
     unlabelled = [row for row in body[-60:] if row[0] != "text"]
@@ -138,9 +155,9 @@ def _first_after_labels(
     """Where the table begins if its first rows are faulty, and so looked like a title block."""
     last = max((row for row in labelled if row is not None), default=-1)
     for number, row in enumerate(rows[last + 1 :], start=last + 1):
-        if not row or not re.search(r"\d", row[0]) or sum(map(is_number, row)) < min(width, 2):
+        if not row or not re.search(r"\d", row[0]) or not any(map(is_number, row[width > 1 :])):
             continue
-        if last >= 0 and is_number(row[0]):
+        if last >= 0 and (is_number(row[0]) or is_stamp(row[0])):
             return number
         notes.warn(f"The numbers in line {number + 1} were taken as part of the title block.")
         break
@@ -180,74 +197,3 @@ def _fit_row(line: str, separator: str, kinds: list[Kind]) -> list[str] | None:
         if needed <= len(cells) <= len(kinds) and any(re.search(r"[^-=_*\s]", c) for c in cells):
             return cells + [""] * (len(kinds) - len(cells))
     return None
-
-
-def _label_rows(rows: dict[int, list[str]], options: ReadOptions) -> tuple[int | None, int | None]:
-    """The rows of names and of units, among the rows above the numbers."""
-    name_row = options.header_row - 1 if options.header_row else None
-    unit_row = options.unit_row - 1 if options.unit_row else None
-    if options.unit_row is None:
-        found = [i for i in rows if i != name_row and _is_unit_row(rows[i], alone=len(rows) == 1)]
-        unit_row = found[-1] if found else None
-    if options.header_row is None:
-        named = [i for i in rows if i != unit_row and _could_be_names(rows[i])]
-
-        def rank(i: int) -> tuple[bool, ...]:
-            key = labels.split_label(rows[i][0])[0]
-            return (
-                all(rows[i][1:]) or sum(map(bool, rows[i])) > max(1, len(rows[i]) / 2),
-                labels.begins_with_time(key) and len(set(rows[i])) > 1,
-                bool(re.fullmatch(r"(ch|channel|signal)?names?", labels.letters(key))),
-                bool(_NAME_KEY.fullmatch(labels.letters(key))),
-                unit_row is not None and i < unit_row,
-            )
-
-        name_row = max(reversed(named), key=rank, default=None)
-    return name_row, unit_row
-
-
-def _is_unit_row(row: list[str], *, alone: bool) -> bool:
-    if _UNIT_KEY.fullmatch(labels.letters(row[0])):
-        return True
-    cells = [cell for cell in row if labels.bare_unit(cell)]
-    if not cells or (labels.is_time_name(row[0]) and not factor_for(row[0], "time")):
-        return False
-    known = [bool(parse_unit(c) or re.fullmatch(r"\[.*\]", c)) for c in cells]
-    # Names such as g1 and s2 read as powers of units.
-    known = [k and not re.fullmatch(r"[a-zA-Z]+\d", c) for k, c in zip(known, cells, strict=True)]
-    if alone:
-        return all(known) and len(row) > 1
-    return sum(known) >= len(cells) / 2 or bool(known[0] and factor_for(row[0], "time"))
-
-
-def _could_be_names(row: list[str]) -> bool:
-    """Rows such as ``Date,2024-05-01`` and ``Range,10,10`` belong to a title block."""
-    rest = [cell for cell in row[1:] if cell]
-    if len(row) > 1 and (not rest or row[0].endswith((":", "="))):
-        return False
-    if any(is_stamp(cell) or is_date(cell) for cell in row) or labels.stated_rate(
-        [",".join(row)], Notes()
-    ):
-        return False
-    is_axis = labels.is_time_name(labels.split_label(row[0])[0])
-    is_key = not row[0] or bool(_NAME_KEY.fullmatch(labels.letters(row[0])))
-    return is_axis or is_key or not all(map(is_number, rest or row)) or all(map(str.isdigit, row))
-
-
-def _doubt_missing_names(
-    rows: list[list[str]], fitting: dict[int, list[str]], width: int, dialect: Dialect, notes: Notes
-) -> None:
-    """A last line of words that does not fit the columns suggests that they are split wrongly."""
-    last = max((i for i, row in enumerate(rows) if any(row)), default=None)
-    if last is None or last in fitting:
-        return
-    cells = [cell for cell in rows[last] if cell]
-    if len(cells) < 2 or any(map(is_number, cells)):
-        return
-    problem = f"Line {last + 1} has {len(cells)} names, but the rows below have {width} cells."
-    if dialect.separator != " " and (labels.mentions_time(cells[0]) or width == 2 * len(cells)):
-        raise InputError(
-            f"{problem} If commas mark both decimals and columns, export it with semicolons. "
-            "Otherwise mend that line, or give header_row = false and the names."
-        )
-    notes.warn(f"{problem} The channels go by their numbers.")

@@ -13,7 +13,7 @@ _TIME_WORD = (
 )
 _TIME = re.compile(
     rf"(rel(ative)?|abs(olute)?|elapsed|test|sample|date)?({_TIME_WORD})(s|stamp|vector|axis)?"
-    r"|t|xvalue|elapsed|sec(ond)?s|millis|micros"
+    r"|t|tout|xvalue|elapsed|sec(ond)?s|millis|micros"
 )
 _COUNTER = re.compile(r"index|idx|samples?|scan|row|record|n[or]?|#|(sample|scan)(no|number|index)")
 _COMMENT = re.compile(r"(comment|note|remark|marker|event|annotation)s?")
@@ -70,7 +70,8 @@ def bare_unit(text: str) -> str:
 
 def split_label(label: str) -> tuple[str, str]:
     """The name and unit in ``a1 [g]``, ``a1 (g)``, ``a1 / g``, ``a1 in g`` or ``time_ms``."""
-    label = label.strip()
+    # An apostrophe keeps a spreadsheet from taking a name for a formula.
+    label = re.sub(r"^'(?=\s*[-=+@])", "", label.strip())
     if len(label) > 500:
         return label, ""
     if (found := re.fullmatch(r"(.*?)[\s_/]*\[([^\[\]]*)\]", label)) and not re.fullmatch(

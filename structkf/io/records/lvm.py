@@ -66,7 +66,9 @@ def _read_segment(
     while not names[-1] or names[-1] == "Comment":
         names.pop()
     require_size(0, len(names))
-    channels = [i for i, name in enumerate(names) if name != "X_Value"]
+    count = int(split(text[: text.index("\n")], separator)[1])
+    channels = [i for i, name in enumerate(names) if name != "X_Value"][:count]
+    names = names[: channels[-1] + 1]
     rows = (split(row, separator) + [""] * len(names) for row in text[: titles.start()].split("\n"))
     header = {row[0]: [row[i] for i in _header_cells(row, channels)] for row in rows}
     if any(axis not in ("", "Time") for axis in header.get("X_Dimension", [])):

@@ -1,6 +1,8 @@
 """MATLAB files. Version 7.3 is HDF5, and the older ones are read by SciPy."""
 
+import contextlib
 import math
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -21,11 +23,15 @@ def read(path: Path, options: ReadOptions, notes: Notes) -> Table:
         from structkf.io.records import hdf5
 
         return hdf5.read(path, options, notes)
-    with path.open("rb") as file:
-        listed = scipy.io.whosmat(file)
-        require_values(sum(math.prod(shape) for _, shape, kind in listed if kind != "sparse"))
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+        # SciPy cannot list a file that holds objects, such as a datetime, though it can load it.
+        with contextlib.suppress(TypeError):
+            listed = scipy.io.whosmat(file)
+            require_values(sum(math.prod(shape) for _, shape, kind in listed if kind != "sparse"))
         file.seek(0)
         content = scipy.io.loadmat(file, simplify_cells=True)
+    if any(isinstance(value, scipy.io.matlab.MatlabOpaque) for value in content.values()):
+        notes.warn("MATLAB objects, such as tables, were not read. Save their columns as arrays.")
     content = {name: value for name, value in content.items() if not name.startswith("__")}
     return table_of_variables(dict(_flatten("", content)), options, notes)
 

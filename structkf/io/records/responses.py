@@ -38,7 +38,7 @@ class FrequencyResponse:
 def read_frequency_responses(
     path: str | os.PathLike[str],
     *,
-    dataset: int | Sequence[int] | None = None,
+    dataset: str | int | Sequence[str | int] | None = None,
     encoding: str | None = None,
 ) -> tuple[FrequencyResponse, ...]:
     """The frequency response functions in a universal file, or those that ``dataset`` numbers."""
@@ -55,7 +55,7 @@ def _response(function: Function) -> FrequencyResponse:
     notes, title = Notes(), f"Dataset {function.number}"
     if not np.iscomplexobj(function.fields["data"]):
         raise InputError(f"{title} is a frequency response without phase. Export it as complex.")
-    above, below = function.unit("ordinate"), function.unit("orddenom")
+    above, below = function.unit("ordinate", notes), function.unit("orddenom", notes)
     # The whole ratio is often written as the response's unit, as in g/N.
     numerator, _, denominator = above[0].rpartition("/")
     if factor_for(denominator, "force") or factor_for(denominator, "moment"):
@@ -67,7 +67,9 @@ def _response(function: Function) -> FrequencyResponse:
     frequencies, values = function.fields["x"] * hertz, function.fields["data"] * (scale / divisor)
     if not (np.diff(frequencies) > 0).all():
         raise InputError(f"The frequencies of {title.lower()} do not rise.")
-    if not (known := np.isfinite(values)).all():
+    if not (known := np.isfinite(values)).any():
+        raise InputError(f"{title} has no finite value.")
+    if not known.all():
         notes.warn(f"{title} has no value at {np.sum(~known)} frequencies, which were left out.")
     frequencies, values = frequencies[known], values[known]
     frequencies.flags.writeable = values.flags.writeable = False

@@ -1,8 +1,12 @@
 """The rows of a text table as numbers: clean ones by a compiled parser, others one by one."""
 
-import io
+import copy
 import math
-from collections.abc import Iterable, Iterator
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -12,6 +16,30 @@ from structkf.io.records.cells import MISSING, Clock, is_number
 from structkf.io.records.dialect import Dialect, split
 from structkf.io.records.heading import Kind
 from structkf.io.records.table import Notes
+
+if TYPE_CHECKING:
+    from structkf.io.records.scanner import Scan
+
+_Result = TypeVar("_Result")
+_WORTH_SCANNING = 1_000_000
+"""Fewer characters are read one by one in less time than it takes to load the compiler."""
+
+
+def _ahead(work: Callable[[str], _Result], texts: Iterable[str]) -> Iterator[tuple[str, _Result]]:
+    """Each text and its result, in order, while threads work on the next few."""
+    threads = min(os.cpu_count() or 1, 4)
+    waiting: deque[tuple[str, Future[_Result]]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for text in texts:
+            waiting.append((text, pool.submit(work, text)))
+            if len(waiting) > threads:
+                text, future = waiting.popleft()
+                yield text, future.result()
+        yield from ((text, future.result()) for text, future in waiting)
+
+
+def _refusal(line: int, problem: str) -> InputError:
+    return InputError(f"Line {line} cannot be read. {problem} Mend that line.")
 
 
 class RowParser:
@@ -31,66 +59,49 @@ class RowParser:
         self._dialect, self._kinds, self._line, self._notes = dialect, kinds, line, notes
         self._heading = set(heading)
         self._read = [i for i, kind in enumerate(kinds) if kind in ("number", "stamp")]
+        self._empty = [i for i, kind in enumerate(kinds) if kind == "empty"]
         self._readers = [
             Clock().read if kinds[i] == "stamp" else dialect.numbers.read for i in self._read
         ]
         self._fault: tuple[int, str] | None = None
-        self._has_skipped = False
+        self._has_skipped = self._is_long = False
         self._blank: int | None = None
 
     def blocks(self, texts: Iterable[str]) -> Iterator[Array]:
         """Numbers for each piece of text, which must end at the end of a line."""
-        for text in texts:
-            block = None if self._fault or "stamp" in self._kinds else self._parse_clean(text)
-            if block is None:
-                block = self._parse_lines(text.removesuffix("\n").split("\n"))
-            else:
-                self._line += len(block)
-                self._note_blank()
-            yield block
+        for text, scan in _ahead(self._scan, texts):
+            block = None if scan is None or self._fault else self._complete(scan)
+            yield self._parse_lines(text.removesuffix("\n").split("\n")) if block is None else block
         if self._fault:
             self._notes.warn(f"The table ends before line {self._fault[0]}. {self._fault[1]}")
 
-    def _parse_clean(self, text: str) -> Array | None:
-        """None unless every line is a full row of plain numbers or empty cells."""
-        if self._dialect.separator == " ":
-            return self._parse_blank_separated(text)
-        import pyarrow as pa
-        from pyarrow import csv
+    def _scan(self, text: str) -> "Scan | None":
+        if len(text) >= _WORTH_SCANNING:
+            self._is_long = True
+        if not self._is_long:
+            return None
+        from structkf.io.records.scanner import NOTHING, SKIP, scan
 
-        if self._dialect.separator == self._dialect.numbers.decimal:
-            return None
-        types = {"number": pa.float64(), "text": pa.string(), "empty": pa.null()}
-        names = [str(i) for i in range(len(self._kinds))]
-        try:
-            table = csv.read_csv(
-                pa.py_buffer(text.encode()),
-                csv.ReadOptions(column_names=names, block_size=1 << 21),
-                csv.ParseOptions(delimiter=self._dialect.separator),
-                csv.ConvertOptions(
-                    column_types={n: types[k] for n, k in zip(names, self._kinds, strict=True)},
-                    decimal_point=self._dialect.numbers.decimal,
-                    null_values=[""],
-                ),
-            )
-        except pa.ArrowInvalid:
-            return None
-        if table.num_rows != text.count("\n") + (not text.endswith("\n")):
-            return None
-        numbers = table.select(self._read).combine_chunks().to_batches()[0]
-        return np.asarray(numbers.to_tensor(null_to_nan=True))
+        targets = [NOTHING if kind == "empty" else SKIP for kind in self._kinds]
+        for column, cell in enumerate(self._read):
+            targets[cell] = column
+        return scan(text, self._dialect.separator, self._dialect.numbers.decimal, targets)
 
-    def _parse_blank_separated(self, text: str) -> Array | None:
-        if set(self._kinds) != {"number"} or not text.strip():
+    def _complete(self, scan: "Scan") -> Array | None:
+        """Read the cells that the scanner left. None if one of them is faulty."""
+        stamps = [column for column, i in enumerate(self._read) if self._kinds[i] == "stamp"]
+        if not np.isnan(scan.values[:, stamps]).all():
             return None
-        if self._dialect.numbers.decimal == ",":
-            text = text.replace(".", "?").replace(",", ".")
-        try:
-            block = np.loadtxt(io.StringIO(text), ndmin=2, comments=None)
-        except ValueError:
-            return None
-        lines = text.count("\n") + (not text.endswith("\n"))
-        return block if block.shape == (lines, len(self._kinds)) else None
+        readers = copy.deepcopy(self._readers)
+        for row, column, begin, end in scan.unread.tolist():
+            if (value := readers[column](scan.text[begin:end].decode().strip())) is None:
+                return None
+            scan.values[row, column] = value
+        if scan.blank is not None:
+            self._blank = self._blank or self._line + scan.blank
+        self._note_blank()
+        self._readers, self._line = readers, self._line + scan.lines
+        return scan.values
 
     def _parse_lines(self, lines: list[str]) -> Array:
         rows = []
@@ -111,22 +122,17 @@ class RowParser:
         padded = cells + [""] * (len(self._kinds) - len(cells))
         row = [read(padded[i]) for i, read in zip(self._read, self._readers, strict=True)]
         numbers = [value for value in row if value is not None]
+        surplus = cells[len(self._kinds) :] + [padded[i] for i in self._empty]
+        fits = len(cells) > self._read[-1] and all(cell.lower() in MISSING for cell in surplus)
         if len(numbers) < len(row) and self._is_remark(cells, line):
-            return self._skip(line)
-        surplus = (
-            cell
-            for i, cell in enumerate(cells)
-            if i >= len(self._kinds) or self._kinds[i] == "empty"
-        )
-        if len(numbers) < len(row) or len(cells) <= self._read[-1]:
-            return self._hold(cells, row)
-        if any(cell.lower() not in MISSING for cell in surplus):
-            return self._hold(cells, row)
-        if self._fault and not all(map(math.isnan, numbers)):
-            raise InputError(
-                f"Line {self._fault[0]} cannot be read. {self._fault[1]} Mend that line."
-            )
-        return None if self._fault else numbers
+            self._skip(line)
+        elif len(numbers) < len(row) or not fits:
+            self._hold(cells, row)
+        elif not self._fault:
+            return numbers
+        elif not all(map(math.isnan, numbers)):
+            raise _refusal(*self._fault)
+        return None
 
     def _is_remark(self, cells: list[str], line: str) -> bool:
         """A word in every cell may be a lost reading or new names, and so is no remark."""
@@ -158,7 +164,5 @@ class RowParser:
         else:
             problem = f"It has {len(cells)} cells, where {self._read[-1] + 1} are expected."
         if self._fault and self._line > self._fault[0] + 20:
-            raise InputError(
-                f"Line {self._fault[0]} cannot be read. {self._fault[1]} Mend that line."
-            )
+            raise _refusal(*self._fault)
         self._fault = self._fault or (self._line, problem)

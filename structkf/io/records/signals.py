@@ -72,7 +72,9 @@ def align(signals: Sequence[Signal], notes: Notes) -> Table:
             f"interpolated to the {rate:g} Hz samples of the others."
         )
     start = origin + grid[0] / rate
-    return Table(lambda: [values], names, units, signals[0].rate and rate, start, time_column=False)
+    return Table(
+        lambda: [values], names, units, signals[0].rate and rate, start, may_hold_time=False
+    )
 
 
 def _interpolate(values: Array, positions: Array) -> Array:

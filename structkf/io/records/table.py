@@ -19,6 +19,10 @@ class NotARecordError(InputError):
     """The file may be sound, but what it holds is no time record."""
 
 
+class FrequencyResponsesError(NotARecordError):
+    """The file holds frequency responses, which have a reader of their own."""
+
+
 @dataclass
 class Notes:
     """What a reader guessed, by the name of the option that overrides it, and what it mended."""
@@ -39,8 +43,7 @@ class Table:
     """Columns that ``blocks()`` yields afresh, a few rows at a time, at each call.
 
     A column that has no name has the name "". ``rate`` and ``start`` are what the file's header
-    states. ``time_column`` is None where a column may yet turn out to be time, and False where
-    the format rules that out.
+    states.
     """
 
     blocks: Callable[[], Iterable[Array]]
@@ -48,7 +51,7 @@ class Table:
     units: Sequence[str]
     rate: float | None = None
     start: float = 0.0
-    time_column: int | bool | None = None
+    may_hold_time: bool = True
 
 
 def require_size(samples: int, channels: int, *, in_memory: bool = True) -> None:

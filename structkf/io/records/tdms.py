@@ -44,6 +44,10 @@ def read(path: Path, options: ReadOptions, notes: Notes) -> Table:
     ]
     if any(rates) and not clocks and options.time_column in (None, False):
         starts = _starts(channels)
+        if 1.0 in rates and options.sample_rate is None:
+            notes.warn(
+                "A step of 1 s is also what LabVIEW writes when it has none. Check the rate."
+            )
         # A single value, such as a gain, has no rate of its own.
         fastest = max(rate or 0.0 for rate in rates)
         rates = [fastest if len(c) == 1 else r for c, r in zip(channels, rates, strict=True)]

@@ -15,7 +15,7 @@ from structkf.io.records.table import NotARecordError, Notes, Table
 
 MAX_LINE = 1_000_000
 _HEAD_LINES, _HEAD_SIZE = 600, 2_000_000
-_PIECE_SIZE = 1 << 22
+_PIECE_SIZE = 1 << 21
 
 
 def read(path: Path, options: ReadOptions, notes: Notes) -> Table:

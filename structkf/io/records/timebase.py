@@ -47,7 +47,8 @@ def fit_time_base(time: Array, notes: Notes) -> TimeBase:
         row = int(np.argmax(steps < 0))
         raise InputError(
             f"Its time runs backwards, from {time[row]:.9g} to {time[row + 1]:.9g} at sample "
-            f"{row + 2}. Sort the rows, or save each run in a file of its own."
+            f"{row + 2}. Sort the rows, save each run in a file of its own, or give another "
+            "time_column."
         )
     if not steps.any() or not 1e-100 < time[-1] - time[0] < 1e100:
         raise InputError(f"Its time goes from {time[0]:g} to {time[-1]:g}. {_REMEDY}")

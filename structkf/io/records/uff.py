@@ -13,7 +13,7 @@ from structkf.io.records.functions import (
 from structkf.io.records.labels import split_label
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.signals import Signal, align, timed_signal
-from structkf.io.records.table import NotARecordError, Notes, Table
+from structkf.io.records.table import FrequencyResponsesError, NotARecordError, Notes, Table
 from structkf.io.records.timebase import rate_of_step
 from structkf.units import factor_for
 
@@ -26,7 +26,7 @@ def read(path: Path, options: ReadOptions, notes: Notes) -> Table:
     timed = [function for function in functions if _is_over_time(function)]
     if not timed:
         if any(function.fields["func_type"] == FREQUENCY_RESPONSE for function in functions):
-            raise NotARecordError("It holds frequency response functions, not records over time.")
+            raise FrequencyResponsesError("It holds frequency response functions, not records.")
         raise NotARecordError("It is a universal file with no function of time (dataset 58).")
     if len(timed) < len(functions):
         notes.warn(
@@ -57,7 +57,7 @@ def _names(functions: list[Function]) -> list[str]:
 
 def _signal(function: Function, name: str, options: ReadOptions, notes: Notes) -> Signal:
     fields = function.fields
-    unit, factor = function.unit("ordinate")
+    unit, factor = function.unit("ordinate", notes)
     values = fields["data"] * factor
     seconds = factor_for(options.time_unit or function.text("abscissa_axis_units_lab"), "time") or 1
     if not fields["abscissa_spacing"]:

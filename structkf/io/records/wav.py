@@ -33,7 +33,7 @@ def read(path: Path, options: ReadOptions, notes: Notes) -> Table:
             yield (data[rows].astype(np.float64).reshape(-1, channels) - middle) / full_scale
 
     units = ["" if is_float else "FS"] * channels
-    return Table(blocks, [""] * channels, units, float(rate) or None, time_column=False)
+    return Table(blocks, [""] * channels, units, float(rate) or None, may_hold_time=False)
 
 
 def _samples(path: Path) -> tuple[int, Any]:

@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 from structkf.errors import InputError
 from structkf.io.records import text
 from structkf.io.records.read import read_chunks, read_record
+from structkf.io.tables import write_record
+from structkf.record import Record
 from tests.io.records.samples import RATE, TIME, VALUES, assert_is_sample, rows, warns, write
 
 NUMBERED = ("0", "1")
@@ -56,6 +58,8 @@ def test_another_code_page_is_flagged_and_can_be_named(tmp_path):
         ["time,a1,a2", ",(g),(mm/s)", "---,---,---"],
         ["s,g,mm/s", "time,a1,a2"],
         ["# time [s],a1 [g],a2 [mm/s]"],
+        ['"time', '[s]","a1', '[g]","a2', '[mm/s]"'],
+        ["time,a1,a2", "Time,Motion,Motion", "s,g,mm/s"],
         ["sep=,", "time,a1,a2", "s,g,mm/s"],
         ["Hammer test, rig 3, by day", "2024", "Date,2024-05-01,", ",,", "time,a1,a2", "s,g,mm/s"],
         ["time,a1,a2", "s,g,mm/s", "Range,10,10", "Model,PCB,Polytec"],
@@ -227,6 +231,7 @@ def test_one_column_with_decimal_commas_is_not_two(tmp_path):
         ("time", "%m/%d/%Y %I:%M:%S.%f %p"),
         ("time", "%d-%b-%Y %H:%M:%S.%f"),
         ("time", "%H:%M:%S.%f"),
+        ("time", "%j days %H:%M:%S.%f"),
         ("Date;Time", "%d/%m/%Y;%H:%M:%S.%f"),
     ],
 )
@@ -343,3 +348,42 @@ def test_any_file_gives_a_record_or_a_reasoned_refusal(tmp_path_factory, noise, 
         assert read_record(path, format="text").samples > 0
     except InputError as error:
         assert error.__cause__ is None, "the reader stumbled, and only the safety net caught it"
+
+
+def test_milliseconds_since_1970_are_recognised(tmp_path):
+    path = write(tmp_path, ["timestamp,a1,a2", *rows(time=1.7e12 + 2 * np.arange(40))])
+    assert_is_sample(read_record(path), rate=500)
+
+
+def test_a_rising_channel_is_not_taken_for_time(tmp_path):
+    table = np.column_stack([TIME * 3, VALUES])
+    record = read_record(write(tmp_path, ["time,uptime,a1,a2", *rows(values=table)]))
+    assert (record.names, record.sample_rate) == (("uptime", "a1", "a2"), RATE)
+    record = read_record(write(tmp_path, rows(time=np.exp(TIME * 900))))
+    assert record.values.shape == (40, 3)
+    assert warns(record, "rises like time")
+
+
+def test_a_mistyped_first_row_without_time_is_reported(tmp_path):
+    path = write(tmp_path, ["a1,a2", "about 0.5,2.5", *rows(time=None)])
+    assert warns(read_record(path), "line 2")
+
+
+def test_what_structkf_writes_reads_back(tmp_path):
+    written = Record(VALUES, 25600, ["=1+1", "a, b"], units=["m/s^2", "g"], start=-0.5)
+    write_record(written, tmp_path / "r.csv")
+    record = read_record(tmp_path / "r.csv")
+    assert_is_sample(record, written.names, written.units, 25600)
+    assert record.start == -0.5
+
+
+def test_an_oscilloscope_keeps_its_channel_numbers_as_names(tmp_path):
+    record = read_record(write(tmp_path, ["x-axis,1,2", "second,Volt,Volt", *rows()]))
+    assert_is_sample(record, ("1", "2"), ("Volt", "Volt"))
+
+
+@pytest.mark.parametrize("line", ["EU,EU", "Sequence,Volt,Volt,-1e-3"])
+def test_a_row_that_may_hold_units_is_not_dropped_silently(tmp_path, line):
+    record = read_record(write(tmp_path, ["a1,a2", line, *rows(time=None)]))
+    assert_is_sample(record, rate=None)
+    assert warns(record, "Line 2 was not read as units")
