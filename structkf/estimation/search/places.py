@@ -1,0 +1,142 @@
+"""Where a force may act: anywhere on a body, or at one of a list of loads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from structkf._values import Array, IndexArray
+from structkf.channels import Direction, Load, Sensor
+from structkf.errors import InputError
+from structkf.modal.model import ModalModel
+
+_IMMOBILE = 0.02  # of the usual size of the mode shapes: a support, where no force shows
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    """How a unit force drives the modes (``shape``) and reaches the sensors past them (``direct``).
+
+    A place that can move has ``tangents`` (ways, d), and the ``slopes`` (ways, modes) along them.
+    """
+
+    shape: Array
+    direct: Array | float
+    point: Array
+    tangents: Array
+    slopes: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """The places to try, as (places, modes) ``shapes``. Listed loads have their number as point."""
+
+    model: ModalModel
+    shapes: Array
+    points: Array
+    direct: Array | None = None
+    direction: Direction | None = None
+    continuous: bool = False
+
+    @classmethod
+    def listed(
+        cls, model: ModalModel, sensors: Sequence[Sensor], loads: Sequence[Load], noise: Array
+    ) -> "Places":
+        """The places of ``loads``."""
+        numbers = np.arange(len(loads), dtype=float)[:, None]
+        direct = model.feedthrough(sensors, loads).T / noise
+        return cls(model, model.load_shapes(loads), numbers, direct)
+
+    @classmethod
+    def anywhere(cls, model: ModalModel, direction: Direction | None, count: int) -> "Places":
+        """Up to ``count`` points spread over a continuous body, or all nodes of another."""
+        body = model.body
+        points = body.coordinates
+        if body.continuous:
+            points = body.nearest(_spread(_with_midpoints(model, count), count))
+        shapes = model.shapes_at(points, direction=direction)
+        size = np.linalg.norm(shapes, axis=1)
+        if not size.any():
+            raise InputError(
+                f"A force in this direction drives no mode of the {body.noun}. Give another."
+            )
+        mobile = size > _IMMOBILE * np.median(size[size > 1e-6 * size.max()])
+        return cls(model, shapes[mobile], points[mobile], None, direction, body.continuous)
+
+    @cached_property
+    def size(self) -> float:
+        """The usual length of a row of ``shapes``."""
+        return float(np.median(np.linalg.norm(self.shapes, axis=1)))
+
+    @cached_property
+    def extent(self) -> float:
+        """The diagonal of the points' bounding box."""
+        return float(np.linalg.norm(np.ptp(self.points, axis=0)))
+
+    @cached_property
+    def spacing(self) -> float:
+        """The usual distance between neighbours."""
+        return float(np.median(self._neighbours[0][:, -1]) / 1.5)
+
+    @cached_property
+    def _neighbours(self) -> tuple[Array, IndexArray]:
+        count = min(len(self.points), 3 if self.points.shape[1] == 1 else 9)
+        return KDTree(self.points).query(self.points, list(range(1, count + 1)))
+
+    def peaks(self, score: Array) -> IndexArray:
+        """The places that no neighbour beats, best first. Separate places have no neighbours."""
+        order = np.argsort(-score, kind="stable")
+        if not self.continuous:
+            return order
+        return order[(score >= score[self._neighbours[1]].max(axis=1))[order]]
+
+    def place(self, index: int) -> Place:
+        """One of the places."""
+        point, shape = self.points[index], self.shapes[index]
+        direct = 0.0 if self.direct is None else self.direct[index]
+        fixed = Place(shape, direct, point, np.empty((0, len(point))), np.empty((0, len(shape))))
+        return self.moved(fixed, np.empty(0)) if self.continuous else fixed
+
+    def moved(self, place: Place, steps: Array) -> Place:
+        """``place`` moved along its tangents, as far as the body allows and short of supports."""
+        body, d = self.model.body, len(place.point)
+        point = body.nearest((place.point + steps @ place.tangents)[None])
+        reach = 1e-2 * self.spacing
+        around = body.nearest(point + reach * np.vstack([np.eye(d), -np.eye(d)]))
+        shapes = self.model.shapes_at(np.vstack([point, around]), direction=self.direction)
+        if steps.size and np.linalg.norm(shapes[0]) < _IMMOBILE * self.size:
+            return place
+        # On a surface in space the neighbours span fewer directions than there are coordinates.
+        U, lengths, tangents = np.linalg.svd(around[:d] - around[d:])
+        ways = lengths > 0.3 * reach
+        slopes = (U / np.maximum(lengths, 0.3 * reach)).T @ (shapes[1 : d + 1] - shapes[d + 1 :])
+        return replace(
+            place, shape=shapes[0], point=point[0], tangents=tangents[ways], slopes=slopes[ways]
+        )
+
+
+def _with_midpoints(model: ModalModel, count: int) -> Array:
+    """The nodes, and on a mesh with too few of them points inside the cells as well."""
+    nodes, points = model.body.coordinates, [model.body.coordinates]
+    if len(nodes) < count:
+        for cells in model.body.mesh.cells.values():
+            corners = nodes[cells]
+            centres = corners.mean(axis=1, keepdims=True)
+            points += [centres[:, 0], *((corners + centres) / 2).swapaxes(0, 1)]
+    return np.vstack(points)
+
+
+def _spread(points: Array, count: int) -> Array:
+    """``count`` of the points, each as far as can be from those before it."""
+    points = points[:: max(1, len(points) // (20 * count))]
+    columns = np.ascontiguousarray(points.T)
+    distance, chosen = np.full(len(points), np.inf), [0]
+    while len(chosen) < count:
+        distance = np.minimum(distance, ((columns - columns[:, chosen[-1:]]) ** 2).sum(axis=0))
+        if not distance.any():
+            break
+        # Rounding keeps the choice among equally far points the same in any unit of length.
+        chosen.append(int((distance > (1 - 1e-9) * distance.max()).argmax()))
+    return points[chosen]

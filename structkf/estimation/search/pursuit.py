@@ -1,0 +1,241 @@
+"""Explaining one episode by as few forces as will do."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.special import gammainccinv
+
+from structkf._values import Array, ComplexArray, Mask
+from structkf.estimation.search.dynamics import Dynamics
+from structkf.estimation.search.episodes import MOST_IMPULSES, Episode, impulse_spacing
+from structkf.estimation.search.equations import Problem
+from structkf.estimation.search.fitting import Fit, fit
+from structkf.estimation.search.hypothesis import POLES, Belief, Hypothesis, Source
+from structkf.estimation.search.places import Places
+from structkf.estimation.search.scan import Scan, scan_hit, scan_lasting
+from structkf.estimation.search.spectra import Spectra
+from structkf.estimation.search.survey import Survey
+
+_DECISIVE = 15.0  # the gain in log evidence that earns a force its place
+_FAINTEST = 0.01  # the least share of the readings' power that a further force may explain
+_GROWTH = 3.0  # of the stretch, from one stage to the next
+
+
+@dataclass(frozen=True, eq=False)
+class Pursuit:
+    """The search for up to ``most`` forces at once in one episode."""
+
+    survey: Survey
+    dynamics: Dynamics
+    places: Places
+    known: tuple[Source, ...]
+    belief: Belief
+    episode: Episode
+    most: int
+
+    @cached_property
+    def whole(self) -> Problem:
+        """The problem on which all hypotheses are compared."""
+        return self._problem(self.episode.start, self.episode.stop)
+
+    @cached_property
+    def blank(self) -> Hypothesis:
+        """No unknown force."""
+        return Hypothesis(self.known, {POLES: self.belief.mean})
+
+    def explain(self) -> Fit:
+        """The best fit. Each further force must halve what the noise does not account for."""
+        best = self._single()
+        while not _is_noise(best) and 0 < len(best.hypothesis.unknown) < self.most:
+            richer = [f for f in self._with_another(best) if _earns_its_place(f, best)]
+            if not richer:
+                break
+            best = min(richer, key=lambda f: f.surprise)
+        return best
+
+    def _single(self) -> Fit:
+        """The best fit with one force or none."""
+        fits = []
+        for attempt in self._attempts():
+            fits.append(attempt)
+            if _is_noise(attempt):
+                break
+        best = min(fits, key=lambda f: f.surprise)
+        if best.hypothesis.unknown and (best.misfit > 0.1 * self._loudness or not self._rests):
+            idle = next((f for f in fits if not f.hypothesis.unknown), None)
+            idle = idle or fit(self.whole, best.hypothesis.without(len(self.known)), 3)
+            lasting = best.hypothesis.sources[-1].times is None
+            if best.surprise > idle.surprise - _DECISIVE or (lasting and not _halves(best, idle)):
+                return idle
+        return best
+
+    def _attempts(self) -> Iterator[Fit]:
+        """Fits of one force or none, the likeliest kinds first."""
+        if self.episode.hit is None:
+            yield self._grown(self.blank, self.episode.start)
+        else:
+            times = self._times(self.episode.hit[1])
+            best = self._hits(self.blank, times)
+            yield best
+            while (longer := self._longer(best, times)) is not None:
+                times, shorter, best = longer, best, self._hits(self.blank, longer)
+                yield best
+                if not _halves(best, shorter):
+                    break
+        if len(self.survey.sensors) > 1:
+            yield from self._lasting(self.blank, self.whole.spectra.values)
+
+    def _longer(self, current: Fit, times: Array) -> Array | None:
+        end = min(times[0] + 2.2 * np.ptp(times), times[0] + 0.6 * self._after(times))
+        longer = self._times(round(end / self.survey.step))
+        return longer if 1.3 * len(times) < len(longer) and current.excess > 2e-3 else None
+
+    def _with_another(self, best: Fit) -> Iterator[Fit]:
+        if best.excess < _FAINTEST / 4:
+            return
+        hypothesis, hit = best.hypothesis, self.episode.hit
+        lasting = sum(source.lines is not None for source in hypothesis.sources)
+        if hit is not None:
+            spans = [s.times for s in hypothesis.sources if s.times is not None]
+            yield (richer := self._hits(hypothesis, spans[0] if spans else self._times(hit[1])))
+            if _is_noise(richer):
+                return
+        if lasting + 1 < len(self.survey.sensors):
+            yield from self._lasting(hypothesis, best.prediction.unexplained)
+
+    def _hits(self, hypothesis: Hypothesis, times: Array) -> Fit:
+        """Add a hit in the first moments, while wrong frequencies matter little, and go on."""
+        last = round(times[-1] / self.survey.step)
+        if any(source.lines is not None for source in hypothesis.sources):
+            return _best(scan_hit(self.whole, hypothesis, times), self.whole) or fit(
+                self.whole, hypothesis, 0
+            )
+        early = self._stages(last)[0]
+        hypothesis = replace(hypothesis, values={**hypothesis.values, POLES: self.belief.mean})
+        found = _best(self.scan(hypothesis, times, early), early)
+        for _ in hypothesis.unknown * 2 if found else ():
+            # The first of two forces was placed to explain both, so each is sought again.
+            others = found.hypothesis.without(len(self.known))
+            again = _best(self.scan(others, times, early), early)
+            if again is None or again.surprise > found.surprise + _DECISIVE:
+                break
+            found = again
+        return self._grown(found.hypothesis if found else hypothesis, last, skip=1)
+
+    def scan(self, hypothesis: Hypothesis, times: Array, problem: Problem) -> Scan:
+        """Scan for a hit. From rest, a long silence is put first, which pins the free state."""
+        spectra = problem.spectra
+        if spectra.at_rest:
+            n = len(spectra.readings)
+            problem = self._problem(spectra.start - n, spectra.start + n)
+        return scan_hit(problem, hypothesis, times)
+
+    def middle(self, times: Array) -> Problem:
+        """A stretch that is long enough to tell places apart and short enough to scan."""
+        stages = self._stages(round(times[-1] / self.survey.step))
+        return stages[min(1, len(stages) - 1)]
+
+    def _lasting(self, hypothesis: Hypothesis, unexplained: ComplexArray) -> Iterator[Fit]:
+        lines = _loud_lines(unexplained, self.whole.spectra.white)
+        if not lines.any():
+            return
+        if not any(source.times is not None for source in hypothesis.sources):
+            hypothesis = replace(hypothesis, values={**hypothesis.values, POLES: self.belief.mean})
+        found = _best(scan_lasting(self.whole, hypothesis, lines), self.whole, steps=8)
+        for _ in range(2 if hypothesis.unknown else 0):
+            if found is None or _is_noise(found):
+                break
+            first = found.hypothesis.sources[len(self.known)]
+            others = found.hypothesis.without(len(self.known))
+            if first.times is None:
+                again = _best(scan_lasting(self.whole, others, lines), self.whole, steps=8)
+            else:
+                again = self._hits(others, first.times)
+            found = min(found, again or found, key=lambda f: f.surprise)
+        if found is not None:
+            yield fit(self.whole, found.hypothesis, 20)
+
+    def _grown(self, hypothesis: Hypothesis, last: int, skip: int = 0) -> Fit:
+        """Fit ever longer stretches, so that the poles never slip a cycle."""
+        for stage in self._stages(last)[skip:-1]:
+            hypothesis = fit(stage, hypothesis, 8, enough=3.0).hypothesis
+        return fit(self.whole, hypothesis, 8, enough=3.0)
+
+    def _stages(self, last: int) -> list[Problem]:
+        """Stretches about the hit that ends at sample ``last``, up to the whole episode."""
+        episode, dynamics, step = self.episode, self.dynamics, self.survey.step
+        first = episode.hit[0] if episode.hit else last
+        # The first has a few cycles, and several readings for each mode.
+        crowded = 3 * len(dynamics.free) / (dynamics.band * len(self.survey.sensors))
+        length = max(4 / min(self.survey.pitch, dynamics.band), crowded, 12 / dynamics.band) / step
+        stages = []
+        while last + 1.5 * length < episode.stop:
+            start = max(episode.start, first - round(length))
+            stages.append(self._problem(start, last + round(length), 0.03 / 3 ** len(stages)))
+            length *= _GROWTH
+        return [*stages, self.whole]
+
+    def _problem(self, start: int, stop: int, tolerance: float = 0.0) -> Problem:
+        spectra = Spectra.of(self.survey, start, stop, self.dynamics.band, self.episode.quiet)
+        return Problem(self.dynamics, self.places, spectra, self.belief, max(tolerance, 1e-3))
+
+    def _times(self, last: int) -> Array:
+        assert self.episode.hit is not None
+        first, step = self.episode.hit[0], self.survey.step
+        times = np.arange(first, last + 0.5, impulse_spacing(self.dynamics) / step) * step
+        return times[:MOST_IMPULSES]
+
+    def _after(self, times: Array) -> float:
+        return self.episode.stop * self.survey.step - times[0]
+
+    @property
+    def _rests(self) -> bool:
+        return self.episode.quiet is not None and not self.known
+
+    @property
+    def _loudness(self) -> float:
+        spectra = self.whole.spectra
+        return float(np.mean(np.abs(spectra.values) ** 2)) / spectra.white
+
+
+def _best(scan: Scan, problem: Problem, steps: int = 5) -> Fit | None:
+    """The best fit from the scan's highest peaks."""
+    best = None
+    for start in scan.best(4, 0.85):
+        attempt = fit(problem, start, steps, enough=3.0)
+        best = min(best or attempt, attempt, key=lambda f: f.surprise)
+        if _is_noise(best):
+            break
+    return best
+
+
+def _loud_lines(lines: ComplexArray, white: float) -> Mask:
+    power, p = (np.abs(lines) ** 2).sum(axis=1) / white, lines.shape[1]
+    loud = (power > gammainccinv(p, 1e-4)) | (uniform_filter1d(power, 9) > 2.5 * p)
+    return maximum_filter1d(loud, 3)
+
+
+def _is_noise(current: Fit) -> bool:
+    """Whether the fit leaves next to nothing that a force could explain."""
+    residual, white = current.prediction.residual, current.problem.spectra.white
+    power = (np.abs(residual) ** 2).sum(axis=1) / white
+    calm = power.max() < 1.5 * gammainccinv(residual.shape[1], 1e-3 / len(power))
+    return bool(calm and current.misfit < 1.25) or current.excess < 1e-4 < current.misfit - 1.25
+
+
+def _halves(richer: Fit, simpler: Fit) -> bool:
+    floor = min(1.0, richer.misfit, simpler.misfit)
+    return richer.misfit - floor < 0.55 * (simpler.misfit - floor)
+
+
+def _earns_its_place(richer: Fit, simpler: Fit) -> bool:
+    unknown = richer.hypothesis.unknown
+    return (
+        len(unknown) > len(simpler.hypothesis.unknown)
+        and richer.surprise < simpler.surprise - _DECISIVE
+        and _halves(richer, simpler)
+        and min(map(richer.share, unknown)) > _FAINTEST / 2
+    )
