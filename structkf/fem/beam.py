@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self
@@ -146,12 +146,6 @@ class Beam(Continuum):
         """The nearest points on the beam."""
         return np.clip(points, 0, self.length)
 
-    def modal_stiffness(self, shapes: Array) -> Array:
-        """Summed from curvatures, which lose half as many digits on a fine mesh as ``K`` does."""
-        whole = self._freedom @ shapes
-        strains = np.vstack([self._stiffness_root @ whole, self._spring_root @ whole])
-        return strains.T @ strains
-
     @cached_property
     def _spans(self) -> Spans:
         attachments: list[PointMass | PointSpring] = [*self.masses, *self.springs]
@@ -192,6 +186,9 @@ class Beam(Continuum):
         G = self._stiffness_root
         M = hermite.mass(self._lengths, self._spans.line_densities[self._span])
         return csr_array(G.T @ G), assemble(M, self._dofs, G.shape[1])
+
+    def _strains(self, X: Array) -> Iterable[Array]:
+        return [self._stiffness_root @ X]
 
     @property
     def _unsupported_motions(self) -> Array:

@@ -1,7 +1,7 @@
 """What beams and plates share: supports, attachments, spread loads and a mesh that can refine."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import ClassVar, Self
 
@@ -68,6 +68,10 @@ class Continuum(Structure):
         """Translation, then rotations of a like size, as columns."""
 
     @abstractmethod
+    def _strains(self, X: Array) -> Iterable[Array]:
+        """Blocks of rows of ``G X``, where ``G' G`` is the stiffness without springs."""
+
+    @abstractmethod
     def _rows(self, field: Field, points: Array, direction: Array | None) -> csr_array: ...
 
     @abstractmethod
@@ -81,7 +85,7 @@ class Continuum(Structure):
     @cached_property
     def stiffness(self) -> csr_array:  # type: ignore[override]
         """``K``, with the springs."""
-        return self._supported(self._bare_matrices[0] + self._spring_root.T @ self._spring_root)
+        return self._supported(_with_lumps(self._bare_matrices[0], self._spring_root))
 
     @cached_property
     def mass(self) -> csr_array:  # type: ignore[override]
@@ -108,8 +112,10 @@ class Continuum(Structure):
         return T.T @ (R if free.all() else R @ combinations[:, free])
 
     def modal_stiffness(self, shapes: Array) -> Array:
-        """``shapes' K shapes``."""
-        return shapes.T @ (self.stiffness @ shapes)
+        """``shapes' K shapes``, from curvatures: on a fine mesh they lose half the digits of K."""
+        X = self._freedom @ shapes
+        stretches = self._spring_root @ X
+        return sum((strains.T @ strains for strains in self._strains(X)), stretches.T @ stretches)
 
     def rows(self, field: Field, points: Array, direction: Direction | None = None) -> csr_array:
         """The (n, dofs) rows that give ``field`` at points on the structure."""
@@ -172,11 +178,13 @@ class Continuum(Structure):
         places += [("dashpot", at) for d in self.dashpots for at in (d.at, d.to) if at is not None]
         for noun, at in places:
             attachment_place(self, noun, at)
+        for dashpot in self.dashpots:
+            self._share_of_bending(dashpot.direction)
 
     @cached_property
     def _whole_mass(self) -> csr_array:
         G = self._lumped_root([(m.at, m.mass, m.rotary_inertia) for m in self.masses])
-        return self._bare_matrices[1] + G.T @ G if G.nnz else self._bare_matrices[1]
+        return _with_lumps(self._bare_matrices[1], G)
 
     @cached_property
     def _spring_root(self) -> csr_array:
@@ -196,3 +204,7 @@ class Continuum(Structure):
 
     def _supported(self, matrix: csr_array) -> csr_array:
         return csr_array(self._freedom.T) @ csr_array(matrix) @ self._freedom
+
+
+def _with_lumps(matrix: csr_array, G: csr_array) -> csr_array:
+    return matrix + G.T @ G if G.nnz else matrix

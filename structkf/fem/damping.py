@@ -34,7 +34,9 @@ class Rayleigh:
             raise InputError("Rayleigh damping needs two different frequencies above zero.")
         (w1, w2), (z1, z2) = 2 * math.pi * f, damping_ratios(ratios, 2, "frequencies")
         terms = np.array([[z1 * w2, z2 * w1], [z2 * w2, z1 * w1]])
-        gaps = np.where(np.isclose(*terms.T, rtol=1e-12, atol=0), 0, terms[:, 0] - terms[:, 1])
+        gaps = np.where(
+            np.isclose(terms[:, 0], terms[:, 1], rtol=1e-12, atol=0), 0, terms[:, 0] - terms[:, 1]
+        )
         a, b = 2 * np.array([w1 * w2, 1]) * gaps / (w2**2 - w1**2)
         if a < 0 or b < 0:
             raise InputError(

@@ -8,13 +8,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from structkf._values import Array, IndexArray
-from structkf.fem.assembly import assemble, scatter
+from structkf.fem.assembly import assemble, scatter, sum_of
 from structkf.fem.elements import fan
 from structkf.fem.locator import Locator, nearest_on_lines
 from structkf.fem.planar import PlanarMesh
 
-# Cells evaluated at once: few enough for their work arrays to stay in the processor's cache.
-CHUNK = 512
+# Cells evaluated at once. Their work arrays stay small, and so time grows in step with the mesh.
+CHUNK = 1024
 
 # Barycentric points and weights that integrate a cubic over a triangle exactly.
 _POINTS = np.vstack([np.full(3, 1 / 3), 0.2 + 0.4 * np.eye(3)])
@@ -48,20 +48,17 @@ class DeflectionSpace:
 
     def matrices(self, rigidity: Array, area_density: Array) -> tuple[csr_array, csr_array]:
         """The stiffness and mass for each cell's (3, 3) rigidity and mass per area."""
-        planar = self.planar
-        K = M = csr_array((self.size, self.size))
-        for kind, nodes in planar.mesh.cells.items():
-            corners, normals, dofs = self._cells(kind, np.arange(len(nodes)))
-            D, mu = (
-                values[planar.first_cells[kind] :][: len(nodes)]
-                for values in (rigidity, area_density)
-            )
-            k, m = np.empty((2, *dofs.shape, dofs.shape[1]))
-            for start in range(0, len(nodes), CHUNK):
-                c = slice(start, start + CHUNK)
-                k[c], m[c] = fan.matrices(corners[c], normals[c], D[c], mu[c])
-            K, M = K + assemble(k, dofs, self.size), M + assemble(m, dofs, self.size)
-        return K, M
+        K, M = [], []
+        for cells, pieces, b, dofs in self._chunks():
+            G = fan.stiffness_root(pieces, b, rigidity[cells])
+            K.append(assemble(G.swapaxes(1, 2) @ G, dofs, self.size))
+            M.append(assemble(fan.mass(pieces, b, area_density[cells]), dofs, self.size))
+        return sum_of(K), sum_of(M)
+
+    def strains(self, rigidity: Array, X: Array) -> Iterator[Array]:
+        """Blocks of rows of ``G X``, where ``G' G`` is the stiffness."""
+        for cells, pieces, b, dofs in self._chunks():
+            yield (fan.stiffness_root(pieces, b, rigidity[cells]) @ X[dofs]).reshape(-1, X.shape[1])
 
     def linear_fields(self) -> Array:
         """The DOFs of ``w = 1``, ``u`` and ``v``: coordinates from the middle, in extents."""
@@ -109,6 +106,14 @@ class DeflectionSpace:
             triangles, kept = _clip(triangles, sign * (triangles[..., axis] - limit))
             pieces = pieces[kept]
         return triangles, pieces
+
+    def _chunks(self) -> Iterator[tuple[IndexArray, Array, Array, IndexArray]]:
+        """The numbers, pieces, ordinates and DOFs of the cells, a few of one kind at a time."""
+        for kind, nodes in self.planar.mesh.cells.items():
+            for cells in np.array_split(np.arange(len(nodes)), 1 + len(nodes) // CHUNK):
+                corners, normals, dofs = self._cells(kind, cells)
+                numbers = self.planar.first_cells[kind] + cells
+                yield numbers, fan.pieces(corners), fan.ordinates(corners, normals), dofs
 
     def _cells(self, kind: str, cells: IndexArray) -> tuple[Array, Array, IndexArray]:
         """The corners, side normals and DOFs of some cells of one kind."""

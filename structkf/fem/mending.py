@@ -42,15 +42,15 @@ def mended(mesh: Mesh) -> PlanarMesh:
     in_cells = np.unique(np.concatenate([mesh.cells[kind].ravel() for kind in starts]))
     _report(len(points) - len(in_cells), "node(s) of the mesh belong to no cell and were dropped.")
 
-    node_groups = {name: np.asarray(nodes) for name, nodes in mesh.node_groups.items()}
+    node_groups = dict(mesh.node_groups)
     cell_groups = {}
     for name, group in mesh.cell_groups.items():
-        faces = [starts[kind] + np.asarray(i) for kind, i in group.items() if kind in starts]
+        faces = [starts[kind] + i for kind, i in group.items() if kind in starts]
         inside = source @ np.isin(np.arange(source.shape[1]), np.concatenate([[], *faces])) > 0
         if inside.any():
             cell_groups[name] = {kind: np.flatnonzero(inside[k]) for kind, k in kinds.items()}
         else:
-            nodes = [mesh.cells[kind][i].ravel() for kind, i in group.items()]
+            nodes = [mesh.cells[kind][i].ravel() for kind, i in group.items() if len(i)]
             node_groups[name] = np.concatenate([node_groups.get(name, []), *nodes])
     node_groups = {
         name: np.setdiff1d(number[nodes.astype(int)], [-1]) for name, nodes in node_groups.items()
@@ -169,7 +169,7 @@ def _require_conforming(planar: PlanarMesh) -> None:
     forward = planar.directed_sides[:, 0] < planar.directed_sides[:, 1]
     twice = np.bincount(2 * planar.side_numbers + forward, minlength=2 * len(sides)) > 1
     _refuse(
-        twice.reshape(-1, 2).any(axis=1),
+        twice[::2] | twice[1::2],
         middles,
         "side(s) have cells that overlap",
         "Mesh it again.",

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from structkf._values import Array, IndexArray, frozen, settle
 from structkf.errors import InputError
@@ -31,11 +32,25 @@ class Mesh:
         if not len(points) or points.shape[1] > 3:
             raise InputError(f"A mesh's points are (nodes, 3), not of shape {points.shape}.")
         points = frozen(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), "points")
-        cells = {kind: np.asarray(nodes, dtype=np.int64) for kind, nodes in self.cells.items()}
-        for kind, nodes in cells.items():
-            if nodes.size and not 0 <= nodes.min() <= nodes.max() < len(points):
-                raise InputError(f"A {kind} cell names a node that the mesh does not have.")
-        settle(self, points=points, cells=cells)
+        count = len(points)
+        cells = {
+            kind: _indices(nodes, count, f"A {kind} cell names a node")
+            for kind, nodes in self.cells.items()
+        }
+        node_groups = {
+            name: _indices(nodes, count, f'The group "{name}" names a node')
+            for name, nodes in self.node_groups.items()
+        }
+        cell_groups = {
+            name: {
+                kind: _indices(
+                    i, len(cells.get(kind, ())), f'The group "{name}" names a {kind} cell'
+                )
+                for kind, i in group.items()
+            }
+            for name, group in self.cell_groups.items()
+        }
+        settle(self, points=points, cells=cells, node_groups=node_groups, cell_groups=cell_groups)
 
     @property
     def cell_count(self) -> int:
@@ -46,3 +61,16 @@ class Mesh:
     def extent(self) -> float:
         """The diagonal of the bounding box."""
         return float(np.linalg.norm(np.ptp(self.points, axis=0)))
+
+
+def _indices(values: ArrayLike, count: int, naming: str) -> IndexArray:
+    try:
+        given = np.asarray(values)
+        indices = given.astype(np.int64, copy=False)
+    except (TypeError, ValueError):
+        raise InputError(f"{naming} in a list that is not an array of numbers.") from None
+    if given.dtype == bool or (indices != given).any():
+        raise InputError(f"{naming} by something other than its whole number, counted from 0.")
+    if indices.size and not 0 <= indices.min() <= indices.max() < count:
+        raise InputError(f"{naming} that the mesh does not have.")
+    return indices

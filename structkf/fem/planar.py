@@ -123,10 +123,11 @@ class PlanarMesh:
     def group(self, name: str) -> tuple[IndexArray, IndexArray]:
         """The nodes and the sides of a mesh group, of a named edge, or of the ``"boundary"``."""
         mesh = self.mesh
+        # Abaqus gives an edge's name both to its nodes and to the cells beside it.
+        if name in mesh.node_groups:
+            return mesh.node_groups[name], self._sides_between(mesh.node_groups[name])
         if name in mesh.cell_groups:
             sides = np.unique(self.side_numbers[np.isin(self.owners, self.region(name))])
-        elif name in mesh.node_groups:
-            return mesh.node_groups[name], self._sides_between(mesh.node_groups[name])
         elif name == "boundary":
             return self.rim
         elif name in EDGES:

@@ -1,7 +1,8 @@
 """A thin flat plate of any outline, in any plane."""
 
 import math
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -11,7 +12,7 @@ from scipy.sparse import csr_array
 
 from structkf._values import Array, IndexArray, frozen, positive, settle
 from structkf.channels import Channel, Direction, Pressure, unit_vector
-from structkf.errors import InputError
+from structkf.errors import InputError, StructkfWarning
 from structkf.fem import meshing
 from structkf.fem.attachments import PointMass, PointSpring
 from structkf.fem.continuum import FIELD_ORDERS, Continuum
@@ -23,13 +24,11 @@ from structkf.fem.mending import mended
 from structkf.fem.mesh import Mesh
 from structkf.fem.planar import PlanarMesh
 from structkf.fem.regions import CellProperties, checked_by_region
-from structkf.fem.spans import whole_number
 from structkf.fem.structure import Field
 from structkf.fem.supports import plate_freedom, resolved_edges
 
 # Radians of bending wave that a cell is made to span, and the most that it may span.
 AIMED_PHASE, MAX_PHASE = 1.1, 1.3
-MAX_CELLS = 250_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,13 +76,20 @@ class Plate(Continuum):
         settle(self, mesh=planar.mesh, edges=edges, _planar=planar)
         settle(self, _properties=CellProperties.of(planar, self.thickness, self.material))
         self._settle_attachments()
+        if self.mesh.extent > 1e4 * self.cell_thicknesses.max():
+            warnings.warn(
+                f"The plate is {self.mesh.extent:.4g} m across and only "
+                f"{self.cell_thicknesses.max():g} m thick. Are its coordinates in metres?",
+                StructkfWarning,
+                stacklevel=3,
+            )
         turning = [m.rotary_inertia for m in self.masses]
         if any(turning + [spring.rotational_stiffness for spring in self.springs]):
             raise InputError(
                 "A thin plate cannot carry a rotary inertia or a rotational spring at a point: the "
                 "result would depend on the mesh. Spread it over several masses or springs."
             )
-        if self.dof_count == 0:
+        if self.dof_count == 0 and not self.refine:
             raise InputError(f"The supports hold the whole plate. {self.refinement_advice}")
 
     @classmethod
@@ -110,7 +116,7 @@ class Plate(Continuum):
             [positive(length, "The plate's length"), positive(width, "The plate's width")]
         )
         return cls(
-            meshing.grid(size, _divisions(size, elements)),
+            meshing.grid(size, meshing.grid_divisions(size, elements)),
             thickness=thickness,
             material=material,
             edges=edges,
@@ -142,10 +148,10 @@ class Plate(Continuum):
         phase = self._phase(frequency) * (2 if self.masses or self.springs else 1)
         if phase <= MAX_PHASE:
             return self
-        if self.mesh.cell_count * (phase / AIMED_PHASE) ** 2 > MAX_CELLS:
+        if self.mesh.cell_count * (phase / AIMED_PHASE) ** 2 > meshing.MAX_CELLS:
             raise InputError(
-                f"Modes up to {frequency:.4g} Hz need more than {MAX_CELLS} cells on this plate. "
-                "Keep fewer modes, or check its units."
+                f"Modes up to {frequency:.4g} Hz need more than {meshing.MAX_CELLS} cells "
+                "on this plate. Keep fewer modes, or check its units."
             )
         if not meshing.is_bare_grid(self._planar):
             return replace(self, mesh=meshing.subdivided(self._planar)).refined_for(frequency)
@@ -218,6 +224,9 @@ class Plate(Continuum):
     def _bare_matrices(self) -> tuple[csr_array, csr_array]:
         return self._space.matrices(self._properties.rigidity, self._properties.area_density)
 
+    def _strains(self, X: Array) -> Iterable[Array]:
+        return self._space.strains(self._properties.rigidity, X)
+
     @property
     def _translation(self) -> Array:
         return self._space.linear_fields()[:, 0]
@@ -269,19 +278,3 @@ class Plate(Continuum):
             f"{load.title} needs a mesh group as its region, or [x0, y0, x1, y1] with x0 < x1 and "
             "y0 < y1 in metres that covers some of the plate."
         )
-
-
-def _divisions(size: Array, elements: int | Sequence[int] | None) -> IndexArray:
-    """The cells along x and y of a rectangle."""
-    if elements is None:
-        # A clamped end disturbs a strip over about its width, so cells must be smaller than that.
-        step = max(min(size.max() / 24, size.min() / 4), size.max() / 200)
-        return np.maximum(np.ceil(size / step - 1e-9), 4).astype(int)
-    counts = np.array([whole_number(n, "The number of elements") for n in np.ravel(elements)])
-    if len(counts) == 1:
-        counts = np.ceil(counts * size / size.max() - 1e-9).astype(int)
-    if len(counts) != 2 or math.prod(counts.tolist()) > MAX_CELLS:
-        raise InputError(
-            f"elements must be one number or two, for at most {MAX_CELLS} cells, not {elements}."
-        )
-    return counts

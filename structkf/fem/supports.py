@@ -21,7 +21,7 @@ CONDITIONS = {
 }
 
 # A supported edge that turns by less than this at a node is a curve there, not a corner.
-CORNER_ANGLE = np.radians(50)
+CORNER_ANGLE = np.radians(70)
 
 
 def require_condition(condition: object) -> str:
@@ -99,7 +99,7 @@ def plate_freedom(planar: PlanarMesh, edges: str | Mapping[str, str]) -> csr_arr
     free[1 : 3 * nodes : 3] = ~(clamped | corner)
     free[2 : 3 * nodes : 3] = ~clamped & (spread[:, 1] == 0)
 
-    slopes = 3 * np.arange(nodes)[:, None] + [1, 2]
+    slopes = np.arange(3 * nodes).reshape(-1, 3)[:, 1:]
     others = np.setdiff1d(np.arange(len(free)), slopes)
     shape = (len(free), len(free))
     T = scatter(axes, slopes[:, :, None], slopes[:, None, :], shape)

@@ -1,5 +1,6 @@
 """The lowest solutions of ``K phi = lambda M phi``, for sparse semidefinite matrices."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,8 +10,8 @@ import scipy.linalg
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import ArpackError, LinearOperator, SuperLU, eigsh, splu
 
-from structkf._values import Array, IndexArray
-from structkf.errors import InputError
+from structkf._values import Array, IndexArray, Mask
+from structkf.errors import InputError, StructkfWarning
 
 # Up to this many DOFs with mass, a dense solution is the quicker.
 DENSE_SIZE = 300
@@ -20,14 +21,14 @@ SPARE = 4
 ROUND_OFF = 2e-14
 
 _ILL_POSED = (
-    "The structure has no natural modes: its stiffness or mass is negative for some motion, or "
-    "some motion has neither. Check the matrices' signs, and look for unconnected or Lagrange DOFs."
+    "The structure has no natural modes: some motion has negative stiffness or mass, or has "
+    "neither. Check the matrices' signs, and look for unconnected or Lagrange DOFs."
 )
 
 
 def shifted(K: csr_array, M: csr_array, shift: float) -> csr_array:
     """``K - shift M``, with ones for the DOFs that neither matrix touches."""
-    idle = (K.diagonal() == 0) & (M.diagonal() == 0)
+    idle = (abs(K).sum(axis=1) == 0) & (M.diagonal() == 0)
     return K - shift * M + diags_array(idle.astype(float))
 
 
@@ -79,14 +80,15 @@ class Eigenproblem:
         if massed <= DENSE_SIZE or 4 * wanted > massed:
             X = self._dense(factors, wanted)
         else:
-            X = self._lanczos(factors, shift, wanted)
+            X = self._sparse(factors, shift, wanted)
         values, X = self._polished(X)
         return values[:count], self._signed(X[:, :count])
 
     @cached_property
     def _massed(self) -> IndexArray:
-        if (self.M.diagonal() < 0).any() or (self.K.diagonal() < 0).any():
-            raise InputError(_ILL_POSED)
+        for matrix in (self.K, self.M):
+            if matrix[np.flatnonzero(matrix.diagonal() <= 0)].count_nonzero():
+                raise InputError(_ILL_POSED)
         if not self.M.diagonal().any():
             raise InputError("The structure has no mass, and so no natural modes.")
         return np.flatnonzero(self.M.diagonal())
@@ -112,42 +114,46 @@ class Eigenproblem:
         finite = inverses > 1e-14 * inverses[-1]
         return Y @ (Z[:, finite] / inverses[finite])[:, ::-1][:, :count]
 
-    def _lanczos(self, factors: SuperLU, shift: float, count: int) -> Array:
-        """Shift-invert Lanczos. It can miss copies of a repeated eigenvalue, so a count of pivots
-        checks it, and it runs again with the modes found so far projected out."""
-        random = np.random.default_rng(0)
-        size = self.M.shape[0]
-        values, X = np.empty(0), np.empty((size, 0))
+    def _sparse(self, factors: SuperLU, shift: float, count: int) -> Array:
+        """Lanczos can miss copies of a repeated eigenvalue. So a count of pivots checks it, and
+        it runs again with the modes found so far projected out."""
+        values, X = np.empty(0), np.empty((self.M.shape[0], 0))
         missing = count
         while missing > 0:
-
-            def solve(b: Array, X: Array = X) -> Array:
-                x = factors.solve(b)
-                return x - X @ (X.T @ (self.M @ x)) if X.size else x
-
-            start = solve(np.sqrt(self.M.diagonal()) * random.standard_normal(size))
-            inverse = LinearOperator((size, size), solve, dtype=float)
-            # ARPACK's test of convergence is absolute for small values, so they are scaled to one.
-            try:
-                found, Y = eigsh(
-                    self.K,
-                    min(missing, count),
-                    self.M,
-                    sigma=shift / -shift,
-                    v0=start,
-                    OPinv=inverse * -shift,
-                    tol=1e-11,
-                )
-            except ArpackError:
+            result = self._lanczos(factors, shift, min(missing, count), X)
+            if result is None:
+                if len(self._massed) > 10 * DENSE_SIZE:
+                    raise InputError(f"The search for {count} modes broke down. Ask for fewer.")
                 return self._dense(factors, count)
-            found = found * -shift
-            if X.size and found.min() >= values[-1]:
+            found, Y = result
+            if X.size and found.min() >= values[-1] * (1 - 1e-9):
                 break
             order = np.argsort(np.concatenate([values, found]))[:count]
             values, X = np.concatenate([values, found])[order], np.hstack([X, Y])[:, order]
             limit = values[-1] * (1 - 1e-6)
             missing = self.count_below(limit) - int((values < limit).sum())
         return X
+
+    def _lanczos(
+        self, factors: SuperLU, shift: float, count: int, known: Array
+    ) -> tuple[Array, Array] | None:
+        """The lowest modes but for the ``known`` ones; None where the rank of ``M`` is too low."""
+        M, size = self.M, len(known)
+
+        def solve(b: Array) -> Array:
+            # In units of the shift: ARPACK's test of convergence is absolute for small values.
+            x = -shift * factors.solve(b)
+            return x - known @ (known.T @ (M @ x)) if known.size else x
+
+        random = np.random.default_rng(known.shape[1] + count)
+        start = solve(np.sqrt(M.diagonal()) * random.standard_normal(size))
+        inverse = LinearOperator((size, size), solve, dtype=float)
+        try:
+            values, X = eigsh(self.K, count, M, sigma=-1, v0=start, OPinv=inverse, tol=1e-11)
+        except ArpackError:
+            return None
+        sound = np.allclose(X.T @ (M @ X), np.eye(count), atol=1e-6) and values.min() > -1
+        return (-shift * values, X) if sound else None
 
     def _polished(self, X: Array) -> tuple[Array, Array]:
         """A Rayleigh-Ritz step, with the rigid-body modes set apart at exactly zero."""
@@ -166,10 +172,26 @@ class Eigenproblem:
         # The eigenvalues of that step carry the round-off of the largest; the quotients do not.
         values = np.diag(energy(X)).copy()
         if self.rigid is None:
-            noise = ROUND_OFF * (np.abs(X) * (abs(self.K) @ np.abs(X))).sum(axis=0)
-            values[values <= np.maximum(noise, max(-30 * values.min(), 1e-26 * self._scale))] = 0
+            values[self._strainless(values, X)] = 0
         order = np.argsort(values, kind="stable")
         return np.pad(np.maximum(values[order], 0), (R.shape[1], 0)), np.hstack([R, X[:, order]])
+
+    def _strainless(self, values: Array, X: Array) -> Mask:
+        """The modes whose energy is lost in round-off. A negative one shows how large that is."""
+        noise = (
+            ROUND_OFF * (np.abs(X) * (abs(self.K) @ np.abs(X))).sum(axis=0) + 1e-26 * self._scale
+        )
+        strainless = values <= np.maximum(noise, -30 * values.min())
+        if (values < -noise).any():
+            top = np.sqrt(np.abs(values[strainless]).max()) / (2 * np.pi)
+            warnings.warn(
+                f"The stiffness is slightly negative for some motion, so {strainless.sum()} "
+                f"mode(s) within {top:.3g} Hz of zero count as rigid-body modes. If the structure "
+                "has fewer, write its matrices with more digits.",
+                StructkfWarning,
+                stacklevel=2,
+            )
+        return strainless
 
     def _signed(self, X: Array) -> Array:
         """Each mode with its first large entry positive."""

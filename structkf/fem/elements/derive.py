@@ -40,7 +40,7 @@ def triangle_tables() -> dict[str, sp.Matrix]:
         "CUBIC_COEFFICIENTS": sp.Matrix(coefficients),
         "CUBIC_MASS": (N.T * N).applyfunc(_triangle_mean),
         "CUBIC_CORNER_HESSIANS": sp.Matrix.vstack(*corners),
-        "LINEAR_MASS": (L.T * L).applyfunc(_triangle_mean),
+        "LINEAR_MASS_ROOT": (L.T * L).applyfunc(_triangle_mean).cholesky().T,
     }
 
 

@@ -86,28 +86,24 @@ def ordinates(corners: Array, normals: Array) -> Array:
     return np.stack([b300, b030, b003, b210, b120, b021, b012, b102, b201, b111], axis=2)
 
 
-def matrices(
-    corners: Array, normals: Array, rigidity: Array, area_density: Array
-) -> tuple[Array, Array]:
-    """The stiffness ``int B' D B dA`` and the mass ``int rho h N' N dA``, (cells, DOFs, DOFs).
+def stiffness_root(triangles: Array, b: Array, rigidity: Array) -> Array:
+    """The (cells, rows, DOFs) matrices ``G`` for which ``G' G`` is the stiffness ``int B' D B dA``.
 
-    ``rigidity`` holds each cell's ``D``, for the curvatures ``(w_xx, w_yy, 2 w_xy)``. These are
-    linear on a piece, so their values at its corners give the integral exactly.
+    ``triangles`` are the pieces and ``b`` their ordinates. ``rigidity`` holds each cell's ``D``,
+    for the curvatures ``(w_xx, w_yy, 2 w_xy)``, which are linear on a piece.
     """
-    cells, n = corners.shape[:2]
-    b, triangles = ordinates(corners, normals), pieces(corners)
-    area = areas(triangles)[..., None, None]
-    T = _curvature_maps(gradients(triangles))
-    D = area * (T.swapaxes(-1, -2) @ rigidity[:, None] @ T)
-    H = tables.CUBIC_CORNER_HESSIANS @ b
-    weighted = np.kron(tables.LINEAR_MASS, np.eye(3)) @ H
-    moments = D[:, :, None] @ weighted.reshape(cells, n, 3, 3, -1)
+    cells, n = triangles.shape[:2]
+    H = np.kron(tables.LINEAR_MASS_ROOT, np.eye(3)) @ tables.CUBIC_CORNER_HESSIANS @ b
+    T = np.linalg.cholesky(rigidity).swapaxes(1, 2)[:, None] @ _curvature_maps(gradients(triangles))
+    T *= np.sqrt(areas(triangles))[..., None, None]
+    return (T[:, :, None] @ H.reshape(cells, n, 3, 3, -1)).reshape(cells, 9 * n, -1)
 
-    def product(left: Array, right: Array) -> Array:
-        return left.reshape(cells, -1, 4 * n).swapaxes(1, 2) @ right.reshape(cells, -1, 4 * n)
 
-    inertia = area_density[:, None, None, None] * area * (tables.CUBIC_MASS @ b)
-    return product(H, moments), product(b, inertia)
+def mass(triangles: Array, b: Array, area_density: Array) -> Array:
+    """The consistent mass ``int rho t N' N dA``, (cells, DOFs, DOFs)."""
+    weights = (area_density[:, None] * areas(triangles))[..., None, None]
+    shape = (len(b), -1, b.shape[-1])
+    return b.reshape(shape).swapaxes(1, 2) @ (weights * (tables.CUBIC_MASS @ b)).reshape(shape)
 
 
 def bernstein(local: Array, J: Array, order: int) -> Array:

@@ -66,9 +66,9 @@ CUBIC_CORNER_HESSIANS = np.array([
     [0, 0, 6, 0, 0, 0, 0, -12, 6, 0],
     [0, 0, 0, 0, 0, 0, 6, -6, 6, -6],
 ])
-LINEAR_MASS = np.array([
-    [2, 1, 1],
-    [1, 2, 1],
-    [1, 1, 2],
+LINEAR_MASS_ROOT = np.array([
+    [2*np.sqrt(6), np.sqrt(6), np.sqrt(6)],
+    [0, 3*np.sqrt(2), np.sqrt(2)],
+    [0, 0, 4],
 ]) / 12
 # fmt: on
