@@ -76,7 +76,8 @@ class Estimator(ABC):
     ) -> Estimate:
         """Filter a (samples, sensors) record, in which NaN marks a missing reading."""
         y, known = self._record(measurements, known_inputs)
-        stream = self.tuned(y, known_inputs).stream()
+        estimator = self.tuned(y, known_inputs)
+        stream = Stream(estimator, estimator._start_whole(y), None)
 
         def parts() -> Iterator[Estimate]:
             for start in range(0, len(y), self.chunk_size):
@@ -174,6 +175,10 @@ class Estimator(ABC):
     def _tune(self, measurements: Array, known: Array) -> Self:
         """Estimate the variances that a subclass adds. The noise is set by now."""
         raise InputError(f"{self.title} needs {' and '.join(self.missing_variances)}.")
+
+    def _start_whole(self, measurements: Array) -> State:
+        """The start, where the whole record is known and what it will need can be foreseen."""
+        return self._start()
 
     def _start_lagged(self, lag: int) -> State:
         raise self._no_smoother()

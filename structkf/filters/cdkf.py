@@ -5,10 +5,10 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from structkf._values import Array, Mask
+from structkf._values import Array
 from structkf.filters.akf import AugmentedKalmanFilter
 from structkf.filters.base import Estimator
-from structkf.filters.conditioning import Posterior
+from structkf.filters.conditioning import Update
 from structkf.filters.dual import DualFilter, DualGain
 from structkf.filters.joint import GainRule
 from structkf.filters.search import alike
@@ -63,14 +63,16 @@ class SequentialBayesianFilter(DualFilter):
 
 
 class _Correlated(DualGain):
-    def combine(self, force: Posterior, states: Posterior, present: Mask) -> tuple[Array, Array]:
-        n, Ku, Kx = len(self.Q), force.gain, states.gain
-        CPC = states.scatter @ states.scatter.T - self.R[present][:, present]
-        Pu = force.factor.T @ force.factor + Ku.T @ CPC @ Ku
+    coupled = True
+
+    def combine(self, P: Array, force: Update, states: Update) -> tuple[Array, Array]:
+        m, Ku, Kx = len(self.steps), force.gain, states.gain
+        Pu = force.factor.T @ force.factor + Ku.T @ (states.scatter - self.R) @ Ku
         # How an error in the force passes to the states, and to itself.
-        passed = np.hstack([-self.H[present, n:].T @ Kx, np.eye(len(Pu))])
-        P = passed.T @ (Pu @ passed)
-        P[:n, :n] += states.covariance
-        gain = Ku @ passed
-        gain[:, :n] += Kx
-        return gain, P
+        passed = -self.D.T @ Kx
+        passed[:, -m:] = np.eye(m)
+        total = np.concatenate([states.loss, passed]).T @ np.concatenate(
+            [-states.loss, Pu @ passed]
+        )
+        total += P
+        return Kx + Ku @ passed, total

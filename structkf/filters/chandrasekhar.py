@@ -15,6 +15,8 @@ import numpy as np
 from numba import njit
 
 from structkf._values import Array
+from structkf.filters.factors import inverse_root
+from structkf.filters.joint import GainRule
 from structkf.filters.transition import Transition, add_scaled, advance
 
 # Changes below this share of the covariance are within the round-off of the full recursion.
@@ -42,8 +44,24 @@ def _significant(values: Array, rows: Array) -> tuple[Array, Array]:
     return np.ascontiguousarray(L), np.sign(values[kept])
 
 
+def signed_square(L: Array, signs: Array) -> Array:
+    """The sum of ``L[k]' J L[k]``, as products of the symmetric kind that cost half as much."""
+    positive, n = np.count_nonzero(signs > 0), L.shape[-1]
+    up, down = L[:, :positive].reshape(-1, n), L[:, positive:].reshape(-1, n)
+    return up.T @ up - down.T @ down if len(down) else up.T @ up
+
+
+def tabulate(rule: GainRule, signs: Array, last: list[Array], count: int) -> list[Array]:
+    """``L``, ``K'``, ``W``, ``diag(P)`` and ``-log det(W)``: the ``last``, then ``count`` more."""
+    tables = [np.empty((count + 1, *entry.shape)) for entry in last]
+    for table, entry in zip(tables, last, strict=True):
+        table[0] = entry
+    _recur(rule.transition, rule.prediction, signs, *tables)
+    return tables
+
+
 @njit(cache=True, fastmath={"contract"}, error_model="numpy")
-def recur(
+def _recur(
     F: Transition,
     prediction: Array,
     signs: Array,
@@ -53,7 +71,6 @@ def recur(
     variances: Array,
     log_determinants: Array,
 ) -> None:
-    """Fill the tables of ``L``, ``K'``, ``W``, ``diag(P)`` and ``-log det(W)`` from row 0."""
     r, n = factors.shape[1:]
     p = prediction.shape[1]
     Y, YW, Z, JZ = np.empty((r, p)), np.empty((r, p)), np.empty((r, p)), np.empty((r, p))
@@ -64,7 +81,9 @@ def recur(
         np.dot(factors[k - 1], prediction, Y)
         np.dot(Y, weights[k - 1], YW)
         np.dot(YW, Y.T, T)
-        log_determinants[k] = log_determinants[k - 1] + _inverse_factor(T, signs, U)
+        for i in range(r):
+            T[i, i] += signs[i]
+        log_determinants[k] = log_determinants[k - 1] + inverse_root(T, signs, U)
         advance(F, factors[k - 1], N)
         np.dot(Y, gains[k - 1], correction)
         add_scaled(N, -1.0, correction)
@@ -79,33 +98,9 @@ def recur(
         for i in range(p):
             for j in range(p):
                 W[i, j] = weights[k - 1, i, j] - W[i, j]
-        variance = variances[k]
         for j in range(n):
-            variance[j] = variances[k - 1, j]
+            variances[k, j] = variances[k - 1, j]
         for i in range(r):
+            sign = signs[i]
             for j in range(n):
-                variance[j] += signs[i] * L[i, j] ** 2
-
-
-@njit(cache=True, fastmath={"contract"}, error_model="numpy")
-def _inverse_factor(T: Array, signs: Array, U: Array) -> float:
-    """Fill ``U`` with ``U (J + T) U' = J`` by elimination, and return ``log |det(J + T)|``."""
-    r = len(T)
-    for i in range(r):
-        T[i, i] += signs[i]
-        for j in range(r):
-            U[i, j] = i == j
-    log_determinant = 0.0
-    for i in range(r):
-        pivot = T[i, i]
-        for below in range(i + 1, r):
-            ratio = T[i, below] / pivot
-            for j in range(r):
-                T[below, j] -= ratio * T[i, j]
-            for j in range(r):
-                U[below, j] -= ratio * U[i, j]
-        scale = 1 / np.sqrt(signs[i] * pivot)
-        for j in range(r):
-            U[i, j] *= scale
-        log_determinant += np.log(signs[i] * pivot)
-    return log_determinant
+                variances[k, j] += sign * L[i, j] ** 2

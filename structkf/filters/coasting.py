@@ -17,7 +17,8 @@ import numpy as np
 from structkf._values import Array, Mask
 from structkf.filters.joint import GainRule
 
-SHORTEST, _LEVELS, _KNOTS = 256, 21, 64
+# As powers of two: the lengths of a stretch and of a stride, and the strides in a stretch.
+_SHORTEST, _LONGEST, _SHORTEST_STRIDE, _MOST_KNOTS = 8, 21, 3, 6
 _VARIANCE_TOLERANCE = 1e-3
 _ROUND_OFF = 1e-14
 
@@ -39,62 +40,55 @@ def plan_coast(
     rule: GainRule, P: Array, change: Array, gain: Array, present: Mask, tolerance: float
 ) -> Coast | None:
     """The longest stretch for ``gain``, after a step that changed the covariance to ``P``."""
-    variance = P.diagonal()
+    variance = np.abs(P.diagonal())
     if (np.abs(change) <= _ROUND_OFF * np.sqrt(np.outer(variance, variance))).all():
-        return Coast(2**_LEVELS, 1, np.zeros_like(P), np.zeros_like(P))
+        return Coast(2**_LONGEST, 1, np.zeros_like(P), np.zeros_like(P))
     Phi = rule.F - gain.T @ rule.prediction.T
-    jumps, growths, slips = [Phi], [Phi @ change @ Phi.T], []
-    while len(slips) < _LEVELS:
-        jump, growth = jumps[-1], growths[-1]
-        far = P + growth
-        slip = _gain_slip(rule, far, jump, growths[0], 2 ** len(slips), gain, present)
-        if slip is None or not ((slip**2).sum(axis=0) <= tolerance**2 * far.diagonal()).all():
+    jumps, growths, straight = [Phi], [Phi @ change @ Phi.T], 0
+
+    def holds(level: int) -> bool:
+        far = P + growths[level]
+        expected = jumps[level] @ growths[0] @ jumps[level].T
+        error = _slip(rule, far, expected, 2**level, gain, present)
+        allowed = tolerance**2 * far.diagonal()
+        for jump in jumps[:level]:
+            if not (error.diagonal() <= allowed).all():
+                return False
+            error = error + jump @ error @ jump.T
+        return bool((error.diagonal() <= allowed).all())
+
+    for level in range(1, _LONGEST + 1):
+        growths.append(growths[-1] + jumps[-1] @ growths[-1] @ jumps[-1].T)
+        jumps.append(jumps[-1] @ jumps[-1])
+        straight += straight == level - 1 and _is_straight(variance, growths)
+        if straight < min(level, _SHORTEST_STRIDE) or (level == _SHORTEST and not holds(level)):
+            return None
+        if level == straight + _MOST_KNOTS:
             break
-        slips.append(slip)
-        growths.append(growth + jump @ growth @ jump.T)
-        jumps.append(jump @ jump)
-    linear = _linear_levels(variance, growths[: len(slips)])
-    for level in reversed(range(len(slips))):
-        if 2**level < SHORTEST or 2**linear < SHORTEST // 16:
-            return None
-        if 2**level > _KNOTS * 2**linear:
-            continue
-        if (
-            _built_up(slips[level], jumps[:level]) <= tolerance**2 * (P + growths[level]).diagonal()
-        ).all():
-            knot = min(level, linear)
-            return Coast(2**knot, 2 ** (level - knot), jumps[knot], growths[knot])
-    return None
+    while level > _SHORTEST and not holds(level):
+        level -= 1
+    knot = min(level, straight)
+    return Coast(2**knot, 2 ** (level - knot), jumps[knot], growths[knot])
 
 
-def _gain_slip(
-    rule: GainRule, far: Array, jump: Array, change: Array, steps: int, gain: Array, present: Mask
-) -> Array | None:
-    """A factor of the covariance of the error that one step with the old gain makes at ``far``."""
+def _slip(
+    rule: GainRule, far: Array, expected: Array, steps: int, gain: Array, present: Mask
+) -> Array:
+    """The covariance of the error that one step with the old gain makes at ``far``."""
     none = np.empty((0, len(far)))
-    update = rule.step(far, none, present)
+    update, trusted = rule.step(far, none, present), True
     if not rule.optimal:
-        # Only an optimal rule's covariance follows Phi. Allow for this one's departure.
-        departure = steps * (update.covariance - far - jump @ change @ jump.T)
-        if not (np.abs(departure.diagonal()) <= _VARIANCE_TOLERANCE * far.diagonal()).all():
-            return None
+        # Only an optimal rule's covariance follows Phi, so allow for this one's departure.
+        departure = steps * (update.covariance - far - expected)
+        trusted = (np.abs(departure.diagonal()) <= _VARIANCE_TOLERANCE * far.diagonal()).all()
         update = rule.step(far + departure, none, present)
-    return None if len(update.factor) else update.scatter.T @ (update.gain - gain)
+    if len(update.wide) or not trusted:
+        return np.full_like(far, np.inf)
+    return (update.gain - gain).T @ update.scatter @ (update.gain - gain)
 
 
-def _built_up(slip: Array, jumps: list[Array]) -> Array:
-    """The variance of the error after making the same slip at each of ``2^len(jumps)`` steps."""
-    error = slip.T @ slip
-    for jump in jumps:
-        error = error + jump @ error @ jump.T
-    return error.diagonal()
-
-
-def _linear_levels(variance: Array, growths: list[Array]) -> int:
-    """The largest ``j`` for which the variances are nearly a straight line over ``2^j`` steps."""
+def _is_straight(variance: Array, growths: list[Array]) -> bool:
+    """Whether the variances after 1, 2, 4, ... steps lie on the straight line to the last."""
     rises = np.array([growth.diagonal() for growth in growths])
-    for j in range(1, len(rises)):
-        line = 2.0 ** np.arange(-j, 0)[:, None] * rises[j]
-        if not (np.abs(rises[:j] - line) <= _VARIANCE_TOLERANCE * (variance + line)).all():
-            return j - 1
-    return len(rises) - 1
+    line = 2.0 ** np.arange(1 - len(rises), 1)[:, None] * rises[-1]
+    return bool((np.abs(rises - line) <= _VARIANCE_TOLERANCE * (variance + line)).all())

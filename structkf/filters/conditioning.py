@@ -7,96 +7,88 @@ it is never added to anything: the coefficients of ``G`` are found by least squa
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from numba import njit
 
-from structkf._values import Array
+from structkf._values import Array, Mask
+from structkf.filters.factors import inverse_root, triangularise
+from structkf.filters.transition import add_scaled
 
 
-class Posterior(NamedTuple):
-    """``gain`` is ``K'`` and ``weight`` the inverse covariance of the innovation.
+class Update(NamedTuple):
+    """``gain`` is ``K'``, and ``weight`` the inverse covariance of the innovation.
 
-    The covariance is ``covariance + factor' factor``. ``scatter`` is a factor ``L`` of
-    ``L L' = H P H' + R``.
+    The new covariance is ``P - loss' loss + factor' factor``. ``scatter`` is ``H P H' + R``.
     """
 
     gain: Array
     weight: Array
     log_determinant: float
-    covariance: Array
-    factor: Array
     scatter: Array
+    loss: Array
+    factor: Array
 
 
-def condition(P: Array, G: Array, prior: Array, H: Array, R: Array) -> Posterior:
-    """Update ``z = w + G a`` by ``y = H z + v``, with ``cov(w) = P`` and ``cov(v) = R``.
+@njit(cache=True, fastmath={"contract"}, error_model="numpy")
+def condition(P: Array, G: Array, prior: Array, H: Array, R: Array, present: Mask) -> Update:
+    """Update ``z = w + G' a`` by ``y = H z + v``, with ``cov(w) = P`` and ``cov(v) = R``.
 
-    ``a`` has the precision ``prior' prior``. With ``S = H P H' + R`` and ``E = H G``,
+    ``a`` has the precision ``prior' prior``. With ``S = H P H' + R`` and ``E = H G'``,
 
-        V = inv(E' inv(S) E + prior' prior)        K0 = P H' inv(S)        J = G - K0 E
+        V = inv(E' inv(S) E + prior' prior)        K0 = P H' inv(S)        J = G' - K0 E
         K = K0 + J V E' inv(S)                     P+ = P - K0 H P + J V J'
 
-    which is Kalman's update for a finite prior, and Kitanidis's unbiased one for none.
+    which is Kalman's update for a finite prior, and Kitanidis's unbiased one for none. Only the
+    ``present`` rows of ``y`` are used.
     """
-    p, q = len(H), G.shape[1]
-    HP = H @ P
-    L, whiten = whitener(HP @ H.T + R)
-    V = whiten @ HP
-    gain, rest, factor = V, whiten, np.empty((0, len(P)))
-    log_determinant = 2 * np.log(L.diagonal()).sum()
-    if q:
-        E = whiten @ (H @ G)
-        Q, T, order = graded_qr(np.concatenate([E, prior]))
-        factor = lapack.dtrtrs(T, (G.T - E.T @ V)[order], trans=1)[0]
-        gain = V + Q[:p, :q] @ factor
-        rest = Q[:p, q:].T @ whiten
-        log_determinant += 2 * np.log(np.abs(T.diagonal())).sum()
-    return Posterior(whiten.T @ gain, rest.T @ rest, log_determinant, P - V.T @ V, factor, L)
+    p, q = len(H), len(G)
+    HP = np.dot(H, P)
+    S = np.dot(HP, H.T)
+    for i in range(p):
+        for j in range(p):
+            S[i, j] = S[i, j] + R[i, j] if present[i] and present[j] else i == j
+    whiten = np.empty((p, p))
+    log_determinant = inverse_root(S, np.ones(p), whiten)
+    for i in range(p):
+        whiten[i, i] *= present[i]
+    loss = np.dot(whiten, HP)
+    gain = np.dot(whiten.T, loss)
+    if not q:
+        return Update(gain, np.dot(whiten.T, whiten), log_determinant, S, loss, G)
+
+    E = np.dot(whiten, np.dot(H, G.T))
+    M = np.zeros((p + len(prior), q + p))
+    _place(M, 0, 0, E)
+    _place(M, 0, q, whiten)
+    _place(M, p, 0, prior)
+    order = triangularise(M, q)
+    explained, factor, J = np.dot(E.T, loss), np.empty_like(G), np.empty(G.shape[1])
+    for i in range(q):
+        for j in range(len(J)):
+            J[j] = G[order[i], j] - explained[order[i], j]
+        for before in range(i):
+            entry = M[before, i]
+            for j in range(len(J)):
+                J[j] -= entry * factor[before, j]
+        for j in range(len(J)):
+            factor[i, j] = J[j] / M[i, i]
+        log_determinant += 2 * np.log(abs(M[i, i]))
+    fitted, rest = np.empty((q, p)), np.empty((len(M) - q, p))
+    _place(fitted, 0, 0, M[:q, q:])
+    _place(rest, 0, 0, M[q:, q:])
+    add_scaled(gain, 1.0, np.dot(fitted.T, factor))
+    return Update(gain, np.dot(rest.T, rest), log_determinant, S, loss, factor)
 
 
-def whitener(S: Array) -> tuple[Array, Array]:
-    """The Cholesky factor of ``S`` and its inverse; NaN where ``S`` has lost definiteness."""
-    if not len(S):
-        return S, S
-    L, failed = lapack.dpotrf(S, lower=1)
-    if failed:
-        return S * np.nan, S * np.nan
-    return L, lapack.dtrtri(L, lower=1)[0]
+@njit(cache=True)
+def _place(target: Array, row: int, column: int, block: Array) -> None:
+    """A slice assignment that compiles in a fraction of the time."""
+    for i in range(len(block)):
+        for j in range(block.shape[1]):
+            target[row + i, column + j] = block[i, j]
 
 
-def graded_qr(M: Array) -> tuple[Array, Array, Array]:
-    """``M[:, order] = Q [T; 0]``, accurate in every row however their sizes differ.
-
-    That needs the rows sorted by size and the columns pivoted (Cox and Higham 1998).
-    """
-    rows, columns = M.shape
-    by_size = np.argsort(-np.abs(M).max(axis=1))
-    packed, order, tau, _, _ = lapack.dgeqp3(M[by_size])
-    square = np.empty((rows, rows), order="F")
-    square[:, :columns] = packed
-    Q = np.empty((rows, rows))
-    Q[by_size] = lapack.dorgqr(square, tau, overwrite_a=1)[0]
-    return Q, np.triu(packed[:columns]), order - 1
-
-
-def square_root(P: Array) -> Array:
-    """A factor ``G`` of ``P = G G'`` with as many columns as ``P`` has rank."""
-    std = np.sqrt(P.diagonal())
-    if not np.count_nonzero(P - np.diag(P.diagonal())):
-        return np.diag(std)[:, std > 0]
-    scale = np.where(std > 0, std, 1.0)
-    values, vectors = np.linalg.eigh(P / scale / scale[:, None])
-    kept = values > 1e-15 * len(P)
-    return std[:, None] * vectors[:, kept] * np.sqrt(values[kept])
-
-
-def unseen(E: Array, *, balance: bool = False) -> Array:
-    """Orthonormal rows that span the combinations of ``E``'s columns that it maps to nothing.
-
-    With ``balance`` its rows and columns are first brought to one size, so that their units
-    cannot decide the rank.
-    """
-    for axis in (1, 0) if balance else ():
-        size = np.abs(E).max(axis=axis, keepdims=True)
-        E = E / np.where(size > 0, size, 1.0)
-    _, values, vectors = np.linalg.svd(E)
-    return vectors[np.count_nonzero(values > 1e-10 * values.max(initial=0.0)) :]
+def add_squares(P: Array, minus: Array, plus: Array) -> Array:
+    """``P - minus' minus + plus' plus``, as one product."""
+    total = np.concatenate([minus, plus]).T @ np.concatenate([-minus, plus])
+    total += P
+    return total

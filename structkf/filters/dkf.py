@@ -6,8 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from structkf._values import Array, Mask
-from structkf.filters.conditioning import Posterior
+from structkf._values import Array
+from structkf.filters.conditioning import Update, add_squares
 from structkf.filters.dual import DualFilter, DualGain
 from structkf.filters.joint import GainRule
 
@@ -39,22 +39,19 @@ class DualKalmanFilter(DualFilter):
 
 
 class _Aligned(DualGain):
-    def predicted(self, P: Array) -> Array:
-        known_force = np.zeros_like(P)
-        n = len(self.Q)
-        known_force[:n, :n] = P[:n, :n]
-        return super().predicted(known_force)
+    coupled = False
 
-    def combine(self, force: Posterior, states: Posterior, present: Mask) -> tuple[Array, Array]:
-        n = len(self.Q)
-        P = np.zeros_like(self.F)
-        P[:n, :n], P[n:, n:] = states.covariance, force.factor.T @ force.factor
-        return self.gain(force.gain, states.gain, present), P
+    def combine(self, P: Array, force: Update, states: Update) -> tuple[Array, Array]:
+        m = len(self.steps)
+        P = add_squares(P, states.loss, states.factor)
+        P[-m:, -m:] = force.factor.T @ force.factor
+        return self.gain(force.gain, states.gain), P
 
-    def gain(self, Ku: Array, Kx: Array, present: Mask) -> Array:
-        """``K'`` from the transposed gains of the two filters."""
-        D = self.H[present, len(self.Q) :]
-        return np.hstack([Kx - Ku @ D.T @ Kx, Ku])
+    def gain(self, Ku: Array, Kx: Array) -> Array:
+        """``K'`` from the transposed gains of the two filters, the second padded to ``z``."""
+        gain = Kx - Ku @ (self.D.T @ Kx)
+        gain[:, -len(self.steps) :] = Ku
+        return gain
 
 
 class _Published(_Aligned):
@@ -65,7 +62,6 @@ class _Published(_Aligned):
         H = self.H[: len(self.R)]
         return np.ascontiguousarray(np.vstack([H @ self.F, H]).T)
 
-    def gain(self, Ku: Array, Kx: Array, present: Mask) -> Array:
-        n = len(self.Q)
-        B, CB_plus_D = self.F[:n, n:], self.prediction[n:, : len(present)][:, present]
-        return np.block([[Kx, np.zeros_like(Ku)], [Ku @ (B.T - CB_plus_D @ Kx), Ku]])
+    def gain(self, Ku: Array, Kx: Array) -> Array:
+        p, m = Ku.shape
+        return np.vstack([Kx, Ku @ (self.F[:, -m:].T - self.prediction[-m:, :p] @ Kx)])

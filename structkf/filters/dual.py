@@ -2,16 +2,19 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from structkf._values import Array, Mask
-from structkf.filters.conditioning import Posterior, condition, unseen, whitener
+from structkf.filters.conditioning import Update, condition
+from structkf.filters.factors import inverse_root, unseen
 from structkf.filters.inputs import Variance
-from structkf.filters.joint import GainRule, for_all_rows, held_force_matrices, held_scale
+from structkf.filters.joint import GainRule, Posterior, held_force_matrices, held_scale
 from structkf.filters.linear import LinearFilter
 from structkf.filters.search import tuned_on_excerpt
+from structkf.filters.transition import Transition, propagate
 
 # A force that the readings leave open gets at most this many times the usual held variance.
 _OPEN_LIMIT = 1e4
@@ -19,47 +22,59 @@ _OPEN_LIMIT = 1e4
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DualGain(GainRule):
-    """Two Kalman updates from the same readings: the force's, as if the states were exact, and
-    then the states', as if the force were. The covariances are those that the filter believes."""
+    """Two Kalman updates from the same readings: one of the force, and one of the states.
+
+    Each takes the other's estimate as exact, so the covariances are only what the filter believes.
+    ``Q`` and ``first_Q`` have the size of ``z``, and are zero for the forces.
+    """
 
     Q: Array
     R: Array
     steps: Array
     first_Q: Array
 
+    # Whether the force's error is carried into the next states.
+    coupled: ClassVar[bool]
+
     @abstractmethod
-    def combine(self, force: Posterior, states: Posterior, present: Mask) -> tuple[Array, Array]:
-        """``K'`` and the covariance of ``[x; u]`` from the two updates."""
+    def combine(self, P: Array, force: Update, states: Update) -> tuple[Array, Array]:
+        """``K'`` and the covariance of ``z``, from that of the predicted states and the updates."""
 
     def step(self, P: Array | None, wide: Array, present: Mask) -> Posterior:
-        n, m, rows = len(self.Q), len(self.steps), present[: len(self.R)]
+        m, rows = len(self.steps), present[: len(self.R)]
         if P is None:
-            Px, Pu = self.first_Q, self.steps
+            P, Pu = self.first_Q, self.steps
         else:
-            Px, Pu = self.predicted(P) + self.Q, P[n:, n:] + self.steps
-        H, R = self.H[: len(rows)][rows], self.R[rows][:, rows]
-        C, D = H[:, :n], H[:, n:]
-        force = condition(np.zeros((m, m)), np.eye(m), self._force_prior(Pu, rows), D, R)
-        states = condition(Px, np.empty((n, 0)), np.empty((0, 0)), C, R)
-        gain, P = self.combine(force, states, rows)
-        scatter = np.tile(states.scatter, (len(present) // len(rows), 1))
-        weight = np.zeros((len(gain), len(gain)))
-        return for_all_rows(Posterior(gain, weight, 0.0, (P + P.T) / 2, wide, scatter), present)
+            P, Pu = propagate(self._carry, P, self.Q), P[-m:, -m:] + self.steps
+        force = condition(np.zeros((m, m)), np.eye(m), self._prior(Pu, rows), self.D, self.R, rows)
+        states = condition(P, wide, np.empty((0, 0)), self.H[: len(rows)], self.R, rows)
+        gain, P = self.combine(P, force, states)
+        uses = len(present) // len(rows)
+        scatter = states.scatter if uses == 1 else np.kron(np.eye(uses), states.scatter)
+        return Posterior(gain, np.zeros_like(scatter), 0.0, scatter, P, wide)
 
-    def predicted(self, P: Array) -> Array:
-        """The covariance of the next states, less the process noise."""
-        n = len(self.Q)
-        return self.transition.spread(P)[:n, :n]
+    @cached_property
+    def D(self) -> Array:
+        """The feedthrough."""
+        return self.H[: len(self.R), -len(self.steps) :].copy()
 
-    def _force_prior(self, Pu: Array, rows: Mask) -> Array:
-        prior = whitener(Pu)[1]
+    @cached_property
+    def _carry(self) -> Transition:
+        F, m = self.F.copy(), len(self.steps)
+        F[-m:] = 0.0
+        F[:, -m:] *= self.coupled
+        return Transition.of(F)
+
+    def _prior(self, Pu: Array, rows: Mask) -> Array:
+        prior = np.empty_like(Pu)
+        inverse_root(Pu, np.ones(len(Pu)), prior)
         if rows.all():
             return prior
-        noise, D = self.noise[: len(rows)], self.H[: len(rows), len(self.Q) :]
-        scale = held_scale(D, noise) * np.sqrt(_OPEN_LIMIT)
+        noise = self.noise[: len(rows)]
+        scale = held_scale(self.D, noise) * np.sqrt(_OPEN_LIMIT)
         if (Pu.diagonal() <= scale**2).all():
             return prior
-        return np.concatenate([prior, unseen((D * scale / noise[:, None])[rows]) / scale])
+        return np.concatenate([prior, unseen((self.D * scale / noise[:, None])[rows]) / scale])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -86,8 +101,8 @@ class DualFilter(LinearFilter):
             "F": F,
             "H": H,
             "noise": np.sqrt(R.diagonal()),
-            "Q": self.covariance("process_variance"),
+            "Q": np.pad(self.covariance("process_variance"), (0, self.force_count)),
             "R": R,
             "steps": self.covariance("force_variance"),
-            "first_Q": self.covariance("initial_variance"),
+            "first_Q": np.pad(self.covariance("initial_variance"), (0, self.force_count)),
         }

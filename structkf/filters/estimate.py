@@ -20,7 +20,7 @@ class Estimate:
     kept. ``innovations`` are the measurements less their prediction, and NaN where a reading was
     missing. ``variances`` holds those that the estimator used, given or estimated, by the name of
     their argument. ``covariances`` are those of the error in ``[states, forces]``, where they were
-    kept, and ``final_covariance`` is the last of them.
+    kept, and ``final_covariance`` is the last of them, given wherever the states are.
     """
 
     forces: Array

@@ -95,10 +95,10 @@ class CorrelatedNoiseFilter(GillijnsDeMoorFilter):
             rule,
             F=F,
             H=np.hstack([rule.H, np.eye(p)]),
-            G=np.pad(rule.G, ((0, p), (0, 0))),
+            G=np.pad(rule.G, ((0, 0), (0, p))),
             Q=Q,
             R=np.zeros((p, p)),
-            first_G=np.pad(rule.first_G, ((0, p), (0, 0))),
+            first_G=np.pad(rule.first_G, ((0, 0), (0, p))),
             first_Q=block_diag(rule.first_Q, R),
             first_wide=np.pad(rule.first_wide, ((0, 0), (0, p))),
         )

@@ -5,7 +5,7 @@ from scipy.linalg import block_diag
 
 from structkf._values import Array
 from structkf.filters.base import Estimator
-from structkf.filters.conditioning import square_root
+from structkf.filters.factors import square_root
 from structkf.filters.joint import OptimalGain, held_force_matrices, held_scale
 from structkf.statespace.system import StateSpace
 
@@ -30,16 +30,16 @@ def increment_rule(
     elif estimator.initial_state is not None and system.shift is not None:
         first_G = np.vstack([-system.shift, np.eye(m)])
     size = np.diag(held_scale(H @ G, noise)) if steps is None else square_root(steps)
-    initial = square_root(estimator.covariance("initial_variance")).T
+    initial = square_root(estimator.covariance("initial_variance"))
     return OptimalGain(
         F=F,
         H=H,
         noise=noise,
-        G=G @ size,
+        G=size @ G.T,
         Q=block_diag(estimator.covariance("process_variance"), np.zeros((m, m))),
         R=R,
         diffuse=steps is None,
-        first_G=first_G @ size if first_G.any() else first_G[:, :0],
+        first_G=size @ first_G.T if first_G.any() else first_G.T[:0],
         first_Q=np.zeros_like(F),
         first_wide=np.hstack([initial, np.zeros((len(initial), m))]),
     )

@@ -10,18 +10,30 @@ and they differ only in the rule that gives ``K[k]``, which never depends on the
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from structkf._values import Array, Mask
-from structkf.filters.conditioning import Posterior, condition, graded_qr, unseen
-from structkf.filters.transition import Transition
+from structkf._values import Array, Mask, settle
+from structkf.filters.conditioning import add_squares, condition
+from structkf.filters.factors import triangularise, unseen
+from structkf.filters.transition import Transition, propagate
 
 # Past this ratio of a variance to the noise, adding the two loses half of the digits.
 _WIDE = 1e8
 # A force that the readings leave open is held, give or take this many times its usual noise.
 _HELD_STD = 100.0
+
+
+class Posterior(NamedTuple):
+    """An ``Update`` with its covariance worked out, as ``covariance + wide' wide``."""
+
+    gain: Array
+    weight: Array
+    log_determinant: float
+    scatter: Array
+    covariance: Array
+    wide: Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,6 +48,11 @@ class GainRule(ABC):
     noise: Array
 
     optimal: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        # The kernels are compiled again for each layout of array, so they get only one.
+        arrays = {name: M for name, M in vars(self).items() if isinstance(M, np.ndarray)}
+        settle(self, **{name: np.array(M, float, order="C") for name, M in arrays.items()})
 
     @cached_property
     def transition(self) -> Transition:
@@ -69,7 +86,7 @@ class GainRule(ABC):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OptimalGain(GainRule):
-    """The minimum-variance gain for ``z[k] = F z[k-1] + G a[k] + w[k]``, ``y = H z + v``.
+    """The minimum-variance gain for ``z[k] = F z[k-1] + G' a[k] + w[k]``, ``y = H z + v``.
 
     ``Q`` and ``R`` are the covariances of ``w`` and ``v``. ``a`` has unit variance, or is quite
     unknown if ``diffuse``. The first state has the covariance ``first_Q + first_wide' first_wide``
@@ -88,44 +105,31 @@ class OptimalGain(GainRule):
 
     def step(self, P: Array | None, wide: Array, present: Mask) -> Posterior:
         if P is None:
-            P, wide, G = self.first_Q, self.first_wide, self.first_G
+            P, G = self.first_Q, np.concatenate([self.first_wide, self.first_G])
+            wide = self.first_wide
         else:
-            P, wide, G = self.transition.spread(P) + self.Q, wide @ self.F.T, self.G
-        prior = np.eye(len(wide) + G.shape[1])
-        if self.diffuse and G.size:
-            held = self._open(present)
-            prior = np.concatenate([prior[: len(wide)], held @ prior[len(wide) :]])
-        H, R = self.H[present], self.R[present][:, present]
-        update = condition(P, np.concatenate([wide, G.T]).T, prior, H, R)
-        return for_all_rows(self._merged(update), present)
+            P = propagate(self.transition, P, self.Q)
+            G = np.concatenate([wide @ self.F.T, self.G]) if len(wide) else self.G
+        prior = np.eye(len(G))
+        if self.diffuse and len(G) > len(wide):
+            held = self._open(present) @ prior[len(wide) :]
+            prior = np.concatenate([prior[: len(wide)], held])
+        update = condition(P, G, prior, self.H, self.R, present)
+        # Only those rows of the factor join the covariance that are too small to drown it.
+        is_wide = self.width(update.factor) > _WIDE
+        small, wide = update.factor[~is_wide], update.factor[is_wide]
+        if len(wide) > len(P):
+            order = triangularise(wide, len(P))
+            wide = np.triu(wide[: len(P)])[:, np.argsort(order)]
+        return Posterior(*update[:4], add_squares(P, update.loss, small), wide)
 
     def leaves_forces_open(self, present: Mask) -> bool:
         return self.diffuse and len(self._open(present)) > 0
 
     def _open(self, present: Mask) -> Array:
         if present.all():
-            return np.empty((0, self.G.shape[1]))
-        return unseen((self.H @ self.G / self.noise[:, None])[present])
-
-    def _merged(self, update: Posterior) -> Posterior:
-        """Add to the covariance those rows of the factor that are small enough not to drown it."""
-        is_wide = self.width(update.factor) > _WIDE
-        small, wide = update.factor[~is_wide], update.factor[is_wide]
-        if len(wide) > len(self.F):
-            _, T, order = graded_qr(wide)
-            wide = T[:, np.argsort(order)]
-        P = update.covariance + small.T @ small
-        return update._replace(covariance=(P + P.T) / 2, factor=wide)
-
-
-def for_all_rows(update: Posterior, present: Mask) -> Posterior:
-    """The update with zeros for the rows that were missing."""
-    if present.all():
-        return update
-    pick = np.eye(len(present))[:, present]
-    return update._replace(
-        gain=pick @ update.gain, weight=pick @ update.weight @ pick.T, scatter=pick @ update.scatter
-    )
+            return np.empty((0, len(self.G)))
+        return unseen((self.H @ self.G.T / self.noise[:, None])[present])
 
 
 def held_force_matrices(A: Array, B: Array, C: Array, D: Array) -> tuple[Array, Array]:

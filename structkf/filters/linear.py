@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from structkf._values import Array, Mask, positive, settle
 from structkf.errors import InputError
 from structkf.filters.base import Estimator
-from structkf.filters.conditioning import unseen
 from structkf.filters.estimate import Estimate
+from structkf.filters.factors import unseen
 from structkf.filters.joint import GainRule
 from structkf.filters.schedule import Gains, Schedule
 from structkf.filters.stream import State
@@ -44,6 +44,8 @@ class LinearFilter(Estimator):
 
     gain_tolerance: float = 1e-10
     reuse_gains: bool = False
+
+    _needs_covariance: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -86,7 +88,16 @@ class LinearFilter(Estimator):
     def _start(self) -> State:
         z = np.zeros(len(self._schedule.rule.F))
         z[: self.system.state_count] = self._initial_mean
-        return {**self._schedule.start(), "mean": z, "complete": np.array(0)}
+        return {
+            **self._schedule.start(),
+            "mean": z,
+            "complete": np.array(0),
+            "lazy": np.array(False),
+        }
+
+    def _start_whole(self, y: Array) -> State:
+        lean = not (self.keep_states or self.keep_covariances or self._needs_covariance)
+        return {**self._start(), "lazy": np.array(lean and not np.isnan(y.sum()))}
 
     def _advance(self, state: State, readings: Array, known: Array) -> Estimate:
         rows = self._columns if self.keep_covariances else NO_ROWS
@@ -94,9 +105,10 @@ class LinearFilter(Estimator):
         return self._joined(parts)
 
     def _finish(self, state: State) -> Estimate:
-        kept = slice(0, self._columns.stop)
-        P = self._schedule.covariance(state)[kept, kept]
-        return replace(self._joined([]), final_covariance=P.copy() if len(P) else None)
+        if self._columns.start or not len(state["covariance"]):
+            return self._joined([])
+        P = self._schedule.covariance(state)[self._columns, self._columns]
+        return replace(self._joined([]), final_covariance=(P + P.T) / 2)
 
     def _blocks(self, state: State, readings: Array, rows: slice) -> Iterator[Block]:
         """Filter the readings, with the given ``rows`` of each sample's covariance."""
@@ -127,7 +139,7 @@ class LinearFilter(Estimator):
             gains, after = self._reused[key]
             state.update(after)
         else:
-            gains = self._schedule.next(state, present, limit, rows)
+            gains = self._schedule.next(state, present, limit, rows, lazy=bool(state["lazy"]))
             size = gains.gain.nbytes + gains.rows.nbytes + state["covariance"].nbytes
             if complete >= 0 and size * len(self._reused) < _REUSED_BYTES:
                 self._reused[key] = gains, {name: state[name] for name in self._schedule.start()}
@@ -136,7 +148,8 @@ class LinearFilter(Estimator):
 
     def _report(self, block: Block) -> Estimate:
         gains, columns = block.gains, self._columns
-        covariances = gains.each(gains.rows[:, :, columns]) if self.keep_covariances else None
+        P = gains.rows[:, :, columns]
+        covariances = gains.each((P + P.mT) / 2) if self.keep_covariances else None
         std = gains.each(np.sqrt(np.maximum(gains.variance[:, columns], 0.0)))
         return replace(
             self._estimate(block.estimates, std, self._innovations(block)),

@@ -8,8 +8,8 @@ import numpy as np
 
 from structkf._values import Array
 from structkf.errors import InputError, suggest
-from structkf.filters.conditioning import unseen
 from structkf.filters.estimate import Estimate
+from structkf.filters.factors import unseen
 from structkf.filters.increments import increment_rule
 from structkf.filters.joint import GainRule
 from structkf.filters.linear import LinearFilter
@@ -36,6 +36,7 @@ class ModalKalmanFilter(LinearFilter):
     projection: Literal["weighted", "unweighted"] = "weighted"
 
     title: ClassVar[str] = "MKF-UI"
+    _needs_covariance: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -12,13 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from structkf._values import Array, Mask
-from structkf.filters.chandrasekhar import compress, factorise, recur
+from structkf.filters.chandrasekhar import compress, factorise, signed_square, tabulate
 from structkf.filters.coasting import plan_coast
 from structkf.filters.joint import GainRule
 from structkf.filters.stream import State
 
 FULL, LOW_RANK, FIXED = range(3)
 _CALM_SAMPLES = 16
+_RECURRING = ("change", "gain", "weight", "variance", "log_determinant")
+_ANCHOR = ("anchor_signs", "anchor_change", "anchor_gain", "anchor_weight")
 _TABLE_SIZE = 2**16  # numbers in one table of gains: small enough to stay in the cache
 
 
@@ -50,7 +52,11 @@ class Gains(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Advances the covariance in a state. Arrays in the state are replaced, never changed."""
+    """Advances the covariance in a state. Arrays in the state are replaced, never changed.
+
+    Chandrasekhar's recursion has no use for the covariance itself, and adding it up costs half as
+    much again. So it may be left ``behind``, to be caught up from an anchor if it is ever needed.
+    """
 
     rule: GainRule
     tolerance: float
@@ -58,90 +64,101 @@ class Schedule:
     def start(self) -> State:
         """The state before the first sample."""
         p, n = self.rule.H.shape
-        counts = {"mode": FULL, "calm": 0, "review": 2, "stride": 0, "knots": 0, "into": 0}
-        empty = ("covariance", "change", "jump", "wide")
+        counts = ("calm", "behind", "stride", "knots", "into")
+        empty = ("covariance", "variance", "peak", "wide", "change", "signs", "jump", *_ANCHOR)
         return {
-            **{name: np.array(count) for name, count in counts.items()},
-            **{name: np.empty((0, n)) for name in empty},
+            **dict.fromkeys(counts, np.array(0)),
+            **dict.fromkeys(empty, np.empty((0, n))),
+            **dict.fromkeys(("gain", "previous_gain"), np.zeros((p, n))),
+            "mode": np.array(FULL),
+            "review": np.array(2),
             "present": np.ones(p, bool),
-            "gain": np.zeros((p, n)),
             "weight": np.zeros((p, p)),
             "log_determinant": np.array(0.0),
-            "signs": np.empty(0),
-            "peak": np.empty(0),
         }
 
-    def next(self, state: State, present: Mask, limit: int, rows: slice) -> Gains:
+    def next(self, state: State, present: Mask, limit: int, rows: slice, *, lazy: bool) -> Gains:
         """The gains of from 1 to ``limit`` samples that all have the ``present`` readings."""
         if (present != state["present"]).any():
             self._restart(state, _CALM_SAMPLES)
             state["present"] = present.copy()
-        if state["mode"] == FIXED:
+        mode, calm = int(state["mode"]), int(state["calm"])
+        if mode == FIXED:
             return self._fixed(state, limit, rows)
-        longest = max(_TABLE_SIZE // state["gain"].size, 8)
-        count = int(min(limit, longest, state["review"] - state["calm"]))
-        if not len(state["covariance"]):
-            count = 1
-        gains = (self._low_rank if state["mode"] == LOW_RANK else self._full)(state, count, rows)
-        state["calm"] = state["calm"] + count
+        count = min(limit, self._table_length, int(state["review"]) - calm)
+        if mode == LOW_RANK:
+            gains = self._low_rank(state, count, rows, lazy)
+        else:
+            gains = self._full(state, count if len(state["covariance"]) else 1, rows)
+        state["calm"] = np.array(calm + gains.samples)
         if state["calm"] == state["review"]:
             self._review(state)
         return gains
 
     def covariance(self, state: State) -> Array:
         """The covariance at the last sample."""
+        self._catch_up(state)
         P = state["covariance"]
         if state["mode"] == FIXED:
             return P + state["into"] / state["stride"] * state["change"]
         return P + state["wide"].T @ state["wide"] if len(state["wide"]) else P
 
+    @property
+    def _table_length(self) -> int:
+        return max(_TABLE_SIZE // self.rule.H.size, 8)
+
     def _restart(self, state: State, review: int) -> None:
-        if state["mode"] == FIXED:
+        if state["mode"] != FULL:
             state["covariance"] = self.covariance(state)
         state.update(mode=np.array(FULL), calm=np.array(0), review=np.array(review))
 
     def _full(self, state: State, count: int, rows: slice) -> Gains:
-        P, wide = state["covariance"], state["wide"]
+        P, wide, gain = state["covariance"], state["wide"], state["gain"]
         tables, log_determinant = [], 0.0
         for _ in range(count):
-            update = self.rule.step(P if len(P) else None, wide, state["present"])
-            comparable = len(P) and not len(wide)
-            before, P, wide = P, update.covariance, update.factor
+            step = self.rule.step(P if len(P) else None, wide, state["present"])
+            before, previous_gain = P[:0] if len(wide) else P, gain
+            P, wide, gain = step.covariance, step.wide, step.gain
             whole = P + wide.T @ wide if len(wide) else P
-            tables.append((update.gain, update.weight, whole.diagonal(), whole[rows]))
-            log_determinant += update.log_determinant
-        state.update(
-            covariance=P,
-            wide=wide,
-            change=P - before if comparable and not len(wide) else P[:0],
-            gain=update.gain,
-            weight=update.weight,
-            log_determinant=np.array(update.log_determinant),
-        )
+            tables.append((gain, step.weight, whole.diagonal().copy(), whole[rows].copy()))
+            log_determinant += step.log_determinant
+        state.update(covariance=P, variance=tables[-1][2], wide=wide, weight=step.weight)
+        state.update(gain=gain, previous_gain=previous_gain)
+        state["log_determinant"] = np.array(step.log_determinant)
+        state["change"] = P - before if len(before) and not len(wide) else P[:0]
         gain, weight, variance, kept = map(np.array, zip(*tables, strict=True))
         return Gains(count, gain, weight, log_determinant, variance, kept)
 
-    def _low_rank(self, state: State, count: int, rows: slice) -> Gains:
+    def _low_rank(self, state: State, count: int, rows: slice, lazy: bool) -> Gains:
+        if not lazy:
+            self._catch_up(state)
+        elif not state["behind"]:
+            state.update((name, state[name.removeprefix("anchor_")]) for name in _ANCHOR)
         P, signs = state["covariance"], state["signs"]
-        names = "change", "gain", "weight", "log_determinant"
-        first = *(state[name] for name in names), P.diagonal()
-        tables = [np.empty((count + 1, *entry.shape)) for entry in first]
-        for table, entry in zip(tables, first, strict=True):
-            table[0] = entry
-        L, gain, weight, log_determinant, variance = tables
-        rule = self.rule
-        recur(rule.transition, rule.prediction, signs, L, gain, weight, variance, log_determinant)
-        state.update(
-            (name, np.array(table[-1])) for name, table in zip(names, tables, strict=False)
-        )
-        L = L[1:]
-        state["covariance"] = P + _signed_square(L, signs)
-        kept = np.matmul(L[:, :, rows].transpose(0, 2, 1) * signs, L)
+        tables = tabulate(self.rule, signs, [state[name] for name in _RECURRING], count)
+        state.update(zip(_RECURRING, (np.array(table[-1]) for table in tables), strict=True))
+        state["previous_gain"] = tables[1][-2]
+        L, gain, weight, variance, log_determinant = (table[1:] for table in tables)
+        if lazy:
+            state["behind"] = state["behind"] + count
+        else:
+            state["covariance"] = P + signed_square(L, signs)
+        kept = np.matmul(L[:, :, rows].mT * signs, L)
         if kept.size:
             kept[0] += P[rows]
             for k in range(1, count):
                 kept[k] += kept[k - 1]
-        return Gains(count, gain[1:], weight[1:], log_determinant[1:].sum(), variance[1:], kept)
+        return Gains(count, gain, weight, log_determinant.sum(), variance, kept)
+
+    def _catch_up(self, state: State) -> None:
+        if not (behind := int(state["behind"])):
+            return
+        P, (signs, *last) = state["covariance"], (state[name] for name in _ANCHOR)
+        last += [state["variance"], state["log_determinant"]]
+        for done in range(0, behind, self._table_length):
+            tables = tabulate(self.rule, signs, last, min(self._table_length, behind - done))
+            P, last = P + signed_square(tables[0][1:], signs), [table[-1] for table in tables]
+        state.update(covariance=P, behind=np.array(0))
 
     def _fixed(self, state: State, limit: int, rows: slice) -> Gains:
         P, growth = state["covariance"], state["change"]
@@ -157,42 +174,44 @@ class Schedule:
             np.arange(into + 1, into + count + 1) / stride,
         )
         state["into"] = np.array(into + count)
-        if state["into"] == stride and state["knots"] == 1:
+        if into + count == stride and state["knots"] == 1:
             self._restart(state, 2)
-        elif state["into"] == stride:
-            later = state["jump"] @ growth @ state["jump"].T
-            state.update(covariance=P + growth, change=(later + later.T) / 2)
+        elif into + count == stride:
+            state.update(covariance=P + growth, change=state["jump"] @ growth @ state["jump"].T)
             state.update(into=np.array(0), knots=state["knots"] - 1)
         return gains
 
     def _review(self, state: State) -> None:
         state["review"] = state["calm"] + max(int(state["calm"]) // 2, 2 * _CALM_SAMPLES)
-        P, change, low_rank = state["covariance"], state["change"], state["mode"] == LOW_RANK
-        if not (np.isfinite(P).all() and np.isfinite(change).all() and (low_rank or len(change))):
+        change, variance = state["change"], np.maximum(state["variance"], 0.0)
+        low_rank = state["mode"] == LOW_RANK
+        if not (np.isfinite(change.sum() + variance.sum()) and (low_rank or len(change))):
             return
-        if low_rank:
-            change = _signed_square(change[None], state["signs"])
-        rule, variance = self.rule, np.maximum(P.diagonal(), 0.0)
-        if self.tolerance and (
-            coast := plan_coast(rule, P, change, state["gain"], state["present"], self.tolerance)
-        ):
-            growth = (coast.growth + coast.growth.T) / 2
-            state.update(mode=np.array(FIXED), change=growth, jump=coast.jump, into=np.array(0))
-            state.update(stride=np.array(coast.stride), knots=np.array(coast.knots))
-        elif low_rank and (variance < state["peak"] / 10).any():
+        if self._fix(state, variance):
+            return
+        if low_rank and (variance < state["peak"] / 10).any():
             # The recursion never forgets its round-off, so it starts afresh as variances fall.
             self._restart(state, 2)
         elif low_rank:
-            L, signs = compress(state["change"], state["signs"], np.sqrt(variance))
+            L, signs = compress(change, state["signs"], np.sqrt(variance))
             state.update(change=L, signs=signs, peak=np.maximum(state["peak"], variance))
-        elif rule.optimal and (change.diagonal() >= -variance / 20).all():
+        elif self.rule.optimal and (change.diagonal() >= -variance / 20).all():
             L, signs = factorise(change, np.sqrt(variance))
-            if len(L) <= max(0.6 * len(P), 48):
+            if len(L) <= max(0.6 * len(variance), 48):
                 state.update(mode=np.array(LOW_RANK), change=L, signs=signs, peak=variance)
 
-
-def _signed_square(L: Array, signs: Array) -> Array:
-    """The sum of ``L[k]' J L[k]``, as products of the symmetric kind that cost half as much."""
-    positive, n = np.count_nonzero(signs > 0), L.shape[-1]
-    up, down = L[:, :positive].reshape(-1, n), L[:, positive:].reshape(-1, n)
-    return up.T @ up - down.T @ down if len(down) else up.T @ up
+    def _fix(self, state: State, variance: Array) -> bool:
+        """Fix the gain if that is safe. A gain that has only just moved is not looked into."""
+        moved = self.rule.noise**2 @ (state["gain"] - state["previous_gain"]) ** 2
+        if not (self.tolerance and (moved <= self.tolerance**2 * variance).all()):
+            return False
+        P, change = self.covariance(state), state["change"]
+        if state["mode"] == LOW_RANK:
+            change = signed_square(change[None], state["signs"])
+        coast = plan_coast(self.rule, P, change, state["gain"], state["present"], self.tolerance)
+        if coast:
+            state.update(mode=np.array(FIXED), change=coast.growth, jump=coast.jump)
+            state.update(
+                stride=np.array(coast.stride), knots=np.array(coast.knots), into=np.array(0)
+            )
+        return coast is not None

@@ -10,7 +10,7 @@ from structkf._values import Array
 from structkf.filters.joint import GainRule
 from structkf.filters.linear import Block
 from structkf.filters.stream import State
-from structkf.filters.transition import Transition, add_scaled, retract
+from structkf.filters.transition import Transition, add_scaled, retract, transpose
 
 _SETTLED = 1e-10
 
@@ -101,9 +101,7 @@ def _gained(
         retract(F, X, XF)
         add_scaled(Y, -2.0, XF)
         retract(F, N, M)
-        for i in range(n):
-            for j in range(n):
-                turned[i, j] = M[j, i]
+        transpose(M, turned)
         retract(F, turned, M)
         np.dot(HF.T, Y, turned)
         add_scaled(M, 1.0, turned)

@@ -27,7 +27,7 @@ class Transition(NamedTuple):
         i, j = np.nonzero(F)
         first = int(j[np.abs(i - j) > _WIDEST_BAND].min(initial=n))
         i, j = i[j < first], j[j < first]
-        w = int(np.abs(i - j).max(initial=0))
+        w = int(np.abs(i - j).max(initial=1))
         band = np.zeros((2 * w + 1, n))
         band[w + j - i, i] = F[i, j]
         return cls(band, np.array(F[:, first:].T, order="C"))
@@ -40,41 +40,81 @@ class Transition(NamedTuple):
 
     def spread(self, P: Array) -> Array:
         """``F P F'`` for a symmetric ``P``."""
-        return self.apply(self.apply(P).T)
+        return propagate(self, np.require(P, float, "CW"), np.zeros(P.shape))
 
 
 @njit(cache=True, fastmath={"contract"})
 def advance(F: Transition, Z: Array, out: Array) -> None:
     """``out = Z F'``."""
-    n, w = Z.shape[1], len(F.band) // 2
-    np.dot(Z[:, n - len(F.dense) :].copy(), F.dense, out)
-    for r in range(len(Z)):
-        for d in range(-w, w + 1):
-            first, last = max(0, -d), n - max(0, d)
-            add_product(out[r, first:last], F.band[w + d, first:last], Z[r, first + d : last + d])
+    band, dense = F
+    (rows, n), w = Z.shape, len(band) // 2
+    last = np.empty((rows, len(dense)))
+    for r in range(rows):
+        for i in range(len(dense)):
+            last[r, i] = Z[r, np.uint64(n - len(dense) + i)]
+    np.dot(last, dense, out)
+    # The three middle diagonals go in one pass. Unsigned indices cannot wrap, so they vectorise.
+    below, middle, above = band[w - 1], band[w], band[w + 1]
+    for r in range(rows):
+        for i in range(n - 2):
+            near = below[i + 1] * Z[r, i] + middle[i + 1] * Z[r, i + 1] + above[i + 1] * Z[r, i + 2]
+            out[r, i + 1] += near
+        out[r, 0] += middle[0] * Z[r, 0] + above[0] * Z[r, 1]
+        out[r, n - 1] += below[n - 1] * Z[r, n - 2] + middle[n - 1] * Z[r, n - 1]
+        for d in range(2, w + 1):
+            for i in range(n - d):
+                out[r, i] += band[w + d, i] * Z[r, np.uint64(i + d)]
+            for i in range(n - d):
+                out[r, np.uint64(i + d)] += band[w - d, np.uint64(i + d)] * Z[r, i]
 
 
 @njit(cache=True, fastmath={"contract"})
 def retract(F: Transition, Z: Array, out: Array) -> None:
     """``out = Z F``, which carries information one step back."""
-    n, w = Z.shape[1], len(F.band) // 2
-    banded = n - len(F.dense)
-    tail = np.dot(Z, F.dense.T)
-    for r in range(len(Z)):
-        for i in range(banded):
-            out[r, i] = 0.0
-        for i in range(len(F.dense)):
-            out[r, banded + i] = tail[r, i]
-        for d in range(-w, w + 1):
-            first, last = max(0, -d), n - max(0, d)
-            add_product(out[r, first + d : last + d], F.band[w + d, first:last], Z[r, first:last])
+    band, dense = F
+    (rows, n), w = Z.shape, len(band) // 2
+    last = np.dot(Z, dense.T)
+    below, middle, above = band[w - 1], band[w], band[w + 1]
+    for r in range(rows):
+        for i in range(n - 2):
+            near = above[i] * Z[r, i] + middle[i + 1] * Z[r, i + 1] + below[i + 2] * Z[r, i + 2]
+            out[r, i + 1] = near
+        out[r, 0] = middle[0] * Z[r, 0] + below[1] * Z[r, 1]
+        out[r, n - 1] = above[n - 2] * Z[r, n - 2] + middle[n - 1] * Z[r, n - 1]
+        for d in range(2, w + 1):
+            for i in range(n - d):
+                out[r, i + d] += band[w + d, i] * Z[r, i]
+                out[r, i] += band[w - d, i + d] * Z[r, i + d]
+        for i in range(len(dense)):
+            out[r, np.uint64(n - len(dense) + i)] += last[r, i]
 
 
-@njit(cache=True, inline="always")
-def add_product(out: Array, a: Array, b: Array) -> None:
-    """``out += a * b``. A plain loop from zero vectorises, and needs no temporary."""
+@njit(cache=True, fastmath={"contract"})
+def propagate(F: Transition, P: Array, Q: Array) -> Array:
+    """``F P F' + Q``, exactly symmetric."""
+    product, turned = np.empty_like(P), np.empty_like(P)
+    advance(F, P, product)
+    transpose(product, turned)
+    advance(F, turned, product)
+    add_scaled(product, 1.0, Q)
+    mirror(product)
+    return product
+
+
+@njit(cache=True)
+def transpose(M: Array, out: Array) -> None:
+    """``out = M'``."""
     for i in range(len(out)):
-        out[i] += a[i] * b[i]
+        for j in range(len(M)):
+            out[i, j] = M[j, i]
+
+
+@njit(cache=True)
+def mirror(M: Array) -> None:
+    """Copy the upper triangle to the lower."""
+    for i in range(len(M)):
+        for j in range(i):
+            M[i, j] = M[j, i]
 
 
 @njit(cache=True, fastmath={"contract"})
