@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from structkf._values import IndexArray
 from structkf.errors import InputError
+from structkf.fem.mesh import Mesh
 
 COMPONENTS = ("X", "Y", "Z", "RX", "RY", "RZ")
 
@@ -53,6 +54,11 @@ def dof_table(dofs: Iterable[str] | ArrayLike) -> IndexArray:
     table = given.astype(np.int64)
     table.flags.writeable = False
     return table
+
+
+def node_labels(mesh: Mesh) -> IndexArray:
+    """The nodes' numbers: the mesh's own, or else counted from 1."""
+    return np.arange(1, len(mesh.points) + 1) if mesh.labels is None else np.asarray(mesh.labels)
 
 
 def find_labels(

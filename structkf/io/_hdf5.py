@@ -32,3 +32,10 @@ def open_hdf5(path: Path) -> Iterator[Any]:
         if claimed > max(size, min(_BEST_COMPRESSION * size, _MOST_BYTES)):
             raise FormatError(f"it claims {claimed:,} bytes of data in a file of {size:,} bytes.")
         yield file
+
+
+def is_hdf5(path: Path) -> bool:
+    """Whether the file has HDF5's signature at its start, or after MATLAB's header."""
+    with path.open("rb") as stream:
+        head = stream.read(520)
+    return b"\x89HDF\r\n\x1a\n" in (head[:8], head[512:])

@@ -22,6 +22,8 @@ STORED_TYPES: dict[str, str] = {
     "SpringLaw": "structkf.fem.spring_law",
     "Dashpot": "structkf.fem.damping",
     "Rayleigh": "structkf.fem.damping",
+    "ImportedStructure": "structkf.fem.imported",
+    "NodalBody": "structkf.fem.nodal",
     "Material": "structkf.fem.material",
     "OrthotropicMaterial": "structkf.fem.material",
     "Mesh": "structkf.fem.mesh",

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from structkf._values import Array, IndexArray
+from structkf._values import Array, IndexArray, Mask
 from structkf.fem.mesh import Mesh
+from structkf.fem.nodal_dofs import restricted
 from structkf.fem.nodal_labels import find_labels
 from structkf.io._reading import FormatError, require_within, warn
 from structkf.io.meshes.frames import Frame
@@ -33,7 +34,14 @@ class Geometry:
                 f"The mesh's file has a unit of {self.length:g} m, but {length:g} m was asked for."
             )
         points = self.mesh.points * (length or self.length or 1.0)
-        return Geometry(replace(self.mesh, points=points), self.axes, 1.0)
+        return Geometry(replace(self.mesh, points=points), self.axes, self.length and 1.0)
+
+    def restricted(self, kept: Mask) -> "Geometry":
+        """Only the ``kept`` nodes, and the cells that they complete."""
+        if kept.all():
+            return self
+        axes = None if self.axes is None else self.axes[kept]
+        return Geometry(restricted(self.mesh, kept), axes, self.length)
 
 
 class MeshBuilder:

@@ -37,7 +37,7 @@ def read_mesh(path: FilePath, *, unit: str | None = None) -> Mesh:
 def read_geometry(source: FilePath | Mesh, length: float | None = None) -> Geometry:
     """A file's mesh in metres, with its nodes' axes. A ``Mesh`` is in metres already."""
     if isinstance(source, Mesh):
-        return Geometry(source, length=1.0)
+        return Geometry(source)
     with reading(source, "a mesh") as file:
         if (reader := _READERS.get(file.suffix.lower())) is None:
             raise FormatError(f"the name of a mesh's file ends in {', '.join(MESH_SUFFIXES)}.")

@@ -1,0 +1,211 @@
+"""Matrices from files or arrays, and the structure that they make with a DOF map and a mesh."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array, diags_array
+
+from structkf._values import IndexArray
+from structkf.errors import InputError, suggest
+from structkf.fem.imported import ImportedStructure, symmetric_matrix
+from structkf.fem.mesh import Mesh
+from structkf.fem.nodal_labels import COMPONENTS, dof_table, find_labels, node_labels
+from structkf.io._reading import FormatError, reading, warn, whole
+from structkf.io.atomic import FilePath
+from structkf.io.matrices.entries import Listed
+from structkf.io.matrices.mat import read_mat
+from structkf.io.matrices.op4 import read_op4
+from structkf.io.matrices.text import read_dof_map, read_text_matrix
+from structkf.io.meshes.builder import Geometry
+from structkf.io.meshes.read import read_geometry
+from structkf.io.unit_systems import unit_system
+
+MATRIX_SUFFIXES = (".mtx", ".mm", ".mas", ".sti", ".op4", ".mat")
+_USUAL_NAMES = {
+    "mass": "m|m[a-z]{2}|mass(_?matrix)?",
+    "stiffness": "k|k[a-z]{2}|stiff?(ness)?(_?matrix)?",
+    "damping": "[bc]|[bc][a-z]{2}|damp(ing)?(_?matrix)?",
+    "DOF map": "dofs?(_?map)?",
+}
+_PENALTY = 1e30  # Abaqus holds a DOF with a stiffness of 1e36, whatever the units
+
+
+def read_matrix(path: FilePath, *, name: str | None = None) -> csr_array:
+    """A matrix in a Matrix Market, Abaqus, CalculiX, OP4 or MAT file, in the file's units.
+
+    ``name`` chooses among several. Where a format lists one triangle, the whole matrix is returned.
+    """
+    return _listed(path if name is None else f"{os.fspath(path)}:{name}", "").matrix
+
+
+def read_matrices(
+    mass: Any,
+    stiffness: Any,
+    *,
+    damping: Any = None,
+    dofs: Any = None,
+    mesh: FilePath | Mesh | None = None,
+    units: str = "SI",
+    thickness: float | None = None,
+) -> ImportedStructure:
+    """A structure from the matrices of another program.
+
+    Each matrix is an array, a file, or ``"file:NAME"`` where the file holds several and the name is
+    not a usual one such as ``K`` or ``KXX``. ``dofs`` names the rows, by a file or a list of labels
+    such as ``"101Z+"``; Abaqus and CalculiX files bring their own. Without it the rows run through
+    the nodes of ``mesh`` in ascending order, or with no mesh each row is a node. ``units``, such as
+    ``"mm-tonne"``, are those of the matrices and of a mesh's file. ``thickness`` in metres is that
+    of the shells, for strain.
+    """
+    system = unit_system(units)
+    sources = {"mass": mass, "stiffness": stiffness}
+    if damping is not None:
+        sources["damping"] = damping
+    listed = {role: _listed(source, role) for role, source in sources.items()}
+    geometry = None if mesh is None else read_geometry(mesh, system.length)
+    table = _dof_map(listed, dofs, stiffness)
+    matrices = _of_one_size(listed, table)
+    if table is None:
+        table = _assumed_dofs(matrices["mass"].shape[0], geometry)
+    elif len(np.unique(table, axis=0)) < len(table):
+        warn("The DOF map repeats labels, as for the faces of a CalculiX shell. Each is averaged.")
+
+    k, m = matrices["stiffness"].diagonal(), matrices["mass"].diagonal()
+    free = np.flatnonzero((k < _PENALTY) & ((k != 0) | (m != 0)))
+    if not free.size:
+        raise InputError("Every DOF of the matrices is fixed or empty.")
+    # Energy has the unit mass x length^2, and a translation takes one length out of it.
+    scale = diags_array(np.where(np.abs(table[free, 1]) > 3, system.length, 1.0))
+    in_si = {role: system.mass * scale @ A[free][:, free] @ scale for role, A in matrices.items()}
+    in_si.setdefault("damping", csr_array((len(free), len(free))))
+    if geometry is None:
+        return ImportedStructure(table[free], thickness=thickness, **in_si)
+    geometry = _without_condensed_nodes(geometry, table)
+    return ImportedStructure(
+        table[free], geometry.mesh, axes=geometry.axes, thickness=thickness, **in_si
+    )
+
+
+def file_matrices(file: Path) -> dict[str, Listed]:
+    """All matrices in a file, by name. The one matrix of a text file has none."""
+    reader = {".mat": read_mat, ".op4": read_op4}.get(file.suffix.lower())
+    return reader(file) if reader else {"": read_text_matrix(file)}
+
+
+def _listed(source: Any, role: str) -> Listed:
+    if not isinstance(source, str | os.PathLike):
+        if role == "damping" and np.isscalar(source):
+            raise InputError("Here damping is a matrix. Give damping ratios to modal_model.")
+        return Listed(symmetric_matrix(source, role))
+    path, name = _split(source)
+    with reading(path, "a matrix") as file:
+        found = file_matrices(file)
+        if not found:
+            raise FormatError("it holds none.")
+        if name:
+            chosen = [key for key in found if key == name]
+            chosen = chosen or [key for key in found if key.lower() == name.lower()]
+        else:
+            usual = _USUAL_NAMES.get(role, "")
+            chosen = [key for key in found if re.fullmatch(usual, key.split(".")[-1], re.I)]
+            if len(found) == 1 and not _is_named_for_another(*found, role):
+                chosen = list(found)
+        if len(chosen) != 1:
+            fault = f'it has no "{name}"' if name else f'name the one meant, as "{file.name}:NAME"'
+            raise FormatError(f"{fault}. {suggest(name, filter(None, found))}")
+        return found[chosen[0]]
+
+
+def _is_named_for_another(name: str, role: str) -> bool:
+    other = {"mass": "stiffness", "stiffness": "mass"}.get(role)
+    return other is not None and bool(re.fullmatch(_USUAL_NAMES[other], name, re.I))
+
+
+def _split(source: FilePath) -> tuple[str, str]:
+    """The file and the name in ``"file.mat:NAME"``."""
+    match = re.fullmatch(r"(.*\.(?:mat|op4)):([^/\\]+)", os.fspath(source), re.I)
+    return (match[1], match[2]) if match else (os.fspath(source), "")
+
+
+def _dof_map(listed: dict[str, Listed], dofs: Any, stiffness: Any) -> IndexArray | None:
+    if own := [item.dofs for item in listed.values() if item.dofs is not None]:
+        if dofs is not None or len(own) < len(listed):
+            raise InputError(
+                "A matrix whose file names its nodes and DOFs goes only with others that do, and "
+                "needs no DOF map."
+            )
+        return np.unique(np.vstack(own), axis=0)
+    if dofs is None and str(stiffness).lower().endswith(".sti"):
+        dofs = beside if (beside := Path(stiffness).with_suffix(".dof")).is_file() else None
+    if not isinstance(dofs, str | os.PathLike):
+        return None if dofs is None else dof_table(dofs)
+    path = _split(dofs)[0]
+    with reading(path, "a DOF map") as file:
+        if file.suffix.lower() != ".mat":
+            return read_dof_map(file)
+        pairs = _listed(dofs, "DOF map").matrix.toarray()
+        if 1 in pairs.shape:  # 101.03, as the Structural Dynamics Toolbox has it
+            pairs = np.column_stack(np.divmod(np.round(100 * pairs.ravel()), 100))
+        return dof_table(whole(pairs, "nodes and components"))
+
+
+def _of_one_size(listed: dict[str, Listed], table: IndexArray | None) -> dict[str, csr_array]:
+    sizes = {role: item.matrix.shape[0] for role, item in listed.items()}
+    size, matrices = max(sizes.values()) if table is None else len(table), {}
+    for role, item in listed.items():
+        A = symmetric_matrix(item.matrix, role).tocoo()
+        if item.dofs is not None and table is not None:
+            index = find_labels(table @ [8, 1], item.dofs @ [8, 1])
+        # Only a mass or damping matrix can end in empty rows, which such a file leaves out.
+        elif sizes[role] == size or (
+            item.open_ended and sizes[role] < size and role != "stiffness"
+        ):
+            index = np.arange(size)
+            if sizes[role] < size:
+                warn(f"The {role} matrix ends at row {sizes[role]} of {size}. The rest is zero.")
+        else:
+            said = [f"the {name} matrix has {rows} rows" for name, rows in sizes.items()]
+            said += [] if table is None else [f"the DOF map has {size} entries"]
+            raise InputError(f"The sizes differ: {', '.join(said)}. Are all from the same model?")
+        matrices[role] = coo_array((A.data, (index[A.row], index[A.col])), (size, size)).tocsr()
+    return matrices
+
+
+def _assumed_dofs(size: int, geometry: Geometry | None) -> IndexArray:
+    if geometry is None:
+        return np.column_stack([np.arange(1, size + 1), np.full(size, 3)])
+    mesh, labels = geometry.mesh, node_labels(geometry.mesh)
+    for nodes in (labels, labels[_in_cells(mesh)]):
+        if nodes.size and size in (3 * nodes.size, 6 * nodes.size):
+            each = size // nodes.size
+            listed = ", ".join(COMPONENTS[:each])
+            warn(f"There is no DOF map, so the rows are taken as {listed} of each node in turn.")
+            return np.column_stack([np.sort(nodes).repeat(each), np.arange(size) % each + 1])
+    raise InputError(
+        f"The matrices have {size} rows, which is not 3 or 6 for each of the mesh's {labels.size} "
+        "nodes. Give dofs, the node and component of each row."
+    )
+
+
+def _in_cells(mesh: Mesh) -> IndexArray:
+    return np.unique(np.concatenate([np.empty(0, np.int64), *map(np.ravel, mesh.cells.values())]))
+
+
+def _without_condensed_nodes(geometry: Geometry, table: IndexArray) -> Geometry:
+    """A node with no DOFs is a support, unless most are such, as in a reduced model. A node in no
+    cell and with no DOFs is nothing."""
+    kept = np.isin(node_labels(geometry.mesh), table[:, 0])
+    used = _in_cells(geometry.mesh)
+    if not kept.any():
+        return geometry
+    if used.size and kept[used].mean() < 0.5:
+        warn(
+            f"Only {kept.sum()} of the mesh's {kept.size} nodes have DOFs, so the model is taken "
+            "for a reduced one. Sensors and forces can sit only on those nodes and their cells."
+        )
+    else:
+        kept[used] = True
+    return geometry.restricted(kept)

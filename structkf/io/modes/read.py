@@ -1,0 +1,173 @@
+"""A modal model from the mode shapes of a test or of another program."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from structkf._values import Array, IndexArray, frozen, positive
+from structkf.errors import InputError, suggest
+from structkf.fem.damping import damping_ratios
+from structkf.fem.mesh import Mesh
+from structkf.fem.nodal import NodalBody
+from structkf.fem.nodal_labels import find_labels, node_labels
+from structkf.fem.spans import whole_number
+from structkf.io._reading import FormatError, reading, warn
+from structkf.io.atomic import FilePath
+from structkf.io.meshes.builder import Geometry
+from structkf.io.meshes.general import MESHIO_MODULES, read_with_meshio
+from structkf.io.meshes.read import UFF_SUFFIXES, read_geometry
+from structkf.io.meshes.uff import read_datasets
+from structkf.io.modes.fields import field_modes
+from structkf.io.modes.shapes import FileModes, mass_normalised
+from structkf.io.modes.uff import uff_modes
+from structkf.io.unit_systems import SI, unit_system
+from structkf.modal.model import ModalModel
+
+
+def read_modes(
+    path: FilePath,
+    *,
+    mesh: FilePath | Mesh | None = None,
+    frequencies: ArrayLike | None = None,
+    damping: ArrayLike | None = None,
+    modal_mass: ArrayLike | None = None,
+    units: str | None = None,
+    fields: Sequence[str] | None = None,
+    axes: Literal["local", "global"] | None = None,
+    count: int | None = None,
+    max_frequency: float | None = None,
+    thickness: float | None = None,
+) -> ModalModel:
+    """The modes in a universal file (dataset 55 or 2414), or in a VTU file's point data.
+
+    ``mesh``, ``frequencies`` in Hz, ``damping`` ratios, ``modal_mass`` and ``units`` (such as
+    ``"mm-tonne"``) supply what the file lacks, or override it. Lists follow the file's order.
+    ``fields`` names the point data that are modes. ``axes`` says whether the shapes lie along the
+    nodes' local axes. ``count`` and ``max_frequency`` keep only the lowest modes. ``thickness`` in
+    metres is that of the shells, for strain.
+    """
+    if axes not in (None, "local", "global"):
+        raise InputError(f'axes cannot be "{axes}". {suggest(str(axes), ("local", "global"))}')
+    with reading(path, "mode shapes") as file:
+        modes = file_modes(file, [fields] if isinstance(fields, str) else fields)
+    total = len(modes.shapes)
+    system = (modes.units or SI) if units is None else unit_system(units)
+    length = None if units is None and modes.units is None else system.length
+    if mesh is not None:
+        geometry = read_geometry(mesh, length)
+    else:
+        geometry = None if modes.geometry is None else modes.geometry.in_metres(length)
+
+    f = _frequencies(modes, frequencies)
+    kept = _lowest(f, count, max_frequency)
+    masses = modes.modal_masses
+    if modal_mass is not None:
+        masses = np.array([positive(m, "A modal mass") for m in _each(modal_mass, total)], complex)
+    if (still := ~modes.shapes[kept].any(axis=(1, 2))).any():
+        raise InputError(f"The shape of the mode at {f[kept][still][0]:g} Hz is all zeros.")
+    shapes = mass_normalised(modes.shapes[kept], masses[kept]) / np.sqrt(system.mass)
+    shapes[:, :, 3:] /= system.length
+
+    if damping is None:
+        if not modes.damping_ratios.any():
+            warn("The modes have no damping. Give damping, such as 0.01, for a real structure.")
+        damping = modes.damping_ratios[kept]
+    elif np.size(damping) == total:
+        damping = np.ravel(damping)[kept]
+    Z = np.diag(4 * np.pi * f[kept] * damping_ratios(damping, len(kept)))
+
+    labels = modes.labels
+    if geometry is not None:
+        geometry, labels, shapes = _matched(geometry, labels, shapes)
+        if geometry.axes is not None:
+            _to_local(
+                shapes, geometry.axes[find_labels(node_labels(geometry.mesh), labels)], modes, axes
+            )
+    # A component that is zero throughout was fixed, or was not measured.
+    nodes, components = np.nonzero(shapes.any(axis=0))
+    body = NodalBody(
+        np.column_stack([labels[nodes], components + 1]),
+        None if geometry is None else geometry.mesh,
+        axes=None if geometry is None else geometry.axes,
+        thickness=thickness,
+    )
+    return ModalModel(body, f[kept], Z, shapes[:, nodes, components].T)
+
+
+def file_modes(file: Path, fields: Sequence[str] | None = None) -> FileModes:
+    """The modes as the file has them."""
+    if file.suffix.lower() in MESHIO_MODULES:
+        modes = field_modes(read_with_meshio(file), fields)
+    elif file.suffix.lower() not in UFF_SUFFIXES:
+        raise FormatError("the name of such a file ends in .uff, .unv, .vtu or .vtk.")
+    elif found := uff_modes(read_datasets(file)):
+        modes = found
+    else:
+        raise FormatError("it has no dataset 55 or 2414 with the motion of nodes in a mode.")
+    if not (np.isfinite(modes.shapes).all() and np.isfinite(modes.modal_masses).all()):
+        raise FormatError("a mode holds NaN or infinite values.")
+    return modes
+
+
+def _each(values: ArrayLike, total: int) -> Array:
+    given = frozen(values, "modal_mass").ravel()
+    if given.size not in (1, total):
+        raise InputError(f"There are {given.size} modal masses for {total} modes.")
+    return np.broadcast_to(given, total)
+
+
+def _frequencies(modes: FileModes, given: ArrayLike | None) -> Array:
+    total, given = len(modes.shapes), modes.frequencies if given is None else given
+    if (
+        given is None
+        or (f := frozen(given, "The frequencies").ravel()).size != total
+        or not f.any()
+    ):
+        raise InputError(f"Give frequencies, one in Hz for each of the file's {total} modes.")
+    # Solvers give a rigid-body mode a small frequency of either sign.
+    return np.where((f < 0) & (f > -1e-3 * f.max()), 0.0, f)
+
+
+def _lowest(f: Array, count: int | None, max_frequency: float | None) -> IndexArray:
+    kept = np.argsort(f, kind="stable")
+    if max_frequency is not None:
+        kept = kept[f[kept] <= positive(max_frequency, "max_frequency")]
+        if not kept.size:
+            raise InputError(f"The lowest mode is at {f.min():.4g} Hz, above max_frequency.")
+    if count is not None and whole_number(count, "The count of modes") > len(f):
+        warn(f"The file has only {len(f)} of the {count} modes asked for.")
+    return kept if count is None else kept[: int(count)]
+
+
+def _matched(
+    geometry: Geometry, labels: IndexArray, shapes: Array
+) -> tuple[Geometry, IndexArray, Array]:
+    """Only the nodes that have both a position and a motion."""
+    known = node_labels(geometry.mesh)
+    placed, moving = np.isin(labels, known), np.isin(known, labels)
+    if placed.mean() <= 0.5:
+        raise InputError(
+            f"The mesh lacks {(~placed).sum()} of the {placed.size} nodes of the modes, such as "
+            f"{labels[~placed][0]}. Are both from the same model?"
+        )
+    for lacking, what in ((labels[~placed], "position"), (known[~moving], "mode shapes")):
+        if lacking.size:
+            warn(f"Nodes with no {what} are left out: {lacking.size}, such as {lacking[0]}.")
+    return geometry.restricted(moving), labels[placed], shapes[:, placed]
+
+
+def _to_local(shapes: Array, frames: Array, modes: FileModes, axes: str | None) -> None:
+    """Turn global shapes onto the nodes' own axes, in place."""
+    local = modes.local if axes is None else axes == "local"
+    if axes is None:
+        taken, other = ("local", "global") if local else ("global", "local")
+        warn(
+            f"Some nodes have their own axes, and the shapes are taken to be along the {taken} "
+            f'ones, as is usual in this kind of file. If they are not, give axes = "{other}".'
+        )
+    if not local:
+        vectors = shapes.reshape(*shapes.shape[:2], -1, 3)
+        shapes[:] = np.einsum("nij,mnkj->mnki", frames, vectors).reshape(shapes.shape)

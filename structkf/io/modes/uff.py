@@ -1,0 +1,100 @@
+"""Mode shapes in datasets 55 and 2414 of a universal file."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from structkf._values import Array, ComplexArray, IndexArray
+from structkf.fem.nodal_labels import find_labels
+from structkf.io._reading import FormatError, numbers, require_within, warn, whole
+from structkf.io.meshes.uff import Datasets, file_units, has_nodes, uff_geometry
+from structkf.io.modes.shapes import FileModes
+
+_NORMAL, _FIRST_ORDER, _SECOND_ORDER = 2, 3, 7  # types of analysis
+_MOTIONS = (8, 11, 12, 1, 0)  # displacement, velocity, acceleration, general, unknown
+
+
+@dataclass(frozen=True, eq=False)
+class _Mode:
+    kind: tuple[int, int]  # its rank among _MOTIONS, and its dataset's number
+    frequency: float
+    damping_ratio: float
+    mass: complex
+    labels: IndexArray
+    values: Array | ComplexArray
+    conjugate: bool
+
+
+def uff_modes(datasets: Datasets) -> FileModes | None:
+    """The modes, if there are any. Dataset 55 is along the nodes' own axes, and 2414 global."""
+    modes = [m for number, text in datasets if number in (55, 2414) and (m := _mode(number, text))]
+    if not modes:
+        return None
+    best = min(mode.kind for mode in modes)
+    modes = [mode for mode in modes if mode.kind == best]
+    upper = {mode.frequency for mode in modes if not mode.conjugate}
+    modes = [mode for mode in modes if not (mode.conjugate and mode.frequency in upper)]
+    labels = np.unique(np.concatenate([mode.labels for mode in modes]))
+    width = max(mode.values.shape[1] for mode in modes)
+    require_within(len(modes) * len(labels) * width, "mode shape values")
+    kind = np.result_type(*{mode.values.dtype for mode in modes})
+    shapes = np.zeros((len(modes), len(labels), width), kind)
+    for shape, mode in zip(shapes, modes, strict=True):
+        shape[find_labels(labels, mode.labels), : mode.values.shape[1]] = mode.values
+    if any(len(mode.labels) < len(labels) for mode in modes):
+        warn("Some modes list fewer nodes than others. The nodes left out are taken to be still.")
+    return FileModes(
+        labels=labels,
+        shapes=shapes,
+        frequencies=np.array([mode.frequency for mode in modes]),
+        modal_masses=np.array([mode.mass for mode in modes], dtype=complex),
+        damping_ratios=np.array([mode.damping_ratio for mode in modes]),
+        geometry=uff_geometry(datasets) if has_nodes(datasets) else None,
+        units=file_units(datasets),
+        local=best[1] == 55,
+    )
+
+
+def _mode(number: int, text: str) -> _Mode | None:
+    titles = 5 if number == 55 else 8
+    *head, types, rest = text.split("\n", titles + 1)
+    _, analysis, character, result, data, count = (int(field) for field in types.split())
+    at_nodes = number == 55 or int(head[2]) == 1
+    is_mode = abs(analysis) in (_NORMAL, _FIRST_ORDER, _SECOND_ORDER)
+    if not (at_nodes and is_mode and character in (1, 2, 3) and result in _MOTIONS):
+        return None
+    if character == 1:
+        if result != _MOTIONS[0]:
+            return None
+        raise FormatError("its mode shapes are scalars, with no direction. Export them as vectors.")
+    values = numbers(rest)
+    if number == 55:
+        integers, reals = whole(values[:2], "the counts of dataset 55")
+        start = 2 + integers + reals
+        header = np.pad(values[2 + integers : start], (0, 6))
+        normal, poles = header[:4], header[:4]
+    else:
+        *_, first, second, rest = rest.split("\n", 4)
+        header, values, start = numbers(f"{first} {second}"), numbers(rest), 0
+        normal, poles = header[[1, 3, 4, 5]], header[6:10]
+
+    is_complex = data in (5, 6)
+    count = 3 * (character - 1) if is_complex and count == 6 * (character - 1) else count
+    width = 1 + count * (1 + is_complex)
+    if count not in (3, 6) or len(values) <= start or (len(values) - start) % width:
+        raise FormatError(f"a mode in dataset {number} lacks some of its 3 or 6 values a node.")
+    table = values[start:].reshape(-1, width)
+    shape = table[:, 1::2] + 1j * table[:, 2::2] if is_complex else table[:, 1:]
+    pole, mass = complex(*poles[:2]), complex(*poles[2:])
+    if analysis == _NORMAL:
+        frequency, mass, viscous, hysteretic = normal
+        ratio, conjugate = viscous + hysteretic / 2, False
+    else:
+        if not pole.imag:
+            warn("A mode that does not oscillate is left out.")
+            return None
+        frequency, ratio, conjugate = abs(pole) / (2 * np.pi), -pole.real / abs(pole), pole.imag < 0
+        if abs(analysis) == _FIRST_ORDER:
+            mass /= 2j * pole.imag  # modal A is 2 i w m for a real mode of damped frequency w
+    labels = whole(table[:, 0], "node numbers")
+    return _Mode((_MOTIONS.index(result), number), frequency, ratio, mass, labels, shape, conjugate)
