@@ -5,6 +5,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from structkf._values import Array
 from structkf.errors import InputError
+from structkf.fem.nodal import NodalBody
+from structkf.fem.structure import Body
 from structkf.modal.model import ModalModel
 
 
@@ -19,7 +21,8 @@ def mac(first: ModalModel | ArrayLike, second: ModalModel | ArrayLike | None = N
     pair = (first, first if second is None else second)
     models = [shapes for shapes in pair if isinstance(shapes, ModalModel)]
     A, B = (
-        _unit_columns(_at_nodes(x, models[0]) if isinstance(x, ModalModel) else x) for x in pair
+        _unit_columns(_at_nodes(x, models[0].body) if isinstance(x, ModalModel) else x)
+        for x in pair
     )
     if len(A) != len(B):
         raise InputError(
@@ -29,17 +32,17 @@ def mac(first: ModalModel | ArrayLike, second: ModalModel | ArrayLike | None = N
     return np.minimum(np.abs(A.conj().T @ B) ** 2, 1.0)
 
 
-def _at_nodes(model: ModalModel, reference: ModalModel) -> Array:
-    points = reference.body.coordinates
-    if model.body is reference.body and points.shape[1] == 3:
-        return model.shapes
-    if model.body.coordinates.shape[1] != points.shape[1]:
-        raise InputError(
-            f"A {model.body.noun} and a {reference.body.noun} have no points in common."
-        )
-    if points.shape[1] == 3:
-        return np.vstack([model.shapes_at(points, direction=axis) for axis in "xyz"])
-    return model.shapes_at(points)
+def _at_nodes(model: ModalModel, first: Body) -> Array:
+    """The model's translations at the nodes of the body ``first``."""
+    body, points = model.body, first.coordinates
+    if isinstance(body, NodalBody) and (body is first or not body.located):
+        return body.translations(model.shapes).reshape(-1, model.mode_count)
+    if body.coordinates.shape[1] != points.shape[1]:
+        raise InputError(f"A {body.noun} and a {first.noun} have no points in common.")
+    if not isinstance(body, NodalBody):
+        return model.shapes_at(points)
+    vectors = [model.shapes_at(points, direction=axis) for axis in np.eye(3).tolist()]
+    return np.stack(vectors, axis=1).reshape(-1, model.mode_count)
 
 
 def _unit_columns(shapes: ArrayLike) -> NDArray[np.complex128]:

@@ -15,11 +15,14 @@ from structkf.errors import InputError, StructkfWarning
 from structkf.fem.beam import Beam
 from structkf.fem.damping import Dashpot, Rayleigh
 from structkf.fem.material import ALUMINIUM, STEEL
+from structkf.fem.mesh import Mesh
+from structkf.fem.nodal import NodalBody
 from structkf.fem.plate import Plate
 from structkf.fem.section import Section
 from structkf.modal.assurance import mac
 from structkf.modal.frequency_response import frequency_response
 from structkf.modal.measured import MeasuredModel, Transfer
+from structkf.modal.model import ModalModel
 from structkf.modal.reduction import modal_model
 
 BAR = Section.rectangle(0.03, 0.002)
@@ -183,3 +186,14 @@ def test_mac_ignores_scale_and_phase():
     np.testing.assert_allclose(mac(shapes, 1e-30j * shapes), [[1, 0.5, 0], [0.5, 1, 0], [0, 0, 0]])
     with pytest.raises(InputError, match="2 and 3 points"):
         mac(shapes, np.eye(3))
+
+
+@pytest.mark.parametrize("located", [True, False])
+def test_mac_of_imported_models_compares_translations_alone(located):
+    geometry = Mesh([[0, 0, 0], [1, 0, 0]], {"line": [[0, 1]]}) if located else None
+    shapes = np.array([[1, 0], [7, -9], [1, 1]])
+    models = [
+        ModalModel(NodalBody(np.array(dofs), geometry), [1, 2], np.zeros((2, 2)), values)
+        for dofs, values in (([[1, 3], [1, 5], [2, 3]], shapes), ([[2, 3], [1, 3]], shapes[::-2]))
+    ]
+    np.testing.assert_allclose(mac(*models), [[1, 0.5], [0.5, 1]])
