@@ -110,7 +110,8 @@ class NodalBody(Body):
         if field == "stress":
             raise InputError("An imported model has no material, so it gives strain but no stress.")
         if field == "strain":
-            return self._strain(positions, self.directions(positions, direction or "x"))
+            along = self.directions(positions, "x" if direction is None else direction)
+            return self._strain(positions, along)
         if field == "rotation" and (direction is None or not self._map.turns):
             raise InputError(
                 "A moment needs the direction of its axis, and a model with rotational DOFs."

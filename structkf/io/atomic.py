@@ -63,8 +63,9 @@ def _staged(folder: Path, shown: FilePath) -> Iterator[Path]:
                     parent.rmdir()
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)
+        final = re.sub(r"\.structkf-\w+[/\\]new[/\\]", "", os.fspath(shown))
         raise InputError(
-            f'Cannot write "{shown}": {cause}. Earlier results are unchanged. '
+            f'Cannot write "{final}": {cause}. Earlier results are unchanged. '
             "Check the free space and the permissions there, or choose another place."
         ) from None
 

@@ -7,6 +7,7 @@ None, a boolean, a finite number or text is an object with one of the keys that 
 
 import dataclasses
 import importlib
+import io
 import json
 import math
 import zlib
@@ -34,8 +35,8 @@ def save(value: object, path: FilePath) -> None:
     """Write a model, layout, record or result, or a tuple or dict of them, to an HDF5 file."""
     import h5py
 
-    # Through a Python file, a full disk is an OSError. HDF5's own driver can abort on one.
-    with atomic_file(path) as temporary, temporary.open("w+b") as out, h5py.File(out, "w") as file:
+    # Built in memory, since HDF5 can crash the interpreter after a write to a full disk.
+    with h5py.File(image := io.BytesIO(), "w") as file:
         file.attrs.update(
             format=FORMAT,
             format_version=FORMAT_VERSION,
@@ -46,6 +47,8 @@ def save(value: object, path: FilePath) -> None:
         )
         contents = json.dumps(_Writer(file).write(value, "value"), allow_nan=False).encode()
         file.create_dataset("contents", data=np.array([contents]), fletcher32=True)
+    with atomic_file(path) as temporary:
+        temporary.write_bytes(image.getbuffer())
 
 
 def load(path: FilePath) -> Any:
@@ -59,6 +62,10 @@ def load(path: FilePath) -> Any:
                 f"structkf {__version__} reads up to format {FORMAT_VERSION}. Upgrade structkf."
             )
         return _Reader(file).read(json.loads(file["contents"][0]))
+
+
+def _bytes(array: np.ndarray) -> np.ndarray:
+    return array.reshape(-1).view(np.uint8)
 
 
 class _Writer:
@@ -102,13 +109,13 @@ class _Writer:
         if array.dtype.kind not in "biufc":
             raise InputError(f"Cannot save {path}: it is an array of {array.dtype}, not numbers.")
         array = np.asarray(array, order="C")
-        raw = array.reshape(-1).view(np.uint8)
+        raw = _bytes(array)
         key = (array.dtype, array.shape, zlib.crc32(raw.data))
         if key in self.arrays and np.array_equal(self.arrays[key][0], raw):
             return {"array": self.arrays[key][1]}
         self.arrays[key] = raw, path
-        checked = array.ndim > 0 and array.size > 0  # HDF5 keeps checksums by chunk
-        self.file.create_dataset(path, data=array, fletcher32=checked)
+        self.file[path] = array
+        self.file[path].attrs["crc32"] = key[2]
         return {"array": path}
 
     def _object(self, value: Any, path: str) -> Any:
@@ -165,6 +172,8 @@ class _Reader:
             if self.file[path].dtype.kind not in "biufc":
                 raise FormatError(f'"{path}" does not hold numbers.')
             self.seen[path] = np.asarray(self.file[path][()])
+            if zlib.crc32(_bytes(self.seen[path]).data) != self.file[path].attrs["crc32"]:
+                raise FormatError(f'"{path}" is damaged, or was changed by another program.')
             self.seen[path].flags.writeable = False  # since equal arrays are shared
         return self.seen[path]
 

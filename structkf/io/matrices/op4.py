@@ -25,9 +25,10 @@ def read_op4(path: Path) -> dict[str, Listed]:
     """Every matrix by its name. A name that comes again gets ``#2``, ``#3``, ..."""
     with path.open("rb") as stream:
         head = stream.read(4)
-    order = {b"\x18\0\0\0": "<4", b"\0\0\0\x18": ">4", b"0\0\0\0": "<8", b"\0\0\00": ">8"}.get(head)
+    # A binary file starts with the length of its first record, which is six words.
+    layouts = {np.array(6 * word, f"{o}i4").tobytes(): (o, word) for o in "<>" for word in (4, 8)}
     found: dict[str, Listed] = {}
-    for name, matrix in _binary(path, order[0], int(order[1])) if order else _text(path):
+    for name, matrix in _binary(path, *layouts[head]) if head in layouts else _text(path):
         copies = sum(known.partition("#")[0] == name for known in found)
         found[f"{name}#{copies + 1}" if copies else name] = Listed(matrix)
     return found
