@@ -55,7 +55,7 @@ def with_location_error(
         hit, rival = (describe(model.body, point) for point in survey.points[doubles[0]])
         text = (
             f"Hits on {percent(share)} of the {model.body.noun} read like hits elsewhere: {hit} "
-            f"like {rival}, for one. Sensors that all lie on a line of symmetry do that."
+            f"like {rival}, for one. The sensors lie on a line of symmetry, or all to one side."
         )
     place = _best_addition(locating, sums, gains)
     remedy = f"Add an accelerometer near {describe(model.body, place)}."
@@ -65,7 +65,7 @@ def with_location_error(
 def _best_addition(locating: Locating, sums: list[np.ndarray], gains: ComplexArray) -> Array:
     """The best place for one more accelerometer, as sensitive as the others are on average."""
     survey = locating.survey
-    places = spread(survey.model.body.positions(survey.points), 60)
+    places = spread(survey.points, 60)
     trials = locating.gains(survey.shapes("displacement")[None][places], np.full(len(places), 2))
     trials *= np.sqrt(np.mean(np.abs(gains) ** 2) / np.mean(np.abs(trials) ** 2))
     added = [a + b for a, b in zip(sums, locating.information(trials), strict=True)]

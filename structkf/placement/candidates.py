@@ -32,7 +32,6 @@ class Candidates:
     fixed: int
     kind: IndexArray
     points: Array
-    positions: Array
     shapes: Array
     direct: Array
 
@@ -44,10 +43,10 @@ class Candidates:
     def free(self, chosen: Sequence[int], trials: IndexArray, spacing: float) -> Mask:
         """Which of ``trials`` may join ``chosen``. With no spacing, unlike sensors share points."""
         taken = list(chosen)
-        gaps = np.linalg.norm(self.positions[trials, None] - self.positions[taken], axis=2)
+        gaps = np.linalg.norm(self.points[trials, None] - self.points[taken], axis=2)
         labels = [(kind.quantity, kind.direction) for kind in self.kinds]
         alike = np.array([labels.index(label) for label in labels])[self.kind]
-        twin = (gaps <= 1e-9 * np.ptp(self.positions)) & (alike[trials, None] == alike[taken])
+        twin = (gaps <= 1e-9 * np.ptp(self.points)) & (alike[trials, None] == alike[taken])
         left = self.limits - np.bincount(self.kind[taken], minlength=len(self.kinds))
         return ~(twin | (gaps < spacing * (1 - 1e-9))).any(axis=1) & (left[self.kind[trials]] > 0)
 
@@ -80,6 +79,8 @@ def gather(
     equations = modal_motion(model, fixed, loads)
     shapes, direct = list(equations.S.sum(axis=0)[:, None]), list(equations.direct[:, None])
     residual = model.residual_shapes(loads)
+    if not types or not isinstance(types, str | Mapping | Sequence):
+        raise InputError('List at least one type of sensor, such as types = ["acceleration"].')
     for entry in [types] if isinstance(types, str | Mapping) else types:
         kind, limit = _kind(entry, noise)
         field = field_of(kind.quantity)
@@ -101,14 +102,12 @@ def gather(
             f"No sensor of these types reads any mode at the {len(points)} allowed points. Allow "
             "points away from the supports, or other types or directions."
         )
-    everywhere = np.vstack(places)
     return Candidates(
         kinds=kinds,
         limits=np.array(limits),
         fixed=len(fixed),
         kind=np.repeat(np.arange(len(kinds)), [len(part) for part in places]),
-        points=everywhere,
-        positions=body.positions(everywhere),
+        points=np.vstack(places),
         shapes=np.vstack(shapes),
         direct=np.vstack(direct),
     )

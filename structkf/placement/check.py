@@ -3,38 +3,32 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
-from structkf._values import Array, ComplexArray
 from structkf.channels import Load, Sensor, require_distinct_names
 from structkf.errors import InputError, StructkfWarning
 from structkf.fem.structure import Structure
 from structkf.modal.measured import MeasuredModel
 from structkf.modal.model import ModalModel
-from structkf.placement import findings, support
+from structkf.placement import findings
 from structkf.placement.anywhere import trial_force, with_location_error
 from structkf.placement.balancing import balanced
-from structkf.placement.feasibility import Feasibility, Finding, PredictedErrors
-from structkf.placement.locating import LINES
+from structkf.placement.feasibility import Feasibility
 from structkf.placement.modes import continuous_poles, modal_coverage, system_coverage
 from structkf.placement.prediction import (
     Scenario,
     predict_from_modes,
     predict_from_system,
-    with_unbiased_error,
 )
 from structkf.placement.remedies import Adviser
 from structkf.placement.spectra import Levels, settle_band
 from structkf.placement.survey import Survey, describe
-from structkf.placement.zeros import Inverse, inverse_of
+from structkf.placement.verdict import assumptions, judge
+from structkf.placement.zeros import inverse_of
 from structkf.statespace.build import Discretization, Model, state_space
 from structkf.statespace.motion import modal_motion
 from structkf.statespace.system import StateSpace
-
-# A zero this near the unit circle takes a million samples to make itself felt or forgotten.
-_MARGIN = 1e-6
 
 
 def check_layout(
@@ -126,16 +120,15 @@ def check_modal(
         *findings.of_idle([sensors[i].title for i in np.flatnonzero(seen.idle)], "reads"),
         *findings.of_idle([loads[j].title for j in np.flatnonzero(driven.idle)], "drives"),
     ]
-    assumed = _assumptions(system, errors, scenario, "a typical reading of its kind")
+    assumed = assumptions(system, errors, scenario, "a typical reading of its kind")
     if anywhere:
         place = describe(model.body, tuple(np.asarray(loads[0].at)))
         assumed.append(f"With no force listed, the conditions are those for a hit at {place}.")
         if None in survey.shapes("displacement"):
             errors, doubts = with_location_error(errors, survey, sensors, scenario)
             found += doubts
-            assumed.append(f"A hit has the energy of that force over {LINES / scenario.top:.2g} s.")
     excitation = np.ones(model.mode_count) if anywhere else driven.strength
-    check = _judge(
+    check = judge(
         system,
         inverse,
         errors,
@@ -166,89 +159,5 @@ def _check_system(
     inverse = inverse_of(scaled)
     errors = predict_from_system(system, poles, inverse.zeros, scenario)
     adviser = Adviser(system.sensors, system.loads)
-    check = _judge(system, inverse, errors, (frequencies, seen, driven), origin, adviser, None)
-    return replace(check, assumptions=tuple(_assumptions(system, errors, scenario, "its reading")))
-
-
-def _judge(
-    system: StateSpace,
-    inverse: Inverse,
-    errors: PredictedErrors,
-    modes: tuple[Array, Array, Array],
-    discretization: str,
-    adviser: Adviser,
-    rows: Array | None,
-) -> Feasibility:
-    scaled, (p, m) = balanced(system), system.D.shape
-    frequencies, visibility, excitation = modes
-    steady = support.unseen_steady_loads(scaled)
-    if discretization == "measured":  # a fit's gain at 0 Hz is an extrapolation, never quite zero
-        static = [s for s in system.sensors if s.quantity not in ("acceleration", "velocity")]
-        steady = max(steady, m - len(static))
-    invertible, direct = inverse.delay is not None, inverse.delay == 0
-    stability = _stability(inverse.zeros, settles=invertible and not steady)
-    if direct and stability == "stable":
-        errors = with_unbiased_error(errors, system)
-    D = system.D / errors.noise[:, None]
-    names = tuple(s.name for s in system.sensors) or tuple(f"y{i + 1}" for i in range(p))
-    check = Feasibility(
-        observable=bool(visibility.all()),
-        controllable=bool(excitation.all()),
-        directly_invertible=direct,
-        unique=invertible and not steady and not len(inverse.zeros),
-        stability=stability,
-        zeros=inverse.zeros,
-        poles=np.linalg.eigvals(scaled.A).astype(complex),
-        invertible=invertible,
-        delay=inverse.delay,
-        condition_number=float(np.linalg.cond(D / np.linalg.norm(D, axis=0))) if direct else np.inf,
-        drifts=steady > 0,
-        discretization=discretization,
-        sample_rate=1 / system.step,
-        sensors=names,
-        loads=tuple(load.name for load in system.loads) or tuple(f"u{j + 1}" for j in range(m)),
-        responses=names,
-        frequencies=frequencies,
-        visibility=visibility,
-        excitation=excitation,
-        errors=errors,
-    )
-    met = support.conditions(check, scaled, rows)
-    supported, unsupported = support.estimators(check, met)
-    found: list[Finding] = [
-        *findings.of_inversion(check, adviser, inverse.rank, steady),
-        *findings.of_errors(check, adviser),
-        *findings.of_modes(check, adviser),
-    ]
-    return replace(
-        check,
-        conditions=met,
-        estimators=supported,
-        unsupported=unsupported,
-        findings=findings.worst_first(found),
-    )
-
-
-def _stability(zeros: ComplexArray, *, settles: bool) -> Literal["stable", "marginal", "unstable"]:
-    largest = np.abs(zeros).max(initial=0)
-    if largest > 1 + _MARGIN:
-        return "unstable"
-    return "stable" if settles and largest < 1 - _MARGIN else "marginal"
-
-
-def _assumptions(
-    system: StateSpace, errors: PredictedErrors, scenario: Scenario, reference: str
-) -> list[str]:
-    low, high = errors.force_rms.min(), errors.force_rms.max()
-    level = f"{low:.3g}" if low == high else f"{low:.3g} to {high:.3g}"
-    level += "".join(f" {unit}," for unit in sorted({u.si_unit for u in system.loads})).rstrip(",")
-    given = sum(sensor.noise is not None for sensor in system.sensors)
-    why = f", which lifts typical readings {scenario.snr:g} dB above the given noise"
-    notes = [
-        f"The model is exact. Each load is random up to {errors.bandwidth:.4g} Hz, with an rms of "
-        f"{level}{why * (given > 0 and scenario.force_rms is None)}."
-    ]
-    if given < system.output_count:
-        whose = "Where a sensor's noise is not given, it" if given else "Each sensor's noise"
-        notes.append(f"{whose} is white and {scenario.snr:g} dB below {reference}.")
-    return notes
+    check = judge(system, inverse, errors, (frequencies, seen, driven), origin, adviser, None)
+    return replace(check, assumptions=tuple(assumptions(system, errors, scenario, "its reading")))

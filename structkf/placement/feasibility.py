@@ -28,9 +28,10 @@ class Finding:
 class PredictedErrors:
     """The least errors that sensor noise allows, were the model exact. All are rms values in SI.
 
-    Each load is random, with ``force_rms`` spread evenly from 0 to ``bandwidth`` Hz, and each
+    A lasting load is random, with ``force_rms`` spread evenly from 0 to ``bandwidth`` Hz, and each
     sensor has white ``noise``. ``force_std`` and ``response_std`` are the errors of the best
     smoother, and ``spectrum`` (frequencies, loads) is its force error as a share of the force.
+    ``relative_hit_error`` is that share for a hit a few cycles of ``bandwidth`` long.
     ``unbiased_force_std`` is the settled error of GDF, which assumes nothing of the force; it is
     None where GDF does not settle. Where the force is to be located, ``location_std`` is the median
     error of its place, and ``ambiguous_share`` the share of places that have a double.
@@ -40,6 +41,7 @@ class PredictedErrors:
     bandwidth: float
     noise: Array
     force_std: Array
+    relative_hit_error: Array
     response_std: Array
     relative_response_error: Array
     frequencies: Array
@@ -155,7 +157,8 @@ class Feasibility:
             ("stability", self.stability),
             ("zeros", f"{len(self.zeros)}{largest}"),
             ("drifts", answer(self.drifts)),
-            ("force error", shares(self.loads, errors.relative_force_error)),
+            ("error, short hit", shares(self.loads, errors.relative_hit_error)),
+            ("error, lasting load", shares(self.loads, errors.relative_force_error)),
             ("response error", shares(self.responses, errors.relative_response_error)),
         ]
         if errors.location_std is not None:

@@ -115,15 +115,15 @@ def of_errors(check: Feasibility, adviser: Adviser) -> Iterator[Finding]:
     """A force that the noise hides, though the conditions hold."""
     errors = check.errors
     worst = int(errors.relative_force_error.argmax())
-    share = errors.relative_force_error[worst]
-    if check.invertible and share > 0.3:
+    lasting, hit = errors.relative_force_error[worst], errors.relative_hit_error[worst]
+    if check.invertible and max(lasting, hit) > 0.5:
         lost = errors.spectrum[:, worst] ** 2 * np.gradient(errors.frequencies)
         low, high = np.interp([0.1, 0.9], np.cumsum(lost) / lost.sum(), errors.frequencies)
-        slow = high < errors.bandwidth / 2
+        slow = check.drifts and high < errors.bandwidth / 2
         yield Finding(
-            "problem" if share > 0.9 else "caution",
-            f'Noise leaves an error of {percent(share)} in "{check.loads[worst]}", mostly from '
-            f"{low:.3g} to {high:.3g} Hz.",
+            "problem" if hit > 0.5 else "caution",
+            f'At "{check.loads[worst]}", noise hides {percent(hit)} of a short hit and '
+            f"{percent(lasting)} of a lasting load, mostly from {low:.3g} to {high:.3g} Hz.",
             (adviser.for_drift(1) if slow else adviser.for_loads())
             + " Or use quieter sensors. If the force is larger or slower than assumed, give "
             "force_rms or bandwidth.",

@@ -9,7 +9,7 @@ import numpy as np
 
 from structkf._values import Array, ComplexArray, IndexArray
 from structkf.placement.locating import Locating
-from structkf.placement.spectra import error_root
+from structkf.placement.spectra import error_root, hit_variances
 
 Scorer: TypeAlias = Callable[[Sequence[int]], Array]
 """From some candidates to their error with each of the trials added in turn."""
@@ -53,6 +53,22 @@ class SmootherError(Objective):
             gain = _power(hL @ TL.conj().transpose(0, 2, 1)) / (1 + _power(hL))
             before = _power(TL).sum()
             return np.sqrt(np.maximum(before - gain.sum(axis=0), 1e-14 * before))
+
+        return score
+
+
+@dataclass(frozen=True, eq=False)
+class HitError(Objective):
+    """The relative rms error of short hits. ``information`` gives each candidate's share in it."""
+
+    information: Callable[[IndexArray], Array]
+
+    def scorer(self, trials: IndexArray) -> Scorer:
+        added = self.information(trials)
+
+        def score(chosen: Sequence[int]) -> Array:
+            had = self.information(np.array(chosen, dtype=np.int64)).sum(axis=0)
+            return np.sqrt(hit_variances(had + added).mean(axis=1))
 
         return score
 

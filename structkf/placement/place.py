@@ -17,7 +17,7 @@ from structkf.placement.candidates import SensorType, gather
 from structkf.placement.check import as_modal, check_modal
 from structkf.placement.layout import Layout
 from structkf.placement.locating import trial_hits
-from structkf.placement.objectives import Objective, WorstLoss
+from structkf.placement.objectives import WorstLoss
 from structkf.placement.prediction import Scenario
 from structkf.placement.regions import Region, allowed_points
 from structkf.placement.search import Search
@@ -25,7 +25,8 @@ from structkf.placement.spectra import Levels, settle_band
 from structkf.placement.survey import Survey, length_unit
 
 _LABELS = {
-    "force": "force error / force",
+    "force": "error / force of a hit",
+    "lasting-force": "error / lasting force",
     "location": "mean location error, {unit}",
     "virtual": "virtual sensor error / reading",
     "independence": "modal amplitude error / noise",
@@ -84,7 +85,8 @@ def place_sensors(
     acting = judged or _stand_ins(survey, name)
     points, excluded = allowed_points(body, candidates, keep_out)
     pool = gather(survey, points, types, noise, fixed, acting)
-    aim = _objective(Aims(survey, pool, acting, scenario), name, virtual, count - bool(robust))
+    aims = Aims(survey, pool, acting, scenario)
+    aim = aims.objective(name, virtual, count - bool(robust))
     effort = (4e3 if name == "location" else 1e4 / len(acting)) / (count if robust else 1)
     gap = positive(spacing, "The spacing", or_zero=True)
     search = Search(pool, count, gap, effort, np.random.default_rng(seed))
@@ -102,7 +104,7 @@ def place_sensors(
         model=survey.model,
         loads=tuple(loads),
         virtual=tuple(virtual),
-        check=check_modal(survey, sensors, checked, virtual, scenario),
+        check=check_modal(survey, sensors, checked, virtual, aims.settled),
         objective=name,
         fixed_count=len(fixed),
         robust=bool(robust),
@@ -120,9 +122,9 @@ def _refuse_impossible(
     """Return the fewest sensors with which the objective has a meaning."""
     if not isinstance(name, str) or name not in _LABELS:
         raise InputError(f'There is no objective "{name}". {suggest(str(name), _LABELS)}')
-    if name == "force" and not loads:
+    if name.endswith("force") and not loads:
         raise InputError(
-            'The objective "force" needs the loads. List them, or choose "location" for a hit '
+            f'The objective "{name}" needs the loads. List them, or choose "location" for a hit '
             "anywhere."
         )
     if name == "virtual" and not virtual:
@@ -134,10 +136,10 @@ def _refuse_impossible(
     least, task = {
         "force": (loads, f"Telling {loads} loads apart" if loads > 1 else "Finding a load"),
         "location": (2, "Telling a hit's place from its history"),
-    }.get(name, (1, "That objective"))
+    }.get(name.removeprefix("lasting-"), (1, "That objective"))
     if count < least + robust:
         spare = " with one to spare" * robust
-        fewer = ", or list fewer loads" * (name == "force" and loads > 1)
+        fewer = ", or list fewer loads" * (name.endswith("force") and loads > 1)
         raise InputError(
             f"{task}{spare} takes at least {least + robust} sensors, not {count}. Ask for "
             f"{least + robust} or more{fewer}."
@@ -152,11 +154,3 @@ def _stand_ins(survey: Survey, name: str) -> list[Load]:
         return [trial]
     points = survey.points[trial_hits(survey, 8)].tolist()
     return [Force(f"trial load {k + 1}", point) for k, point in enumerate(points)]
-
-
-def _objective(aims: Aims, name: str, virtual: Sequence[Sensor], working: int) -> Objective:
-    if name == "force":
-        return aims.force()
-    if name == "virtual":
-        return aims.virtual(virtual)
-    return aims.location() if name == "location" else aims.independence(working)

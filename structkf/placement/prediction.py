@@ -13,6 +13,8 @@ from structkf.placement.spectra import (
     Band,
     Levels,
     error_root,
+    hit_information,
+    hit_variances,
     load_levels,
     modal_poles,
     modal_response,
@@ -51,8 +53,8 @@ def predict_from_modes(
     model = survey.model
     band = _band(modal_poles(model), zeros, scenario)
     s = 2j * np.pi * band.frequencies
-    levels = load_levels(scenario.force_rms, len(loads))
     equations = modal_motion(model, [*sensors, *virtual], loads)
+    levels = load_levels(scenario.force_rms, loads, (equations.L**2).sum(axis=0, keepdims=True))
     motion = modal_response(model, s, equations.L * levels)
     shapes, p = equations.S.sum(axis=0), len(sensors)
     orders = np.array([derivative_of(sensor.quantity) for sensor in (*sensors, *virtual)])
@@ -72,9 +74,10 @@ def predict_from_system(
 ) -> PredictedErrors:
     """From a discrete system, in which each output's own rms stands for its typical signal."""
     band = _band(continuous_poles(poles, system.step), zeros, scenario)
-    levels = load_levels(scenario.force_rms, system.input_count)
-    H = system.frequency_response(band.frequencies) * levels
-    signals = np.sqrt(band.signal_weights @ (np.abs(H) ** 2).sum(axis=2))
+    H = system.frequency_response(band.frequencies)
+    power = np.tensordot(band.signal_weights, np.abs(H) ** 2, 1)
+    levels = load_levels(scenario.force_rms, system.loads, power)
+    H, signals = H * levels, np.sqrt(power @ levels**2)
     noise = [sensor.noise for sensor in system.sensors] or [None] * system.output_count
     return _predict(band, H, H, signals, noise, levels, scenario)
 
@@ -97,7 +100,8 @@ def _predict(
     factor, noise = settle_noise(
         signals, given, scenario.snr, force_given=scenario.force_rms is not None
     )
-    root = error_root(H * (factor / scenario.noise_in_band / noise)[:, None])
+    H = H * (factor / scenario.noise_in_band / noise)[:, None]
+    root, hits = error_root(H), hit_variances(hit_information(band, H).sum(axis=0))
     spectrum = (np.abs(root) ** 2).sum(axis=2)
     error = np.sqrt(band.signal_weights @ (np.abs(targets @ root) ** 2).sum(axis=2))
     size = np.sqrt(band.signal_weights @ (np.abs(targets) ** 2).sum(axis=2))
@@ -106,6 +110,7 @@ def _predict(
         bandwidth=band.top,
         noise=noise,
         force_std=factor * levels * np.sqrt(band.weights @ spectrum),
+        relative_hit_error=np.sqrt(hits.reshape(len(levels), -1).mean(axis=1)),
         response_std=factor * error,
         relative_response_error=error / np.where(size > 0, size, np.inf),
         frequencies=band.frequencies,

@@ -5,12 +5,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.cluster.vq import vq
+from scipy.spatial import KDTree
 
 from structkf._values import Array, IndexArray, Mask, frozen, positive
 from structkf.channels import Sensor
 from structkf.errors import InputError, suggest
 from structkf.fem.structure import Body
+from structkf.placement.survey import reachable_nodes
 
 Region: TypeAlias = Mapping[str, Any] | Callable[[Array], ArrayLike]
 """``{"box": lows + highs}``, ``{"center": point, "radius": r}``, ``{"group": name}``, or a
@@ -42,9 +43,10 @@ def allowed_points(
 
 def _candidates(body: Body, candidates: ArrayLike | str | None) -> Array:
     if candidates is None:
-        return body.coordinates
+        return reachable_nodes(body)
     if isinstance(candidates, str):
-        return body.coordinates[_group_nodes(body, candidates)]
+        nodes = reachable_nodes(body)
+        return nodes[_contains(body, {"group": candidates}, nodes, "")]
     points = frozen(candidates, "The candidates")
     if not points.size or points.ndim not in (1, 2):
         raise InputError("The candidates must be a list of points, or the name of a mesh group.")
@@ -77,12 +79,7 @@ def _contains(body: Body, region: Any, points: Array, title: str) -> Mask:
         return np.linalg.norm(points - center, axis=1) <= radius + slack
     if keys == {"group"}:
         nodes = _group_nodes(body, region["group"])
-        nearest = (
-            np.arange(len(points))
-            if points is body.coordinates
-            else vq(points, body.coordinates)[0]
-        )
-        return np.isin(nearest, nodes)
+        return np.isin(KDTree(body.coordinates).query(points)[1], nodes)
     raise InputError(
         f"{title} must be {{box = [lowest corner..., highest corner...]}}, "
         f'{{center = [...], radius = r}} or {{group = "name"}}, not {region!r}.'

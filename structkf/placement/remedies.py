@@ -57,7 +57,7 @@ class Adviser:
                     continue
                 direction = max(fields, key=lambda along: np.linalg.norm(fields[along]))
                 best = linalg.qr(fields[direction].T, mode="r", pivoting=True)[1][:count]
-                places = self._words(self.survey.points[best], direction)
+                places = self._words(self.survey.points[best], direction, field)
                 return f"Add {NOUNS[field]} near {'each of ' * (count > 1)}{places}."
         more = f" for each of the {count}" if count > 1 else ""
         return f"Add a strain gauge or a displacement sensor{more}."
@@ -83,9 +83,14 @@ class Adviser:
         seen = np.vstack([rows @ deflections, np.zeros(len(self.loads))])
         return deflections @ linalg.svd(seen)[2][-count:].T
 
-    def _words(self, points: Array | list[Array], direction: Direction | None) -> str:
+    def _words(
+        self,
+        points: Array | list[Array],
+        direction: Direction | None,
+        field: Field = "displacement",
+    ) -> str:
         assert self.survey is not None
-        places = listed([describe(self.survey.model.body, point) for point in points], 4)
+        places = listed([describe(self.survey.model.body, point, field) for point in points], 4)
         if direction is None:
             return places
         return f"{places}, along {'xyz'[int(np.argmax(direction))]}"

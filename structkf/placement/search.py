@@ -69,7 +69,7 @@ class Search:
         kind = self.candidates.kind[self._open]
         groups = [self._open[kind == k] for k in np.unique(kind)]
         size = max(_POOL // len(groups), _POOL // 2, 2 * self.count)
-        return np.concatenate([g[spread(self.candidates.positions[g], size)] for g in groups])
+        return np.concatenate([g[spread(self.candidates.points[g], size)] for g in groups])
 
     @property
     def _starts(self) -> int:
@@ -102,10 +102,10 @@ class Search:
     def _polished(self, layout: list[int], objective: Objective) -> list[int]:
         """The same among each sensor's nearest neighbours, which the pool may have left out."""
         fixed, error, settled = self.candidates.fixed, objective.error(layout), 0
-        positions = self.candidates.positions
+        points = self.candidates.points
         while settled < self.count - fixed:
             rest, moving = without_each(layout)[fixed], layout[fixed]
-            order = np.linalg.norm(positions[self._open] - positions[moving], axis=1).argsort()
+            order = np.linalg.norm(points[self._open] - points[moving], axis=1).argsort()
             # Every rank near by and ever fewer farther out, so that a fine mesh takes few moves.
             reach = max(2 * len(order) // _POOL, _NEIGHBOURS)
             ranks = np.unique(np.geomspace(1, reach + 1, 2 * _NEIGHBOURS).astype(int)) - 1
@@ -144,10 +144,11 @@ class Search:
 
     def _packing(self, spacing: float) -> list[int]:
         """The fullest of several packings: sweeps along each axis, and the farthest point first."""
-        positions, fixed = self.candidates.positions, list(range(self.candidates.fixed))
-        everyone = np.arange(len(fixed), len(positions))
-        orders = [np.lexsort(np.roll(positions[everyone].T, k, axis=0)) for k in range(3)]
-        orders.append(spread(positions[everyone], 4 * self.count))
+        points, fixed = self.candidates.points, list(range(self.candidates.fixed))
+        everyone = np.arange(len(fixed), len(points))
+        axes = points[everyone].T
+        orders = [np.lexsort(np.roll(axes, k, axis=0)) for k in range(len(axes))]
+        orders.append(spread(points[everyone], 4 * self.count))
         fullest = fixed
         for order in orders:
             layout, trials = list(fixed), everyone[order]

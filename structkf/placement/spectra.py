@@ -7,10 +7,14 @@ from typing import TypeAlias
 import numpy as np
 
 from structkf._values import Array, ComplexArray, frozen, positive
+from structkf.channels import Load
 from structkf.errors import InputError
 from structkf.modal.model import ModalModel
 
 Levels: TypeAlias = float | Sequence[float] | None
+
+# A hit has the energy of the lasting force over this many cycles of the band's top frequency.
+HIT_CYCLES = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +45,19 @@ class Band:
         widths = np.append(widths, 1e-2 * natural)[:, None]
         fine = centres + widths * np.sinh(np.linspace(-14, 14, 57))
         fine = np.unique(np.clip(np.append(fine, np.linspace(0, top, 200)), 0, top))
-        count = np.arcsinh((fine - centres) / widths).sum(axis=0) / 12 + 12 * fine / top
+
+        def tally(f: Array) -> tuple[Array, Array]:
+            total = np.arcsinh((f - centres) / widths).sum(axis=0) / 12 + 12 * f / top
+            return total, (1 / np.hypot(f - centres, widths)).sum(axis=0) / 12 + 12 / top
+
+        count = tally(fine)[0]
         size = int(density * (count[-1] - count[0]))
-        marks = np.interp(np.linspace(count[0], count[-1], 2 * size + 1), count, fine)
-        frequencies, weights = marks[1::2], np.diff(marks[::2]) / top
+        marks = np.linspace(count[0], count[-1], 2 * size + 1)[1::2]
+        frequencies = np.interp(marks, count, fine)
+        for _ in range(2):  # Newton's steps, since the weights suit only evenly spaced marks
+            reached, slope = tally(frequencies)
+            frequencies = frequencies + (marks - reached) / slope
+        weights = 1 / slope / (1 / slope).sum()
         return cls(frequencies, weights, weights * (frequencies > rigid.any() * natural / 2), top)
 
 
@@ -92,8 +105,17 @@ def typical_signal(band: Band, motion: ComplexArray, typical: Array, derivative:
     )
 
 
-def load_levels(force_rms: Levels, count: int) -> Array:
-    """The rms of each load; 1 where it is not given."""
+def load_levels(force_rms: Levels, loads: Sequence[Load], power: Array) -> Array:
+    """The rms of each load. ``power`` is its (responses, loads) squared effect for each unit.
+
+    By default it is 1. Loads of different or unknown units are scaled instead to the first one's
+    effect on the median response.
+    """
+    count = power.shape[1]
+    if force_rms is None and len({load.quantity for load in loads}) != 1:
+        shared = [power[(power[:, 0] > 0) & (power[:, j] > 0)][:, [0, j]] for j in range(count)]
+        gaps = [np.median(np.diff(np.log(pair))) if len(pair) else 0.0 for pair in shared]
+        return np.exp(-np.array(gaps) / 2)
     levels = frozen(1.0 if force_rms is None else force_rms, "force_rms")
     if levels.shape not in ((), (count,)) or (levels <= 0).any():
         raise InputError(f"force_rms must be one positive number, or {count}: one for each load.")
@@ -118,6 +140,32 @@ def settle_noise(
     if anchors.any() and not force_given:
         factor = float(np.exp(np.mean(np.log(noise[anchors] / floor[anchors]))))
     return factor, np.where(np.isfinite(noise), noise, np.where(floor > 0, factor * floor, 1.0))
+
+
+def hit_information(band: Band, readings: ComplexArray) -> Array:
+    """What each sensor tells of short hits at all loads at once, in units of their rms.
+
+    ``readings`` is (frequencies, sensors, loads) for unit force and unit noise. A hit is a few
+    samples at the spacing ``1 / (2 top)``, and zero before and after, so its ring-down counts. The
+    result is block Toeplitz in the readings' correlations, (sensors, loads x samples, the same).
+    """
+    _, p, m = readings.shape
+    samples = int(np.clip(64 // m, 4, 12))
+    lags = np.arange(1 - samples, samples)
+    phases = band.weights * np.exp(1j * np.pi * np.outer(lags, band.frequencies / band.top))
+    H = readings.transpose(1, 0, 2)
+    correlations = np.array([(H.conj().transpose(0, 2, 1) * phase @ H).real for phase in phases])
+    blocks = correlations[np.subtract.outer(range(samples), range(samples)) + samples - 1]
+    size = m * samples
+    return blocks.transpose(2, 3, 0, 4, 1).reshape(p, size, size) * (2 * HIT_CYCLES / samples)
+
+
+def hit_variances(information: Array) -> Array:
+    """The relative error variance of each sample of the hits, from their summed information."""
+    size = information.shape[-1]
+    # The ridge also covers the round-off of very strong readings.
+    ridge = 1 + 1e-13 * np.trace(information, axis1=-2, axis2=-1)[..., None, None]
+    return np.diagonal(np.linalg.inv(information + ridge * np.eye(size)), axis1=-2, axis2=-1)
 
 
 def error_root(readings: ComplexArray) -> ComplexArray:

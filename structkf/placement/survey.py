@@ -1,5 +1,6 @@
 """A sample of a body's nodes: what a typical point reads, and where a reading is strongest."""
 
+import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,7 +9,8 @@ import numpy as np
 
 from structkf._values import Array, IndexArray
 from structkf.channels import Direction, Load, Moment, Sensor
-from structkf.errors import InputError
+from structkf.errors import InputError, StructkfWarning
+from structkf.fem.nodal import NodalBody
 from structkf.fem.structure import Body, Field
 from structkf.modal.model import ModalModel
 
@@ -25,25 +27,39 @@ def derivative_of(quantity: str) -> int:
     return {"velocity": 1, "acceleration": 2}.get(quantity, 0)
 
 
-def spread(positions: Array, count: int) -> IndexArray:
+def reachable_nodes(body: Body) -> Array:
+    """The nodes at which a sensor or a hit can be: not inside a solid, nor a chain's ground."""
+    nodes = (
+        body.coordinates[body.surface_nodes] if isinstance(body, NodalBody) else body.coordinates
+    )
+    return nodes if body.continuous else np.unique(body.nearest(nodes), axis=0)
+
+
+def spread(points: Array, count: int) -> IndexArray:
     """Up to ``count`` distinct points, each the farthest from those before it."""
-    chosen = [int(np.linalg.norm(positions - positions.mean(axis=0), axis=1).argmax())]
-    gaps = np.linalg.norm(positions - positions[chosen[0]], axis=1)
+    chosen = [int(np.linalg.norm(points - points.mean(axis=0), axis=1).argmax())]
+    gaps = np.linalg.norm(points - points[chosen[0]], axis=1)
     while len(chosen) < count and gaps.max() > 0:
         chosen.append(int(gaps.argmax()))
-        gaps = np.minimum(gaps, np.linalg.norm(positions - positions[chosen[-1]], axis=1))
+        gaps = np.minimum(gaps, np.linalg.norm(points - points[chosen[-1]], axis=1))
     return np.array(chosen)
 
 
 def length_unit(body: Body) -> str:
     """The unit of distances on a body."""
-    return "masses" if body.noun == "chain" else "m"
+    return {"mass": "masses", "node": "node numbers", None: "m"}[_numbered_part(body)]
 
 
-def describe(body: Body, point: Array | tuple[float, ...]) -> str:
+def _numbered_part(body: Body) -> str | None:
+    if isinstance(body, NodalBody) and not body.located:
+        return "node"
+    return "mass" if body.noun == "chain" else None
+
+
+def describe(body: Body, point: Array | tuple[float, ...], field: Field = "displacement") -> str:
     """A place in words."""
-    if body.noun == "chain":
-        return f"mass {point[0]:.0f}"
+    if part := _numbered_part(body):
+        return f"{'spring' if (part, field) == ('mass', 'strain') else part} {point[0]:.0f}"
     numbers = ", ".join(f"{x:.4g}" for x in point)
     return f"x = {numbers} m" if len(point) == 1 else f"({numbers}) m"
 
@@ -58,7 +74,7 @@ class Survey:
     @cached_property
     def points(self) -> Array:
         """The points surveyed, (n, d)."""
-        nodes = self.model.body.coordinates
+        nodes = reachable_nodes(self.model.body)
         return nodes[np.sort(np.random.default_rng(0).permutation(len(nodes))[:_POINTS])]
 
     def shapes(self, field: Field) -> dict[Direction | None, Array]:
@@ -67,7 +83,9 @@ class Survey:
             found = self._shapes[field] = {}
             axes = self.points.shape[1] if field in ("strain", "stress") else 3
             for direction in (None, *map(tuple, np.eye(3)[:axes].tolist())):
-                with suppress(InputError):
+                # The user has not asked for these fields, so their faults are nothing to report.
+                quiet = warnings.catch_warnings(action="ignore", category=StructkfWarning)
+                with quiet, suppress(InputError):
                     values = self.model.shapes_at(self.points, field, direction)
                     if values.any() and not any(np.array_equal(values, v) for v in found.values()):
                         found[direction] = values

@@ -113,7 +113,7 @@ def _deflate(pencil: _Pencil, z: complex) -> tuple[_Pencil, int]:
     """Take out the zeros at ``z``, one link of their Jordan chains at a time, and count them."""
     F, E, G = pencil
     while (rank := rank_of(shifted := np.vstack([F - z * E, G]))) < len(F):
-        V = linalg.svd(shifted, full_matrices=False, lapack_driver="gesvd")[2].conj().T
+        V = linalg.svd(shifted, full_matrices=False)[2].conj().T
         Q = linalg.qr(E @ V[:, rank:])[0][:, len(F) - rank :].conj().T
         F, E, G = Q @ F @ V[:, :rank], Q @ E @ V[:, :rank], G @ V[:, :rank]
     return _Pencil(F, E, G), len(pencil.F) - len(F)
