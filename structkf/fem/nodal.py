@@ -160,7 +160,9 @@ class NodalBody(Body):
         forces = self._space.surface.pressure_forces(loaded)
         if load.direction is not None or not forces.any():
             raise InputError(f"{load.title} needs faces of the mesh to act on, and no direction.")
-        return sum(rows.T @ f for rows, f in zip(self._map.translations, forces.T, strict=True))
+        return np.sum(
+            [f @ rows for f, rows in zip(forces.T, self._map.translations, strict=True)], axis=0
+        )
 
     def _row(self, channel: Channel, field: Field) -> Array:
         point, direction = self.place(channel)

@@ -83,7 +83,7 @@ class CellShape:
 
     @cached_property
     def _coefficients(self) -> Array:
-        return np.linalg.inv(_monomials(self.nodes, self.powers))
+        return np.linalg.inv(_monomials(self.nodes, self.powers)).astype(float)
 
 
 def usable_cells(kind: str, nodes: IndexArray) -> tuple[str, IndexArray] | None:

@@ -15,7 +15,7 @@ COMPONENTS = ("X", "Y", "Z", "RX", "RY", "RZ")
 _LABEL = re.compile(
     r"(?P<node>-?\d{1,15})(?:"
     r"[\s:,;._]*(?P<before>[+-]?)(?P<name>[RU]?[XYZ])(?P<after>[+-]?)"
-    r"|[\s:,;._]+(?P<number>[0-6]))?"
+    r"|[\s:,;._]+(?P<number>0?[0-6]))?"
 )
 
 

@@ -165,4 +165,4 @@ def _least_squares(J: Array, goal: Array) -> Array:
     G = J @ J.transpose(0, 2, 1)
     ridge = 1e-15 * np.trace(G, axis1=1, axis2=2) + np.finfo(float).tiny
     G += ridge[:, None, None] * np.eye(G.shape[1])
-    return np.linalg.solve(G, J @ goal[:, :, None])[:, :, 0]
+    return np.linalg.solve(G, J @ goal[:, :, None])[:, :, 0].astype(float)

@@ -46,7 +46,8 @@ def reading(path: FilePath, what: str) -> Iterator[Path]:
             raise FormatError("it is no file." if file.exists() else "there is no such file.")
         if not file.stat().st_size:
             raise FormatError("it is empty.")
-        yield file
+        with np.errstate(all="ignore"):  # the readers look for what is not finite themselves
+            yield file
     except FormatError as error:
         raise InputError(f"{start} {error}") from None
     except (InputError, Warning):

@@ -65,7 +65,7 @@ def _samples(result: "Result", frames: int) -> IndexArray:
     if count <= frames:
         return np.arange(count)
     peaks = [history.peak_index for _, history in signals(result)[: frames // 10]]
-    near = np.clip(peaks[0] - frames // 10 + np.arange(frames // 2), 0, count - 1) if peaks else []
+    near = np.add.outer(peaks[:1], np.arange(frames // 2) - frames // 10).clip(0, count - 1)
     chosen = np.union1d(near, peaks)
     return np.union1d(chosen, np.linspace(0, count - 1, frames - len(chosen)).round()).astype(int)
 

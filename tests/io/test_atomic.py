@@ -6,8 +6,7 @@ import sys
 from pathlib import Path, PureWindowsPath
 
 import pytest
-from hypothesis import example, given
-from hypothesis import strategies as st
+from hypothesis import example, given, strategies as st
 
 from structkf.errors import InputError
 from structkf.io.atomic import atomic_file, atomic_folder, safe_file_name

@@ -136,6 +136,7 @@ def op4(order, word, big):
         ("k.sti", "1 1 250\n1 2 -100\n2 2 1.0D+02\n"),
         ("k.txt", "0 0 250\n0 1 -100\n1 0 -100\n1 1 100\n"),
         ("k.csv", "250,0;-100,0\n-100,0;100,0\n"),
+        ("k.csv", "sep=,\nRun 2\nrow,column,value\n1,1,250\n2,1,-100\n2,2,100\n"),
         ("k.op4", decks.OP4),
         *(("k.op4", op4(o, w, big)) for o in "<>" for w in (4, 8) for big in (False, True)),
     ],
@@ -174,7 +175,14 @@ def test_mat_variables_are_found_by_their_usual_names(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", ["7.3\n5.1\n", "node,dof\n7,3\n5,1\n", "7Z+\r\n5:X\r\n", "row node dof\n2 5 UX\n1 7 UZ"]
+    "text",
+    [
+        "7.3\n5.1\n",
+        "node,dof\n7,3\n5,1\n",
+        "7Z+\r\n5:X\r\n",
+        "7.0e+00 3.0\n5.0e+00 1.0",
+        "row node dof\n2 5 UX\n1 7 UZ",
+    ],
 )
 def test_dof_maps_in_every_spelling(tmp_path, text):
     (tmp_path / "dofs.txt").write_text(text)
@@ -265,6 +273,9 @@ def test_matrices_that_make_no_structure_are_named(options, cause):
         ("k.mtx", decks.MATRIX_MARKET.replace("real", "pattern"), "no values"),
         ("k.mtx", decks.ABAQUS_MATRIX[:-12], "cut short"),
         ("k.mtx", "*USER ELEMENT, NODES=2, LINEAR\n1, 2\n", "MATRIX INPUT"),
+        ("k.csv", "1;1;2.500,5\n2;1;-100,25\n2;2;100,5\n3;3;1,5\n", "points and commas"),
+        ("k.csv", "#N/A,1\n1,2\n", "not a number"),
+        ("k.csv", "1,1\n1,nan\n", "NaN"),
         ("k.sti", "1 1 1.\n1 99999999999 1.\n", "the limit is"),
         ("k.op4", decks.OP4[:-50], "cut short"),
     ],

@@ -3,8 +3,7 @@ import contextlib
 import meshio
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from structkf.errors import InputError, StructkfWarning
 from structkf.fem.nodal_cells import cell_shape
@@ -154,6 +153,13 @@ def test_nastran_fields_of_every_width_in_nested_coordinate_systems(write):
     assert mesh.labels[mesh.cells["triangle"]].tolist() == [[1, 5, 6]]
     assert mesh.labels[mesh.node_groups["spc 1"]].tolist() == [4, 5, 6]
     assert set(mesh.cell_groups["property 9"]) == {"quad", "triangle"}
+
+
+def test_nastran_cards_are_replicated_and_files_before_the_bulk_data_are_not_needed(write):
+    deck = "INCLUDE 'alter.v9'\nCEND\nBEGIN BULK\nGRID,1,,0.,2.,0.\n=,*1,=,*(.5),==\n=2\n"
+    mesh = read_mesh(write("m.dat", deck + "CBAR,1,1,1,2\nCBAR,*1,=,*1,*1\n=(1)\n"))
+    assert mesh.points.tolist() == [[x, 2, 0] for x in (0, 0.5, 1, 1.5)]
+    assert mesh.cells["line"].tolist() == [[0, 1], [1, 2], [2, 3]]
 
 
 def test_uff_geometry_comes_in_metres_with_its_groups(write):

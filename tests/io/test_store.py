@@ -8,8 +8,7 @@ from collections.abc import Mapping
 import h5py
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import sparse
 
 from structkf.channels import Accelerometer

@@ -111,11 +111,13 @@ def _listed(source: Any, role: str) -> Listed:
         else:
             usual = _USUAL_NAMES.get(role, "")
             chosen = [key for key in found if re.fullmatch(usual, key.split(".")[-1], re.I)]
-            if len(found) == 1 and not _is_named_for_another(*found, role):
+            if len(found) == 1 and not _is_named_for_another(min(found), role):
                 chosen = list(found)
         if len(chosen) != 1:
             fault = f'it has no "{name}"' if name else f'name the one meant, as "{file.name}:NAME"'
             raise FormatError(f"{fault}. {suggest(name, filter(None, found))}")
+        if not np.isfinite(found[chosen[0]].matrix.data).all():
+            raise FormatError("it holds NaN or infinite values.")
         return found[chosen[0]]
 
 
@@ -158,7 +160,9 @@ def _of_one_size(listed: dict[str, Listed], table: IndexArray | None) -> dict[st
     for role, item in listed.items():
         A = symmetric_matrix(item.matrix, role).tocoo()
         if item.dofs is not None and table is not None:
-            index = find_labels(table @ [8, 1], item.dofs @ [8, 1])
+            index = find_labels(
+                8 * table[:, 0] + table[:, 1], 8 * item.dofs[:, 0] + item.dofs[:, 1]
+            )
         # Only a mass or damping matrix can end in empty rows, which such a file leaves out.
         elif sizes[role] == size or (
             item.open_ended and sizes[role] < size and role != "stiffness"

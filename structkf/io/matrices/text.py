@@ -13,7 +13,9 @@ from structkf.io._reading import FormatError, numbers, read_text, require_within
 from structkf.io.matrices.entries import Listed, assembled
 
 _BANNER = re.compile(r"\s*%+\s*MatrixMarket[ \t]+matrix[ \t]+(\w+)[ \t]+(\w+)[ \t]+([\w-]+)", re.I)
-_COMMENT = re.compile(r"^[ \t]*(?:[%#]|\*\*).*", re.M)
+# A spreadsheet's #N/A or #DIV/0! is a lost value, and no comment.
+_COMMENT = re.compile(r"^[ \t]*(?:%|\*\*|#(?!N/A|[A-Z/0]+[!?])).*", re.M)
+_TITLES = re.compile(r"\A(?:(?:[^\d\n]*|[ \t]*[^\W\d][^,;\t\n]*[,;\t]*)\n)+")
 _TABLES = (".csv", ".tsv", ".txt")
 
 
@@ -38,8 +40,8 @@ def read_text_matrix(path: Path) -> Listed:
         if not 0 <= pairs[:, 1].min() <= pairs[:, 1].max() <= 6:
             raise FormatError("it has DOFs other than 1 to 6, such as pressure or warping.")
         keys, index = np.unique(8 * pairs[:, 0] + pairs[:, 1], return_inverse=True)
-        matrix = _full(index[::2], index[1::2], table[:, 4], len(keys))
-        return Listed(matrix, np.column_stack(np.divmod(keys, 8)))
+        matrix = assembled(index[::2], index[1::2], table[:, 4], (len(keys), len(keys)))
+        return Listed(_mirrored_once(matrix), np.column_stack(np.divmod(keys, 8)))
     if width != 3:
         raise FormatError(
             f"it has {count} lines of {width} numbers. Expected are row, column and value; node, "
@@ -49,52 +51,60 @@ def read_text_matrix(path: Path) -> Listed:
         table = table[1:]  # the size line of a Matrix Market file that has lost its banner
     index = whole(table[:, :2], "rows and columns")
     index -= min(index.min(), 1) == 1
-    matrix = _full(index[:, 0], index[:, 1], table[:, 2], int(index.max()) + 1)
+    size = int(index.max()) + 1
+    matrix = assembled(index[:, 0], index[:, 1], table[:, 2], (size, size))
+    matrix = matrix if (full := mirrored(matrix)) is None else full
     return Listed(matrix, open_ended=path.suffix.lower() != ".mas")  # CalculiX lists its zeros
 
 
 def read_dof_map(path: Path) -> IndexArray:
     """One DOF a line: ``101Z+``, ``101.3`` as CalculiX has it, ``101 3``, or ``row 101 3``."""
-    lines = _COMMENT.sub("", read_text(path)).replace('"', "").split("\n")
-    labels = [label for line in lines if (label := line.strip(" \t,;"))]
-    if labels and not re.search(r"\d", labels[0]):
-        del labels[0]  # a header
-    require_within(len(labels), "rows")
-    fields = [re.split(r"[\s,;]+", label) for label in labels]
-    if fields and all(len(row) == 3 and row[0].isdigit() for row in fields):
-        fields.sort(key=lambda row: int(row[0]))
-        if (
-            int(fields[-1][0]) - int(fields[0][0]) + 1
-            == len({row[0] for row in fields})
-            == len(fields)
-        ):
-            labels = [" ".join(row[1:]) for row in fields]
+    text = _TITLES.sub("", _COMMENT.sub("", read_text(path)).replace('"', ""))
+    rows = [row for line in text.split("\n") if (row := re.findall(r"[^\s,;]+", line))]
+    require_within(len(rows), "rows")
+    rows = [row if len(row) == 1 else list(map(_without_decimals, row)) for row in rows]
+    if rows and all(len(row) == 3 and row[0].isdigit() for row in rows):
+        first, numbered = min(int(row[0]) for row in rows), {int(r[0]): r[1:] for r in rows}
+        if first <= 1 and set(numbered) == set(range(first, first + len(rows))):
+            rows = [numbered[row] for row in sorted(numbered)]
+    labels = [" ".join(row) for row in rows]
     for label in labels or [""]:
         if (parse_label(label) or (0, None))[1] is None:
             raise FormatError(f'"{label[:40]}" is not a DOF such as 101Z+, 101.3 or "101, 3".')
     return dof_table(labels)
 
 
+def _without_decimals(field: str) -> str:
+    """``101`` for the ``1.01e+02`` that numpy and MATLAB write."""
+    is_decimal = re.fullmatch(r"-?\d+\.\d*([eE]\+?\d\d?)?", field)
+    return f"{float(field):.15g}" if is_decimal else field
+
+
 def _table(text: str) -> Array:
-    if ";" in text and "." not in text:  # saved by a spreadsheet with decimal commas
+    text = _TITLES.sub("", text)
+    if ";" in text and "," in text:  # saved by a spreadsheet with decimal commas
+        if "." in text:
+            raise FormatError("its numbers hold both points and commas. Save them ungrouped.")
         text = text.replace(",", ".")
     text = text.translate(str.maketrans(',;"', "   ")).strip()
     width = len(text.partition("\n")[0].split())
     if not width:
         raise FormatError("it holds no numbers.")
     values = numbers(text)
-    if values.size != width * (1 + len(re.findall(r"\n[ \t]*\S", text))):
+    if values.size != width * (1 + len(re.findall(r"\n(?=[ \t]*\S)", text))):
         raise FormatError(f"not all of its lines have {width} numbers. Is it cut short?")
     return values.reshape(-1, width)
 
 
-def _full(rows: IndexArray, columns: IndexArray, values: Array, size: int) -> sparse.csr_array:
-    """These formats list one triangle or both. Abaqus lists a node's own block in either order."""
-    matrix = assembled(rows, columns, values, (size, size))
-    if (full := mirrored(matrix)) is not None:
-        return full
-    beside = matrix - sparse.diags_array(matrix.diagonal())
-    return matrix if beside.multiply(beside.T).count_nonzero() else matrix + beside.T
+def _mirrored_once(matrix: sparse.csr_array, sign: int = 1) -> sparse.csr_array:
+    """The whole of a matrix that lists each pair of entries once, in either triangle.
+
+    Some programs list both, even under the banner of a symmetric matrix.
+    """
+    beside = sparse.triu(matrix, 1) + sparse.tril(matrix, -1)
+    if beside.multiply(beside.T).count_nonzero():
+        return matrix
+    return sparse.csr_array(matrix + sign * beside.T)
 
 
 def _matrix_market(text: str, layout: str, field: str, symmetry: str) -> sparse.csr_array:
@@ -116,9 +126,6 @@ def _matrix_market(text: str, layout: str, field: str, symmetry: str) -> sparse.
         j, i = np.divmod(np.arange(count), rows) if general else np.triu_indices(rows, skew)
     entries = table[:, -2] + 1j * table[:, -1] if field == "complex" else table[:, -1]
     matrix = assembled(i, j, entries, (rows, columns))
-    # Some programs write both triangles under the banner of a symmetric matrix.
-    beside = sparse.triu(matrix, 1) + sparse.tril(matrix, -1)
-    if general or beside.multiply(beside.T).count_nonzero():
-        return matrix
-    mirror = beside.T.conj() if symmetry == "hermitian" else beside.T
-    return sparse.csr_array(matrix - mirror if skew else matrix + mirror)
+    if symmetry == "hermitian":
+        return _mirrored_once(matrix.real) + 1j * _mirrored_once(matrix.imag, -1)
+    return matrix if general else _mirrored_once(matrix, -1 if skew else 1)

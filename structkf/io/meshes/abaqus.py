@@ -106,6 +106,7 @@ class _Deck:
             case "SYSTEM":
                 self.system = _system(_rows(data, 6))
             case "NODE":
+                require_within(data.strip().count("\n") + 1, "nodes")
                 self._nodes(options, _rows(data, 4))
             case "ELEMENT":
                 self._elements(options, data)
@@ -122,7 +123,7 @@ class _Deck:
         if (part := self.parts.get(options.get("PART", "").upper())) is None:
             raise FormatError(f'the part of the instance "{options["NAME"]}" is not defined.')
         origin, basis = rows[0, :3] if len(rows) else np.zeros(3), np.eye(3)
-        if len(rows) > 1:  # the instance is moved first, and then turned about the line a-b
+        if rows[1:, 6].any():  # it is moved first, and then turned about the line a-b
             from scipy.spatial.transform import Rotation
 
             a, axis = rows[1, :3], rows[1, 3:6] - rows[1, :3]
@@ -177,8 +178,9 @@ class _Deck:
             found.append((owner, [int(item) for item in items if item.isdigit()]))
             for item in dict.fromkeys(item for item in items if not item.isdigit()):
                 found += self._members(self.part, kind, item, owner)
-        members = self.part.sets[self._key(kind, options[kind])]
-        members[:] = {id(pair[1]): pair for pair in members + found}.values()
+        # Once each, or sets of sets could double in length with every line.
+        pairs = self.part.sets[self._key(kind, options[kind])]
+        pairs[:] = {(pair[0], id(pair[1])): pair for pair in pairs + found}.values()
 
     def _members(
         self, part: _Part, kind: str, name: str, owner: str = ""

@@ -8,8 +8,15 @@ from structkf.io._reading import FormatError, read_text, require_within
 _MOST_INCLUDES = 1000
 
 
-def deck_text(path: Path, include: re.Pattern[str]) -> str:
-    """The text of ``path`` with each match of ``include`` replaced by the file that it names."""
+def deck_text(path: Path, include: re.Pattern[str], start: re.Pattern[str] | None = None) -> str:
+    """The text of ``path`` with each match of ``include`` replaced by the file that it names.
+
+    What comes before the last match of ``start`` is left out, and its files need not exist.
+    """
+
+    def wanted(text: str) -> str:
+        return start.split(text)[-1] if start else text
+
     sizes: list[int] = []
 
     def expand(file: Path, chain: tuple[Path, ...]) -> str:
@@ -25,6 +32,6 @@ def deck_text(path: Path, include: re.Pattern[str]) -> str:
                     return expand(candidate, (*chain, file.resolve()))
             raise FormatError(f'it includes "{name}", which is not beside it.')
 
-        return include.sub(included, read_text(file))
+        return include.sub(included, wanted(read_text(file)))
 
     return expand(path, ())

@@ -21,7 +21,6 @@ MESHIO_MODULES = {
     ".med": "med",
     ".stl": "stl",
     ".obj": "obj",
-    ".ply": "ply",
 }
 _NODE_NUMBERS = ("globalnodeid", "globalnodeids", "nodeid", "nodeids", "nodelabel", "ansysnodenum")
 _REGIONS = ("gmshphysical", "material", "materialid", "materialids", "region", "regionid", "part",
@@ -32,6 +31,8 @@ def read_with_meshio(path: Path) -> Any:
     """meshio's mesh, with what it would print as a warning instead."""
     import meshio
 
+    # meshio parses these two kinds of cell, and then fails for want of their dimension.
+    getattr(meshio._mesh, "topological_dimension", {}).update(wedge15=3, pyramid13=3)
     if path.suffix.lower() in (".vtu", ".vtk"):
         with path.open("rb") as stream:
             head = stream.read(65_536)
@@ -39,7 +40,7 @@ def read_with_meshio(path: Path) -> Any:
             require_within(int(claim), "nodes")
         for claim in re.findall(rb'(?:NumberOfCells="|\nCELLS )\s*(\d+)', head):
             require_within(int(claim), "cells")
-    with contextlib.redirect_stderr(io.StringIO()) as printed, np.errstate(over="ignore"):
+    with contextlib.redirect_stderr(io.StringIO()) as printed:
         # meshio.read would exit the interpreter on a file that it cannot parse.
         source = getattr(meshio, MESHIO_MODULES[path.suffix.lower()]).read(str(path))
     if said := " ".join(printed.getvalue().split()):

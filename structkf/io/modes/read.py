@@ -56,10 +56,10 @@ def read_modes(
     total = len(modes.shapes)
     system = (modes.units or SI) if units is None else unit_system(units)
     length = None if units is None and modes.units is None else system.length
-    if mesh is not None:
-        geometry = read_geometry(mesh, length)
-    else:
+    if mesh is None:
         geometry = None if modes.geometry is None else modes.geometry.in_metres(length)
+    else:
+        geometry = read_geometry(mesh, length)
 
     f = _frequencies(modes, frequencies)
     kept = _lowest(f, count, max_frequency)
