@@ -92,5 +92,5 @@ def _restore_faint_modes(squares: Matrices, x: Array, u: Array, y: Array) -> Arr
     return x
 
 
-def _ratio(top: Array | float, bottom: Array) -> Array:
+def _ratio(top: np.ndarray | float, bottom: np.ndarray) -> Array:
     return np.divide(top, bottom, out=np.ones(len(bottom)), where=(top > 0) & (bottom > 0))

@@ -72,8 +72,8 @@ def gather(
 ) -> Candidates:
     """The candidates, less those that read nothing."""
     model, body = survey.model, survey.model.body
-    noise = _noise_table(noise)
-    kinds = [replace(sensor, noise=sensor.noise or noise.get(sensor.quantity)) for sensor in fixed]
+    levels = _noise_table(noise)
+    kinds = [replace(sensor, noise=sensor.noise or levels.get(sensor.quantity)) for sensor in fixed]
     limits = [0.0] * len(fixed)
     places = [body.place(sensor)[0] for sensor in fixed]
     equations = modal_motion(model, fixed, loads)
@@ -82,7 +82,7 @@ def gather(
     if not types or not isinstance(types, str | Mapping | Sequence):
         raise InputError('List at least one type of sensor, such as types = ["acceleration"].')
     for entry in [types] if isinstance(types, str | Mapping) else types:
-        kind, limit = _kind(entry, noise)
+        kind, limit = _kind(entry, levels)
         field = field_of(kind.quantity)
         rows = body.rows(field, points, kind.direction)
         values = rows @ model.shapes

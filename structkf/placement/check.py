@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -117,8 +118,8 @@ def check_modal(
     inverse = inverse_of(balanced(system))
     errors = predict_from_modes(survey, sensors, loads, virtual, scenario, inverse.zeros)
     found = [
-        *findings.of_idle([sensors[i].title for i in np.flatnonzero(seen.idle)], "reads"),
-        *findings.of_idle([loads[j].title for j in np.flatnonzero(driven.idle)], "drives"),
+        *findings.of_idle(compress(sensors, seen.idle), "reads"),
+        *findings.of_idle(compress(loads, driven.idle), "drives"),
     ]
     assumed = assumptions(system, errors, scenario, "a typical reading of its kind")
     if anywhere:

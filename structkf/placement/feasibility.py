@@ -113,6 +113,8 @@ class Feasibility:
     def verdict(self) -> str:
         """The findings in one sentence."""
         severities = {finding.severity for finding in self.findings}
+        if self.estimators and not self.invertible:
+            return "This layout cannot separate loads that act together."
         if "problem" in severities:
             return "This layout will not work as it stands."
         return "This layout works" + (", with cautions." if "caution" in severities else ".")
@@ -137,7 +139,7 @@ class Feasibility:
 
         def shares(names: Sequence[str], values: Array) -> str:
             if len(values) > 3:
-                worst = names[values.argmax()]
+                worst = names[int(values.argmax())]
                 return f"{percent(values.min())} to {percent(values.max())} ({worst})"
             return ", ".join(
                 f"{percent(v)} ({name})" for name, v in zip(names, values, strict=True)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from structkf.channels import Channel
 from structkf.placement.feasibility import Feasibility, Finding, percent
 from structkf.placement.remedies import Adviser, listed
 from structkf.placement.survey import derivative_of
@@ -26,6 +27,8 @@ def of_inversion(check: Feasibility, adviser: Adviser, rank: int, steady: int) -
             )
         if not rank:
             text, remedy = "No load reaches any sensor.", adviser.for_loads()
+        if rank > 1:
+            remedy += ' If they act one at a time, method "auto" can still pick the one.'
         yield Finding("problem", text, remedy)
         return
     if not check.directly_invertible:
@@ -130,12 +133,12 @@ def of_errors(check: Feasibility, adviser: Adviser) -> Iterator[Finding]:
         )
 
 
-def of_idle(titles: Sequence[str], verb: str) -> Iterator[Finding]:
+def of_idle(channels: Iterable[Channel], verb: str) -> Iterator[Finding]:
     """Channels at places that do not move."""
-    for title in titles:
+    for channel in channels:
         yield Finding(
             "caution",
-            f"{title} {verb} none of the modes.",
+            f"{channel.title} {verb} none of the modes.",
             "Move it off the support or nodal line, and check its direction.",
         )
 

@@ -98,7 +98,7 @@ def system_coverage(system: Matrices, *, integrated: bool) -> tuple[ComplexArray
 
 def continuous_poles(poles: ComplexArray, step: float) -> ComplexArray:
     """``log(z) / step``, with a pure delay taken as a very fast decay."""
-    return np.log(np.where(np.abs(poles) > 1e-16, poles, 1e-16) + 0j) / step
+    return np.log(np.where(np.abs(poles) > 1e-16, poles, 1e-16).astype(complex)) / step
 
 
 def _strengths(

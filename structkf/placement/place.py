@@ -55,10 +55,11 @@ def place_sensors(
 ) -> Layout:
     """Choose a layout of ``count`` sensors, the ``fixed`` ones included.
 
-    ``objective`` is the error of the ``"force"`` at the ``loads``, of the ``"location"`` of a hit
-    anywhere, or of the ``"virtual"`` sensors, or the effective ``"independence"`` of the lowest
-    modes. By default it is the virtual sensors if there are any, else the loads, else the location.
-    A ``robust`` layout has the least error after its worst loss of one sensor.
+    ``objective`` is the error of the ``"force"`` of hits at the ``loads``, of a ``"lasting-force"``
+    there, of the ``"location"`` of a hit anywhere, or of the ``"virtual"`` sensors, or the
+    effective ``"independence"`` of the lowest modes. By default it is the virtual sensors if there
+    are any, else the loads, else the location. A ``robust`` layout has the least error after its
+    worst loss of one sensor.
 
     New sensors are of the given ``types``, at least ``spacing`` from all others, and at
     ``candidates`` outside the ``keep_out`` regions. ``noise`` gives standard deviations by

@@ -42,8 +42,8 @@ class Search:
             layouts = [
                 self._exchanged(start, score) for start in starts if len(start) == self.count
             ]
-            layouts = sorted({tuple(sorted(layout)) for layout in layouts}, key=objective.error)
-            polished = [self._polished(list(layout), objective) for layout in layouts[:2]]
+            distinct = sorted({tuple(sorted(layout)) for layout in layouts}, key=objective.error)
+            polished = [self._polished(list(layout), objective) for layout in distinct[:2]]
             found.append(min(polished, key=objective.error))
             believed, objective = objective.error(found[-1]), objective.revised(found[-1])
             if objective.error(found[-1]) <= 1.01 * believed:

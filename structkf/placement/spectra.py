@@ -85,7 +85,7 @@ def modal_poles(model: ModalModel) -> ComplexArray:
     return -np.diag(model.damping_matrix) / 2 + 1j * model.angular_frequencies
 
 
-def modal_response(model: ModalModel, s: ComplexArray, forces: Array) -> ComplexArray:
+def modal_response(model: ModalModel, s: np.ndarray, forces: Array) -> ComplexArray:
     """``inv(s^2 + s Z + w^2) forces``, (s, modes, loads). Undamped modes get 0.1 % damping."""
     w, Z = model.angular_frequencies, model.damping_matrix
     diagonal = np.where(np.diag(Z) > 1e-9 * w, np.diag(Z), 2e-3 * w)

@@ -64,9 +64,13 @@ def _spans(rows: Array) -> bool:
     return bool(values[-1] > 1e-8 * values[0])
 
 
-def estimators(check: Feasibility, met: dict[str, bool]) -> tuple[tuple[str, ...], dict[str, str]]:
-    """The methods whose conditions hold, and why each of the others fails."""
+def estimators(
+    check: Feasibility, met: dict[str, bool], rank: int
+) -> tuple[tuple[str, ...], dict[str, str]]:
+    """The methods whose conditions hold, and why the others fail. ``rank`` is the system's."""
     reasons = {name: _obstacle(name, check, met) for name in ("auto", *METHODS)}
+    if rank > 1:  # it picks the few candidates that act
+        reasons["auto"] = None
     supported = tuple(name for name, reason in reasons.items() if reason is None)
     return supported, {name: reason for name, reason in reasons.items() if reason is not None}
 

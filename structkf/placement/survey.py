@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from structkf._values import Array, IndexArray
-from structkf.channels import Direction, Load, Moment, Sensor
+from structkf.channels import Channel, Direction, Moment, Sensor
 from structkf.errors import InputError, StructkfWarning
 from structkf.fem.nodal import NodalBody
 from structkf.fem.structure import Body, Field
@@ -19,7 +19,8 @@ _POINTS = 2000
 
 def field_of(quantity: str) -> Field:
     """The field whose rows a sensor of this quantity reads."""
-    return quantity if quantity == "strain" or quantity == "stress" else "displacement"
+    fields: dict[str, Field] = {"strain": "strain", "stress": "stress"}
+    return fields.get(quantity, "displacement")
 
 
 def derivative_of(quantity: str) -> int:
@@ -96,7 +97,7 @@ class Survey:
         levels = [np.sqrt(np.mean(values**2, axis=0)) for values in self.shapes(field).values()]
         return np.max(levels, axis=0) if levels else np.zeros(self.model.mode_count)
 
-    def typical_for(self, channel: Sensor | Load, own: Array) -> Array:
+    def typical_for(self, channel: Channel, own: Array) -> Array:
         """What ``own``, the channel's value in each mode, would be at a typical point."""
         if isinstance(channel, Sensor) or channel.quantity == "force":
             typical = self.typical(field_of(channel.quantity))

@@ -67,7 +67,7 @@ def judge(
         errors=errors,
     )
     met = support.conditions(check, scaled, rows)
-    supported, unsupported = support.estimators(check, met)
+    supported, unsupported = support.estimators(check, met, inverse.rank)
     found: list[Finding] = [
         *findings.of_inversion(check, adviser, inverse.rank, steady),
         *findings.of_errors(check, adviser),

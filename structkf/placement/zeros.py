@@ -59,12 +59,12 @@ def inverse_of(system: Matrices) -> Inverse:
     if len(system.D) < system.D.shape[1]:
         system, _ = _staircase(system.dual)
     rank = system.D.shape[1]
-    pencil, zeros = _pencil(system), []
+    pencil, exact = _pencil(system), []
     # Sensor types and integrators put many-fold zeros here, which eigenvalues would scatter.
     for z in (1.0, -1.0):
         pencil, count = _deflate(pencil, z)
-        zeros += [complex(z)] * count
-    zeros = np.array(zeros + _remaining_zeros(pencil), dtype=complex)
+        exact += [complex(z)] * count
+    zeros = np.array(exact + _remaining_zeros(pencil), dtype=complex)
     order = np.lexsort((-zeros.imag, -np.abs(zeros)))
     return Inverse(zeros[order], rank, steps if rank == m else None)
 

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from scipy.linalg import eigh
 
-from benchmarks.cases.analytic import pinned_beam, pinned_plate
+from benchmarks.cases.analytic import hammer, pinned_beam, pinned_plate
 from structkf.channels import Accelerometer, DisplacementSensor, Force, Sensor, StrainGauge
 from structkf.errors import InputError
+from structkf.estimation.filter_setup import build_filter
 from structkf.fem.beam import Beam
 from structkf.fem.chain import Chain
 from structkf.fem.material import STEEL
@@ -19,6 +20,7 @@ from structkf.placement.check import check_layout
 from structkf.statespace.alpha import GeneralizedAlpha
 from structkf.statespace.build import state_space
 from structkf.statespace.holds import zero_order_hold
+from structkf.statespace.response import response
 from structkf.statespace.system import ContinuousSystem, StateSpace
 from tests.placement.test_zeros import in_wild_units
 
@@ -118,7 +120,7 @@ def test_a_sensor_off_its_force_is_unstable_until_the_remedy_is_taken():
 def test_too_few_sensors_is_a_problem():
     check = check_layout(BEAM, sensors_at(NINE[::2]), forces_at(NINE), 1e4, discretization=ALPHA)
     assert (check.invertible, check.directly_invertible, check.unique) == (False, False, False)
-    assert (check.stability, check.estimators) == ("marginal", ())
+    assert (check.stability, check.estimators) == ("marginal", ("auto",))
     assert check.findings[0].severity == "problem"
     assert "at least 9 sensors" in check.findings[0].remedy
 
@@ -239,6 +241,27 @@ def test_predicted_shares_do_not_depend_on_the_units_of_a_bare_system():
     wild = in_wild_units(system, np.random.default_rng(0), decades=6)
     expected = check_layout(system).errors.relative_force_error
     assert check_layout(wild).errors.relative_force_error == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("quantities", [[A, D], [D]])
+def test_the_filters_named_as_supported_recover_a_hit(quantities):
+    layout = (
+        pinned_beam(2, damping=0.05),
+        sensors_at([0.7, 1.9], *quantities),
+        forces_at([1.1]),
+        100,
+    )
+    force = hammer(np.arange(200) / 100, start=0.2, rise=0.3)
+    check = check_layout(*layout)
+    unbiased = {"gdf", "mvu", "mkf-ui"}
+    assert unbiased & {*check.estimators} == (unbiased if A in quantities else {"mvu"})
+    readings = response(state_space(*layout, "zoh"), force)
+    for name in unbiased & {*check.estimators}:
+        found = build_filter(name, *layout, "zoh", measurement_variance=1e-8).run(readings)
+        assert found.forces[:190, 0] == pytest.approx(force[:190], abs=0.15)
+    for name in unbiased & check.unsupported.keys():
+        with pytest.raises(InputError):
+            build_filter(name, *layout, "zoh", measurement_variance=1e-8).run(readings)
 
 
 def test_mkf_ui_needs_an_accelerometer_for_each_mode():

@@ -6,8 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.spatial.distance import pdist
 
 from benchmarks.cases.analytic import pinned_beam, pinned_plate
@@ -20,6 +19,7 @@ from structkf.fem.material import ALUMINIUM
 from structkf.fem.mesh import Mesh
 from structkf.fem.nodal import NodalBody
 from structkf.fem.plate import Plate
+from structkf.io.store import load, save
 from structkf.modal.reduction import modal_model
 from structkf.placement.check import check_layout
 from structkf.placement.place import place_sensors
@@ -151,6 +151,12 @@ def test_the_toml_block_reads_back_as_the_same_sensors(layout, name):
 def test_a_layout_is_strict_json(layout):
     data = json.loads(json.dumps(layout.as_dict(), allow_nan=False))
     assert [sensor["at"] for sensor in data["sensors"]] == places(layout).tolist()
+
+
+def test_a_saved_layout_loads_as_it_was(tmp_path):
+    layout = place_sensors(Chain([2.0] * 4, [1e4] * 4, [3.0] * 4), 2, loads=[Force("f", 1)])
+    save(layout, tmp_path / "layout.h5")
+    assert load(tmp_path / "layout.h5").as_dict() == layout.as_dict()
 
 
 def test_the_spacing_that_a_refusal_offers_works():

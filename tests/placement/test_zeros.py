@@ -4,8 +4,7 @@ import control
 import numpy as np
 import pytest
 import sympy
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.linalg import block_diag
 from scipy.optimize import linear_sum_assignment
 
