@@ -51,9 +51,15 @@ def signed_square(L: Array, signs: Array) -> Array:
     return up.T @ up - down.T @ down if len(down) else up.T @ up
 
 
-def tabulate(rule: GainRule, signs: Array, last: list[Array], count: int) -> list[Array]:
-    """``L``, ``K'``, ``W``, ``diag(P)`` and ``-log det(W)``: the ``last``, then ``count`` more."""
-    tables = [np.empty((count + 1, *entry.shape)) for entry in last]
+def tabulate(
+    rule: GainRule, signs: Array, last: list[Array], count: int, *, every_factor: bool = True
+) -> list[Array]:
+    """``L``, ``K'``, ``W``, ``diag(P)`` and ``-log det(W)``: the ``last``, then ``count`` more.
+
+    Without ``every_factor`` one ``L`` is overwritten, which leaves more of the cache to the gains.
+    """
+    lengths = [count + 1 if every_factor else 1] + [count + 1] * 4
+    tables = [np.empty((length, *entry.shape)) for length, entry in zip(lengths, last, strict=True)]
     for table, entry in zip(tables, last, strict=True):
         table[0] = entry
     _recur(rule.transition, rule.prediction, signs, *tables)
@@ -76,15 +82,16 @@ def _recur(
     Y, YW, Z, JZ = np.empty((r, p)), np.empty((r, p)), np.empty((r, p)), np.empty((r, p))
     T, U = np.empty((r, r)), np.empty((r, r))
     N, correction = np.empty((r, n)), np.empty((r, n))
-    for k in range(1, len(factors)):
-        L, K, W = factors[k], gains[k], weights[k]
-        np.dot(factors[k - 1], prediction, Y)
+    for k in range(1, len(gains)):
+        last, L = factors[(k - 1) % len(factors)], factors[k % len(factors)]
+        K, W = gains[k], weights[k]
+        np.dot(last, prediction, Y)
         np.dot(Y, weights[k - 1], YW)
         np.dot(YW, Y.T, T)
         for i in range(r):
             T[i, i] += signs[i]
         log_determinants[k] = log_determinants[k - 1] + inverse_root(T, signs, U)
-        advance(F, factors[k - 1], N)
+        advance(F, last, N)
         np.dot(Y, gains[k - 1], correction)
         add_scaled(N, -1.0, correction)
         np.dot(U, N, L)

@@ -19,7 +19,7 @@ from structkf.filters.joint import GainRule
 
 # As powers of two: the lengths of a stretch and of a stride, and the strides in a stretch.
 _SHORTEST, _LONGEST, _SHORTEST_STRIDE, _MOST_KNOTS = 8, 21, 3, 6
-_VARIANCE_TOLERANCE = 1e-3
+_VARIANCE_TOLERANCE = 2e-3
 _ROUND_OFF = 1e-14
 
 

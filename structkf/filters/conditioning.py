@@ -11,7 +11,7 @@ from numba import njit
 
 from structkf._values import Array, Mask
 from structkf.filters.factors import inverse_root, triangularise
-from structkf.filters.transition import add_scaled
+from structkf.filters.transition import add_block, add_scaled
 
 
 class Update(NamedTuple):
@@ -57,9 +57,9 @@ def condition(P: Array, G: Array, prior: Array, H: Array, R: Array, present: Mas
 
     E = np.dot(whiten, np.dot(H, G.T))
     M = np.zeros((p + len(prior), q + p))
-    _place(M, 0, 0, E)
-    _place(M, 0, q, whiten)
-    _place(M, p, 0, prior)
+    add_block(M, 0, 0, E)
+    add_block(M, 0, q, whiten)
+    add_block(M, p, 0, prior)
     order = triangularise(M, q)
     explained, factor, J = np.dot(E.T, loss), np.empty_like(G), np.empty(G.shape[1])
     for i in range(q):
@@ -72,19 +72,11 @@ def condition(P: Array, G: Array, prior: Array, H: Array, R: Array, present: Mas
         for j in range(len(J)):
             factor[i, j] = J[j] / M[i, i]
         log_determinant += 2 * np.log(abs(M[i, i]))
-    fitted, rest = np.empty((q, p)), np.empty((len(M) - q, p))
-    _place(fitted, 0, 0, M[:q, q:])
-    _place(rest, 0, 0, M[q:, q:])
+    fitted, rest = np.zeros((q, p)), np.zeros((len(M) - q, p))
+    add_block(fitted, 0, 0, M[:q, q:])
+    add_block(rest, 0, 0, M[q:, q:])
     add_scaled(gain, 1.0, np.dot(fitted.T, factor))
     return Update(gain, np.dot(rest.T, rest), log_determinant, S, loss, factor)
-
-
-@njit(cache=True)
-def _place(target: Array, row: int, column: int, block: Array) -> None:
-    """A slice assignment that compiles in a fraction of the time."""
-    for i in range(len(block)):
-        for j in range(block.shape[1]):
-            target[row + i, column + j] = block[i, j]
 
 
 def add_squares(P: Array, minus: Array, plus: Array) -> Array:

@@ -45,7 +45,7 @@ class LinearFilter(Estimator):
     gain_tolerance: float = 1e-10
     reuse_gains: bool = False
 
-    _needs_covariance: ClassVar[bool] = False
+    chunk_size: ClassVar[int] = 8192
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -96,7 +96,7 @@ class LinearFilter(Estimator):
         }
 
     def _start_whole(self, y: Array) -> State:
-        lean = not (self.keep_states or self.keep_covariances or self._needs_covariance)
+        lean = not (self.keep_states or self.keep_covariances)
         return {**self._start(), "lazy": np.array(lean and not np.isnan(y.sum()))}
 
     def _advance(self, state: State, readings: Array, known: Array) -> Estimate:

@@ -36,7 +36,6 @@ class ModalKalmanFilter(LinearFilter):
     projection: Literal["weighted", "unweighted"] = "weighted"
 
     title: ClassVar[str] = "MKF-UI"
-    _needs_covariance: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

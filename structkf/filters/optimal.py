@@ -62,7 +62,7 @@ class OptimalFilter(LinearFilter):
         estimate = Estimate.join(forward(), len(y))
         backward, superposition = Backward(rule, columns), self._superposition()
         for chunk in reversed(chunks):
-            state, readings = checkpoints.pop(), y[chunk]
+            state, readings = {**checkpoints.pop(), "lazy": np.array(True)}, y[chunk]
             if superposition:
                 readings = superposition.remove(state, readings, known[chunk])
             stop = chunk.start + len(readings)

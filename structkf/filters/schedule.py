@@ -21,7 +21,7 @@ FULL, LOW_RANK, FIXED = range(3)
 _CALM_SAMPLES = 16
 _RECURRING = ("change", "gain", "weight", "variance", "log_determinant")
 _ANCHOR = ("anchor_signs", "anchor_change", "anchor_gain", "anchor_weight")
-_TABLE_SIZE = 2**16  # numbers in one table of gains: small enough to stay in the cache
+_TABLE_SIZE = 2**17  # numbers in one table of gains: small enough to stay in the cache
 
 
 class Gains(NamedTuple):
@@ -65,10 +65,10 @@ class Schedule:
         """The state before the first sample."""
         p, n = self.rule.H.shape
         counts = ("calm", "behind", "stride", "knots", "into")
-        empty = ("covariance", "variance", "peak", "wide", "change", "signs", "jump", *_ANCHOR)
+        empty = ("covariance", "variance", "peak", "wide", "change", "signs", "jump", "rows")
         return {
             **dict.fromkeys(counts, np.array(0)),
-            **dict.fromkeys(empty, np.empty((0, n))),
+            **dict.fromkeys(empty + _ANCHOR, np.empty((0, n))),
             **dict.fromkeys(("gain", "previous_gain"), np.zeros((p, n))),
             "mode": np.array(FULL),
             "review": np.array(2),
@@ -134,20 +134,22 @@ class Schedule:
             self._catch_up(state)
         elif not state["behind"]:
             state.update((name, state[name.removeprefix("anchor_")]) for name in _ANCHOR)
-        P, signs = state["covariance"], state["signs"]
-        tables = tabulate(self.rule, signs, [state[name] for name in _RECURRING], count)
+        P, signs, kept = state["covariance"], state["signs"], np.empty((count, 0, len(self.rule.F)))
+        last, wanted = [state[name] for name in _RECURRING], rows.stop > rows.start
+        tables = tabulate(self.rule, signs, last, count, every_factor=wanted or not lazy)
         state.update(zip(_RECURRING, (np.array(table[-1]) for table in tables), strict=True))
         state["previous_gain"] = tables[1][-2]
         L, gain, weight, variance, log_determinant = (table[1:] for table in tables)
+        if wanted:
+            kept = np.matmul(L[:, :, rows].mT * signs, L)
+            kept[0] += state["rows"] if state["behind"] else P[rows]
+            for k in range(1, count):
+                kept[k] += kept[k - 1]
+            state["rows"] = kept[-1]
         if lazy:
             state["behind"] = state["behind"] + count
         else:
             state["covariance"] = P + signed_square(L, signs)
-        kept = np.matmul(L[:, :, rows].mT * signs, L)
-        if kept.size:
-            kept[0] += P[rows]
-            for k in range(1, count):
-                kept[k] += kept[k - 1]
         return Gains(count, gain, weight, log_determinant.sum(), variance, kept)
 
     def _catch_up(self, state: State) -> None:

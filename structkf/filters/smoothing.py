@@ -10,7 +10,7 @@ from structkf._values import Array
 from structkf.filters.joint import GainRule
 from structkf.filters.linear import Block
 from structkf.filters.stream import State
-from structkf.filters.transition import Transition, add_scaled, retract, transpose
+from structkf.filters.transition import Transition, add_block, add_scaled, times_band
 
 _SETTLED = 1e-10
 
@@ -55,7 +55,8 @@ def _adjoints(F: Transition, HF: Array, gains: Array, weights: Array, e: Array, 
             here[0, i] = r[0, i]
         surprise = np.dot(e[k : k + 1], W)
         add_scaled(surprise, -1.0, np.dot(r, K.T))
-        retract(F, here, r)
+        times_band(here, F.band, r)
+        add_block(r, 0, r.shape[1] - len(F.dense), np.dot(here, F.dense.T))
         add_scaled(r, 1.0, np.dot(surprise, HF))
     return table
 
@@ -75,44 +76,63 @@ def _gained(
 
     Under a fixed gain, ``std`` is the scale on which ``N`` is seen to settle.
     """
-    (p, n), kept = HF.shape, rows.shape[1]
-    table = np.empty((count, kept))
-    PN, X, XF, Y = np.empty((kept, n)), np.empty((p, n)), np.empty((p, n)), np.empty((p, n))
-    M, turned, T = np.empty((n, n)), np.empty((n, n)), np.empty((p, p))
+    kept, n = rows.shape[1:]
+    table, PN = np.zeros((count, kept)), np.empty((kept, n))
     settled = False
     for k in range(count - 1, -1, -1):
-        if settled:
-            for i in range(kept):
-                table[k, i] = table[k + 1, i]
-            continue
         entry = min(k, len(gains) - 1)
-        K, P = gains[entry], rows[entry]
-        np.dot(P, N, PN)
+        if settled:
+            add_block(table, k, 0, table[k + 1 : k + 2])
+            continue
+        np.dot(rows[entry], N, PN)
         for i in range(kept):
             total = 0.0
             for j in range(n):
-                total += PN[i, j] * P[i, j]
+                total += PN[i, j] * rows[entry, i, j]
             table[k, i] = total
-        # The new N is the symmetric part of F' N F + (H F)' Y.
-        np.dot(K, N, X)
-        np.dot(X, K.T, T)
-        add_scaled(T, 1.0, weights[entry])
-        np.dot(T, HF, Y)
-        retract(F, X, XF)
-        add_scaled(Y, -2.0, XF)
-        retract(F, N, M)
-        transpose(M, turned)
-        retract(F, turned, M)
-        np.dot(HF.T, Y, turned)
-        add_scaled(M, 1.0, turned)
+        M = _earlier(F, HF, gains[entry], weights[entry], N)
         settled = len(std) > 0
         for i in range(len(std)):
             for j in range(i + 1):
                 settled &= abs((M[i, j] + M[j, i]) / 2 - N[i, j]) * std[i] * std[j] <= _SETTLED
         for i in range(n):
-            for j in range(n):
-                N[i, j] = (M[i, j] + M[j, i]) / 2
+            for j in range(i + 1):
+                N[i, j] = N[j, i] = (M[i, j] + M[j, i]) / 2
     return table
+
+
+@njit(cache=True, fastmath={"contract"})
+def _earlier(F: Transition, HF: Array, gain: Array, weight: Array, N: Array) -> Array:
+    """A matrix whose symmetric part is the ``N`` of one sample before.
+
+    ``Phi = band + U' V`` with ``U = [dense columns of F; -K']`` and ``V = [0 I; H F]``, so
+
+        M = band' N band + V' Y        Y = 2 U N band + (U N U' + W) V
+    """
+    band, dense = F
+    p, n = HF.shape
+    q, w = len(dense), len(band) // 2
+    U = np.zeros((q + p, n))
+    add_scaled(U[:q], 1.0, dense)
+    add_scaled(U[q:], -1.0, gain)
+    X = np.dot(U, N)
+    T = np.dot(X, U.T)
+    add_block(T, q, q, weight)
+    Y = np.dot(T[q:].T, HF)
+    add_block(Y, 0, n - q, T[:, :q])
+    X_band, N_band = np.empty_like(X), np.empty_like(N)
+    times_band(X, band, X_band)
+    add_scaled(Y, 2.0, X_band)
+    M = np.dot(HF.T, Y[q:])
+    add_scaled(M[n - q :], 1.0, Y[:q])
+    times_band(N, band, N_band)
+    for i in range(n):
+        for d in range(max(-w, -i), min(w, n - 1 - i) + 1):
+            entry = band[w + d, i]
+            if entry != 0:
+                for j in range(n):
+                    M[np.uint64(i + d), j] += entry * N_band[i, j]
+    return M
 
 
 class FixedLag:

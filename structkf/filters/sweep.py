@@ -8,6 +8,8 @@ cut into lanes of ``b`` samples, the state at the head of each lane follows from
 and all lanes then advance together, as products of matrices with matrices.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from numba import njit
 
@@ -32,33 +34,30 @@ class Sweep:
         y = np.require(y, float, "CW")
         estimates = np.empty((len(y), self._columns.stop - first))
         innovations = np.empty_like(y)
-        done = 0
-        while done < len(y):
-            lanes = min((len(y) - done) // _LANE, _MOST_LANES)
-            if gains.between is None or lanes < _FEWEST_LANES:
-                part, heads = slice(done, len(y)), np.array([z])
-            else:
-                part = slice(done, done + lanes * _LANE)
-                heads = self._heads(z, y[part].reshape(lanes, -1), gains.gain[0])
-            outputs = innovations[part], estimates[part]
-            _advance_lanes(
-                rule.transition, rule.prediction, gains.gain, y[part], heads, *outputs, first
-            )
-            z, done = heads[-1], part.stop
-        return estimates, innovations, z
+        lanes = len(y) // _LANE if gains.between is not None else 0
+        lanes *= lanes >= _FEWEST_LANES
+        heads = self._heads(z, y[: lanes * _LANE], gains.gain[0]) if lanes else np.array([z])
+        # The last head is that of the samples left over, which form one lane of their own.
+        for start, stop in pairwise([*range(0, lanes, _MOST_LANES), lanes, lanes + 1]):
+            part = slice(start * _LANE, stop * _LANE if stop <= lanes else None)
+            tables = y[part], heads[start:stop], innovations[part], estimates[part]
+            _advance_lanes(rule.transition, rule.prediction, gains.gain, *tables, first)
+        return estimates, innovations, heads[-1]
 
-    def _heads(self, z: Array, lanes: Array, gain: Array) -> Array:
+    def _heads(self, z: Array, y: Array, gain: Array) -> Array:
+        """The state before each lane of ``y``, and after the last."""
+        lanes = y.reshape(-1, _LANE * len(gain))
         if self._lifted is None or not np.array_equal(self._lifted[0], gain):
             jump, taps = self._rule.F.T - self._rule.prediction @ gain, gain
             while len(taps) < lanes.shape[1]:
                 jump, taps = jump @ jump, np.concatenate([taps @ jump, taps])
             self._lifted = gain, jump, taps
         _, jump, taps = self._lifted
-        heads = np.empty((len(lanes), len(z)))
+        heads = np.empty((len(lanes) + 1, len(z)))
         heads[0] = z
-        np.matmul(lanes[:-1], taps, out=heads[1:])
-        for lane in range(1, len(lanes)):
-            heads[lane] += heads[lane - 1] @ jump
+        np.matmul(lanes, taps, out=heads[1:])
+        for before, head in pairwise(heads):
+            head += before @ jump
         return heads
 
 
@@ -80,13 +79,13 @@ def _advance_lanes(
     for k in range(length):
         np.dot(Z, prediction, E)
         for lane in range(lanes):
-            reading, e, out = y[lane * length + k], E[lane], innovations[lane * length + k]
+            sample = np.uint64(lane * length + k)
             for i in range(p):
-                e[i] = out[i] = reading[i] - e[i]
+                E[lane, i] = innovations[sample, i] = y[sample, i] - E[lane, i]
         advance(F, Z, predicted)
         np.dot(E, gains[min(k, len(gains) - 1)], Z)
         add_scaled(Z, 1.0, predicted)
         for lane in range(lanes):
-            kept, out = Z[lane, first:], estimates[lane * length + k]
-            for i in range(len(out)):
-                out[i] = kept[i]
+            sample = np.uint64(lane * length + k)
+            for i in range(estimates.shape[1]):
+                estimates[sample, i] = Z[lane, np.uint64(first + i)]

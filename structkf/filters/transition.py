@@ -69,11 +69,9 @@ def advance(F: Transition, Z: Array, out: Array) -> None:
 
 
 @njit(cache=True, fastmath={"contract"})
-def retract(F: Transition, Z: Array, out: Array) -> None:
-    """``out = Z F``, which carries information one step back."""
-    band, dense = F
+def times_band(Z: Array, band: Array, out: Array) -> None:
+    """``out = Z F`` for the banded part of ``F``, which carries information one step back."""
     (rows, n), w = Z.shape, len(band) // 2
-    last = np.dot(Z, dense.T)
     below, middle, above = band[w - 1], band[w], band[w + 1]
     for r in range(rows):
         for i in range(n - 2):
@@ -85,8 +83,6 @@ def retract(F: Transition, Z: Array, out: Array) -> None:
             for i in range(n - d):
                 out[r, i + d] += band[w + d, i] * Z[r, i]
                 out[r, i] += band[w - d, i + d] * Z[r, i + d]
-        for i in range(len(dense)):
-            out[r, np.uint64(n - len(dense) + i)] += last[r, i]
 
 
 @njit(cache=True, fastmath={"contract"})
@@ -123,3 +119,11 @@ def add_scaled(out: Array, factor: float, Z: Array) -> None:
     target, source = out.reshape(-1), Z.reshape(-1)
     for i in range(len(target)):
         target[i] += factor * source[i]
+
+
+@njit(cache=True)
+def add_block(out: Array, row: int, column: int, block: Array) -> None:
+    """Add ``block`` to ``out`` from ``[row, column]`` on. A slice would take seconds to compile."""
+    for i in range(len(block)):
+        for j in range(block.shape[1]):
+            out[np.uint64(row + i), np.uint64(column + j)] += block[i, j]
