@@ -206,6 +206,8 @@ class Estimator(ABC):
         y = as_rows(measurements, self.system.output_count, "The measurements")
         if not len(y):
             raise InputError("The measurements hold no samples.")
+        if np.isnan(y[0]).all() and np.isnan(y).all():
+            raise InputError("Every reading is missing: the measurements hold nothing but NaN.")
         return y, as_known_inputs(known, len(y), len(self.system.known_inputs))
 
     def _superposition(self) -> Superposition | None:
