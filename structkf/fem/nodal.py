@@ -12,7 +12,7 @@ from structkf._values import Array, IndexArray, Mask, frozen, positive, settle
 from structkf.channels import Channel, Direction, Load, Pressure, unit_vector
 from structkf.errors import InputError, StructkfWarning, suggest
 from structkf.fem.mesh import Mesh
-from structkf.fem.nodal_dofs import DofMap
+from structkf.fem.nodal_dofs import DofMap, group_nodes
 from structkf.fem.nodal_labels import dof_table, find_labels, node_labels, parse_label
 from structkf.fem.nodal_space import NodalSpace
 from structkf.fem.structure import Body, Field
@@ -148,15 +148,12 @@ class NodalBody(Body):
         """The nodal forces of a unit load. A pressure acts along the surface's normal."""
         if not isinstance(load, Pressure):
             return super().load_vector(load)
-        mesh, loaded = self.mesh, np.full(len(self.coordinates), load.region is None)
+        loaded = np.ones(len(self.coordinates), dtype=bool)
         if load.region is not None:
-            if (name := str(load.region)) not in (
-                groups := {**mesh.node_groups, **mesh.cell_groups}
-            ):
+            name, groups = str(load.region), {**self.mesh.node_groups, **self.mesh.cell_groups}
+            if name not in groups:
                 raise InputError(f"{load.title} needs a mesh group. {suggest(name, groups)}")
-            for kind, cells in mesh.cell_groups.get(name, {}).items():
-                loaded[mesh.cells[kind][cells]] = True
-            loaded[mesh.node_groups.get(name, [])] = True
+            loaded = group_nodes(self.mesh, name)
         forces = self._space.surface.pressure_forces(loaded)
         if load.direction is not None or not forces.any():
             raise InputError(f"{load.title} needs faces of the mesh to act on, and no direction.")

@@ -56,6 +56,15 @@ class DofMap:
         return self.axes[np.arange(len(own)), own]
 
 
+def group_nodes(mesh: Mesh, name: str) -> Mask:
+    """The nodes of a group of nodes or of cells."""
+    members = np.zeros(len(mesh.points), dtype=bool)
+    members[mesh.node_groups.get(name, [])] = True
+    for kind, cells in mesh.cell_groups.get(name, {}).items():
+        members[mesh.cells[kind][cells]] = True
+    return members
+
+
 def restricted(mesh: Mesh, kept: Mask) -> Mesh:
     """The ``kept`` nodes, with the cells that they complete, at first order if need be."""
     index = np.where(kept, np.cumsum(kept) - 1, -1)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from structkf.errors import StructkfWarning
 from structkf.io._hdf5 import is_hdf5
-from structkf.io._reading import reading
+from structkf.io._reading import FormatError, reading
 from structkf.io.atomic import FilePath
 from structkf.io.matrices.entries import Listed
 from structkf.io.matrices.mat import mat_variables
@@ -26,7 +26,7 @@ from structkf.io.modes.uff import uff_modes
 from structkf.io.store import FORMAT, load
 from structkf.io.summary import plain
 
-_DECK = re.compile(rb"^(GRID[ ,*\t]|BEGIN +BULK|CEND\s)", re.I | re.M)
+_DECK = re.compile(rb"^(GRID[ ,*\t]+\d+[ ,\t]|BEGIN +BULK|CEND\s)", re.I | re.M)
 
 
 def describe_model_file(path: FilePath) -> dict[str, Any] | None:
@@ -107,7 +107,10 @@ def _universal(file: Path) -> dict[str, Any] | None:
 
 def _matlab(file: Path) -> dict[str, Any] | None:
     """A record's variables are long and narrow, and a model's are sparse or square."""
-    found = mat_variables(file)
+    try:
+        found = mat_variables(file)
+    except FormatError:  # past the limits of a matrix, which a long record may well be
+        return None
     largest = max(found.values(), key=lambda value: value.size, default=np.empty((0, 1)))
     if not any(map(sparse.issparse, found.values())) and not 1 < len(largest) == largest.shape[1]:
         return None

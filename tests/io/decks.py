@@ -84,6 +84,10 @@ ABAQUS = """\
 3, 1., 90., 2.
 *ELEMENT, TYPE=B32
 1, 1, 2, 3
+*ELEMENT, TYPE=MASS, ELSET=Lump
+2, 3
+*ELSET, ELSET=Whole
+1, Lump
 *END PART
 *Assembly, name=Assembly
 *Instance, name=Floor, part=Panel

@@ -219,6 +219,23 @@ def test_without_a_map_places_are_the_files_row_numbers():
         structure.load_vector(Force("f", 4))
 
 
+@pytest.mark.parametrize("fixed", ["wall", ["1Z+"], [1]])
+def test_supports_are_added_by_group_label_or_node(fixed):
+    free = np.pad(K, (1, 0)) + 150 * np.array([[1, -1, 0], [-1, 0, 0], [0, 0, 0]])
+    mesh = Mesh(np.eye(3), {}, node_groups={"wall": [0]})
+    held = read_matrices(np.eye(3), free, dofs=["1Z", "2Z", "3Z"], mesh=mesh, fixed=fixed)
+    np.testing.assert_array_equal(held.stiffness.toarray(), K)
+
+
+@pytest.mark.filterwarnings("ignore:CalculiX")
+@pytest.mark.parametrize(("name", "along"), [("k.mtx", "y"), ("k.sti", "x")])
+def test_abaqus_matrices_follow_a_nodes_own_axes_and_calculix_ones_do_not(tmp_path, name, along):
+    (tmp_path / name).write_text("1 1 5.\n")
+    (tmp_path / "m.inp").write_text("*NODE,NSET=N\n1,0,0\n*TRANSFORM,NSET=N\n0,1,0,-1,0,0\n")
+    one = read_matrices([[1]], tmp_path / name, dofs=["1.1"], mesh=tmp_path / "m.inp")
+    assert one.load_vector(Force("f", "1", direction=along)).tolist() == [1]
+
+
 def test_nodes_condensed_away_are_not_taken_for_supports():
     mesh = Mesh(np.arange(6.0)[:, None], {"line": np.c_[:5, 1:6]})
     with pytest.warns(StructkfWarning, match="reduced"):
@@ -253,6 +270,7 @@ def test_asymmetry_is_mended_only_where_that_is_safe():
         ({"damping": 0.02}, "ratios to modal_model"),
         ({"dofs": ["1Z"]}, "DOF map has 1 entries"),
         ({"dofs": ["1Z", "2Q"]}, '"2Q"'),
+        ({"fixed": ["1X"]}, "names no DOF"),
         ({"units": "mm-ton"}, '"mm-tonne"'),
         ({"mesh": Mesh(np.eye(3), {})}, "Give dofs"),
         ({"mesh": Mesh(np.eye(3), {}), "dofs": ["1Z", "9Z"]}, "such as 9"),

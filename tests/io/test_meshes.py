@@ -3,6 +3,7 @@ import contextlib
 import meshio
 import numpy as np
 import pytest
+import scipy.io
 from hypothesis import given, strategies as st
 
 from structkf.errors import InputError, StructkfWarning
@@ -180,6 +181,12 @@ def test_vtu_regions_become_groups(tmp_path):
     assert list(mesh.cell_groups) == ["MaterialIds 1", "MaterialIds 2"]
     second = mesh.cells["triangle"][mesh.cell_groups["MaterialIds 2"]["triangle"]]
     assert mesh.labels[second].tolist() == [[8, 7, 6]]
+
+
+def test_a_record_in_a_file_named_like_a_model_is_left_to_the_record_reader(write, tmp_path):
+    assert describe_model_file(write("run.dat", "Grid spacing 5\ntime,a\n0,1\n")) is None
+    scipy.io.savemat(tmp_path / "run.mat", {"a": np.zeros(6_000_000, np.int8)})
+    assert describe_model_file(tmp_path / "run.mat") is None
 
 
 def test_included_files_are_read(write):

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,12 @@ from structkf._values import IndexArray
 from structkf.errors import InputError, suggest
 from structkf.fem.imported import ImportedStructure, symmetric_matrix
 from structkf.fem.mesh import Mesh
-from structkf.fem.nodal_labels import COMPONENTS, dof_table, find_labels, node_labels
+from structkf.fem.nodal_labels import dof_table, find_labels
 from structkf.io._reading import FormatError, reading, warn, whole
 from structkf.io.atomic import FilePath
 from structkf.io.matrices.entries import Listed
 from structkf.io.matrices.mat import read_mat
+from structkf.io.matrices.nodes import assumed_dofs, held_dofs, without_condensed_nodes
 from structkf.io.matrices.op4 import read_op4
 from structkf.io.matrices.text import read_dof_map, read_text_matrix
 from structkf.io.meshes.builder import Geometry
@@ -49,6 +51,7 @@ def read_matrices(
     dofs: Any = None,
     mesh: FilePath | Mesh | None = None,
     units: str = "SI",
+    fixed: Sequence[str | int] = (),
     thickness: float | None = None,
 ) -> ImportedStructure:
     """A structure from the matrices of another program.
@@ -57,24 +60,27 @@ def read_matrices(
     not a usual one such as ``K`` or ``KXX``. ``dofs`` names the rows, by a file or a list of labels
     such as ``"101Z+"``; Abaqus and CalculiX files bring their own. Without it the rows run through
     the nodes of ``mesh`` in ascending order, or with no mesh each row is a node. ``units``, such as
-    ``"mm-tonne"``, are those of the matrices and of a mesh's file. ``thickness`` in metres is that
-    of the shells, for strain.
+    ``"mm-tonne"``, are those of the matrices, and of a mesh's file that names none. ``fixed`` adds
+    supports, each a mesh group, a node's number or a label. ``thickness`` in metres is that of the
+    shells, for strain.
     """
     system = unit_system(units)
     sources = {"mass": mass, "stiffness": stiffness}
     if damping is not None:
         sources["damping"] = damping
     listed = {role: _listed(source, role) for role, source in sources.items()}
-    geometry = None if mesh is None else read_geometry(mesh, system.length)
+    geometry = None if mesh is None else read_geometry(mesh, otherwise=system.length)
     table = _dof_map(listed, dofs, stiffness)
     matrices = _of_one_size(listed, table)
     if table is None:
-        table = _assumed_dofs(matrices["mass"].shape[0], geometry)
+        table = assumed_dofs(matrices["mass"].shape[0], geometry)
     elif len(np.unique(table, axis=0)) < len(table):
         warn("The DOF map repeats labels, as for the faces of a CalculiX shell. Each is averaged.")
 
     k, m = matrices["stiffness"].diagonal(), matrices["mass"].diagonal()
-    free = np.flatnonzero((k < _PENALTY) & ((k != 0) | (m != 0)))
+    free = np.flatnonzero(
+        (k < _PENALTY) & ((k != 0) | (m != 0)) & ~held_dofs(table, fixed, geometry)
+    )
     if not free.size:
         raise InputError("Every DOF of the matrices is fixed or empty.")
     # Energy has the unit mass x length^2, and a translation takes one length out of it.
@@ -83,7 +89,10 @@ def read_matrices(
     in_si.setdefault("damping", csr_array((len(free), len(free))))
     if geometry is None:
         return ImportedStructure(table[free], thickness=thickness, **in_si)
-    geometry = _without_condensed_nodes(geometry, table)
+    if geometry.axes is not None and _is_calculix(stiffness):
+        warn("CalculiX matrices are taken to be along the global axes, whatever *TRANSFORM says.")
+        geometry = Geometry(geometry.mesh)
+    geometry = without_condensed_nodes(geometry, table)
     return ImportedStructure(
         table[free], geometry.mesh, axes=geometry.axes, thickness=thickness, **in_si
     )
@@ -132,6 +141,10 @@ def _split(source: FilePath) -> tuple[str, str]:
     return (match[1], match[2]) if match else (os.fspath(source), "")
 
 
+def _is_calculix(stiffness: Any) -> bool:
+    return isinstance(stiffness, str | os.PathLike) and Path(stiffness).suffix.lower() == ".sti"
+
+
 def _dof_map(listed: dict[str, Listed], dofs: Any, stiffness: Any) -> IndexArray | None:
     if own := [item.dofs for item in listed.values() if item.dofs is not None]:
         if dofs is not None or len(own) < len(listed):
@@ -140,7 +153,7 @@ def _dof_map(listed: dict[str, Listed], dofs: Any, stiffness: Any) -> IndexArray
                 "needs no DOF map."
             )
         return np.unique(np.vstack(own), axis=0)
-    if dofs is None and str(stiffness).lower().endswith(".sti"):
+    if dofs is None and _is_calculix(stiffness):
         dofs = beside if (beside := Path(stiffness).with_suffix(".dof")).is_file() else None
     if not isinstance(dofs, str | os.PathLike):
         return None if dofs is None else dof_table(dofs)
@@ -176,40 +189,3 @@ def _of_one_size(listed: dict[str, Listed], table: IndexArray | None) -> dict[st
             raise InputError(f"The sizes differ: {', '.join(said)}. Are all from the same model?")
         matrices[role] = coo_array((A.data, (index[A.row], index[A.col])), (size, size)).tocsr()
     return matrices
-
-
-def _assumed_dofs(size: int, geometry: Geometry | None) -> IndexArray:
-    if geometry is None:
-        return np.column_stack([np.arange(1, size + 1), np.full(size, 3)])
-    mesh, labels = geometry.mesh, node_labels(geometry.mesh)
-    for nodes in (labels, labels[_in_cells(mesh)]):
-        if nodes.size and size in (3 * nodes.size, 6 * nodes.size):
-            each = size // nodes.size
-            listed = ", ".join(COMPONENTS[:each])
-            warn(f"There is no DOF map, so the rows are taken as {listed} of each node in turn.")
-            return np.column_stack([np.sort(nodes).repeat(each), np.arange(size) % each + 1])
-    raise InputError(
-        f"The matrices have {size} rows, which is not 3 or 6 for each of the mesh's {labels.size} "
-        "nodes. Give dofs, the node and component of each row."
-    )
-
-
-def _in_cells(mesh: Mesh) -> IndexArray:
-    return np.unique(np.concatenate([np.empty(0, np.int64), *map(np.ravel, mesh.cells.values())]))
-
-
-def _without_condensed_nodes(geometry: Geometry, table: IndexArray) -> Geometry:
-    """A node with no DOFs is a support, unless most are such, as in a reduced model. A node in no
-    cell and with no DOFs is nothing."""
-    kept = np.isin(node_labels(geometry.mesh), table[:, 0])
-    used = _in_cells(geometry.mesh)
-    if not kept.any():
-        return geometry
-    if used.size and kept[used].mean() < 0.5:
-        warn(
-            f"Only {kept.sum()} of the mesh's {kept.size} nodes have DOFs, so the model is taken "
-            "for a reduced one. Sensors and forces can sit only on those nodes and their cells."
-        )
-    else:
-        kept[used] = True
-    return geometry.restricted(kept)

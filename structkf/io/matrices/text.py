@@ -16,7 +16,6 @@ _BANNER = re.compile(r"\s*%+\s*MatrixMarket[ \t]+matrix[ \t]+(\w+)[ \t]+(\w+)[ \
 # A spreadsheet's #N/A or #DIV/0! is a lost value, and no comment.
 _COMMENT = re.compile(r"^[ \t]*(?:%|\*\*|#(?!N/A|[A-Z/0]+[!?])).*", re.M)
 _TITLES = re.compile(r"\A(?:(?:[^\d\n]*|[ \t]*[^\W\d][^,;\t\n]*[,;\t]*)\n)+")
-_TABLES = (".csv", ".tsv", ".txt")
 
 
 def read_text_matrix(path: Path) -> Listed:
@@ -33,7 +32,7 @@ def read_text_matrix(path: Path) -> Listed:
         )
     table = _table(text)
     count, width = table.shape
-    if count == width and (width not in (3, 5) or path.suffix.lower() in _TABLES):
+    if count == width and not _is_listing(table):
         return Listed(sparse.csr_array(table))
     if width == 5:
         pairs = whole(table[:, :4], "nodes and components").reshape(-1, 2)
@@ -94,6 +93,13 @@ def _table(text: str) -> Array:
     if values.size != width * (1 + len(re.findall(r"\n(?=[ \t]*\S)", text))):
         raise FormatError(f"not all of its lines have {width} numbers. Is it cut short?")
     return values.reshape(-1, width)
+
+
+def _is_listing(square: Array) -> bool:
+    """Whether as many lines as fields are a list of entries after all."""
+    index = square[:, :-1]
+    numbered = len(square) in (3, 5) and index.all() and (index == index.round()).all()
+    return bool(numbered and (square != square.T).any())
 
 
 def _mirrored_once(matrix: sparse.csr_array, sign: int = 1) -> sparse.csr_array:

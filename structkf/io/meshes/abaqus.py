@@ -147,6 +147,7 @@ class _Deck:
         name = options["TYPE"].upper()
         shape = next((shape for pattern, shape in _TYPES.items() if re.match(pattern, name)), None)
         if shape is None:
+            self.part.sets.setdefault(self._key("ELSET", options.get("ELSET", "")), [])
             if not name.startswith(_POINTLIKE):
                 self.builder.skipped[name] += len(re.findall(r"\w[ \t]*$", data, re.M))
             return

@@ -34,11 +34,17 @@ def read_mesh(path: FilePath, *, unit: str | None = None) -> Mesh:
     return read_geometry(path, None if unit is None else length_in_metres(unit)).mesh
 
 
-def read_geometry(source: FilePath | Mesh, length: float | None = None) -> Geometry:
-    """A file's mesh in metres, with its nodes' axes. A ``Mesh`` is in metres already."""
+def read_geometry(
+    source: FilePath | Mesh, length: float | None = None, *, otherwise: float | None = None
+) -> Geometry:
+    """A file's mesh in metres, with its nodes' axes. A ``Mesh`` is in metres already.
+
+    The unit in metres is ``length``, or else the one that the file names, or else ``otherwise``.
+    """
     if isinstance(source, Mesh):
         return Geometry(source)
     with reading(source, "a mesh") as file:
         if (reader := _READERS.get(file.suffix.lower())) is None:
             raise FormatError(f"the name of a mesh's file ends in {', '.join(MESH_SUFFIXES)}.")
-        return reader(file).in_metres(length)
+        geometry = reader(file)
+        return geometry.in_metres(length or geometry.length or otherwise)

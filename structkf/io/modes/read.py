@@ -59,7 +59,7 @@ def read_modes(
     if mesh is None:
         geometry = None if modes.geometry is None else modes.geometry.in_metres(length)
     else:
-        geometry = read_geometry(mesh, length)
+        geometry = read_geometry(mesh, otherwise=length)
 
     f = _frequencies(modes, frequencies)
     kept = _lowest(f, count, max_frequency)
