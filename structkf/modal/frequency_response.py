@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from structkf._values import Array, ComplexArray, frozen
-from structkf.channels import Channel, Load, Sensor
-from structkf.errors import InputError, suggest
+from structkf.channels import Load, Sensor
+from structkf.errors import InputError
 from structkf.modal.measured import MeasuredModel
 from structkf.modal.model import ModalModel
 
@@ -59,14 +59,7 @@ def _measured(
             f"A measured model knows nothing above {0.5 / model.step:g} Hz, half the sample rate "
             "of its calibration. Ask for lower frequencies."
         )
-    rows = [_calibrated(sensor, model.sensors) for sensor in sensors]
+    rows = [model.index(sensor) for sensor in sensors]
     z = np.exp(2j * np.pi * f * model.step)
     H = np.stack([transfer.response(z)[:, rows] for transfer in model.transfers], axis=-1)
-    return H[..., [_calibrated(load, model.forces) for load in loads]]
-
-
-def _calibrated(channel: Channel, calibrated: Sequence[Channel]) -> int:
-    names = [other.name for other in calibrated]
-    if channel.name not in names:
-        raise InputError(f"{channel.title} was not calibrated. {suggest(channel.name, names)}")
-    return names.index(channel.name)
+    return H[..., [model.index(load) for load in loads]]

@@ -86,6 +86,8 @@ def identify_from_frequency_responses(
 
 def at_step(model: MeasuredModel, step: float) -> MeasuredModel:
     """The model for another time step, fitted to its own response over the calibrated band."""
+    if np.isclose(step, model.step, rtol=1e-5, atol=0):
+        return model
     transfers = []
     for force, old in zip(model.forces, model.transfers, strict=True):
         top = min(1.25 * old.band[1], 0.49 / model.step, 0.49 / step)

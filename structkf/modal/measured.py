@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from structkf._values import Array, ComplexArray
-from structkf.channels import Load, Sensor
+from structkf.channels import Channel, Load, Sensor
+from structkf.errors import InputError, suggest
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,16 @@ class MeasuredModel:
     def damping_ratios(self) -> Array:
         """The damping ratio at each of ``frequencies``."""
         return -self._modes.real / np.abs(self._modes)
+
+    def index(self, channel: Channel) -> int:
+        """Which of the calibrated sensors or forces has this one's name."""
+        names = [c.name for c in (self.sensors if isinstance(channel, Sensor) else self.forces)]
+        if channel.name not in names:
+            raise InputError(
+                f"{channel.title} was not in the calibration, and a measured model knows no other "
+                f"points. {suggest(channel.name, names)}"
+            )
+        return names.index(channel.name)
 
     @property
     def _modes(self) -> ComplexArray:

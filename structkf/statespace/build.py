@@ -67,6 +67,11 @@ def state_space(
     return replace(system, sensors=sensors, loads=loads)
 
 
+def is_nonlinear(model: Model) -> bool:
+    """Whether the model is a chain with non-linear springs, which no state space describes."""
+    return not getattr(model, "linear", True)
+
+
 def largest_step(cutoff_frequency: float, tolerance: float = 0.01) -> float:
     """The time step that resolves a force up to ``cutoff_frequency`` Hz to within ``tolerance``.
 

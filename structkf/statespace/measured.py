@@ -6,8 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from structkf._values import Array
-from structkf.channels import Channel, Load, Sensor
-from structkf.errors import InputError, suggest
+from structkf.channels import Load, Sensor
 from structkf.modal.identification import at_step
 from structkf.modal.measured import MeasuredModel, Transfer
 from structkf.statespace.system import StateSpace
@@ -17,22 +16,11 @@ def measured_state_space(
     model: MeasuredModel, sensors: Sequence[Sensor], loads: Sequence[Load], step: float
 ) -> StateSpace:
     """One real 2 x 2 block for each complex mode of each force."""
-    if not np.isclose(step, model.step, rtol=1e-4, atol=0):
-        model = at_step(model, step)
-    rows = [_find(sensor, model.sensors) for sensor in sensors]
-    parts = [_realise(model.transfers[_find(load, model.forces)]) for load in loads]
+    model = at_step(model, step)
+    rows = [model.index(sensor) for sensor in sensors]
+    parts = [_realise(model.transfers[model.index(load)]) for load in loads]
     A, B, C, D = zip(*parts, strict=True)
     return StateSpace(block_diag(*A), block_diag(*B), np.hstack(C)[rows], np.hstack(D)[rows], step)
-
-
-def _find(channel: Channel, calibrated: Sequence[Channel]) -> int:
-    names = [other.name for other in calibrated]
-    if channel.name not in names:
-        raise InputError(
-            f"{channel.title} was not in the calibration, and a measured model knows no other "
-            f"points. {suggest(channel.name, names)}"
-        )
-    return names.index(channel.name)
 
 
 def _realise(transfer: Transfer) -> tuple[Array, Array, Array, Array]:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from structkf._values import Array
-from structkf.channels import BaseAcceleration, Load, Sensor
+from structkf.channels import Load, Sensor
 from structkf.errors import InputError
-from structkf.fem.structure import Body, Structure
-from structkf.modal.model import ModalModel
+from structkf.fem.structure import Structure
+from structkf.modal.model import ModalModel, base_feedthrough
 from structkf.statespace.system import ContinuousSystem
 
 MAX_COORDINATES = 2500
@@ -54,17 +54,12 @@ class Motion:
 def modal_motion(model: ModalModel, sensors: Sequence[Sensor], loads: Sequence[Load]) -> Motion:
     """The equations in the model's modal coordinates."""
     _refuse_oversize(model.mode_count, "modes", "Keep fewer modes.")
-    direct = _base_feedthrough(model.body, sensors, loads)
-    static = [i for i, sensor in enumerate(sensors) if _derivative(sensor) == 0]
-    if static and model.static_correction:
-        rows = np.array([model.body.sensor_row(sensors[i]) for i in static])
-        direct[static] += rows @ model.residual_shapes(loads)
     return Motion(
         W=np.diag(model.angular_frequencies**2),
         Z=model.damping_matrix,
         L=model.load_shapes(loads).T,
         S=_by_derivative(model.sensor_shapes(sensors), sensors),
-        direct=direct,
+        direct=model.feedthrough(sensors, loads),
     )
 
 
@@ -87,7 +82,7 @@ def physical_motion(
         Z=np.linalg.solve(M, structure.damping.toarray()),
         L=np.linalg.solve(M, f),
         S=_by_derivative(rows, sensors),
-        direct=_base_feedthrough(structure, sensors, loads),
+        direct=base_feedthrough(structure, sensors, loads),
     )
 
 
@@ -108,15 +103,3 @@ def _by_derivative(rows: Array, sensors: Sequence[Sensor]) -> Array:
     for i, sensor in enumerate(sensors):
         S[_derivative(sensor), i] = rows[i]
     return S
-
-
-def _base_feedthrough(body: Body, sensors: Sequence[Sensor], loads: Sequence[Load]) -> Array:
-    """The coordinates move with the base, so an accelerometer reads the base's motion as well."""
-    direct = np.zeros((len(sensors), len(loads)))
-    for j, load in enumerate(loads):
-        for i, sensor in enumerate(sensors):
-            if isinstance(load, BaseAcceleration) and sensor.quantity == "acceleration":
-                point, direction = body.place(sensor)
-                along = body.directions(point, direction)[0]
-                direct[i, j] = along @ body.directions(point, load.direction)[0]
-    return direct

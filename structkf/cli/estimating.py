@@ -1,0 +1,165 @@
+"""The commands that estimate forces."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from structkf.cli.terminal import (
+    AsJson,
+    CaseFile,
+    Data,
+    MethodName,
+    Report,
+    say,
+    say_json,
+    say_table,
+    warn,
+    working,
+)
+
+if TYPE_CHECKING:
+    from structkf.estimation.result import ForceHistory, Result
+
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+_SHOWN = 5
+
+
+def demo(out: Out = Path("structkf-demo")) -> None:
+    """Simulate a hit on a plate, and find it again."""
+    from structkf.workflow.examples import write_demo
+
+    with working("Simulating"):
+        case, truth = write_demo(out)
+    say(f"Wrote {case} and its simulated record. {truth}\n")
+    estimate(case, out)
+
+
+def estimate(
+    case: CaseFile,
+    out: Out,
+    data: Data = None,
+    method: MethodName = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html.")] = False,
+    chunked: Annotated[
+        bool, typer.Option("--chunked", help="Filter file to file, as is done past 250 MB.")
+    ] = False,
+) -> None:
+    """Estimate the force from a record."""
+    from structkf.workflow.case import read_case
+    from structkf.workflow.chunked import estimate_in_chunks, is_long
+    from structkf.workflow.outputs import finish_outputs, require_folder, write_outputs
+
+    job = read_case(case, data=data, method=method)
+    require_folder(out, job.record_file)
+    with working("Estimating") as progress:
+        if chunked or is_long(job):
+            result, write = estimate_in_chunks(job, out, progress), finish_outputs
+        else:
+            result, write = job.estimate(progress=progress), write_outputs
+    with working("Writing"):
+        report = write(result, out, report=not no_report, title=job.record_file.name)
+    _say_result(result)
+    say(f"Results: {out}")
+    if report:
+        say(f"Report:  {report}")
+
+
+def _say_result(result: "Result") -> None:
+    acting = [force for force in result.forces if force.peak]
+    for force in acting[:_SHOWN]:
+        say(_sentence(force))
+    if len(acting) > _SHOWN:
+        say(f"{len(acting) - _SHOWN} weaker forces are in summary.json.")
+    if not acting:
+        say("No force stands out from the noise.")
+    warn(result.warnings)
+
+
+def _sentence(force: "ForceHistory") -> str:
+    at = force.at
+    where = "" if at is None else f" at {at}"
+    if isinstance(at, tuple):
+        where = f" at ({', '.join(f'{x:.4g}' for x in at)})"
+    return (
+        f"{force.name}{where}: peak {force.peak:.4g} +/- {1.96 * force.peak_std:.2g} "
+        f"{force.load.si_unit} (95 %) at {force.peak_time:.6g} s"
+    )
+
+
+def compare(
+    case: CaseFile,
+    methods: Annotated[
+        list[str] | None,
+        typer.Option("--methods", "--method", help="Such as auto,akf,gdf. By default seven."),
+    ] = None,
+    reference: Annotated[
+        Path | None,
+        typer.Option(help="A record of the true forces. By default the record's own channels."),
+    ] = None,
+    data: Data = None,
+    report: Report = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run several methods, and tabulate them."""
+    from structkf.errors import EstimationError
+    from structkf.workflow.case import read_case
+    from structkf.workflow.outputs import write_page
+    from structkf.workflow.studies import compare_case
+
+    names = [name for given in methods or () for name in given.split(",") if name.strip()]
+    with working("Comparing"):
+        comparison = compare_case(read_case(case, data=data), names, reference)
+    rows = comparison.rows()
+    doubts = {method: result.warnings for method, result in comparison.results.items()}
+    if as_json:
+        say_json({"methods": rows, "failures": comparison.failures, "warnings": doubts})
+    else:
+        shares = ("misfit", "error", "peak_error", "correlation", "gre")
+        for row in rows:
+            row |= {key: f"{row[key]:.2%}" for key in shares if key in row}
+            row["seconds"] = f"{row['seconds']:.1f}"
+        if rows:
+            say_table(list(rows[0]), [list(row.values()) for row in rows])
+        warn(f"{method}: {text}" for method, texts in doubts.items() for text in texts)
+        for method, reason in comparison.failures.items():
+            say(f"{method} gave no estimate: {reason}")
+    if not rows:
+        raise EstimationError("No method gave an estimate.")
+    if report:
+        from structkf import viz
+
+        write_page(lambda: viz.comparison_report(comparison, title=case.name), report)
+
+
+def batch(
+    case: CaseFile,
+    files: Annotated[list[Path], typer.Argument(help="The records.", show_default=False)],
+    out: Out = Path("structkf-batch"),
+    method: MethodName = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Local processes. By default one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster instead.")
+    ] = None,
+    reports: Annotated[bool, typer.Option("--reports", help="A report for each record.")] = False,
+) -> None:
+    """Estimate many records with one model. Run it again to resume."""
+    from structkf.errors import EstimationError
+    from structkf.workflow.batch import TABLE, run_batch
+    from structkf.workflow.case import read_case
+
+    job = read_case(case, method=method)
+    with working("Estimating") as progress:
+        rows = run_batch(
+            job, files, out, workers=workers, scheduler=scheduler, report=reports, progress=progress
+        )
+    columns = ["file", "status", "force", "at", "peak", "peak_time"]
+    say_table(columns, ([Path(row["file"]).name, *(row[c] for c in columns[1:])] for row in rows))
+    say(f"Table: {out / TABLE}")
+    if doubtful := sum(bool(row["warnings"]) for row in rows):
+        warn([f"{doubtful} of the estimates have warnings, which are in the table."])
+    if failed := [row for row in rows if row["status"] != "done"]:
+        reasons = "".join(f"\n{Path(row['file']).name}: {row['message']}" for row in failed[:10])
+        raise EstimationError(f"{len(failed)} of {len(rows)} records gave no estimate.{reasons}")

@@ -1,0 +1,66 @@
+"""What the commands share: their arguments, and how they print."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+CaseFile = Annotated[
+    Path, typer.Argument(metavar="CASE", help="The case file.", show_default=False)
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+Data = Annotated[Path | None, typer.Option(help="A record, in place of the case's own.")]
+MethodName = Annotated[str | None, typer.Option(help="auto, akf, dkf, gdf, mvu, cbf, enakf, ...")]
+Report = Annotated[Path | None, typer.Option(help="Also write an HTML report to this file.")]
+
+
+def say(text: object = "", *, error: bool = False) -> None:
+    """Print plain text. Names from files cannot steer the terminal, nor fail to encode."""
+    stream = sys.stderr if error else sys.stdout
+    line = "".join(c if c.isprintable() or c == "\n" else " " for c in str(text))
+    encoding = stream.encoding or "utf-8"
+    print(line.encode(encoding, "backslashreplace").decode(encoding), file=stream)
+
+
+def warn(texts: Iterable[str]) -> None:
+    """Print warnings on standard error."""
+    for text in texts:
+        say(f"Warning: {text}", error=True)
+
+
+def say_json(value: Any) -> None:
+    """Print strict JSON."""
+    from structkf.io.summary import plain
+
+    print(json.dumps(plain(value), indent=2, allow_nan=False))
+
+
+def say_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Print aligned columns, with numbers to five digits."""
+    cells = [list(header), *([_cell(value) for value in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def _cell(value: Any) -> str:
+    return f"{value:.5g}" if isinstance(value, float) else "-" if value is None else str(value)
+
+
+@contextmanager
+def working(label: str) -> Iterator[Callable[[int, int], object] | None]:
+    """Show that work goes on, and how far it is if told. Only a terminal sees it."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress, TimeElapsedColumn
+
+    columns = (*Progress.get_default_columns()[:-1], TimeElapsedColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

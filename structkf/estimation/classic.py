@@ -1,0 +1,201 @@
+"""A named filter, run on a record and dressed as a result."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from structkf._values import Array
+from structkf.channels import Load, Sensor
+from structkf.estimation.filter_setup import build_filter
+from structkf.estimation.result import ForceHistory, ResponseHistory, Result
+from structkf.estimation.tuning import tune
+from structkf.estimation.virtual import (
+    fitted_response,
+    histories,
+    modal_motion_of,
+    virtual_histories,
+)
+from structkf.filters.base import Estimator, Progress
+from structkf.filters.estimate import Estimate, TuningCurve
+from structkf.filters.noise import noise_variance
+from structkf.filters.registry import make_filter
+from structkf.record import Record
+from structkf.statespace.build import Discretization, Model, is_nonlinear
+from structkf.statespace.response import response
+
+# Past this many values of state, a result keeps the forces and the fit but not the motion.
+_MOST_STATE_VALUES = 10**7
+_CHECKED_SAMPLES = 2**15
+
+
+@dataclass(frozen=True, eq=False)
+class NamedFilter:
+    """A filter with the model behind it, which turns its states into responses."""
+
+    method: str
+    model: Model
+    estimator: Estimator
+    discretization: Discretization
+    virtual: Sequence[Sensor] = ()
+    curve: TuningCurve | None = None
+    choices: Sequence[str] = ()
+
+    @classmethod
+    def of(
+        cls,
+        method: str,
+        model: Model,
+        sensors: Sequence[Sensor],
+        loads: Sequence[Load],
+        sample_rate: float,
+        *,
+        discretization: Discretization | None,
+        virtual: Sequence[Sensor],
+        options: Mapping[str, Any],
+    ) -> "NamedFilter":
+        """Without accelerometers the default is the zero-order hold, as in ``build_filter``."""
+        if discretization is None:
+            felt_at_once = any(sensor.quantity == "acceleration" for sensor in sensors)
+            discretization = "foh" if felt_at_once else "zoh"
+        options = {**options, "keep_states": True}
+        if is_nonlinear(model):
+            from structkf.statespace.nonlinear import NonlinearSystem
+
+            system = NonlinearSystem(model, sensors, loads, sample_rate, discretization)  # type: ignore[arg-type]
+            estimator = make_filter(method, system, **options)
+        else:
+            estimator = build_filter(
+                method, model, sensors, loads, sample_rate, discretization, **options
+            )
+        return cls(method, model, estimator, discretization, virtual)
+
+    def tuned(self, record: Record, criterion: str | None = None) -> "NamedFilter":
+        """With every missing variance taken from ``record``, the force's by ``criterion``."""
+        estimator, curve, choices = self.estimator, None, []
+        if missing := estimator.missing_variances:
+            choices.append(f"Estimated from the record: {', '.join(missing)}.")
+        if criterion:
+            estimator, curve = tune(estimator, *self.readings(record), criterion=criterion)
+            choices.append(f'The force variance was chosen by the criterion "{criterion}".')
+        estimator = estimator.tuned(*self.readings(record))
+        return replace(self, estimator=estimator, curve=curve, choices=choices)
+
+    def readings(self, record: Record) -> tuple[Array, Array | None]:
+        """The record's readings of the sensors, and of the known loads."""
+        system = self.estimator.system
+        known = [load for load in system.loads if load.known]
+        return record.readings(system.sensors), record.readings(known) if known else None
+
+    def run(self, record: Record, *, smooth: bool, progress: Progress | None) -> Result:
+        """Filter or smooth a whole record."""
+        estimator, (y, known) = self.estimator, self.readings(record)
+        choices = [f"{estimator.title} {'smoothed' if smooth else 'filtered'} the record."]
+        parts: Iterable[Estimate]
+        if smooth or len(y) * estimator.system.state_count <= _MOST_STATE_VALUES:
+            parts = [(estimator.smooth if smooth else estimator.run)(y, known, progress=progress)]
+        else:
+            parts = self._streamed(y, known, progress)
+            choices.append("The record is long, so the structure's motion was not kept.")
+        result = self.result(record, parts)
+        return replace(
+            result,
+            warnings=(*result.warnings, *self._unexplained(result, known)),
+            choices=(*choices, *result.choices),
+            settings={**result.settings, "smooth": smooth},
+        )
+
+    def result(self, record: Record, parts: Iterable[Estimate]) -> Result:
+        """The result for consecutive estimates that cover ``record``."""
+        system, time, (y, known) = self.estimator.system, record.time, self.readings(record)
+        fitted, probes = np.empty_like(y), np.empty((2, len(y), len(self.virtual)))
+        light, motion, rows = [], None, slice(0, 0)
+        for part in filter(len, parts):
+            rows = slice(rows.stop, rows.stop + len(part))
+            inputs = None if known is None else known[rows]
+            fitted[rows], responses = self.responses(part, time[rows], inputs)
+            for j, probe in enumerate(responses):
+                probes[:, rows, j] = probe.values, probe.std
+            light.append(replace(part, states=None, state_std=None, covariances=None))
+            if len(part) == len(y):
+                motion = modal_motion_of(self.model, system, part, inputs)
+        estimate = Estimate.join(light)
+        columns = zip(system.unknown_inputs, estimate.forces.T, estimate.force_std.T, strict=True)
+        forces = [
+            ForceHistory(time=time, values=values.copy(), std=std.copy(), load=system.loads[j])
+            for j, values, std in columns
+        ]
+        variances = {name: v for name, v in self.estimator.variances.items() if np.ndim(v) < 2}
+        return Result(
+            method=self.method,
+            time=time,
+            forces=tuple(sorted(forces, key=lambda force: -abs(force.peak))),
+            model=self.model,
+            sensors=system.sensors,
+            measured=y,
+            fitted=fitted,
+            motion=motion,
+            virtual=histories(self.virtual, time, *probes),
+            tuning=self.curve,
+            warnings=estimate.warnings,
+            choices=tuple(self.choices),
+            settings={"discretization": str(self.discretization), **variances},
+        )
+
+    def responses(
+        self, part: Estimate, time: Array, known: Array | None
+    ) -> tuple[Array, Sequence[ResponseHistory]]:
+        """The fit of the real sensors, and the virtual ones."""
+        system: Any = self.estimator.system
+        if not is_nonlinear(self.model):
+            return fitted_response(system, part, known), virtual_histories(
+                self.model, system, part, self.virtual, time, known, self.discretization
+            )
+        inputs = self._inputs(part.forces, known)
+        fitted = system.outputs(part.states, inputs)
+        if not self.virtual or part.state_std is None:
+            return fitted, ()
+        probes = replace(system, sensors=self.virtual)
+        # The errors of states and forces are taken as small and independent.
+        C, D = probes.at_rest.C, probes.at_rest.D[:, system.unknown_inputs]
+        std = np.sqrt(part.state_std**2 @ C.T**2 + part.force_std**2 @ D.T**2)
+        return fitted, histories(self.virtual, time, probes.outputs(part.states, inputs), std)
+
+    def _inputs(self, forces: Array, known: Array | None) -> Array:
+        system = self.estimator.system
+        inputs = np.empty((len(forces), system.input_count))
+        inputs[:, system.unknown_inputs] = forces
+        inputs[:, system.known_inputs] = 0.0 if known is None else known[: len(forces)]
+        return inputs
+
+    def _streamed(
+        self, y: Array, known: Array | None, progress: Progress | None
+    ) -> Iterator[Estimate]:
+        stream, size = self.estimator.stream(), self.estimator.chunk_size
+        for start in range(0, len(y), size):
+            rows = slice(start, start + size)
+            yield stream.push(y[rows], None if known is None else known[rows])
+            if progress:
+                progress(min(rows.stop, len(y)), len(y))
+        yield stream.finish()
+
+    def _unexplained(self, result: Result, known: Array | None) -> list[str]:
+        """A filter can fit the readings by correcting its states, and so hide a wrong force."""
+        if is_nonlinear(self.model) or self.estimator.initial_state is not None:
+            return []
+        system, size = self.estimator.system, np.abs(result.forces[0].values[:_CHECKED_SAMPLES])
+        end = min(len(size), size.argmax() + 64 + 4 * int((size > size.max() / 2).sum()))
+        found = {force.name: force.values[:end] for force in result.forces}
+        forces = np.column_stack([found[system.loads[j].name] for j in system.unknown_inputs])
+        y = result.measured[:end]
+        residual = y - response(system, self._inputs(forces, known))
+        noise = end * noise_variance(result.measured[:_CHECKED_SAMPLES], system.sensors)
+        excess = (np.nansum(residual**2, axis=0) - 2 * noise) / (np.nansum(y**2, axis=0) + noise)
+        if (share := np.sqrt(max(np.median(excess), 0))) < 0.25:
+            return []
+        return [
+            f"The estimate is doubtful: applied to the model at rest, the force leaves {share:.0%} "
+            "of the readings unexplained. A filter needs an accurate model and an accelerometer "
+            'at the force. Use "auto", which needs neither.'
+        ]

@@ -1,0 +1,117 @@
+"""Several methods on one record, side by side."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from structkf._values import Array, frozen
+from structkf.channels import Load, Sensor
+from structkf.errors import InputError, StructkfError
+from structkf.estimation.methods import method_name, method_options
+from structkf.estimation.problem import check_arguments
+from structkf.estimation.result import Result
+from structkf.estimation.run import estimate
+from structkf.filters import metrics
+from structkf.record import Record
+from structkf.statespace.build import Discretization, Model, is_nonlinear
+
+DEFAULT_METHODS = ("auto", "akf", "dkf", "cdkf", "gdf", "mvu", "cbf")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Comparison:
+    """Each method's result or the reason it has none, its time, and the true forces by name."""
+
+    results: Mapping[str, Result]
+    failures: Mapping[str, str]
+    seconds: Mapping[str, float]
+    reference: Mapping[str, Array]
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One row a method, ready for ``pandas.DataFrame``. Errors are fractions."""
+        return [
+            {
+                "method": method,
+                **_headline(result),
+                **self._errors(result),
+                "seconds": self.seconds[method],
+            }
+            for method, result in self.results.items()
+        ]
+
+    def _errors(self, result: Result) -> dict[str, float]:
+        if not self.reference:
+            return {}
+        found, zeros = {force.name: force.values for force in result.forces}, 0 * result.time
+        if len(self.reference) == 1 and result.forces and result.forces[0].location:
+            # A located force has no name to match, so the strongest stands for the true one.
+            found[next(iter(self.reference))] = found.pop(result.forces[0].name)
+        names = sorted(found.keys() | self.reference.keys())
+        u, truth = (
+            np.column_stack([d.get(n, zeros) for n in names]) for d in (found, self.reference)
+        )
+        return {
+            "error": metrics.relative_error(u, truth),
+            "peak_error": metrics.peak_error(u, truth),
+            "correlation": metrics.correlation(u, truth),
+            "gre": metrics.global_relative_error(u, truth),
+        }
+
+
+def _headline(result: Result) -> dict[str, Any]:
+    misfit = float(np.median([fit.misfit for fit in result.fits]))
+    if not result.forces:
+        return {"force": None, "peak": 0.0, "peak_time": None, "misfit": misfit}
+    force = result.forces[0]
+    return {"force": force.name, "peak": force.peak, "peak_time": force.peak_time, "misfit": misfit}
+
+
+def compare(
+    model: Model,
+    sensors: Sequence[Sensor],
+    record: Record,
+    forces: Sequence[Load] = (),
+    *,
+    methods: Sequence[str] = DEFAULT_METHODS,
+    reference: Mapping[str, ArrayLike] | None = None,
+    discretization: Discretization | None = None,
+    bandwidth: float | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Comparison:
+    """Run ``estimate`` with each of ``methods``. One that does not apply or fails says why.
+
+    ``reference`` holds true forces by name, for scoring only; a force not named counts as zero.
+    Each method takes those ``options`` that it knows.
+    """
+    check_arguments(model, sensors, record, forces, ())
+    record.readings(sensors)  # a missing channel is the record's fault, not each method's
+    truth = {name: frozen(u, f'The reference "{name}"', 1) for name, u in (reference or {}).items()}
+    if any(len(u) != record.samples for u in truth.values()):
+        raise InputError(f"A reference force needs {record.samples} samples, as the record has.")
+    if truth and not any(u.any() for u in truth.values()):
+        raise InputError(
+            "The reference force is zero throughout, so no error can be relative to it."
+        )
+    results, failures, seconds = {}, {}, {}
+    for method in dict.fromkeys(map(method_name, methods)):
+        start = time.perf_counter()
+        try:
+            known = method_options(method, linear=not is_nonlinear(model))
+            results[method] = estimate(
+                model,
+                sensors,
+                record,
+                forces,
+                method=method,
+                discretization=discretization,
+                bandwidth=bandwidth,
+                options={key: value for key, value in (options or {}).items() if key in known},
+            )
+        except StructkfError as error:
+            failures[method] = str(error)
+        seconds[method] = time.perf_counter() - start
+    return Comparison(results=results, failures=failures, seconds=seconds, reference=truth)

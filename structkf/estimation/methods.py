@@ -1,0 +1,159 @@
+"""Running one method on one problem: find the place if need be, then the history."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from structkf._values import settle
+from structkf.channels import Sensor
+from structkf.errors import InputError, suggest
+from structkf.estimation.problem import Problem
+from structkf.estimation.result import Result
+from structkf.fem.structure import Structure
+from structkf.filters.registry import METHODS, NONLINEAR_METHODS, filter_class
+from structkf.modal.defaults import reduced_for
+from structkf.modal.model import ModalModel
+from structkf.statespace.build import Discretization, is_nonlinear
+
+if TYPE_CHECKING:
+    from structkf.filters.base import Progress
+
+_SEARCH_OPTIONS = ("direction", "max_forces")
+_AUTO_OPTIONS = ("prior",)
+
+
+def method_name(method: str) -> str:
+    """The name of a method as the registry spells it."""
+    name = str(method).strip().lower().replace("_", "-")
+    if name != "auto" and name not in METHODS:
+        raise InputError(f'There is no method "{method}". {suggest(name, ["auto", *METHODS])}')
+    return name
+
+
+def method_options(method: str, *, linear: bool = True) -> list[str]:
+    """The names that a method's ``options`` may hold."""
+    name = method_name(method)
+    own = _AUTO_OPTIONS if name == "auto" else filter_class(name, linear=linear).options()
+    return [*_SEARCH_OPTIONS, *own]
+
+
+def every_option() -> set[str]:
+    """The names that the ``options`` of some method may hold."""
+    names = [option for name in ("auto", *METHODS) for option in method_options(name)]
+    return {*names, *(o for name in NONLINEAR_METHODS for o in method_options(name, linear=False))}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Method:
+    """A method's name with the settings of ``estimate``."""
+
+    name: str
+    virtual: Sequence[Sensor]
+    discretization: Discretization | None
+    correct_model: bool
+    smooth: bool
+    tuning: str | None
+    options: Mapping[str, Any]
+    progress: "Progress | None"
+
+    def __post_init__(self) -> None:
+        settle(self, name=method_name(self.name))
+        if self.name != "auto":
+            return
+        for option in [*self.options, *(["tuning"] if self.tuning else [])]:
+            if option not in method_options("auto"):
+                raise InputError(
+                    f'The method "auto" sets its own variances, and has no option "{option}". '
+                    'Leave it out, or name a filter such as "akf".'
+                )
+
+    def solve(self, problem: Problem) -> Result:
+        """The result, before any diagnosis."""
+        model = problem.model
+        if all(load.known for load in problem.loads):
+            return self._locate(problem)
+        if self.name == "auto" and self.correct_model and isinstance(model, ModalModel):
+            from structkf.estimation.correction import correct_model
+
+            found = correct_model(model, problem.sensors, problem.record, problem.loads)
+            return _after(found, self._history(replace(problem, model=found.model)))
+        return self._history(problem)
+
+    def _locate(self, problem: Problem) -> Result:
+        from structkf.estimation.locating import locate
+
+        model = problem.model
+        # The place of a force on a non-linear chain is sought with the chain's small motion.
+        linear = reduced_for(model, None) if isinstance(model, Structure) else model
+        found = locate(
+            linear,  # type: ignore[arg-type]
+            problem.sensors,
+            problem.record,
+            known=problem.loads,
+            correct=self.correct_model,
+            **{key: value for key, value in self.options.items() if key in _SEARCH_OPTIONS},
+        )
+        if not found.forces:
+            return _after(found, self._nothing(problem))
+        model = model if is_nonlinear(model) else found.model
+        result = self._history(replace(problem, model=model, loads=(*found.forces, *problem.loads)))
+        places = dict(zip(found.forces, found.locations, strict=True))
+        forces = tuple(replace(force, location=places[force.load]) for force in result.forces)
+        return _after(found, replace(result, forces=forces))
+
+    def _history(self, problem: Problem) -> Result:
+        model, sensors, loads, record = (
+            problem.model,
+            problem.sensors,
+            problem.loads,
+            problem.record,
+        )
+        options = {key: value for key, value in self.options.items() if key not in _SEARCH_OPTIONS}
+        if self.name == "auto" and not is_nonlinear(model):
+            from structkf.estimation.auto import estimate_auto
+
+            hold = self.discretization or "foh"
+            return estimate_auto(
+                model, sensors, record, loads, virtual=self.virtual, discretization=hold, **options
+            )
+        from structkf.estimation.classic import NamedFilter
+
+        named = NamedFilter.of(
+            "akf" if self.name == "auto" else self.name,
+            model,
+            sensors,
+            loads,
+            1 / record.step,
+            discretization=self.discretization,
+            virtual=self.virtual,
+            options=options,
+        ).tuned(record, self.tuning)
+        result = named.run(
+            record, smooth=self.smooth and self.name != "auto", progress=self.progress
+        )
+        return replace(result, method=self.name)
+
+    def _nothing(self, problem: Problem) -> Result:
+        measured = problem.record.readings(problem.sensors)
+        skipped = ["With no force found, the virtual sensors were not estimated."]
+        return Result(
+            method=self.name,
+            time=problem.record.time,
+            forces=(),
+            model=problem.model,
+            sensors=problem.sensors,
+            measured=measured,
+            fitted=np.tile(np.nanmean(measured, axis=0), (len(measured), 1)),
+            warnings=skipped if self.virtual else (),
+        )
+
+
+def _after(step: Any, result: Result) -> Result:
+    """The result, with what an earlier step chose and doubted in front of its own."""
+    return replace(
+        result,
+        warnings=(*step.warnings, *result.warnings),
+        choices=(*step.choices, *result.choices),
+    )

@@ -1,0 +1,125 @@
+"""What an estimator is given, after the record has been looked over."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from structkf.channels import Load, Sensor, require_distinct_names
+from structkf.errors import InputError
+from structkf.estimation.conditioning import band_limit
+from structkf.estimation.screening import screen
+from structkf.fem.structure import Structure
+from structkf.filters.noise import noise_variance
+from structkf.modal.measured import MeasuredModel
+from structkf.modal.model import ModalModel
+from structkf.record import Record
+from structkf.statespace.build import Model
+
+_LEAST_SAMPLES = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """``record`` holds the sensors' readings and the known loads', in SI and in that order."""
+
+    model: Model
+    sensors: tuple[Sensor, ...]
+    loads: tuple[Load, ...]
+    record: Record
+    warnings: tuple[str, ...] = ()
+    choices: tuple[str, ...] = ()
+
+    @classmethod
+    def of(
+        cls, model: Model, sensors: Sequence[Sensor], record: Record, loads: Sequence[Load]
+    ) -> "Problem":
+        """Take from ``record`` what an estimator may see, which is never an unknown force."""
+        channels = [*sensors, *(load for load in loads if load.known)]
+        readings = record.readings(channels)
+        own = Record(readings, 1 / record.step, start=record.start)
+        own = replace(own, sample_rate=record.sample_rate)
+        column = {channel.title: i for i, channel in enumerate(channels)}
+
+        def wired(channel: Sensor | Load) -> Sensor | Load:
+            if channel.title not in column:
+                return channel
+            return replace(channel, channel=column[channel.title], unit=None, sensitivity=None)
+
+        return cls(model, tuple(map(wired, sensors)), tuple(map(wired, loads)), own)  # type: ignore[arg-type]
+
+    def screened(self) -> "Problem":
+        """With dead sensors left out, and clipped readings treated as missing."""
+        model, values = self.model, self.record.values.copy()
+        body = model.body if isinstance(model, ModalModel) else model
+        to_scale = not isinstance(body, MeasuredModel) and body.continuous
+        readings = values[:, : len(self.sensors)]
+        found = screen(readings, self.sensors, body.mesh.extent if to_scale else None)  # type: ignore[union-attr]
+        if found.dead.all():
+            raise InputError(
+                "Every sensor is dead: its readings are missing or never change. Check that the "
+                "sensors name the right channels."
+            )
+        readings[found.clipped] = np.nan
+        choices = ["Clipped readings were treated as missing."] * bool(found.clipped.any())
+        problem = replace(
+            self,
+            record=replace(self.record, values=values),
+            warnings=(*self.warnings, *found.warnings),
+            choices=(*self.choices, *choices),
+        )
+        for i in np.flatnonzero(found.dead)[::-1]:
+            problem = problem.without(int(i))
+        return problem
+
+    def without(self, index: int, *reasons: str) -> "Problem":
+        """With one sensor left out."""
+        return replace(
+            self,
+            sensors=self.sensors[:index] + self.sensors[index + 1 :],
+            warnings=(*self.warnings, *reasons),
+            choices=(*self.choices, f"{self.sensors[index].title} was left out."),
+        )
+
+    def band_limited(self, bandwidth: float) -> "Problem":
+        """Low-passed. The noise is read off beforehand, while its floor can still be seen."""
+        noise = np.sqrt(noise_variance(self.record.readings(self.sensors), self.sensors))
+        return replace(
+            self,
+            sensors=tuple(replace(s, noise=n) for s, n in zip(self.sensors, noise, strict=True)),
+            record=band_limit(self.record, bandwidth),
+            choices=(*self.choices, f"The record, and so the force, was cut at {bandwidth:g} Hz."),
+        )
+
+
+def check_arguments(
+    model: Model,
+    sensors: Sequence[Sensor],
+    record: Record,
+    loads: Sequence[Load],
+    virtual: Sequence[Sensor],
+) -> None:
+    """Refuse arguments of the wrong kind, before any long work."""
+    if not isinstance(model, ModalModel | MeasuredModel | Structure):
+        raise InputError(
+            f"The model must be a structure or its modes, not a {type(model).__name__}."
+        )
+    if not isinstance(record, Record):
+        raise InputError(
+            f"The record must be a Record, not a {type(record).__name__}. Pass it to read_record."
+        )
+    for name, group, kind in [
+        ("sensors", sensors, Sensor),
+        ("forces", loads, Load),
+        ("virtual", virtual, Sensor),
+    ]:
+        if not isinstance(group, Sequence) or not all(isinstance(item, kind) for item in group):
+            example = "Force" if kind is Load else "Accelerometer"
+            raise InputError(f"{name} must be a list of values such as {example}(...).")
+        require_distinct_names(group)
+    if not sensors:
+        raise InputError("An estimate needs at least one sensor.")
+    if record.samples < _LEAST_SAMPLES:
+        raise InputError(
+            f"An estimate needs {_LEAST_SAMPLES} samples or more, not {record.samples}."
+        )

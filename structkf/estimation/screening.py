@@ -1,0 +1,87 @@
+"""Faults that the readings show by themselves: clipping, a dead channel, an absurd size."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from structkf._values import Array, Mask
+from structkf.channels import Channel
+
+
+@dataclass(frozen=True, eq=False)
+class Screening:
+    """``clipped`` is (samples, channels), and ``dead`` marks the channels that never change."""
+
+    clipped: Mask
+    dead: Mask
+    warnings: Sequence[str]
+
+
+def screen(readings: Array, channels: Sequence[Channel], extent: float | None = None) -> Screening:
+    """Look over readings in SI. ``extent`` is the structure's size, where it has one."""
+    clipped, dead = np.zeros(readings.shape, bool), np.zeros(len(channels), bool)
+    warnings = []
+    for i, (channel, y) in enumerate(zip(channels, readings.T.copy(), strict=True)):
+        low, high = np.fmin.reduce(y), np.fmax.reduce(y)
+        dead[i] = not low < high
+        if dead[i]:
+            state = "has no readings" if np.isnan(low) else "never changes"
+            warnings.append(
+                f"{channel.title} is dead: it {state}. Check its cable and its channel."
+            )
+            continue
+        clipped[:, i] = clipped_samples(y)
+        if count := clipped[:, i].sum():
+            level = np.abs(y[clipped[:, i]]).max()
+            warnings.append(
+                f"{channel.title} is clipped: {count} readings stop at its limit of {level:.4g} "
+                f"{channel.si_unit}. Measure again with a wider range."
+            )
+        if doubt := _implausible(channel, (high - low) / 2, extent):
+            warnings.append(doubt)
+    return Screening(clipped, dead, warnings)
+
+
+def clipped_samples(y: Array) -> Mask:
+    """The readings that pile up at a channel's upper or lower limit."""
+    return _piled_at_top(y) | _piled_at_top(-y)
+
+
+def _piled_at_top(y: Array) -> Mask:
+    """Under a smooth crest as many readings lie within a depth d of the top as from d to 4 d."""
+    top = np.fmax.reduce(y)
+    span = top - np.fmin.reduce(y)
+    near = top - y[y > top - 0.1 * span]
+    # A converter stops dead. An amplifier leaves noise on the limit, so more readings must agree.
+    for share, least in ((1e-4, 3), (3e-3, 6), (2e-2, 20)):
+        depth = share * span
+        if (near < depth).sum() < least:
+            continue
+        levels = np.unique(y[np.isfinite(y)])
+        depth = max(depth, np.median(np.diff(levels)) / 2)
+        at, under = (near < depth).sum(), ((near >= depth) & (near < 4 * depth + 1e-4 * span)).sum()
+        if at >= least + 3 * under and _crest(y, top, span):
+            return y > top - depth
+    return np.zeros(len(y), bool)
+
+
+def _crest(y: Array, top: float, span: float) -> bool:
+    """Whether the top is no resting level, nor one of the few values of a periodic signal."""
+    variety = len(np.unique(np.round(y[np.isfinite(y)] / span, 3)))
+    return bool(variety > 50 and top - np.nanmedian(y) > 0.1 * span)
+
+
+def _implausible(channel: Channel, size: float, extent: float | None) -> str | None:
+    limits = {
+        "strain": (0.02, "microstrain"),
+        "displacement": (extent / 2 if extent else np.inf, "mm"),
+        "velocity": (100.0, "mm/s"),
+    }
+    limit, unit = limits.get(channel.quantity, (np.inf, ""))
+    if size <= limit:
+        return None
+    return (
+        f"{channel.title} swings by {size:.3g} {channel.si_unit}, more than a linear structure "
+        f'could: a likely unit error. If it is recorded in {unit}, give it unit = "{unit}".'
+    )

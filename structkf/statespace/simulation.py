@@ -1,0 +1,83 @@
+"""Simulated records: what sensors would read under given loads."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from structkf._values import Array, frozen, positive
+from structkf.channels import Load, Sensor
+from structkf.errors import InputError, StructkfWarning
+from structkf.fem.structure import Structure
+from structkf.modal.defaults import reduced_for
+from structkf.modal.measured import MeasuredModel
+from structkf.record import Record
+from structkf.statespace.build import Model, is_nonlinear, state_space
+from structkf.statespace.response import response
+from structkf.statespace.signals import Signal
+
+_OVERSAMPLING = 10
+_MOST_VALUES = 5 * 10**8
+
+
+def simulate(
+    model: Model,
+    sensors: Sequence[Sensor],
+    loads: Mapping[Load, Signal | ArrayLike],
+    *,
+    sample_rate: float,
+    duration: float,
+    snr: float | None = None,
+    seed: int = 0,
+) -> Record:
+    """The record of a structure that starts at rest, with the loads as its last channels.
+
+    Each load's history is a function of time, or an array at ``sample_rate`` that is followed by
+    zeros. Linear models are integrated exactly on a ten times finer grid, and a non-linear chain
+    to convergence. White noise is added ``snr`` dB below each sensor's mean square, or else at the
+    sensor's own ``noise``.
+    """
+    rate = positive(sample_rate, "The sample rate")
+    samples = round(min(positive(duration, "The duration") * rate, _MOST_VALUES))
+    if not (sensors and loads and samples >= 2):
+        raise InputError("A simulation needs a sensor, a load, and at least two samples.")
+    if samples * _OVERSAMPLING * (len(sensors) + len(loads)) > _MOST_VALUES:
+        raise InputError(
+            f"{duration:g} s at {rate:g} Hz is too much for one simulation. Shorten it."
+        )
+    signals = [s if callable(s) else _through(s, rate, load) for load, s in loads.items()]
+
+    def inputs(time: Array) -> Array:
+        return frozen(np.column_stack([s(time) + 0 * time for s in signals]), "A load's history")
+
+    if is_nonlinear(model):
+        from structkf.statespace.nonlinear import NonlinearSystem
+
+        y = NonlinearSystem(model, sensors, list(loads), rate).simulate(inputs, samples)[0]  # type: ignore[arg-type]
+        u = inputs(np.arange(samples) / rate)
+    else:
+        model = reduced_for(model, 2 * rate) if isinstance(model, Structure) else model
+        fine = 1 if isinstance(model, MeasuredModel) else _OVERSAMPLING
+        u = inputs(np.arange(samples * fine) / (fine * rate))
+        with warnings.catch_warnings(action="ignore", category=StructkfWarning):
+            system = state_space(model, sensors, list(loads), fine * rate)
+        y, u = response(system, u)[::fine], u[::fine]
+    noise = np.array([sensor.noise or 0.0 for sensor in sensors])
+    if snr is not None:
+        noise = np.sqrt(np.mean(y**2, axis=0)) * 10 ** (-np.clip(snr, -400, 400) / 20)
+    y = y + noise * np.random.default_rng(seed).standard_normal(y.shape)
+    channels = [*sensors, *loads]
+    names = [c.channel if isinstance(c.channel, str) else c.name for c in channels]
+    return Record(np.hstack([y, u]), rate, names, units=[c.si_unit for c in channels])
+
+
+def _through(values: ArrayLike, rate: float, load: Load) -> Signal:
+    """The smooth curve through recorded values."""
+    from scipy.interpolate import CubicSpline
+
+    u = frozen(values, f"The history of {load.title}", 1)
+    if len(u) < 2:
+        raise InputError(f"The history of {load.title} needs at least two values.")
+    spline, end = CubicSpline(np.arange(len(u)) / rate, u), (len(u) - 0.5) / rate
+    return lambda time: np.where(time < end, spline(time), 0.0)

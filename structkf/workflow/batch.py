@@ -1,0 +1,164 @@
+"""One model, many records, one summary table."""
+
+import csv
+import hashlib
+import json
+import os
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from structkf._version import __version__
+from structkf.errors import InputError, StructkfError
+from structkf.io.atomic import atomic_file, safe_file_name
+from structkf.io.tables import spreadsheet_text
+from structkf.statespace.build import Model
+from structkf.workflow.case import Case
+from structkf.workflow.outputs import write_outputs
+from structkf.workflow.pools import on_dask, on_processes
+
+TABLE, _STAMP, _STAMP_VERSION = "summary.csv", "source.json", 1
+_FORCE_COLUMNS = ("force", "at", "peak", "peak_time", "peak_std")
+_COLUMNS = ("file", "status", *_FORCE_COLUMNS, "warnings", "message", "folder")
+
+
+@dataclass(frozen=True)
+class _Item:
+    """``stamp`` says what the folder's results come from, and is written after them."""
+
+    file: Path
+    folder: Path
+    stamp: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    case: Case
+    model: Model
+    doubts: Sequence[str]
+    report: bool
+
+    def __call__(self, item: _Item) -> str | None:
+        from threadpoolctl import threadpool_limits
+
+        try:
+            with threadpool_limits(1):
+                record = self.case.using(data=item.file).record
+                result = self.case.estimate_on(record, self.model, self.doubts)
+            (item.folder / _STAMP).unlink(missing_ok=True)
+            write_outputs(result, item.folder, report=self.report, title=item.file.name)
+            with atomic_file(item.folder / _STAMP) as temporary:
+                temporary.write_text(json.dumps(item.stamp))
+        except StructkfError as error:
+            return str(error)
+        except Exception as error:
+            return f"The estimate failed unexpectedly: {type(error).__name__}: {error}"
+        return None
+
+
+def run_batch(
+    case: Case,
+    files: Sequence[Path],
+    folder: Path,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    report: bool = False,
+    progress: Callable[[int, int], object] | None = None,
+) -> list[dict[str, Any]]:
+    """Estimate each file into a folder of its own, and return the rows of the summary table.
+
+    A file that is done, and has not changed since, nor has the case, is not estimated again.
+    """
+    case.require_sensors()
+    items = _items(case, files, folder.resolve(), report)
+    todo = [item for item in items if _stamp_in(item.folder) != item.stamp]
+    failures: dict[Path, str | None] = {}
+    if todo:
+        job = _Job(case.using(), *_model(case, todo), report)
+        count = workers or os.cpu_count() or 1
+        outcomes = on_dask(job, todo, scheduler) if scheduler else on_processes(job, todo, count)
+    try:
+        for item, failure in outcomes if todo else ():
+            failures[item.file] = failure
+            if progress:
+                progress(len(items) - len(todo) + len(failures), len(items))
+    finally:
+        rows = [_row(item, failures.get(item.file)) for item in items]
+        if failures or not todo:
+            _write_table(rows, folder / TABLE)
+    return rows
+
+
+def _model(case: Case, items: Sequence[_Item]) -> tuple[Model, Sequence[str]]:
+    """Where the case states no rate, the first record that can be read sets the default modes."""
+    rate = case.read_options.get("sample_rate")
+    for item in items:
+        if rate is None:
+            with suppress(InputError):
+                rate = case.using(data=item.file).sample_rate
+    return case.model_for(rate)
+
+
+def _items(case: Case, files: Sequence[Path], folder: Path, report: bool) -> list[_Item]:
+    files = list(dict.fromkeys(file.resolve() for file in files))
+    settings = case.tables.model_dump(
+        exclude={"data": {"file"}, "simulation": True, "placement": True}
+    )
+    digest = _digest(json.dumps([settings, report], default=_identity, sort_keys=True))
+    stems = Counter(safe_file_name(file.stem).casefold() for file in files)
+    items = []
+    for file in files:
+        name = safe_file_name(file.stem)
+        owner = _stamp_in(folder / name).get("file", [str(file)])[0]
+        shared = stems[name.casefold()] > 1 and not _stamp_in(folder / name)
+        if shared or owner != str(file) or name.casefold() == TABLE:
+            name += "-" + _digest(str(file))[:8]
+        stamp = {"version": _STAMP_VERSION, "structkf": __version__, "case": digest}
+        items.append(_Item(file, folder / name, stamp | {"file": _identity(file)}))
+    return items
+
+
+def _identity(file: Path) -> list[Any]:
+    """A file's place, size and time of change."""
+    with suppress(OSError):
+        return [str(file.resolve()), file.stat().st_size, file.stat().st_mtime_ns]
+    return [str(file.resolve())]
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()
+
+
+def _stamp_in(folder: Path) -> dict[str, Any]:
+    with suppress(OSError, ValueError, TypeError):
+        if all((folder / name).exists() for name in ("forces.csv", "summary.json", "result.h5")):
+            return dict(json.loads((folder / _STAMP).read_text()))
+    return {}
+
+
+def _row(item: _Item, failure: str | None) -> dict[str, Any]:
+    row = dict.fromkeys(_COLUMNS, "") | {"file": str(item.file)}
+    if failure or _stamp_in(item.folder) != item.stamp:
+        return row | {"status": "failed" if failure else "waiting", "message": failure or ""}
+    summary = json.loads((item.folder / "summary.json").read_text())
+    row |= {"status": "done", "folder": item.folder.name, "warnings": " ".join(summary["warnings"])}
+    for force in summary["forces"][:1]:
+        at = force["at"] or ""
+        row |= {key: force[key] for key in ("peak", "peak_time", "peak_std")}
+        row |= {"force": force["name"], "at": at if isinstance(at, str) else json.dumps(at)}
+    return row
+
+
+def _write_table(rows: list[dict[str, Any]], path: Path) -> None:
+    with (
+        atomic_file(path) as temporary,
+        temporary.open("w", newline="", encoding="utf-8", errors="replace") as stream,
+    ):
+        writer = csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC)
+        writer.writerow(_COLUMNS)
+        for row in rows:
+            writer.writerow(spreadsheet_text(v) if isinstance(v, str) else v for v in row.values())

@@ -1,0 +1,133 @@
+"""A measured model from the files in ``[[structure.calibration]]``."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from structkf.channels import Channel, Load, Sensor
+from structkf.errors import InputError, StructkfWarning, suggest
+from structkf.estimation.screening import screen
+from structkf.io.records.read import read_record
+from structkf.io.records.responses import FrequencyResponse, read_frequency_responses
+from structkf.io.records.table import FrequencyResponsesError
+from structkf.modal.identification import at_step, identify, identify_from_frequency_responses
+from structkf.modal.measured import MeasuredModel
+from structkf.record import Record
+from structkf.workflow.schema import CalibrationTable, DataTable, MeasuredTable
+
+_DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}
+
+
+def calibrate(
+    table: MeasuredTable,
+    data: DataTable,
+    sensors: Sequence[Sensor],
+    forces: Sequence[Load],
+    sample_rate: float | None,
+) -> MeasuredModel:
+    """Identify each force from its records or its frequency responses."""
+    names = [force.name for force in forces]
+    for entry in table.calibration:
+        if entry.force not in names:
+            raise InputError(
+                f'[[structure.calibration]] names the force "{entry.force}", which is not in '
+                f"[[forces]]. {suggest(entry.force, names)}"
+            )
+    if not sensors:
+        raise InputError("A measured model needs [[sensors]]. Add one for each response channel.")
+    models = []
+    for force in forces:
+        entries = [entry for entry in table.calibration if entry.force == force.name]
+        if not entries:
+            raise InputError(f"{force.title} needs an entry in [[structure.calibration]].")
+        try:
+            records = [_record(entry, data, force, sensors, sample_rate) for entry in entries]
+            models.append(identify({force: records}, sensors))
+        except FrequencyResponsesError:
+            models.append(_from_responses(entries, force, sensors, sample_rate))
+    step = 1 / sample_rate if sample_rate else max(model.step for model in models)
+    transfers = tuple(at_step(model, step).transfers[0] for model in models)
+    return MeasuredModel(tuple(sensors), tuple(forces), transfers, step)
+
+
+def _record(
+    entry: CalibrationTable,
+    data: DataTable,
+    force: Load,
+    sensors: Sequence[Sensor],
+    sample_rate: float | None,
+) -> Record:
+    """A file of the same kind as the record is read the same way, unless its entry says more."""
+    alike = data.file is None or data.file.suffix.lower() == entry.file.suffix.lower()
+    shared = data.given(but=("file", "sample_rate", "names", "units")) if alike else {}
+    record = read_record(entry.file, **shared | entry.given(but=("file", "force")))
+    if record.sample_rate is None:
+        if sample_rate is None:
+            raise InputError(f'"{entry.file}" has no time base. Give sample_rate under [data].')
+        record = replace(record, sample_rate=sample_rate)
+    channels = [force, *sensors]
+    try:
+        found = screen(record.readings(channels), channels)
+    except InputError as error:
+        raise InputError(f'In the calibration "{entry.file}": {error}') from None
+    for text in (*record.warnings, *found.warnings):
+        warnings.warn(
+            f'In the calibration "{entry.file.name}": {text}', StructkfWarning, stacklevel=2
+        )
+    return record
+
+
+def _from_responses(
+    entries: Sequence[CalibrationTable],
+    force: Load,
+    sensors: Sequence[Sensor],
+    sample_rate: float | None,
+) -> MeasuredModel:
+    found = [
+        response
+        for entry in entries
+        for response in read_frequency_responses(
+            entry.file, dataset=entry.dataset, encoding=entry.encoding
+        )
+    ]
+    if len({response.reference for response in found}) > 1:
+        found = _labelled(found, "reference", force)
+    columns = [_labelled(found, "response", sensor) for sensor in sensors]
+    f = columns[0][0].frequencies
+    if any(not np.array_equal(r.frequencies, f) for column in columns for r in column):
+        raise InputError(f"The frequency responses of {force.title} must share their lines.")
+    for text in {text for column in columns for response in column for text in response.warnings}:
+        warnings.warn(text, StructkfWarning, stacklevel=2)
+    H = [
+        np.mean([_as_read_by(sensor, response) for response in column], axis=0)
+        for sensor, column in zip(sensors, columns, strict=True)
+    ]
+    rate = sample_rate or 2.56 * f.max()
+    return identify_from_frequency_responses(f, np.transpose(H)[:, :, None], sensors, [force], rate)
+
+
+def _labelled(
+    responses: Sequence[FrequencyResponse], side: str, channel: Channel
+) -> list[FrequencyResponse]:
+    """Those whose label is the channel's place, channel or name."""
+    keys = [key for key in (channel.at, channel.channel, channel.name) if isinstance(key, str)]
+    for key in keys:
+        if chosen := [r for r in responses if getattr(r, side).upper() == key.strip().upper()]:
+            return chosen
+    labels = dict.fromkeys(getattr(response, side) for response in responses)
+    raise InputError(
+        f"{channel.title} has no frequency response in the calibration. Give its label as at. "
+        + suggest(keys[0], labels)
+    )
+
+
+def _as_read_by(sensor: Sensor, response: FrequencyResponse) -> np.ndarray:
+    given = response.response_quantity or sensor.quantity
+    if given == sensor.quantity:
+        return response.values
+    if not {given, sensor.quantity} <= _DERIVATIVES.keys():
+        raise InputError(f"{sensor.title} measures {sensor.quantity}, but its response is {given}.")
+    s = np.where(response.frequencies > 0, 2j * np.pi * response.frequencies, 1.0)
+    return response.values * s ** (_DERIVATIVES[sensor.quantity] - _DERIVATIVES[given])

@@ -1,0 +1,201 @@
+"""A case: one structure with its sensors, forces, record and settings."""
+
+import tomllib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from structkf.channels import Load, Sensor, require_distinct_names
+from structkf.errors import InputError, collected_warnings
+from structkf.io._reading import FormatError, read_text, reading
+from structkf.io.atomic import FilePath
+from structkf.io.records.read import read_record
+from structkf.record import Record
+from structkf.statespace.alpha import GeneralizedAlpha
+from structkf.statespace.build import Discretization, Model
+from structkf.workflow.models import build_model
+from structkf.workflow.schema import VERSION, CaseTable
+from structkf.workflow.table import validated
+
+if TYPE_CHECKING:
+    from structkf.estimation.result import Result
+    from structkf.filters.base import Progress
+
+_MOST_BYTES = 10**7
+
+
+def read_case(path: FilePath, *, data: FilePath | None = None, method: str | None = None) -> "Case":
+    """Read and check a case file. ``data`` and ``method`` take the place of the file's own."""
+    with reading(path, "a case file") as file:
+        if file.stat().st_size > _MOST_BYTES:
+            raise FormatError("it is far too large. Is it the record?")
+        try:
+            content = tomllib.loads(read_text(file))
+        except tomllib.TOMLDecodeError as error:
+            hint = " Write a path with / or in 'single quotes'." * any(
+                word in str(error) for word in ("hex value", "Unescaped")
+            )
+            raise FormatError(f"it is not valid TOML. {error}.{hint}") from None
+    version = content.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise InputError(
+            f"{file.name} is of version {version}, and this structkf reads up to version "
+            f"{VERSION}. Upgrade structkf."
+        )
+    case = Case(file, validated(CaseTable, content, file))
+    require_distinct_names([*case.sensors, *case.forces])
+    return case.using(data=data, method=method)
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """What a case file describes. The record is read, and the model built, when first needed."""
+
+    path: Path
+    tables: CaseTable
+
+    def using(self, *, data: FilePath | None = None, method: str | None = None) -> "Case":
+        """The same case with another record file or another method."""
+        tables = self.tables
+        if data is not None:
+            changed = tables.data.model_copy(update={"file": Path(data)})
+            tables = tables.model_copy(update={"data": changed})
+        if method is not None:
+            from structkf.estimation.methods import method_name, method_options
+
+            # The options that were written for the file's own method may not suit this one.
+            estimator, update = tables.estimator, dict[str, Any](method=method_name(method))
+            if update["method"] != method_name(estimator.method):
+                known = method_options(method)
+                update["options"] = {k: v for k, v in estimator.options.items() if k in known}
+                update["tuning" if update["method"] == "auto" else "prior"] = None
+            tables = tables.model_copy(update={"estimator": estimator.model_copy(update=update)})
+        return Case(self.path, tables)
+
+    @cached_property
+    def sensors(self) -> tuple[Sensor, ...]:
+        """The ``[[sensors]]``."""
+        return tuple(entry.build() for entry in self.tables.sensors)
+
+    @cached_property
+    def forces(self) -> tuple[Load, ...]:
+        """The ``[[forces]]``."""
+        return tuple(entry.build() for entry in self.tables.forces)
+
+    @cached_property
+    def virtual(self) -> tuple[Sensor, ...]:
+        """The ``[[virtual]]`` sensors."""
+        return tuple(entry.build() for entry in self.tables.virtual)
+
+    @cached_property
+    def record(self) -> Record:
+        """The record in ``[data]``."""
+        record = read_record(self.record_file, **self.read_options)
+        if record.sample_rate is None:
+            raise InputError(
+                f'"{self.record_file}" has no time base. Give sample_rate under [data].'
+            )
+        return record
+
+    @cached_property
+    def sample_rate(self) -> float | None:
+        """The rate given in ``[data]``, or else the record's, where there is one."""
+        data = self.tables.data
+        if "record" in vars(self) or (
+            data.sample_rate is None and data.file and data.file.exists()
+        ):
+            return self.record.sample_rate
+        return self.read_options.get("sample_rate")
+
+    @property
+    def model(self) -> Model:
+        """The structure's modes, the identified model, or the non-linear chain itself."""
+        return self.built[0]
+
+    def estimate(self, *, progress: "Progress | None" = None) -> "Result":
+        """Run the case's method on its record."""
+        self.require_sensors()
+        self.record.readings(self.sensors)  # before the model, which may take long to build
+        return self.estimate_on(self.record, *self.built, progress)
+
+    # The rest serves the commands, and is not part of the public interface.
+
+    @property
+    def record_file(self) -> Path:
+        """The file in ``[data]``."""
+        if self.tables.data.file is None:
+            raise InputError(
+                f"{self.path.name} names no record. Give file under [data], or --data."
+            )
+        return self.tables.data.file
+
+    @cached_property
+    def read_options(self) -> dict[str, Any]:
+        """The other keys of ``[data]``, checked."""
+        from structkf.io.records.options import ReadOptions
+
+        return ReadOptions.of(self.tables.data.given(but=("file",))).given
+
+    @cached_property
+    def built(self) -> tuple[Model, Sequence[str]]:
+        """The model, and what was mended or assumed to build it."""
+        modes = self.tables.modes
+        sized = (modes.count or modes.max_frequency) and self.tables.structure.kind != "measured"
+        return self.model_for(None if sized else self.sample_rate)
+
+    def model_for(self, sample_rate: float | None) -> tuple[Model, Sequence[str]]:
+        """The same for records at this rate."""
+        with collected_warnings() as raised:
+            return build_model(self.tables, self.sensors, self.forces, sample_rate), raised
+
+    @property
+    def discretization(self) -> Discretization | None:
+        """The scheme that ``[estimator]`` names, if any."""
+        estimator = self.tables.estimator
+        if estimator.spectral_radius is None:
+            return estimator.discretization
+        if estimator.discretization != "generalized-alpha":
+            raise InputError(
+                '[estimator] spectral_radius needs discretization = "generalized-alpha".'
+            )
+        return GeneralizedAlpha.with_spectral_radius(estimator.spectral_radius)
+
+    def require_sensors(self) -> None:
+        """Refuse a case that has none."""
+        if not self.sensors:
+            raise InputError(f"{self.path.name} has no [[sensors]]. Add one for each channel.")
+
+    def estimate_on(
+        self,
+        record: Record,
+        model: Model,
+        doubts: Sequence[str],
+        progress: "Progress | None" = None,
+    ) -> "Result":
+        """Run the case's method with a given record and model."""
+        from structkf.estimation.latent.priors import Harmonic, Matern, RandomWalk
+        from structkf.estimation.run import estimate
+
+        settings = self.tables.estimator
+        options = dict(settings.options)
+        if settings.prior:
+            priors = {"matern": Matern, "random-walk": RandomWalk, "harmonic": Harmonic}
+            options["prior"] = priors[settings.prior]()
+        result = estimate(
+            model,
+            self.sensors,
+            record,
+            self.forces,
+            method=settings.method,
+            virtual=self.virtual,
+            discretization=self.discretization,
+            bandwidth=settings.bandwidth,
+            correct_model=settings.correct_model,
+            smooth=settings.smooth,
+            tuning=settings.tuning,
+            options=options,
+            progress=progress,
+        )
+        return replace(result, warnings=tuple(dict.fromkeys((*result.warnings, *doubts))))

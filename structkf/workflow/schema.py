@@ -1,0 +1,193 @@
+"""The tables of the case file."""
+
+from dataclasses import fields
+from typing import Annotated, Any, Literal, TypeAlias
+
+from pydantic import Field, create_model
+
+from structkf.channels import BaseAcceleration, Force, Load, Moment, Pressure, Quantity, Sensor
+from structkf.errors import InputError
+from structkf.io.records.options import ReadOptions
+from structkf.workflow.structures import (
+    BeamTable,
+    ChainTable,
+    MatricesTable,
+    ModesFileTable,
+    PlateTable,
+)
+from structkf.workflow.table import Count, File, NonNegative, Point, Positive, Seed, Table
+
+VERSION = 1
+
+# ReadOptions checks its own values, so that the case file and Python say the same.
+_read_options: dict[str, Any] = {field.name: (Any, None) for field in fields(ReadOptions)}
+_ReadKeys: Any = create_model("_ReadKeys", __base__=Table, **_read_options)
+
+
+class DataTable(_ReadKeys):
+    file: File | None = None
+
+
+class CalibrationTable(_ReadKeys):
+    file: File
+    force: str
+
+
+class MeasuredTable(Table):
+    kind: Literal["measured"]
+    calibration: list[CalibrationTable] = Field(min_length=1)
+
+
+class RayleighTable(Table):
+    mass_coefficient: NonNegative = 0.0
+    stiffness_coefficient: NonNegative = 0.0
+
+
+class ModesTable(Table):
+    count: Count | None = None
+    max_frequency: Positive | None = None
+    min_frequency: NonNegative | None = None
+    damping: NonNegative | list[NonNegative] | RayleighTable | None = None
+    static_correction: bool = False
+
+
+class _Placed(Table):
+    name: str
+    at: Point | str | None = None
+    direction: list[float] | str | None = None
+
+
+class _Recorded(_Placed):
+    channel: str | int | None = None
+    unit: str | None = None
+    sensitivity: float | None = None
+
+
+class VirtualTable(_Placed):
+    quantity: Quantity
+
+    def build(self) -> Sensor:
+        return Sensor(**self.given())
+
+
+class SensorTable(VirtualTable, _Recorded):
+    noise: Positive | None = None
+
+
+class ForceTable(_Recorded):
+    kind: Literal["force", "moment", "pressure", "base-acceleration"] = "force"
+    region: list[float] | str | None = None
+    known: bool = False
+
+    def build(self) -> Load:
+        if self.region is not None and self.kind != "pressure":
+            raise InputError(f'[[forces]] "{self.name}" has a region, so needs kind = "pressure".')
+        kinds = {"force": Force, "moment": Moment, "pressure": Pressure}
+        return kinds.get(self.kind, BaseAcceleration)(**self.given(but=("kind",)))
+
+
+class EstimatorTable(Table):
+    method: str = "auto"
+    discretization: str | None = None
+    spectral_radius: float | None = None
+    bandwidth: Positive | None = None
+    correct_model: bool = True
+    smooth: bool = False
+    tuning: Literal["minor", "l-curve", "likelihood"] | None = None
+    prior: Literal["matern", "random-walk", "harmonic"] | None = None
+    options: dict[str, Any] = Field(default={})
+
+    @classmethod
+    def _arranged(cls, data: dict[str, Any]) -> dict[str, Any]:
+        """Any filter's keyword arguments are keys too, and are gathered in ``options``."""
+        own = {key: data[key] for key in data if key in cls.model_fields and key != "options"}
+        options = {key: data[key] for key in data if key not in own}
+        if options:
+            from structkf.estimation.methods import every_option
+
+            cls._require_known(options, {*every_option(), *cls.model_fields} - {"options"})
+        return own | {"options": options}
+
+
+class _Signal(Table):
+    force: str | None = None
+    at: Point | str | None = None
+
+
+class HammerTable(_Signal):
+    kind: Literal["hammer"]
+    peak: float | None = None
+    time: float | None = None
+    width: Positive | None = None
+
+
+class SineTable(_Signal):
+    kind: Literal["sine"]
+    amplitude: float | None = None
+    frequency: NonNegative | None = None
+    phase: float | None = None
+    start: float | None = None
+    stop: float | None = None
+
+
+class SweepTable(_Signal):
+    kind: Literal["sweep"]
+    amplitude: float | None = None
+    low: NonNegative | None = None
+    high: NonNegative | None = None
+    start: float | None = None
+    stop: float | None = None
+
+
+class NoiseTable(_Signal):
+    kind: Literal["noise"]
+    rms: Positive | None = None
+    bandwidth: Positive | None = None
+    seed: Seed | None = None
+
+
+class RecordedTable(_Signal):
+    kind: Literal["recorded"]
+    file: File
+    channel: str | int | None = None
+
+
+SignalTable: TypeAlias = HammerTable | SineTable | SweepTable | NoiseTable | RecordedTable
+
+
+class SimulationTable(Table):
+    duration: Positive | None = None
+    snr: float | None = None
+    seed: Seed = 0
+    signals: list[Annotated[SignalTable, Field(discriminator="kind")]] = Field(default=[])
+
+
+class PlacementTable(Table):
+    count: Count | None = None
+    objective: Literal["force", "location", "virtual", "independence"] | None = None
+    types: list[str | dict[str, Any]] | None = None
+    candidates: list[Point | str] | str | None = None
+    keep_out: list[dict[str, Any]] | None = None
+    spacing: NonNegative | None = None
+    fixed: list[str] = Field(default=[])
+    robust: bool | None = None
+    noise: dict[str, Positive] | None = None
+    force_rms: Positive | None = None
+    bandwidth: Positive | None = None
+    snr: float | None = None
+    seed: Seed | None = None
+
+
+class CaseTable(Table):
+    version: Count = VERSION
+    structure: (
+        BeamTable | PlateTable | ChainTable | MatricesTable | ModesFileTable | MeasuredTable
+    ) = Field(discriminator="kind")
+    modes: ModesTable = Field(default_factory=ModesTable)
+    sensors: list[SensorTable] = Field(default=[])
+    forces: list[ForceTable] = Field(default=[])
+    virtual: list[VirtualTable] = Field(default=[])
+    data: DataTable = Field(default_factory=DataTable)
+    estimator: EstimatorTable = Field(default_factory=EstimatorTable)
+    simulation: SimulationTable = Field(default_factory=SimulationTable)
+    placement: PlacementTable = Field(default_factory=PlacementTable)

@@ -1,0 +1,225 @@
+"""The ``[structure]`` table, for each kind of structure."""
+
+from typing import Annotated, Any, Literal, TypeAlias
+
+from pydantic import Field
+
+from structkf.errors import InputError
+from structkf.fem.attachments import PointMass, PointSpring
+from structkf.fem.beam import Beam
+from structkf.fem.damping import Dashpot
+from structkf.fem.material import ALUMINIUM, STEEL, Material, OrthotropicMaterial
+from structkf.fem.section import Section
+from structkf.fem.spans import Segment
+from structkf.fem.structure import Structure
+from structkf.workflow.table import Count, File, NonNegative, Point, Positive, Table
+
+Support: TypeAlias = Literal["pinned", "clamped", "free", "sliding"]
+
+
+class _Mass(Table):
+    at: Point
+    mass: NonNegative
+    rotary_inertia: NonNegative | None = None
+
+
+class _Spring(Table):
+    at: Point
+    stiffness: NonNegative = 0.0
+    rotational_stiffness: NonNegative | None = None
+
+
+class _Dashpot(Table):
+    at: Point
+    coefficient: NonNegative
+    to: Point | None = None
+
+
+class _Attachments(Table):
+    masses: list[_Mass] = Field(default=[])
+    springs: list[_Spring] = Field(default=[])
+    dashpots: list[_Dashpot] = Field(default=[])
+
+    def attachments(self) -> dict[str, Any]:
+        return {
+            "masses": [PointMass(**entry.given()) for entry in self.masses],
+            "springs": [PointSpring(**entry.given()) for entry in self.springs],
+            "dashpots": [Dashpot(**entry.given()) for entry in self.dashpots],
+        }
+
+
+class _MaterialKeys(Table):
+    material: Literal["steel", "aluminium"] | None = None
+    youngs_modulus: Positive | None = None
+    poisson_ratio: float | None = None
+    density: Positive | None = None
+
+    def isotropic(self, base: Material | None = None) -> Material:
+        """The named material or ``base``, with the constants that are given in their place."""
+        base = {"steel": STEEL, "aluminium": ALUMINIUM, None: base}[self.material]
+        constants = {"poisson_ratio": 0.3} | (vars(base) if base else {})
+        for key in ("youngs_modulus", "poisson_ratio", "density"):
+            if getattr(self, key) is not None:
+                constants[key] = getattr(self, key)
+            elif key not in constants:
+                raise InputError(f'[structure] needs the key "{key}", or a material by name.')
+        return Material(**constants)
+
+
+class _SectionKeys(_MaterialKeys):
+    area: Positive | None = None
+    second_moment: Positive | None = None
+    fibre_distance: Positive | None = None
+    width: Positive | None = None
+    height: Positive | None = None
+    diameter: Positive | None = None
+    inner_diameter: NonNegative | None = None
+
+    def section(self, base: Section | None = None) -> Section:
+        own = _SectionKeys.model_fields.keys() - _MaterialKeys.model_fields.keys()
+        keys = {key: value for key, value in self.given().items() if key in own}
+        if not keys and base:
+            return base
+        if keys.keys() - {"fibre_distance", "width"} == {"area", "second_moment"}:
+            return Section(**keys)
+        if keys.keys() == {"width", "height"}:
+            return Section.rectangle(**keys)
+        if keys.keys() - {"inner_diameter"} == {"diameter"}:
+            return Section.circle(**keys)
+        raise InputError(
+            "[structure] needs a section, given by area and second_moment, by width and height, "
+            f"or by diameter. It has {' and '.join(keys) or 'none of them'}."
+        )
+
+
+class _Segment(_SectionKeys):
+    start: float
+    end: float
+
+
+class BeamTable(_SectionKeys, _Attachments):
+    kind: Literal["beam"]
+    length: Positive
+    supports: list[Support] = Field(default=["pinned", "pinned"], min_length=2, max_length=2)
+    intermediate_supports: list[float] = Field(default=[])
+    segments: list[_Segment] = Field(default=[])
+    elements: Count | None = None
+
+    def build(self) -> Structure:
+        section, material = self.section(), self.isotropic()
+        segments = [
+            Segment(s.start, s.end, section=s.section(section), material=s.isotropic(material))
+            for s in self.segments
+        ]
+        return Beam(
+            self.length,
+            section,
+            material,
+            supports=(self.supports[0], self.supports[1]),
+            elements=self.elements,
+            segments=segments,
+            intermediate_supports=self.intermediate_supports,
+            **self.attachments(),
+        )
+
+
+class _Orthotropic(Table):
+    modulus_along: Positive
+    modulus_across: Positive
+    shear_modulus: Positive
+    poisson_ratio: float
+    density: Positive
+    angle_degrees: float = 0.0
+
+
+class _Region(_MaterialKeys):
+    thickness: Positive | None = None
+    orthotropic: _Orthotropic | None = None
+
+    def sheet(self, base: Any = None) -> Material | OrthotropicMaterial:
+        isotropic = self.given().keys() & _MaterialKeys.model_fields.keys()
+        if self.orthotropic and isotropic:
+            raise InputError(f"[structure] has both orthotropic and {min(isotropic)}. Keep one.")
+        if self.orthotropic:
+            return OrthotropicMaterial(**self.orthotropic.given())
+        if base and not isotropic:
+            return base
+        return self.isotropic(base if isinstance(base, Material) else None)
+
+
+class PlateTable(_Region, _Attachments):
+    kind: Literal["plate"]
+    thickness: Positive
+    size: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = None
+    elements: Count | Annotated[list[Count], Field(min_length=2, max_length=2)] | None = None
+    mesh: File | None = None
+    mesh_unit: str | None = None
+    refine: bool = False
+    edges: Support | dict[str, Support] = "pinned"
+    regions: dict[str, _Region] = Field(default={})
+
+    def build(self) -> Structure:
+        from structkf.fem.plate import Plate
+
+        keys: dict[str, Any] = {"thickness": self.thickness, "material": self.sheet()}
+        if self.regions:
+            keys = {key: {"default": value} for key, value in keys.items()}
+        for group, region in self.regions.items():
+            keys["thickness"][group] = region.thickness or self.thickness
+            keys["material"][group] = region.sheet(self.sheet())
+        keys |= self.attachments() | {"edges": self.edges}
+        if self.size and not (self.mesh or self.mesh_unit or self.regions):
+            elements: Any = self.elements
+            return Plate.rectangle(self.size[0], self.size[1], elements=elements, **keys)
+        if self.mesh and not (self.size or self.elements):
+            from structkf.io.meshes.read import read_mesh
+
+            return Plate(read_mesh(self.mesh, unit=self.mesh_unit), refine=self.refine, **keys)
+        raise InputError(
+            '[structure] needs either size = [a, b] (and perhaps elements) or mesh = "file" (and '
+            "perhaps mesh_unit, refine and regions)."
+        )
+
+
+class ChainTable(Table):
+    kind: Literal["chain"]
+    masses: list[Positive]
+    stiffnesses: list[float] | float
+    dampings: list[float] | float | None = None
+    cubic_stiffnesses: list[float] | float | None = None
+    cubic_dampings: list[float] | float | None = None
+    grounded: Literal["first", "last", "both", "none"] | None = None
+    lengths: list[float] | float | None = None
+
+    def build(self) -> Structure:
+        from structkf.fem.chain import Chain
+
+        return Chain(**self.given(but=("kind",)))
+
+
+class MatricesTable(Table):
+    kind: Literal["matrices"]
+    mass: File
+    stiffness: File
+    damping: File | None = None
+    dofs: list[str] | File | None = None
+    mesh: File | None = None
+    units: str | None = None
+    thickness: Positive | None = None
+
+    def build(self) -> Structure:
+        from structkf.io.matrices.read import read_matrices
+
+        return read_matrices(**self.given(but=("kind",)))
+
+
+class ModesFileTable(Table):
+    kind: Literal["modes"]
+    file: File
+    mesh: File | None = None
+    frequencies: list[NonNegative] | None = None
+    modal_mass: list[Positive] | Positive | None = None
+    fields: list[str] | None = None
+    axes: str | None = None
+    units: str | None = None
+    thickness: Positive | None = None

@@ -1,0 +1,102 @@
+"""The other things to do with a case: check its layout, place sensors, compare methods."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from structkf._values import Array
+from structkf.channels import Force, Load
+from structkf.errors import InputError, suggest
+from structkf.io.records.read import read_record
+from structkf.record import Record
+from structkf.workflow.case import Case
+
+if TYPE_CHECKING:
+    from structkf.estimation.comparison import Comparison
+    from structkf.placement.feasibility import Feasibility
+    from structkf.placement.layout import Layout
+
+
+def check_case(case: Case) -> "Feasibility":
+    """The verdict on the case's sensors."""
+    from structkf.placement.check import check_layout
+
+    case.require_sensors()
+    aims = case.tables.placement.given()
+    return check_layout(
+        case.model,
+        case.sensors,
+        case.forces,
+        case.sample_rate,
+        discretization=case.discretization,
+        virtual=case.virtual,
+        **{key: aims[key] for key in ("force_rms", "bandwidth", "snr") if key in aims},
+    )
+
+
+def place_case(case: Case, count: int | None = None, objective: str | None = None) -> "Layout":
+    """A layout by ``[placement]``. By default it has as many sensors as the case."""
+    from structkf.placement.place import place_sensors
+
+    table, named = case.tables.placement, {sensor.name: sensor for sensor in case.sensors}
+    for name in table.fixed:
+        if name not in named:
+            raise InputError(f'[placement] fixed names no sensor "{name}". {suggest(name, named)}')
+    if count is None and not (count := table.count or len(named)):
+        raise InputError("Say how many sensors to place: give count under [placement], or --count.")
+    return place_sensors(
+        case.model,  # type: ignore[arg-type]
+        count,
+        objective=objective or table.objective,
+        loads=case.forces,
+        virtual=case.virtual,
+        fixed=[named[name] for name in table.fixed],
+        sample_rate=case.sample_rate,
+        **table.given(but=("count", "objective", "fixed")),
+    )
+
+
+def compare_case(case: Case, methods: Sequence[str], reference: Path | None) -> "Comparison":
+    """The true forces come from ``reference``, or from the record's channels of their names."""
+    from structkf.estimation.comparison import DEFAULT_METHODS, compare
+
+    case.require_sensors()
+    record, settings = case.record, case.tables.estimator
+    loads = [load for load in case.forces if not load.known] or [Force("force")]
+    if reference is None:
+        truth = _true_forces(record, loads)
+    else:
+        source = read_record(reference)
+        columns = (
+            [Force(loads[0].name, channel=0)] if len(source.names) == len(loads) == 1 else None
+        )
+        truth = _true_forces(source, columns or [replace(load, channel=None) for load in loads])
+        if not truth:
+            raise InputError(
+                f'"{reference}" has no channel named as a force, such as "{loads[0].name}".'
+            )
+    return compare(
+        case.model,
+        case.sensors,
+        record,
+        case.forces,
+        methods=methods or DEFAULT_METHODS,
+        reference=truth,
+        discretization=case.discretization,
+        bandwidth=settings.bandwidth,
+        options=settings.options,
+    )
+
+
+def _true_forces(record: Record, loads: Sequence[Load]) -> dict[str, Array]:
+    truth = {}
+    for load in loads:
+        with suppress(InputError):
+            values = record.readings([load])[:, 0]
+            if np.isfinite(values).all() and values.any():
+                truth[load.name] = values
+    return truth
