@@ -1,7 +1,6 @@
 """The forces of a chain's springs and their slopes, compiled.
 
-Arrays are (springs, cases), so that one pass serves one state or a whole ensemble. A law runs as
-a postfix program, each step of which acts on all its springs and cases at once.
+A law runs as a postfix program, each step of which acts on all its springs at once.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,7 +12,8 @@ from numba import njit
 from structkf._values import Array, IndexArray
 from structkf.fem.spring_law import OPERAND_COUNTS, SpringLaw, Tree
 
-FORCE, STIFFNESS, DAMPING = range(3)
+# Typed, because numba would compile a function anew for each plain integer that it is given.
+FORCE, STIFFNESS, DAMPING = np.arange(3)
 
 _CODES = {name: code for code, name in enumerate(("number", *OPERAND_COUNTS))}
 _NUMBER, _DRIFT, _RATE = range(3)
@@ -25,7 +25,8 @@ class Springs(NamedTuple):
     """``coefficients`` is (4, springs): ``k``, ``k3``, ``c``, ``c3``.
 
     ``program`` holds rows of an operation's code and a number. Tree j of law i is its rows from
-    ``bounds[3 i + j]`` up to the next bound, and applies where ``members[i]`` is set.
+    ``bounds[3 i + j]`` up to the next bound. ``members[i]`` holds the count of the law's
+    springs, followed by their indices.
     """
 
     coefficients: Array
@@ -38,9 +39,10 @@ class Springs(NamedTuple):
         """Compile the laws."""
         table = np.array(coefficients, dtype=float)
         trees = [list(_postfix(t)) for law in laws for t in (law.force, law.stiffness, law.damping)]
-        members = np.zeros((len(laws), table.shape[1]), dtype=np.int64)
+        members = np.zeros((len(laws), 1 + table.shape[1]), dtype=np.int64)
         for row, law in zip(members, laws, strict=True):
-            row[slice(None) if law.springs is None else np.array(law.springs, dtype=int) - 1] = 1
+            numbers = range(1, len(row)) if law.springs is None else law.springs
+            row[: 1 + len(numbers)] = [len(numbers), *(i - 1 for i in numbers)]
         program = np.array([step for tree in trees for step in tree], dtype=float).reshape(-1, 2)
         return cls(table, program, np.cumsum([0, *map(len, trees)]), members)
 
@@ -53,12 +55,8 @@ class Springs(NamedTuple):
         return self._values(STIFFNESS, drifts, rates), self._values(DAMPING, drifts, rates)
 
     def _values(self, which: int, drifts: Array, rates: Array) -> Array:
-        e, r = (
-            np.array(a.reshape(-1, a.shape[-1]).T, dtype=float, order="C") for a in (drifts, rates)
-        )
-        out = np.empty_like(e)
-        evaluate(self, which, e, r, out)
-        return out.T.reshape(drifts.shape)
+        e, r = (np.array(a, dtype=float, order="C", ndmin=2) for a in (drifts, rates))
+        return _evaluate_rows(self, which, e, r).reshape(drifts.shape)
 
 
 def _postfix(tree: Tree) -> Iterator[tuple[int, float]]:
@@ -70,54 +68,54 @@ def _postfix(tree: Tree) -> Iterator[tuple[int, float]]:
         yield _NUMBER, tree
 
 
-@njit(cache=True, fastmath={"contract"})
+@njit(cache=True, fastmath={"contract"}, forceinline=True)
 def evaluate(springs: Springs, which: int, e: Array, r: Array, out: Array) -> None:
     """``k e + k3 e^3 + c r + c3 r^3`` and the laws, or its derivative by ``e`` or by ``r``."""
-    table = springs.coefficients
-    for i in range(len(e)):
-        k, k3, c, c3 = table[0, i], table[1, i], table[2, i], table[3, i]
-        for j in range(e.shape[1]):
-            if which == FORCE:
-                out[i, j] = e[i, j] * (k + k3 * e[i, j] ** 2) + r[i, j] * (c + c3 * r[i, j] ** 2)
-            elif which == STIFFNESS:
-                out[i, j] = k + 3 * k3 * e[i, j] ** 2
-            else:
-                out[i, j] = c + 3 * c3 * r[i, j] ** 2
-    if len(springs.members):
-        add_laws(springs, which, e, r, out)
+    T = springs.coefficients
+    if which == FORCE:
+        for i in range(len(e)):
+            out[i] = e[i] * (T[0, i] + T[1, i] * e[i] ** 2) + r[i] * (T[2, i] + T[3, i] * r[i] ** 2)
+    else:
+        row, x = (0, e) if which == STIFFNESS else (2, r)
+        for i in range(len(e)):
+            out[i] = T[row, i] + 3 * T[row + 1, i] * x[i] ** 2
+    for law in range(len(springs.members)):
+        first, last = springs.bounds[3 * law + which], springs.bounds[3 * law + which + 1]
+        _add_law(springs.program[first:last], springs.members[law], e, r, out)
+
+
+@njit(cache=True)
+def _evaluate_rows(springs: Springs, which: int, e: Array, r: Array) -> Array:
+    out = np.empty(e.shape)
+    for k in range(len(e)):
+        evaluate(springs, which, e[k], r[k], out[k])
+    return out
 
 
 @njit(cache=True, error_model="numpy")
-def add_laws(springs: Springs, which: int, e: Array, r: Array, out: Array) -> None:
-    """Add the laws' share of ``evaluate`` to ``out``."""
-    cases = e.shape[1]
-    for law in range(len(springs.members)):
-        chosen = np.nonzero(springs.members[law])[0]
-        first, last = springs.bounds[3 * law + which], springs.bounds[3 * law + which + 1]
-        stack = np.empty((last - first, len(chosen) * cases))
-        top = -1
-        for step in range(first, last):
-            code, number = int(springs.program[step, 0]), springs.program[step, 1]
-            if code <= _RATE:
-                top += 1
-                source = e if code == _DRIFT else r
-                for i in range(len(chosen)):
-                    for j in range(cases):
-                        stack[top, i * cases + j] = source[chosen[i], j] if code else number
-            elif code < _ADD:
-                for i in range(stack.shape[1]):
-                    stack[top, i] = _function(code, stack[top, i])
-            elif code < _WHERE:
-                top -= 1
-                for i in range(stack.shape[1]):
-                    stack[top, i] = _operator(code, stack[top, i], stack[top + 1, i])
-            else:
-                top -= 2
-                for i in range(stack.shape[1]):
-                    stack[top, i] = stack[top + 1, i] if stack[top, i] else stack[top + 2, i]
-        for i in range(len(chosen)):
-            for j in range(cases):
-                out[chosen[i], j] += stack[0, i * cases + j]
+def _add_law(program: Array, members: IndexArray, e: Array, r: Array, out: Array) -> None:
+    count, top = members[0], -1
+    stack = np.empty((len(program), count))
+    for step in range(len(program)):
+        code, number = int(program[step, 0]), program[step, 1]
+        if code <= _RATE:
+            top += 1
+            source = e if code == _DRIFT else r
+            for i in range(count):
+                stack[top, i] = number if code == _NUMBER else source[members[i + 1]]
+        elif code < _ADD:
+            for i in range(count):
+                stack[top, i] = _function(code, stack[top, i])
+        elif code < _WHERE:
+            top -= 1
+            for i in range(count):
+                stack[top, i] = _operator(code, stack[top, i], stack[top + 1, i])
+        else:
+            top -= 2
+            for i in range(count):
+                stack[top, i] = stack[top + 1, i] if stack[top, i] else stack[top + 2, i]
+    for i in range(count):
+        out[members[i + 1]] += stack[0, i]
 
 
 @njit(cache=True, error_model="numpy")

@@ -21,8 +21,19 @@ METHODS = {
     "g-kf-ui": "gdf.CorrelatedNoiseFilter",
     "mvu": "mvu.MinimumVarianceFilter",
     "mkf-ui": "mkf.ModalKalmanFilter",
+    "enakf": "enakf.EnsembleFilter",
+    "sabf": "sparse.SparseAdaptiveBayesianFilter",
+    "cbf": "sparse.ComponentBayesianFilter",
 }
-NONLINEAR_METHODS: dict[str, str] = {}
+NONLINEAR_METHODS = {
+    "akf": "extended.ExtendedAugmentedKalmanFilter",
+    "dkf": "extended.ExtendedDualKalmanFilter",
+    "gdf": "extended.ExtendedGillijnsDeMoorFilter",
+    "rtsf": "extended.ExtendedGillijnsDeMoorFilter",
+    "kf-ui": "extended.ExtendedGillijnsDeMoorFilter",
+    "mvu": "extended.ExtendedMinimumVarianceFilter",
+    "enakf": "enakf.ChainEnsembleFilter",
+}
 
 
 def filter_class(name: str, *, linear: bool = True) -> type["Estimator"]:
