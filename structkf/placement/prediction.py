@@ -107,7 +107,7 @@ def _predict(
     size = np.sqrt(band.signal_weights @ (np.abs(targets) ** 2).sum(axis=2))
     return PredictedErrors(
         force_rms=factor * levels,
-        bandwidth=band.top,
+        bandwidth=float(band.top),
         noise=noise,
         force_std=factor * levels * np.sqrt(band.weights @ spectrum),
         relative_hit_error=np.sqrt(hits.reshape(len(levels), -1).mean(axis=1)),

@@ -62,16 +62,16 @@ def inverse_of(system: Matrices) -> Inverse:
     pencil, exact = _pencil(system), []
     # Sensor types and integrators put many-fold zeros here, which eigenvalues would scatter.
     for z in (1.0, -1.0):
-        pencil, count = _deflate(pencil, z)
+        pencil, count = _deflate(pencil, z, TOLERANCE)
         exact += [complex(z)] * count
     zeros = np.array(exact + _remaining_zeros(pencil), dtype=complex)
     order = np.lexsort((-zeros.imag, -np.abs(zeros)))
     return Inverse(zeros[order], rank, steps if rank == m else None)
 
 
-def rank_of(matrix: np.ndarray) -> int:
+def rank_of(matrix: np.ndarray, tolerance: float = TOLERANCE) -> int:
     """The rank of a part of a balanced system."""
-    return int((linalg.svdvals(matrix) > TOLERANCE).sum())
+    return int((linalg.svdvals(matrix) > tolerance).sum())
 
 
 def _staircase(system: Matrices) -> tuple[Matrices, int]:
@@ -109,10 +109,10 @@ def _pencil(system: Matrices) -> _Pencil:
     return _Pencil(np.hstack([A, B]) @ N, N[:n], outputs[m:] @ N)
 
 
-def _deflate(pencil: _Pencil, z: complex) -> tuple[_Pencil, int]:
+def _deflate(pencil: _Pencil, z: complex, tolerance: float) -> tuple[_Pencil, int]:
     """Take out the zeros at ``z``, one link of their Jordan chains at a time, and count them."""
     F, E, G = pencil
-    while (rank := rank_of(shifted := np.vstack([F - z * E, G]))) < len(F):
+    while (rank := rank_of(shifted := np.vstack([F - z * E, G]), tolerance)) < len(F):
         V = linalg.svd(shifted, full_matrices=False)[2].conj().T
         Q = linalg.qr(E @ V[:, rank:])[0][:, len(F) - rank :].conj().T
         F, E, G = Q @ F @ V[:, :rank], Q @ E @ V[:, :rank], G @ V[:, :rank]
@@ -135,7 +135,8 @@ def _remaining_zeros(pencil: _Pencil) -> list[complex]:
         if len(members) == 1 and least <= TOLERANCE:
             zeros.append(z)
         elif least < _DOUBTFUL ** (1 / len(members)):  # repeated values have rough eigenvectors
-            zeros += [z] * _deflate(pencil, z)[1]
+            slack = 100 if len(members) > 1 else 1  # and a mean that is less exact
+            zeros += [z] * _deflate(pencil, z, slack * TOLERANCE)[1]
     return zeros
 
 

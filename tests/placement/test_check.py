@@ -277,7 +277,7 @@ def test_sensors_on_a_line_of_symmetry_cannot_locate_until_one_is_added():
     assert (mirror.severity, check.errors.ambiguous_share > 0.7) == ("problem", True)
     mended = check_layout(plate, [*sensors, Accelerometer("new", advised_point(mirror))], [], 8192)
     assert mended.errors.ambiguous_share == 0
-    assert mended.errors.location_std < 0.002
+    assert mended.errors.location_std < check.errors.location_std / 10
 
 
 def test_a_measured_model_of_accelerometers_drifts_whatever_its_fit_says():

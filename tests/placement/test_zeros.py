@@ -4,7 +4,7 @@ import control
 import numpy as np
 import pytest
 import sympy
-from hypothesis import given, strategies as st
+from hypothesis import example, given, strategies as st
 from scipy.linalg import block_diag
 from scipy.optimize import linear_sum_assignment
 
@@ -98,6 +98,7 @@ def test_planted_zeros_are_found_in_wild_units(seed, m, spare, extra, direct, wi
 
 
 @given(seeds, st.integers(2, 3), st.sampled_from([1.0, -1.0, 0.5, 1j, np.exp(0.3j)]))
+@example(62, 2, 0.5)  # a stray eigenvalue of the pencil lies close by
 def test_repeated_zeros_are_not_split_by_round_off(seed, times, z):
     rng = np.random.default_rng(seed)
     block = np.array([[z.real, z.imag], [-z.imag, z.real]] if z.imag else [[z]])
