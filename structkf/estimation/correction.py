@@ -3,20 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+from scipy.linalg import qr
+
 from structkf.channels import Load, Sensor
 from structkf.errors import InputError
 from structkf.estimation.search.dynamics import Dynamics
-from structkf.estimation.search.episodes import episodes_of
-from structkf.estimation.search.inquiry import POOR_FIT, inquire, longest_episode, require_modal
+from structkf.estimation.search.inquiry import MOST_AT_ONCE, Inquiry, learned, require_modal
 from structkf.estimation.search.places import Places
 from structkf.estimation.search.revision import Correction, revised, unrevised, wide_belief
 from structkf.estimation.search.survey import Survey
 from structkf.modal.model import ModalModel
 from structkf.record import Record
 
-_NUMBERS = 4000  # in the spectra of one episode
+_MOST_SENSORS = 8
 _MOST_EPISODES = 3
-_MOST_AT_ONCE = 3
 
 
 def correct_model(
@@ -33,16 +34,30 @@ def correct_model(
     known = [load for load in loads if load.known]
     unknown = [load for load in loads if not load.known]
     survey = Survey.of(record, sensors, known)
+    if len(survey.sensors) > _MOST_SENSORS and survey.band:
+        chosen = _most_telling(survey, Dynamics.of(model, survey))
+        survey = replace(Survey.of(record, chosen, known), warnings=survey.warnings)
     if not survey.band:
         return unrevised(model, "The model was kept, as the record holds only noise.")
     dynamics = Dynamics.of(model, survey)
-    places = Places.listed(model, survey.sensors, unknown or known, survey.noise)
-    episodes = episodes_of(survey, dynamics, longest_episode(survey, dynamics, _NUMBERS))
-    belief, most = wide_belief(len(dynamics.free)), min(len(unknown), _MOST_AT_ONCE)
-    explained = inquire(survey, dynamics, places, known, belief, episodes[:_MOST_EPISODES], most)
-    fits = [item.fit for item in explained if item.fit.excess < POOR_FIT]
-    if not fits:
-        return unrevised(
-            model, "The model was kept, as no few of the loads explain the record well enough."
-        )
-    return replace(revised(model, dynamics, fits[-1].belief), warnings=tuple(survey.warnings))
+    inquiry = Inquiry(
+        survey=survey,
+        dynamics=dynamics,
+        places=Places.listed(model, survey.sensors, unknown or known, survey.noise),
+        known=known,
+        most=min(len(unknown), MOST_AT_ONCE),
+        numbers=4000,
+        enough=1.0,
+    )
+    belief = learned(inquiry.run(wide_belief(len(dynamics.free)), _MOST_EPISODES))
+    if belief is None:
+        return unrevised(model, "The model was kept, as no fit of it explains the record well.")
+    return replace(revised(model, dynamics, belief), warnings=tuple(survey.warnings))
+
+
+def _most_telling(survey: Survey, dynamics: Dynamics) -> list[Sensor]:
+    """A few sensors that tell the modes apart. More would cost time, and the poles need no more."""
+    shapes = dynamics.shapes[dynamics.free]
+    lengths = np.linalg.norm(shapes, axis=0)
+    order = qr(shapes / np.where(lengths > 0, lengths, 1.0), mode="r", pivoting=True)[1]
+    return [survey.sensors[i] for i in sorted(order[:_MOST_SENSORS])]

@@ -1,27 +1,31 @@
 """Finding where forces acted, anywhere on a structure."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import count
 from numbers import Integral
 
 import numpy as np
 
-from structkf.channels import Direction, Force, Load, Sensor, unit_vector
+from structkf.channels import Channel, Direction, Force, Load, Sensor, unit_vector
 from structkf.errors import InputError
 from structkf.estimation.result import Location
+from structkf.estimation.search.account import (
+    NOTHING,
+    UNPLACED,
+    doubts_of_fit,
+    doubts_of_place,
+    found_at,
+    searched,
+)
 from structkf.estimation.search.dynamics import Dynamics
-from structkf.estimation.search.episodes import episodes_of
-from structkf.estimation.search.inquiry import POOR_FIT, inquire, longest_episode, require_modal
+from structkf.estimation.search.inquiry import MOST_AT_ONCE, Inquiry, learned, require_modal
 from structkf.estimation.search.places import Places
 from structkf.estimation.search.revision import revised, wide_belief
-from structkf.estimation.search.sightings import Sighting, merged, sightings_of
+from structkf.estimation.search.sightings import merged, sightings_of
 from structkf.estimation.search.survey import Survey
 from structkf.modal.model import ModalModel
 from structkf.record import Record
-
-_NUMBERS = 6000  # in the spectra of one episode
-_MOST_AT_ONCE = 3
-_NOTHING = "No force stands out from the noise."
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -64,32 +68,52 @@ def locate(
         direction = unit_vector(direction, "The force to locate")
     survey = Survey.of(record, sensors, known)
     if not survey.band:
-        return Located(model=model, warnings=(*survey.warnings, _NOTHING))
+        return Located(model=model, warnings=(*survey.warnings, NOTHING))
     dynamics = Dynamics.of(model, survey)
     places = Places.anywhere(model, direction, int(np.clip(25 * len(dynamics.free), 400, 3000)))
-    episodes = episodes_of(survey, dynamics, longest_episode(survey, dynamics, _NUMBERS))
-    belief = wide_belief(len(dynamics.free), 1.0 if correct else 1e-5)
-    sightings: list[Sighting] = []
-    choices, warnings, learned = [], list(survey.warnings), None
-    most = min(max_forces, _MOST_AT_ONCE)
-    for explanation in inquire(survey, dynamics, places, known, belief, episodes, most):
-        sightings += sightings_of(explanation)
-        if explanation.fit.excess < POOR_FIT:
-            learned = explanation.fit.belief
-    if correct and learned is not None:
-        correction = revised(model, dynamics, learned)
+    inquiry = Inquiry(
+        survey=survey,
+        dynamics=dynamics,
+        places=places,
+        known=known,
+        most=MOST_AT_ONCE,
+        numbers=6000,
+        enough=0.1,
+    )
+    explanations = inquiry.run(wide_belief(len(dynamics.free), 1.0 if correct else 1e-5))
+    sightings = merged([found for item in explanations for found in sightings_of(item)])
+    choices, warnings = [searched(model, dynamics)], [*survey.warnings]
+    placed = [sighting for sighting in sightings if not sighting.is_vague(model.body)]
+    if 0 < len(placed) < len(sightings):
+        sightings = placed
+        warnings.append(UNPLACED)
+    forces, locations = [], []
+    for name, sighting in zip(_names([*sensors, *known]), sightings[:max_forces], strict=False):
+        location = sighting.location(model.body)
+        locations.append(location)
+        forces.append(Force(name, location.point, direction=direction))
+        choices.append(found_at(name, sighting, location, record.start))
+        warnings += doubts_of_place(name, sighting, location, model.body)
+    if len(sightings) > max_forces:
+        warnings.append(
+            f"Forces acted at {len(sightings)} places, and only the strongest {max_forces} are "
+            "reported. Raise max_forces to see the rest."
+        )
+    warnings += doubts_of_fit(inquiry, explanations, record.start)
+    if correct and (belief := learned(explanations)) is not None:
+        correction = revised(model, dynamics, belief)
         model = correction.model
         choices += correction.choices
-    sightings = merged(sightings)[:max_forces]
-    locations = tuple(sighting.location(model.body) for sighting in sightings)
-    forces = tuple(
-        Force(f"force{i + 1 if i else ''}", location.point, direction=direction)
-        for i, location in enumerate(locations)
-    )
     return Located(
-        locations=locations,
-        forces=forces,
+        locations=tuple(locations),
+        forces=tuple(forces),
         model=model,
         choices=tuple(choices),
         warnings=tuple(warnings),
     )
+
+
+def _names(channels: Sequence[Channel]) -> Iterator[str]:
+    """The names force, force2, force3, ..., less those that are taken."""
+    taken = {channel.name for channel in channels}
+    return (name for i in count(1) if (name := f"force{i if i > 1 else ''}") not in taken)

@@ -97,6 +97,17 @@ class Dynamics:
         w = _STAND_INS[:, None] * self.w.max()
         return (np.sqrt(_STOOD_FOR)[:, None] / (s**2 + 0.02 * w * s + w**2))[:, :, None] * seen
 
+    def nearness(self, shape: Array) -> Array:
+        """For each sensor, the likely multiple of ``beyond`` for a force of this unit ``shape``.
+
+        Close to a sensor the modes left out all add with one sign, as the highest ones kept do.
+        """
+        upper = np.argsort(self.w)[len(self.w) // 2 :]
+        terms = shape[upper, None] * self.shapes[upper]
+        size = np.sqrt((terms**2).sum(axis=0))
+        coherence = np.abs(terms.sum(axis=0)) / np.where(size > 0, size, 1.0)
+        return np.maximum(coherence, 1.0) * max(np.sqrt(2) * np.linalg.norm(shape[upper]), 0.5)
+
     def aftermath(self, poles: Array, delays: Array) -> Array:
         """``[-q', w^2 q]`` of free modes, ``delays`` after a unit impulse: (2, modes, delays).
 

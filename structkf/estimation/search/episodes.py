@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from structkf._values import Array
+from structkf._values import Array, Mask
 from structkf.estimation.search.dynamics import Dynamics
 from structkf.estimation.search.onsets import find_onsets
 from structkf.estimation.search.survey import Survey
@@ -33,10 +33,13 @@ def impulse_spacing(dynamics: Dynamics) -> float:
     return 1 / (2.4 * dynamics.band)
 
 
-def episodes_of(survey: Survey, dynamics: Dynamics, longest: int) -> list[Episode]:
-    """The episodes in order of time, hits first. None has much over ``longest`` samples."""
+def episodes_of(
+    survey: Survey, dynamics: Dynamics, hits: list[tuple[int, int]], numbers: int
+) -> list[Episode]:
+    """Those of ``hits`` in order, then the lulls. Their spectra hold up to ``numbers`` values."""
     y, gap = survey.readings, impulse_spacing(dynamics) / survey.step
-    hits = _hits(survey, len(dynamics.free), gap)
+    lines = np.clip(numbers / y.shape[1], 150, numbers / 4)
+    longest = round(lines / (dynamics.band * survey.step))
     episodes, covered = [], np.zeros(len(y), dtype=bool)
     for i, (first, last) in enumerate(hits):
         earliest = hits[i - 1][1] if i else 0
@@ -51,13 +54,14 @@ def episodes_of(survey: Survey, dynamics: Dynamics, longest: int) -> list[Episod
         else:
             continue  # the start of a record of something already moving looks like a hit
         covered[max(episodes[-1].start, 0) : episodes[-1].stop] = True
-    return episodes + _lulls(y, covered, hits, longest)
+    return episodes + _lulls(y, covered, longest)
 
 
-def _hits(survey: Survey, modes: int, gap: float) -> list[tuple[int, int]]:
+def hits_of(survey: Survey, dynamics: Dynamics) -> list[tuple[int, int]]:
     """The spans of the hits, with margins. Those in quick succession count as one."""
     hits: list[tuple[int, int]] = []
-    for onset, calm in find_onsets(survey, modes):
+    gap = impulse_spacing(dynamics) / survey.step
+    for onset, calm in find_onsets(survey, len(dynamics.free)):
         first = onset - round(7 * gap)
         last = min(max(calm + round(5 * gap), onset + round(14 * gap)), len(survey.readings))
         last = min(last, first + round(MOST_IMPULSES * gap / 2))
@@ -77,12 +81,9 @@ def _is_quiet(y: Array, span: tuple[int, int], last: int, shortest: float) -> bo
     return bool(before.var(axis=0).mean() < 1.3 + 4 * np.sqrt(2 / before.size))
 
 
-def _lulls(y: Array, covered: Array, hits: list[tuple[int, int]], longest: int) -> list[Episode]:
+def _lulls(y: Array, covered: Mask, longest: int) -> list[Episode]:
     """The loudest stretches that no episode covers, where a lasting force may hide."""
-    taken = covered.copy()
-    for first, last in hits[1:]:
-        taken[first:last] = True
-    edges = np.flatnonzero(np.diff(taken, prepend=True, append=True)).reshape(-1, 2)
+    edges = np.flatnonzero(np.diff(covered, prepend=True, append=True)).reshape(-1, 2)
     lulls = []
     for start, stop in edges.tolist():
         if stop - start >= min(longest // 2, len(y) // 4) or not covered.any():

@@ -96,7 +96,7 @@ class Prediction:
             self.paths[i] = np.tensordot(self.shapes[i], self.transfer, 1) + source.place.direct
             self.paths[i] += _by_sensor(problem.beyond, values.get(("beyond", i)))
             if source.column is not None:
-                self.forces[i] = spectra.known[:, source.column]
+                self.forces[i] = spectra.known[:, source.column] * source.place.size
             elif source.times is not None:
                 self.forces[i] = values["impulses", i] @ problem.delayed(source.times)
                 state += (

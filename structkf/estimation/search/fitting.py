@@ -20,6 +20,7 @@ from structkf.estimation.search.hypothesis import (
 )
 
 _LINEAR = ("state", "ends", "impulses")
+_GAIN_ERROR = 0.01  # to begin with
 
 
 class Fit:
@@ -125,12 +126,22 @@ class Fit:
         return _power(self.prediction.residual) / (self.problem.spectra.white * freedom)
 
     @property
+    def loudness(self) -> float:
+        """The readings' power over that of the survey's noise."""
+        spectra = self.problem.spectra
+        return _power(spectra.values) / (spectra.white * spectra.values.size)
+
+    @property
     def excess(self) -> float:
         """The share of the readings' power that neither the fit nor the noise explains."""
-        spectra = self.problem.spectra
-        return (
-            max(self.misfit - 1, 0) * spectra.white * spectra.values.size / _power(spectra.values)
-        )
+        return max(self.misfit - 1.1, 0) / max(self.loudness, 1)
+
+    @property
+    def explains(self) -> bool:
+        """Whether the fit is good enough to learn from, if need be away from a noisy band."""
+        weights, lines = self.prediction.weights, self.problem.spectra.values
+        left = _power(weights * self.prediction.residual) / _power(weights * lines)
+        return self.excess < 0.2 or left < 0.1
 
     def share(self, number: int) -> float:
         """The power of one source's response over that of the readings."""
@@ -146,16 +157,21 @@ class Fit:
 
     def learned(self, hypothesis: Hypothesis) -> Hypothesis:
         """With the spreads that its values suggest: an envelope for a hit, else MacKay's."""
-        spreads = dict(hypothesis.spreads)
-        for key, spread in spreads.items():
-            value, variance = hypothesis.values[key], self.covariance(key).diagonal()
+        spreads, p = dict(hypothesis.spreads), len(self.problem.amplitudes)
+        for key, spread in self.spreads.items():
             if key[0] == "impulses":
-                power = gaussian_filter1d(value**2, 1.5, mode="constant")
+                power = gaussian_filter1d(hypothesis.values[key] ** 2, 1.5, mode="constant")
                 spreads[key] = 3 * np.sqrt(power + 1e-5 * power.max())
-            else:
-                seen = max(float((1 - variance / spread**2).sum()), 1e-6)
-                ratio = np.sqrt(((value / spread) ** 2).sum() / seen)
-                spreads[key] = spread * np.clip(ratio, 0.3, 10.0)
+            elif key[0] in ("shape", "gains", "beyond"):
+                # What lies beyond the band is learned sensor by sensor, and only ever widened.
+                groups = p if key[0] == "beyond" else 1
+                size = ((hypothesis.values[key] / spread) ** 2).reshape(-1, groups).sum(axis=0)
+                seen = (1 - self.covariance(key).diagonal() / spread**2).reshape(-1, groups)
+                ratio = np.sqrt((size + 0.1) / (seen.sum(axis=0) + 0.1))
+                if key[0] == "beyond":
+                    ratio = np.maximum(ratio / 1.5, 1.0)
+                spreads[key] = (spread.reshape(-1, groups) * np.clip(ratio, 0.3, 4.0)).ravel()
+        spreads[GAINS] = np.minimum(spreads[GAINS], 0.2)
         return replace(hypothesis, spreads=spreads)
 
 
@@ -209,23 +225,22 @@ def _spreads(problem: Problem, hypothesis: Hypothesis) -> dict[Key, Array]:
         STATE: state,
         ENDS: np.ones(4 * p),
         POLES: np.sqrt(problem.belief.covariance.diagonal()),
-        **hypothesis.spreads,
+        GAINS: np.full(p, _GAIN_ERROR),
     }
     for i, source in enumerate(sources):
-        size = problem.places.size if source.column is None else np.linalg.norm(source.place.shape)
-        if len(problem.beyond) and size:
-            spreads["beyond", i] = np.full(len(problem.beyond) * p, size)
+        if len(problem.beyond):
+            nearness = dynamics.nearness(source.place.shape)
+            spreads["beyond", i] = np.tile(nearness, len(problem.beyond))
         if len(source.place.slopes):
             spreads["move", i] = np.full(len(source.place.slopes), problem.places.extent / 4)
-    return spreads
+    return {**spreads, **hypothesis.spreads}
 
 
 def doubting_shapes(problem: Problem, hypothesis: Hypothesis) -> Hypothesis:
-    """With errors allowed in the sensors' gains and in the mode shapes at each force."""
+    """With errors allowed in the mode shapes at each force."""
     modes = len(problem.dynamics.free)
-    shape = 0.01 * problem.places.size / np.sqrt(len(problem.dynamics.w))
+    shape = 0.01 / np.sqrt(len(problem.dynamics.w))
     spreads = {("shape", i): np.full(modes, shape) for i in hypothesis.unknown}
-    spreads[GAINS] = np.full(len(problem.amplitudes), 0.01)
     return replace(hypothesis, spreads={**spreads, **hypothesis.spreads})
 
 

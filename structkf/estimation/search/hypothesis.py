@@ -60,6 +60,11 @@ class Hypothesis:
         """The numbers of the sources that are not known loads."""
         return [i for i, source in enumerate(self.sources) if source.column is None]
 
+    @property
+    def lasting(self) -> int:
+        """How many of the sources are lasting forces."""
+        return sum(source.lines is not None for source in self.sources)
+
     def adding(self, source: Source, impulses: Array | None = None) -> "Hypothesis":
         """With one more source. A hit comes with a first guess of its impulses."""
         values, spreads = dict(self.values), dict(self.spreads)
@@ -77,6 +82,14 @@ class Hypothesis:
 
         sources = self.sources[:number] + self.sources[number + 1 :]
         return Hypothesis(sources, renumbered(self.values), renumbered(self.spreads))
+
+    def moving(self, number: int, place: Place) -> "Hypothesis":
+        """With one source at quite another place, for which its errors are yet to be found."""
+        stale = [("shape", number), ("beyond", number)]
+        values = {key: value for key, value in self.values.items() if key not in stale}
+        spreads = {key: spread for key, spread in self.spreads.items() if key != stale[1]}
+        moved = self.changing(number, replace(self.sources[number], place=place))
+        return Hypothesis(moved.sources, values, spreads)
 
     def changing(self, number: int, source: Source) -> "Hypothesis":
         """With another source in the place of one."""

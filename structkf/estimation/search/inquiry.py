@@ -1,14 +1,12 @@
 """Explaining a whole record, episode by episode, with the poles carried from one to the next."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-
-import numpy as np
 
 from structkf.channels import Load
 from structkf.errors import InputError
 from structkf.estimation.search.dynamics import Dynamics
-from structkf.estimation.search.episodes import Episode
+from structkf.estimation.search.episodes import episodes_of, hits_of
 from structkf.estimation.search.fitting import Fit, doubting_shapes, improved
 from structkf.estimation.search.hypothesis import Belief, Source
 from structkf.estimation.search.places import Places
@@ -16,8 +14,8 @@ from structkf.estimation.search.pursuit import Pursuit
 from structkf.estimation.search.survey import Survey
 from structkf.modal.model import ModalModel
 
-POOR_FIT = 0.2
-"""A fit that leaves more of the readings' power than this teaches nothing about the poles."""
+MOST_AT_ONCE = 3
+"""The most forces that are sought in one episode."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,29 +35,47 @@ def require_modal(model: object, task: str) -> None:
         )
 
 
-def longest_episode(survey: Survey, dynamics: Dynamics, numbers: int) -> int:
-    """The samples whose spectra hold about ``numbers`` values."""
-    lines = np.clip(numbers / len(survey.sensors), 150, numbers / 4)
-    return round(lines / (dynamics.band * survey.step))
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Inquiry:
+    """The search of a record for up to ``most`` forces at once, besides the ``known`` loads.
+
+    An episode's spectra hold up to ``numbers`` values, and its last fit stops when a step would
+    gain less than ``enough``.
+    """
+
+    survey: Survey
+    dynamics: Dynamics
+    places: Places
+    known: Sequence[Load]
+    most: int
+    numbers: int
+    enough: float
+
+    def run(self, belief: Belief, limit: int | None = None) -> list[Explanation]:
+        """Explain the first ``limit`` episodes, or all."""
+        survey, dynamics = self.survey, self.dynamics
+        given = Places.listed(self.places.model, survey.sensors, self.known, survey.noise)
+        known = tuple(Source(given.place(i), column=i) for i in range(len(self.known)))
+        hits = hits_of(survey, dynamics)
+        episodes = episodes_of(survey, dynamics, hits, self.numbers)[:limit]
+        done: list[Explanation] = []
+        while len(done) < len(episodes):
+            episode, prior = episodes[len(done)], learned(done) or belief
+            pursuit = Pursuit(survey, dynamics, self.places, known, prior, episode, self.most)
+            found = pursuit.explain()
+            if episode.hit is not None and not found.hypothesis.unknown:
+                # A false alarm, which has cut its neighbours short.
+                hits.remove(episode.hit)
+                episodes = episodes_of(survey, dynamics, hits, self.numbers)[:limit]
+                while done and done[-1].pursuit.episode not in episodes:
+                    done.pop()
+                continue
+            doubting = found.prediction.of(doubting_shapes(found.problem, found.hypothesis))
+            done.append(Explanation(pursuit, improved(doubting, 10, enough=self.enough)))
+        return done
 
 
-def inquire(
-    survey: Survey,
-    dynamics: Dynamics,
-    places: Places,
-    known: Sequence[Load],
-    belief: Belief,
-    episodes: Sequence[Episode],
-    most: int,
-) -> Iterator[Explanation]:
-    """Explain each episode by up to ``most`` forces at once."""
-    given = Places.listed(places.model, survey.sensors, known, survey.noise)
-    sources = tuple(Source(given.place(i), column=i) for i in range(len(known)))
-    for episode in episodes:
-        pursuit = Pursuit(survey, dynamics, places, sources, belief, episode, most)
-        found = pursuit.explain()
-        hypothesis = doubting_shapes(found.problem, found.hypothesis)
-        final = improved(found.prediction.of(hypothesis), 10, enough=0.1)
-        if final.excess < POOR_FIT:
-            belief = final.belief
-        yield Explanation(pursuit, final)
+def learned(explanations: Sequence[Explanation]) -> Belief | None:
+    """What the good fits have made of the poles, if there were any."""
+    fits = [item.fit for item in explanations if item.fit.explains]
+    return fits[-1].belief if fits else None

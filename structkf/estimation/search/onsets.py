@@ -12,7 +12,8 @@ from scipy.special import gammainccinv
 from structkf._values import Array, Mask
 from structkf.estimation.search.survey import Survey
 
-_MOST_CHANNELS = 6
+_MOST_CHANNELS = 12
+_AHEAD = 4  # rows: a smooth hit can be foreseen from one row to the next, but no further
 _MEMORY = 24  # rows over which the error's earlier level is taken
 
 
@@ -26,17 +27,18 @@ def find_onsets(survey: Survey, modes: int) -> list[tuple[int, int]]:
         .mean(axis=1)
         for values in (survey.readings, survey.inputs, survey.missing)
     )
-    channels = np.argsort(gaps.sum(axis=0), kind="stable")[: 2 * _MOST_CHANNELS]
+    channels = np.argsort(gaps.sum(axis=0), kind="stable")[:_MOST_CHANNELS]
     surprise = _surprise(y[:, channels], inputs, gaps[:, channels] > 0, modes)
-    freedom = 1.5 * len(channels)  # half the degrees of freedom of three rows
+    freedom = 0.8 * len(channels)  # half the degrees of freedom of three correlated rows
     recent = uniform_filter1d(surprise, 3, mode="constant")
     level = np.median(recent)
     chance = gammainccinv(freedom, 1e-3 / len(y)) / gammainccinv(freedom, 0.5)
     earlier = uniform_filter1d(surprise, _MEMORY, origin=(_MEMORY - 1) // 2, mode="constant")
-    earlier = np.maximum(np.append(np.zeros(4), earlier[:-4]), level)
+    earlier = np.maximum(np.append(np.zeros(_AHEAD + 2), earlier[: -_AHEAD - 2]), level)
     bursts: list[tuple[int, int]] = []
+    power = (y**2).mean(axis=1) * every
     for row in np.flatnonzero(recent > max(chance, 6.0) * earlier):
-        if bursts and row <= bursts[-1][1]:
+        if (bursts and row <= bursts[-1][1]) or power[row : row + _MEMORY // 2].mean() < 2:
             continue
         ahead = recent[row : row + 4 * _MEMORY]
         peak = ahead[:_MEMORY].argmax()
@@ -46,26 +48,42 @@ def find_onsets(survey: Survey, modes: int) -> list[tuple[int, int]]:
 
 
 def _surprise(y: Array, inputs: Array, gaps: Mask, modes: int) -> Array:
-    """The squared, whitened error of each row's prediction from the rows before it."""
+    """The squared error of each row's prediction from ``_AHEAD`` rows before, in its usual size."""
     rows, p = y.shape
     scale = inputs.std(axis=0)
     inputs = inputs / np.where(scale > 0, scale, 1.0) * y.std()
-    width = p + inputs.shape[1]
-    order = max(2, min(int(np.clip(4 * modes, 48, 200)), rows // 5) // width)
-    # The known loads are shifted, so that their present values count among the past.
-    series = np.hstack([y, np.vstack([inputs[1:], inputs[-1:]])])
-    series = np.vstack([np.tile(series[0], (order, 1)), series])
-    past = sliding_window_view(series[:-1], order, axis=0)
-    present = series[order:, :p]
-    for remaining in range(3 if gaps.any() else 0, -1, -1):
-        X = np.column_stack([past.reshape(rows, -1), np.ones(rows)])
-        gram = X[order:].T @ X[order:]
-        gram[np.diag_indices_from(gram)] += 1e-9 * gram.diagonal().max()
-        weights = np.linalg.solve(gram, X[order:].T @ present[order:])
-        if remaining:
-            for row in np.flatnonzero(gaps.any(axis=1)):
-                guess = past[row].ravel() @ weights[:-1] + weights[-1]
-                present[row, gaps[row]] = np.clip(guess, y.min(), y.max())[gaps[row]]
-    error = np.where(gaps, 0.0, present - X @ weights)
-    typical = np.nanmedian(np.where(gaps, np.nan, np.abs(error)), axis=0) if rows else 1.0
-    return ((error / np.fmax(typical, 0.02)) ** 2).mean(axis=1)
+    order = max(2, min(int(np.clip(4 * modes, 48, 200)), rows // 5) // p)
+    lead = order + _AHEAD
+    series = np.pad(np.hstack([y, inputs]), ((lead, 0), (0, 0)), mode="edge")
+    if gaps.any():
+        for _ in range(3):
+            _fill(series[:, :p], gaps, order)
+    # Known loads count up to the present row, so their response is no surprise.
+    past = sliding_window_view(series[:, :p], order, axis=0)[1 : rows + 1]
+    known = sliding_window_view(series[:, p:], lead + 1, axis=0)
+    X = np.hstack([past.reshape(rows, -1), known.reshape(rows, -1), np.ones((rows, 1))])
+    present, trusted = series[lead:, :p], np.arange(rows) >= lead
+    for _ in range(2):
+        error = np.where(gaps, 0.0, present - X @ _regress(X[trusted], present[trusted]))
+        usual = error[trusted].T @ error[trusted] / trusted.sum() + 1e-3 * np.eye(p)
+        surprise = (error @ np.linalg.inv(usual) * error).mean(axis=1)
+        # The hits themselves must not teach the predictor.
+        trusted &= surprise < max(8 * np.median(surprise), np.quantile(surprise, 0.9))
+    return surprise
+
+
+def _fill(series: Array, gaps: Mask, order: int) -> None:
+    """Replace the gaps among the last rows of ``series`` by their predictions, in place."""
+    rows = len(gaps)
+    past, present = sliding_window_view(series[:-1], order, axis=0)[-rows:], series[-rows:]
+    weights = _regress(np.hstack([past.reshape(rows, -1), np.ones((rows, 1))]), present)
+    low, high = series.min(), series.max()
+    for row in np.flatnonzero(gaps.any(axis=1)):
+        guess = np.clip(past[row].ravel() @ weights[:-1] + weights[-1], low, high)
+        present[row, gaps[row]] = guess[gaps[row]]
+
+
+def _regress(X: Array, y: Array) -> Array:
+    gram = X.T @ X
+    gram[np.diag_indices_from(gram)] += 1e-9 * gram.diagonal().max()
+    return np.linalg.solve(gram, X.T @ y)

@@ -1,7 +1,7 @@
 """Where a force may act: anywhere on a body, or at one of a list of loads."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -17,12 +17,15 @@ _IMMOBILE = 0.02  # of the usual size of the mode shapes: a support, where no fo
 
 @dataclass(frozen=True, eq=False)
 class Place:
-    """How a unit force drives the modes (``shape``) and reaches the sensors past them (``direct``).
+    """How a force drives the modes (``shape``) and reaches the sensors past them (``direct``).
 
+    The force is the one that gives ``shape`` unit length, 1 / ``size`` newtons. Near a support,
+    where distance and force trade against each other, this keeps the fit's valley straight.
     A place that can move has ``tangents`` (ways, d), and the ``slopes`` (ways, modes) along them.
     """
 
     shape: Array
+    size: float
     direct: Array | float
     point: Array
     tangents: Array
@@ -31,10 +34,11 @@ class Place:
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """The places to try, as (places, modes) ``shapes``. Listed loads have their number as point."""
+    """The places to try, with unit ``shapes``. Listed loads have their number as their point."""
 
     model: ModalModel
     shapes: Array
+    sizes: Array
     points: Array
     direct: Array | None = None
     direction: Direction | None = None
@@ -46,8 +50,11 @@ class Places:
     ) -> "Places":
         """The places of ``loads``."""
         numbers = np.arange(len(loads), dtype=float)[:, None]
+        shapes = model.load_shapes(loads)
+        sizes = np.linalg.norm(shapes, axis=1)
+        sizes[sizes == 0] = 1.0
         direct = model.feedthrough(sensors, loads).T / noise
-        return cls(model, model.load_shapes(loads), numbers, direct)
+        return cls(model, shapes / sizes[:, None], sizes, numbers, direct / sizes[:, None])
 
     @classmethod
     def anywhere(cls, model: ModalModel, direction: Direction | None, count: int) -> "Places":
@@ -63,12 +70,8 @@ class Places:
                 f"A force in this direction drives no mode of the {body.noun}. Give another."
             )
         mobile = size > _IMMOBILE * np.median(size[size > 1e-6 * size.max()])
-        return cls(model, shapes[mobile], points[mobile], None, direction, body.continuous)
-
-    @cached_property
-    def size(self) -> float:
-        """The usual length of a row of ``shapes``."""
-        return float(np.median(np.linalg.norm(self.shapes, axis=1)))
+        shapes, size = shapes[mobile] / size[mobile, None], size[mobile]
+        return cls(model, shapes, size, points[mobile], None, direction, body.continuous)
 
     @cached_property
     def extent(self) -> float:
@@ -78,11 +81,11 @@ class Places:
     @cached_property
     def spacing(self) -> float:
         """The usual distance between neighbours."""
-        return float(np.median(self._neighbours[0][:, -1]) / 1.5)
+        return float(1.3 * np.median(self._neighbours[0][:, :2].max(axis=1)))
 
     @cached_property
     def _neighbours(self) -> tuple[Array, IndexArray]:
-        count = min(len(self.points), 3 if self.points.shape[1] == 1 else 9)
+        count = min(len(self.points), 7 if self.points.shape[1] == 1 else 10)
         return KDTree(self.points).query(self.points, list(range(1, count + 1)))
 
     def peaks(self, score: Array) -> IndexArray:
@@ -96,7 +99,8 @@ class Places:
         """One of the places."""
         point, shape = self.points[index], self.shapes[index]
         direct = 0.0 if self.direct is None else self.direct[index]
-        fixed = Place(shape, direct, point, np.empty((0, len(point))), np.empty((0, len(shape))))
+        tangents, slopes = np.empty((0, len(point))), np.empty((0, len(shape)))
+        fixed = Place(shape, self.sizes[index], direct, point, tangents, slopes)
         return self.moved(fixed, np.empty(0)) if self.continuous else fixed
 
     def moved(self, place: Place, steps: Array) -> Place:
@@ -106,15 +110,15 @@ class Places:
         reach = 1e-2 * self.spacing
         around = body.nearest(point + reach * np.vstack([np.eye(d), -np.eye(d)]))
         shapes = self.model.shapes_at(np.vstack([point, around]), direction=self.direction)
-        if steps.size and np.linalg.norm(shapes[0]) < _IMMOBILE * self.size:
-            return place
+        sizes = np.linalg.norm(shapes, axis=1)
+        if steps.size and sizes.min() < _IMMOBILE * np.median(self.sizes) / 2:
+            return self.moved(place, steps / 2) if np.abs(steps).max() > reach else place
+        shapes = shapes / np.where(sizes > 0, sizes, 1.0)[:, None]
         # On a surface in space the neighbours span fewer directions than there are coordinates.
         U, lengths, tangents = np.linalg.svd(around[:d] - around[d:])
         ways = lengths > 0.3 * reach
         slopes = (U / np.maximum(lengths, 0.3 * reach)).T @ (shapes[1 : d + 1] - shapes[d + 1 :])
-        return replace(
-            place, shape=shapes[0], point=point[0], tangents=tangents[ways], slopes=slopes[ways]
-        )
+        return Place(shapes[0], sizes[0], place.direct, point[0], tangents[ways], slopes[ways])
 
 
 def _with_midpoints(model: ModalModel, count: int) -> Array:

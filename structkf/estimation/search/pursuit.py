@@ -21,6 +21,7 @@ from structkf.estimation.search.survey import Survey
 
 _DECISIVE = 15.0  # the gain in log evidence that earns a force its place
 _FAINTEST = 0.01  # the least share of the readings' power that a further force may explain
+_HOPELESS = 0.4  # a share left unexplained that no longer stretch will mend
 _GROWTH = 3.0  # of the stretch, from one stage to the next
 
 
@@ -48,6 +49,8 @@ class Pursuit:
 
     def explain(self) -> Fit:
         """The best fit. Each further force must halve what the noise does not account for."""
+        if not self.most:
+            return self._grown(self.blank, self.episode.start)
         best = self._single()
         while not _is_noise(best) and 0 < len(best.hypothesis.unknown) < self.most:
             richer = [f for f in self._with_another(best) if _earns_its_place(f, best)]
@@ -64,7 +67,7 @@ class Pursuit:
             if _is_noise(attempt):
                 break
         best = min(fits, key=lambda f: f.surprise)
-        if best.hypothesis.unknown and (best.misfit > 0.1 * self._loudness or not self._rests):
+        if best.hypothesis.unknown and (best.misfit > 0.1 * best.loudness or not self._rests):
             idle = next((f for f in fits if not f.hypothesis.unknown), None)
             idle = idle or fit(self.whole, best.hypothesis.without(len(self.known)), 3)
             lasting = best.hypothesis.sources[-1].times is None
@@ -85,37 +88,43 @@ class Pursuit:
                 yield best
                 if not _halves(best, shorter):
                     break
-        if len(self.survey.sensors) > 1:
-            yield from self._lasting(self.blank, self.whole.spectra.values)
+        if len(self.survey.sensors) > 1 and (self.episode.hit is None or best.excess > 0.03):
+            for lasting in self._lasting(self.blank, self.whole.spectra.values):
+                if self.episode.hit is None and (hit := _burst(lasting)) is not None:
+                    # A hit too faint to have been heard shows in the lasting force's history.
+                    aware = replace(self, episode=replace(self.episode, hit=hit))
+                    yield aware._hits(self.blank, aware._times(hit[1]))
+                yield lasting
 
     def _longer(self, current: Fit, times: Array) -> Array | None:
         end = min(times[0] + 2.2 * np.ptp(times), times[0] + 0.6 * self._after(times))
         longer = self._times(round(end / self.survey.step))
-        return longer if 1.3 * len(times) < len(longer) and current.excess > 2e-3 else None
+        return longer if 1.3 * len(times) < len(longer) and 2e-3 < current.excess < 0.6 else None
 
     def _with_another(self, best: Fit) -> Iterator[Fit]:
         if best.excess < _FAINTEST / 4:
             return
         hypothesis, hit = best.hypothesis, self.episode.hit
-        lasting = sum(source.lines is not None for source in hypothesis.sources)
         if hit is not None:
             spans = [s.times for s in hypothesis.sources if s.times is not None]
             yield (richer := self._hits(hypothesis, spans[0] if spans else self._times(hit[1])))
             if _is_noise(richer):
                 return
-        if lasting + 1 < len(self.survey.sensors):
-            yield from self._lasting(hypothesis, best.prediction.unexplained)
+        if hypothesis.lasting + 1 < len(self.survey.sensors):
+            yield from self._lasting(hypothesis, best.prediction.unexplained, best)
 
     def _hits(self, hypothesis: Hypothesis, times: Array) -> Fit:
         """Add a hit in the first moments, while wrong frequencies matter little, and go on."""
         last = round(times[-1] / self.survey.step)
-        if any(source.lines is not None for source in hypothesis.sources):
+        if hypothesis.lasting:
             return _best(scan_hit(self.whole, hypothesis, times), self.whole) or fit(
                 self.whole, hypothesis, 0
             )
         early = self._stages(last)[0]
         hypothesis = replace(hypothesis, values={**hypothesis.values, POLES: self.belief.mean})
         found = _best(self.scan(hypothesis, times, early), early)
+        if hypothesis.unknown and not _promises(found, fit(early, hypothesis, 5, enough=3.0)):
+            return fit(self.whole, hypothesis, 0)
         for _ in hypothesis.unknown * 2 if found else ():
             # The first of two forces was placed to explain both, so each is sought again.
             others = found.hypothesis.without(len(self.known))
@@ -128,7 +137,7 @@ class Pursuit:
     def scan(self, hypothesis: Hypothesis, times: Array, problem: Problem) -> Scan:
         """Scan for a hit. From rest, a long silence is put first, which pins the free state."""
         spectra = problem.spectra
-        if spectra.at_rest:
+        if spectra.at_rest and not hypothesis.lasting:
             n = len(spectra.readings)
             problem = self._problem(spectra.start - n, spectra.start + n)
         return scan_hit(problem, hypothesis, times)
@@ -138,13 +147,17 @@ class Pursuit:
         stages = self._stages(round(times[-1] / self.survey.step))
         return stages[min(1, len(stages) - 1)]
 
-    def _lasting(self, hypothesis: Hypothesis, unexplained: ComplexArray) -> Iterator[Fit]:
+    def _lasting(
+        self, hypothesis: Hypothesis, unexplained: ComplexArray, simpler: Fit | None = None
+    ) -> Iterator[Fit]:
         lines = _loud_lines(unexplained, self.whole.spectra.white)
         if not lines.any():
             return
         if not any(source.times is not None for source in hypothesis.sources):
             hypothesis = replace(hypothesis, values={**hypothesis.values, POLES: self.belief.mean})
         found = _best(scan_lasting(self.whole, hypothesis, lines), self.whole, steps=8)
+        if simpler is not None and not _promises(found, simpler):
+            return
         for _ in range(2 if hypothesis.unknown else 0):
             if found is None or _is_noise(found):
                 break
@@ -161,7 +174,10 @@ class Pursuit:
     def _grown(self, hypothesis: Hypothesis, last: int, skip: int = 0) -> Fit:
         """Fit ever longer stretches, so that the poles never slip a cycle."""
         for stage in self._stages(last)[skip:-1]:
-            hypothesis = fit(stage, hypothesis, 8, enough=3.0).hypothesis
+            current = fit(stage, hypothesis, 8, enough=3.0)
+            hypothesis = current.hypothesis
+            if current.excess > _HOPELESS and not current.explains:
+                return fit(self.whole, hypothesis, 0)
         return fit(self.whole, hypothesis, 8, enough=3.0)
 
     def _stages(self, last: int) -> list[Problem]:
@@ -170,7 +186,7 @@ class Pursuit:
         first = episode.hit[0] if episode.hit else last
         # The first has a few cycles, and several readings for each mode.
         crowded = 3 * len(dynamics.free) / (dynamics.band * len(self.survey.sensors))
-        length = max(4 / min(self.survey.pitch, dynamics.band), crowded, 12 / dynamics.band) / step
+        length = max(12 / dynamics.band, crowded) / step
         stages = []
         while last + 1.5 * length < episode.stop:
             start = max(episode.start, first - round(length))
@@ -194,11 +210,6 @@ class Pursuit:
     @property
     def _rests(self) -> bool:
         return self.episode.quiet is not None and not self.known
-
-    @property
-    def _loudness(self) -> float:
-        spectra = self.whole.spectra
-        return float(np.mean(np.abs(spectra.values) ** 2)) / spectra.white
 
 
 def _best(scan: Scan, problem: Problem, steps: int = 5) -> Fit | None:
@@ -226,9 +237,28 @@ def _is_noise(current: Fit) -> bool:
     return bool(calm and current.misfit < 1.25) or current.excess < 1e-4 < current.misfit - 1.25
 
 
-def _halves(richer: Fit, simpler: Fit) -> bool:
+def _halves(richer: Fit, simpler: Fit, share: float = 0.55) -> bool:
     floor = min(1.0, richer.misfit, simpler.misfit)
-    return richer.misfit - floor < 0.55 * (simpler.misfit - floor)
+    return richer.misfit - floor < share * (simpler.misfit - floor)
+
+
+def _promises(richer: Fit | None, simpler: Fit) -> bool:
+    """Whether a first try at one more force is worth following up."""
+    return richer is not None and _halves(richer, simpler, 0.7)
+
+
+def _burst(lasting: Fit) -> tuple[int, int] | None:
+    """The span that holds much of a lasting force's energy, if a short one does."""
+    spectra = lasting.problem.spectra
+    width = round(24 * impulse_spacing(lasting.problem.dynamics) / spectra.step)
+    energy = spectra.samples(lasting.prediction.forces[-1]) ** 2
+    held = uniform_filter1d(energy, width) * width / energy.sum()
+    if held.max() < max(0.15, 5 * width / len(energy)):
+        return None
+    middle = spectra.start + int(uniform_filter1d(energy, width // 3 + 1).argmax())
+    return max(middle - width // 2, spectra.start), min(
+        middle + width // 2, spectra.start + len(energy)
+    )
 
 
 def _earns_its_place(richer: Fit, simpler: Fit) -> bool:

@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from structkf._values import Array
+from structkf._values import Array, IndexArray
 from structkf.estimation.search.dynamics import Dynamics
 from structkf.estimation.search.hypothesis import Belief
 from structkf.modal.model import ModalModel
@@ -17,6 +17,8 @@ from structkf.modal.model import ModalModel
 _FREQUENCY_ERROR = (0.03, 0.02)  # what all modes share, and each mode's own
 _DAMPING_ERROR = (0.7, 0.5)
 _SHRINKINGS = (1.0, 0.3, 0.1, 0.03, 0.01, 0.003)
+_SLIVER = 0.01
+_PINNED = 0.002  # the uncertainty below which a frequency counts as known
 _DECISIVE = 8.0  # the log odds against the model as it stands that call for a change
 
 
@@ -63,7 +65,7 @@ def revised(model: ModalModel, dynamics: Dynamics, belief: Belief) -> Correction
         trials = [widest * pair for pair in product(_SHRINKINGS[::2], _SHRINKINGS)]
         odds = [evidence(*spreads[:part], trial, *spreads[part + 1 :]) for trial in trials]
         spreads[part] = trials[int(np.argmax(odds))]
-    needed = evidence(*spreads) > _DECISIVE
+    needed = evidence(*spreads) > _DECISIVE and _matters(model, free, belief)
     # Modes beyond the band share in what all modes have in common.
     prior = Belief.of(n, *spreads).covariance if needed else wide_belief(n).covariance
     seen = np.concatenate([free, n + free])
@@ -80,8 +82,16 @@ def revised(model: ModalModel, dynamics: Dynamics, belief: Belief) -> Correction
         w = np.where(elastic, dynamics.w, np.inf)
         ratios = np.where(np.abs(b) > std[1], dynamics.Z.diagonal() / (2 * w), model.damping_ratios)
         model = model.updated(model.frequencies * np.exp(a), ratios * np.exp(b))
-        choice = _account(a, b, elastic & (std[0] < 0.5 * np.sqrt(prior.diagonal()[:n])), elastic)
+        pinned = np.isin(np.arange(n), free[belief.covariance.diagonal()[: len(free)] < _PINNED**2])
+        choice = _account(a, b, elastic & pinned, elastic)
     return Correction(model, std[0] * model.frequencies, std[1] * model.damping_ratios, (choice,))
+
+
+def _matters(model: ModalModel, free: IndexArray, belief: Belief) -> bool:
+    """Whether some pole surely lies further from the model's than a sliver of its peak's width."""
+    sure = np.abs(belief.mean) - 2 * np.sqrt(belief.covariance.diagonal())
+    width = np.concatenate([model.damping_ratios[free], np.ones(len(free))])
+    return bool((sure > _SLIVER * width).any())
 
 
 def _account(a: Array, b: Array, known: Array, elastic: Array) -> str:

@@ -1,7 +1,7 @@
 """Where each force may be: a mixture of Gaussians, one for each place that fits."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -15,6 +15,7 @@ from structkf.fem.structure import Body
 
 _MOST_RIVALS = 12
 _LEAST_ODDS = 0.01  # of a place against the best, for it to be named
+_VAGUE = 0.15  # of the body's extent
 _DRAWS = 20_000
 
 
@@ -32,7 +33,7 @@ class Spot:
         gap, covariance = self.point - other.point, self.covariance + other.covariance
         if not covariance.any():
             return not gap.any()
-        alike = self.shape @ other.shape / np.linalg.norm(self.shape) / np.linalg.norm(other.shape)
+        alike = self.shape @ other.shape
         inverse = np.linalg.pinv(covariance, 1e-12, hermitian=True)
         return bool(alike > 0.997 or (alike > 0.8 and gap @ inverse @ gap < 14))
 
@@ -54,6 +55,16 @@ class Sighting:
     peak: float
     hits: tuple[float, ...]
     lasting: bool
+
+    @property
+    def reach(self) -> float:
+        """The longest half-axis of the best spot's 95 % ellipse."""
+        variances = np.linalg.eigvalsh(self.spots[0].covariance)
+        return (1.96 if len(variances) == 1 else 2.45) * float(np.sqrt(max(variances[-1], 0)))
+
+    def is_vague(self, body: Body) -> bool:
+        """Whether the place is known too loosely to be of use."""
+        return self.reach > _VAGUE * body.mesh.extent
 
     def location(self, body: Body) -> Location:
         """Each node gets the probability of the points that are nearest to it."""
@@ -84,8 +95,9 @@ def sightings_of(explanation: Explanation) -> Iterator[Sighting]:
     found = explanation.fit
     spectra = found.problem.spectra
     for number in found.hypothesis.unknown:
-        history = np.abs(spectra.samples(found.prediction.forces[number]))
-        lasting = found.hypothesis.sources[number].times is None
+        source = found.hypothesis.sources[number]
+        history = np.abs(spectra.samples(found.prediction.forces[number])) / source.place.size
+        lasting = source.times is None
         hits = () if lasting else ((spectra.start + int(history.argmax())) * spectra.step,)
         yield Sighting(_spots(explanation, number), float(history.max()), hits, lasting)
 
@@ -113,8 +125,7 @@ def _spots(explanation: Explanation, number: int) -> list[Spot]:
     if source.lines is not None:
         scan = scan_lasting(problem, others, source.lines)
     elif source.times is not None:
-        lasting = any(other.lines is not None for other in others.sources)
-        stretch = problem if lasting else pursuit.middle(source.times)
+        stretch = problem if others.lasting else pursuit.middle(source.times)
         scan = pursuit.scan(others, source.times, stretch)
     # Where the model is what errs, the lines are not independent and the odds come out too long.
     lines = found.prediction.residual.size
@@ -124,10 +135,7 @@ def _spots(explanation: Explanation, number: int) -> list[Spot]:
         place = rival.sources[-1].place
         if any(np.linalg.norm(place.point - spot.point) <= 1.5 * near for spot in spots):
             continue
-        start = hypothesis.changing(number, replace(source, place=place))
-        if source.times is not None:
-            values = {**start.values, ("shape", number): np.zeros(len(problem.dynamics.free))}
-            start = replace(start, values=values)
+        start = hypothesis.moving(number, place)
         attempt = fit(problem, start, 3, enough=0.1)
         if attempt.surprise - 2 * attempt.gain > found.surprise + 30 * temper:
             continue

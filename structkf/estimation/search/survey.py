@@ -96,7 +96,7 @@ def _cells(y: Array) -> tuple[Array, Array, float]:
         cell[:] = power.reshape(-1, count, width).mean(axis=2).T
     edges = np.arange(1, count + 1) * width / size
     edges[-1] = _USABLE_BAND
-    return cells, edges, width / 1.8
+    return cells, edges, width / 1.85
 
 
 def _band(power: Array, edges: Array, lines: float) -> tuple[float, float]:

@@ -1,0 +1,107 @@
+"""What the search decided and what it doubts, in plain words."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from structkf.estimation.result import Location
+from structkf.estimation.search.dynamics import Dynamics
+from structkf.estimation.search.hypothesis import GAINS
+from structkf.estimation.search.inquiry import Explanation, Inquiry
+from structkf.estimation.search.sightings import Sighting
+from structkf.fem.structure import Body
+from structkf.modal.model import ModalModel
+
+NOTHING = "No force stands out from the noise."
+UNPLACED = (
+    "Part of the signal fits no one place, and is not reported as a force. It may be electrical "
+    "hum, a distributed load, or motion of the supports."
+)
+
+_DOUBTFUL_FIT = 0.05  # of the readings' power, left unexplained
+_WRONG_GAIN = 0.15
+
+
+def searched(model: ModalModel, dynamics: Dynamics) -> str:
+    """Where, and in which band, forces were sought."""
+    body = model.body
+    where = "the whole" if body.continuous else f"the {len(body.coordinates)} nodes of the"
+    return f"Searched {where} {body.noun}, using the record up to {dynamics.band:.4g} Hz."
+
+
+def found_at(name: str, sighting: Sighting, location: Location, start: float) -> str:
+    """Where a force was found, how closely, and of what kind it is."""
+    times = [f"{start + time:.4g}" for time in sighting.hits]
+    kinds = ["a lasting force"] * sighting.lasting
+    if times:
+        listed = ", ".join(times[:6]) + (", ..." if len(times) > 6 else "")
+        kinds.append(f"{f'{len(times)} hits' if times[1:] else 'a hit'} at {listed} s")
+    within = f", to within {_length(sighting.reach)} (95 %)" if sighting.reach else ""
+    return f'Located "{name}" at {_point(location.point)}{within}: {" and ".join(kinds)}.'
+
+
+def doubts_of_place(name: str, sighting: Sighting, location: Location, body: Body) -> Iterator[str]:
+    """Mirror images, and a region too large to be of use."""
+    if others := location.alternatives:
+        listed = " or ".join(map(_point, others[:7])) + (" or others" if len(others) > 7 else "")
+        yield (
+            f'The record fits "{name}" about as well at {listed} as at {_point(location.point)}. '
+            "Add a sensor, away from any line of symmetry, to tell these places apart."
+        )
+    if sighting.is_vague(body):
+        yield (
+            f'The place of "{name}" is uncertain by {_length(sighting.reach)}. The record holds '
+            "too few modes above its noise to say more; further sensors would help."
+        )
+
+
+def doubts_of_fit(
+    inquiry: Inquiry, explanations: Sequence[Explanation], start: float
+) -> Iterator[str]:
+    """Why nothing was found, or why what was found may be wrong."""
+    survey, band = inquiry.survey, inquiry.dynamics.band
+    fits = [item.fit for item in explanations]
+    located = [fit for fit in fits if fit.hypothesis.unknown]
+    poor = [fit for fit in located or fits if fit.excess > _DOUBTFUL_FIT]
+    if not located and not poor:
+        moving = any(fit.loudness > 2 for fit in fits)
+        cause = "the known loads" if inquiry.known else "a force before its start"
+        yield NOTHING + moving * f" The vibration in the record is explained by {cause}."
+    elif not located:
+        advice = "Check the model, and the sensors' places, units and signs."
+        if len(survey.sensors) == 1:
+            advice = "One sensor can place a hit, but a lasting force needs two or more."
+        yield f"The record holds a signal, but no point force on this model explains it. {advice}"
+    elif poor:
+        worst = max(poor, key=lambda fit: fit.excess)
+        spectra = worst.problem.spectra
+        first, last = max(spectra.start, 0), spectra.start + len(spectra.readings)
+        yield (
+            f"The located forces leave {min(worst.excess, 1):.0%} of the signal's power "
+            f"unexplained from {start + first * survey.step:.4g} to "
+            f"{start + last * survey.step:.4g} s, so their places are doubtful. Check the model's "
+            "supports, and the sensors' places, units and signs."
+        )
+    if survey.pitch > 1.1 * band:
+        yield (
+            f"Much of the signal lies above {band:.4g} Hz, where the model's modes end, and was "
+            "not used in the search. Keep more modes."
+        )
+    if located:
+        best = max(located, key=lambda fit: fit.loudness)
+        gains = 1 + best.hypothesis.values.get(GAINS, np.zeros(len(survey.sensors)))
+        gains = gains / np.sort(gains)[len(gains) // 2]
+        for sensor, gain in zip(survey.sensors, gains, strict=True):
+            if abs(gain - 1) > _WRONG_GAIN and best.excess < _DOUBTFUL_FIT and len(gains) > 2:
+                yield (
+                    f"{sensor.title} reads {gain:.2g} times what the other sensors imply, which "
+                    "the search allowed for. Check its sensitivity and direction."
+                )
+
+
+def _length(metres: float) -> str:
+    return f"{float(f'{1e3 * metres:.2g}'):g} mm" if metres < 1 else f"{metres:.2g} m"
+
+
+def _point(point: Sequence[float]) -> str:
+    return "(" + ", ".join(f"{x:.4g}" for x in point) + ")"
