@@ -1,1 +1,5 @@
-"""Scenes, plots and the report."""
+"""Pictures and reports. The public names are those listed in ``__init__.pyi``."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,95 @@
+"""Beams with their section and supports, and chains as masses and springs."""
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array
+
+from structkf._values import Array
+from structkf.fem.beam import Beam
+from structkf.fem.chain import Chain
+from structkf.viz.geometry.skin import Skin
+
+SQUARE = np.array([[1.0, 1.0], [-1.0, 1.0], [-1.0, -1.0], [1.0, -1.0]])
+
+
+def circle(corners: int) -> Array:
+    """Points on the unit circle."""
+    angles = 2 * np.pi * np.arange(corners) / corners
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def beam_skin(beam: Beam) -> tuple[Skin, bool]:
+    """The beam, and whether its section is to scale. One too thin to see is enlarged."""
+    L, x, sections = beam.length, beam.coordinates[:, 0], beam.element_sections
+    true = np.array([section.outline for section in sections])
+    sizes = true * max(1.0, L / 28 / true.max())
+    if any(section.width is None for section in sections):
+        sizes[:, 0] *= min(1.0, L / 20 / sizes[:, 0].max())
+    sizes *= np.maximum(1.0, L / 90 / sizes.max(axis=0))
+    starts = [0, *(i for i in range(1, len(sections)) if sections[i] != sections[i - 1])]
+    parts = []
+    for i, j in zip(starts, [*starts[1:], len(sections)], strict=True):
+        stations = np.linspace(x[i], x[j], 2 + int(240 * (x[j] - x[i]) / L))
+        outline = (circle(20) if sections[i].shape == "circle" else SQUARE) * sizes[i] / 2
+        parts.append(_bar(stations, outline, _between(stations, x)).outlined())
+    ends = zip((0.0, L), beam.supports, strict=True)
+    for at, kind in (*ends, *((pin, "pinned") for pin in beam.intermediate_supports)):
+        width, height = sizes[min(np.searchsorted(x, at), len(sizes) - 1)]
+        if kind == "pinned":
+            wedge = np.array([[0, 0, 0], [-0.6, 0, -1], [0.6, 0, -1]]) * L / 30
+            sides = np.array([[[at, y * width / 2, -height / 2]] for y in (-1, 1)])
+            parts.append(Skin.swept((sides + wedge)[None], csr_array((2, len(x)))).outlined())
+        elif kind != "free":
+            gap = L / 120 if kind == "sliding" else 0.0
+            faces = at + np.array([gap, gap + L / 80]) * (1 if at else -1)
+            parts.append(_wall(faces, np.array([width, height]) / 2 + L / 40, len(x)))
+    return Skin.joined(parts), bool(np.allclose(sizes / true, 1))
+
+
+def chain_skin(chain: Chain) -> Skin:
+    """A cube for each mass, with a volume that follows it, and a coil for each spring."""
+    x, numbers = chain.mesh.points[:, 0], chain.coordinates[:, 0].astype(int)
+    masses, pitch = np.asarray(chain.masses), np.diff(x).min()
+    moving = (numbers >= 1) & (numbers <= len(masses))
+    halves = np.zeros(len(x))
+    halves[moving] = 0.2 * pitch * np.maximum(np.cbrt(masses / masses.max()), 0.5)
+    nodes, parts = eye_array(len(x), format="csr"), []
+    for i, half in enumerate(halves):
+        if moving[i]:
+            cube = _bar(x[i] + np.array([-half, half]), SQUARE * half, nodes[[i, i]])
+            parts.append(cube.outlined())
+        else:
+            faces = x[i] + np.array([0, 0.08 * pitch]) * (1 if i else -1)
+            parts.append(_wall(faces, np.full(2, 0.42 * pitch), len(x)))
+    turns, corners = (5, 6) if len(x) <= 20 else (2, 3)
+    s = np.linspace(0, 1, 2 * corners * (turns + 2))
+    radius = 0.09 * pitch * np.clip(8 * np.minimum(s, 1 - s) - 0.5, 0, 1)
+    angle = 2 * np.pi * (turns + 1) * s
+    outward = np.column_stack([0 * s, np.cos(angle), np.sin(angle)])
+    for i in range(len(x) - 1):
+        along = x[i] + halves[i] + s * (x[i + 1] - halves[i + 1] - x[i] - halves[i])
+        path = along[:, None] * [1, 0, 0] + radius[:, None] * outward
+        across = np.cross(np.gradient(path, axis=0), outward)
+        across /= np.linalg.norm(across, axis=1, keepdims=True)
+        wire = 0.013 * pitch * circle(corners) @ np.stack([outward, across], axis=1)
+        weights = _between(x[i] + s * (x[i + 1] - x[i]), x)
+        parts.append(Skin.swept((path[:, None] + wire)[None], weights))
+    return Skin.joined(parts)
+
+
+def _bar(stations: Array, outline: Array, weights: csr_array) -> Skin:
+    """An outline in y and z, swept along x."""
+    rings = stations[:, None, None] * np.array([1, 0, 0]) + np.pad(outline, ((0, 0), (1, 0)))
+    return Skin.swept(rings[None], weights)
+
+
+def _wall(faces: Array, halves: Array, nodes: int) -> Skin:
+    return _bar(np.sort(faces), SQUARE * halves, csr_array((2, nodes))).outlined()
+
+
+def _between(stations: Array, nodes: Array) -> csr_array:
+    """The weights of linear interpolation."""
+    left = np.searchsorted(nodes[1:-1], stations)
+    share = (stations - nodes[left]) / (nodes[left + 1] - nodes[left])
+    rows = np.tile(np.arange(len(stations)), 2)
+    entries = np.concatenate([1 - share, share]), (rows, np.concatenate([left, left + 1]))
+    return csr_array(entries, shape=(len(stations), len(nodes)))

@@ -1,0 +1,81 @@
+"""Any mesh as a skin: shells, the outer faces of solids, lines as rods and bare nodes as beads."""
+
+from collections import defaultdict
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array
+
+from structkf._values import Array, IndexArray
+from structkf.fem.mesh import Mesh
+from structkf.fem.nodal_cells import cell_shape, usable_cells
+from structkf.viz.geometry.members import circle
+from structkf.viz.geometry.skin import SPLITS, Skin
+
+_FEWEST_TRIANGLES = 3500
+
+
+def mesh_skin(mesh: Mesh, bead: float) -> Skin:
+    """The mesh's cells, or without any its nodes, as spheres of the radius ``bead``."""
+    nodes = eye_array(len(mesh.points), format="csr")
+    shells, lines = [], []
+    faces: dict[str, list[IndexArray]] = defaultdict(list)
+    for kind, cells in filter(None, (usable_cells(*item) for item in mesh.cells.items())):
+        if kind in SPLITS:
+            shells.append(cells[:, SPLITS[kind]].reshape(-1, 3))
+        elif kind.startswith("line"):
+            lines.append(cells[:, :2])
+        else:
+            for face, corners in cell_shape(kind).faces:
+                faces[face].append(cells[:, corners])
+    for face, blocks in faces.items():
+        shells.append(_unshared(np.vstack(blocks))[:, SPLITS[face]].reshape(-1, 3))
+    parts, covered = [], np.zeros(len(mesh.points), dtype=bool)
+    if sum(map(len, shells)):
+        triangles = np.vstack(shells)
+        covered[triangles] = True
+        surface = Skin.of(mesh.points, triangles, nodes)
+        parts.append(surface.subdivided(_FEWEST_TRIANGLES).outlined())
+    if lines:
+        ends = np.vstack(lines)
+        apart = (mesh.points[ends[:, 0]] != mesh.points[ends[:, 1]]).any(axis=1)
+        if len(ends := ends[apart & ~covered[ends].all(axis=1)]):
+            parts.append(_rods(mesh.points, ends, mesh.extent / 130, nodes))
+    return Skin.joined(parts) if parts else _beads(mesh.points, bead, nodes)
+
+
+def with_rim(skin: Skin, depth: Array) -> Skin:
+    """A flat skin with a wall along its borders, that reaches down by the vector ``depth``."""
+    count = len(skin.points)
+    a, b = skin.edges.T
+    walls = np.column_stack([a, b, b + count, a + count])[:, SPLITS["quad"]]
+    points = np.vstack([skin.points, skin.points + depth])
+    rim = Skin.of(points, walls, skin.weights[np.tile(np.arange(count), 2)])
+    return Skin.joined([skin, rim.outlined()])
+
+
+def _unshared(faces: IndexArray) -> IndexArray:
+    keys = np.sort(faces)
+    order = np.lexsort(keys.T)
+    twin = (keys[order[1:]] == keys[order[:-1]]).all(axis=1)
+    return faces[order[~(np.append(twin, False) | np.append(False, twin))]]
+
+
+def _rods(points: Array, ends: IndexArray, radius: float, nodes: csr_array) -> Skin:
+    s = np.linspace(0, 1, int(np.clip(400 // len(ends), 2, 12)))
+    start, along = points[ends[:, 0]], points[ends[:, 1]] - points[ends[:, 0]]
+    u = np.cross(along, np.eye(3)[np.abs(along).argmin(axis=1)])
+    across = np.stack([u, np.cross(along, u)], axis=1)
+    across /= np.linalg.norm(across, axis=2, keepdims=True)
+    centres = start[:, None] + s[:, None] * along[:, None]
+    rings = centres[:, :, None] + (radius * circle(10 if len(ends) < 500 else 4) @ across)[:, None]
+    share = np.tile(s, len(ends))[:, None]
+    first, second = (nodes[np.repeat(end, len(s))] for end in ends.T)
+    return Skin.swept(rings, first.multiply(1 - share) + second.multiply(share))
+
+
+def _beads(points: Array, radius: float, nodes: csr_array) -> Skin:
+    levels, corners = (11, 20) if len(points) <= 30 else (5, 8) if len(points) <= 2000 else (3, 3)
+    polar = np.linspace(0.05, np.pi - 0.05, levels)[:, None, None]
+    ball = np.sin(polar) * np.pad(circle(corners), ((0, 0), (0, 1))) - np.cos(polar) * [0, 0, 1]
+    weights = nodes[np.repeat(np.arange(len(points)), levels)]
+    return Skin.swept(points[:, None, None] + radius * ball, weights)

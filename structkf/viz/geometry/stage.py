@@ -1,0 +1,234 @@
+"""A model made ready to draw: its skin, the best view of it, and where its channels sit."""
+
+import warnings
+from collections.abc import Sequence
+from copy import copy
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.spatial import KDTree
+
+from structkf._values import Array, Mask
+from structkf.channels import BaseAcceleration, Channel, Moment, Pressure
+from structkf.errors import InputError, StructkfWarning
+from structkf.fem.beam import Beam
+from structkf.fem.chain import Chain
+from structkf.fem.mesh import Mesh
+from structkf.fem.nodal import NodalBody
+from structkf.fem.nodal_dofs import group_nodes
+from structkf.fem.plate import Plate
+from structkf.fem.structure import Body
+from structkf.modal.measured import MeasuredModel
+from structkf.modal.model import ModalModel
+from structkf.statespace.build import Model
+from structkf.viz.geometry.members import beam_skin, chain_skin
+from structkf.viz.geometry.meshes import mesh_skin, with_rim
+from structkf.viz.style import number
+
+_X, _Y, _Z = np.eye(3)
+
+
+class Stage:
+    """``nodes`` are where the model's nodes are drawn. A measured model has one for each channel.
+
+    Where the model has no geometry the stage is ``schematic``, and the nodes stand in rows.
+    """
+
+    def __init__(self, model: Model, channels: Sequence[Channel] = ()) -> None:
+        self.body: Body | None = None
+        if isinstance(model, MeasuredModel):
+            known = {c.title: c for c in (*model.forces, *model.sensors)}
+            known |= {c.title: c for c in channels if c.at is not None or c.title not in known}
+            self._titles = list(known)
+            places = [c.at for c in known.values() if isinstance(c.at, tuple) and len(c.at) <= 3]
+            self.schematic = len(places) < len(known)
+            points = [np.pad(at, (0, 3 - len(at))) for at in places]
+            mesh = Mesh(_in_rows(len(known)) if self.schematic else np.array(points), {})
+        elif isinstance(model, ModalModel | Body):
+            self.body = model.body if isinstance(model, ModalModel) else model
+            mesh = self.body.mesh
+            self.schematic = isinstance(self.body, NodalBody) and not self.body.located
+            if self.schematic:
+                mesh = Mesh(_in_rows(len(mesh.points)), {})
+        else:
+            raise InputError(
+                f"A {type(model).__name__} cannot be drawn. Give a structure or model."
+            )
+        self.nodes, self.size = mesh.points, mesh.extent or 1.0
+        self.discrete = self.body is None or not self.body.continuous
+        self.caption = "Schematic: the model has no geometry" if self.schematic else _spans(mesh)
+        if isinstance(self.body, Beam):
+            self.skin, to_scale = beam_skin(self.body)
+            self.caption += "" if to_scale else ", section not to scale"
+        elif isinstance(self.body, Chain):
+            self.skin = chain_skin(self.body)
+            self.caption = f"Chain of {self.body.dof_count}, its motion drawn across it"
+        else:
+            bead = min(self.size / 30, 0.3 * self._spacing) if self.discrete else 0.0
+            self.skin = mesh_skin(mesh, bead)
+        if isinstance(self.body, Plate):
+            depth = max(self.body.cell_thicknesses.min(), self.size / 150)
+            self.skin = with_rim(self.skin, -depth * self.upward)
+
+    @cached_property
+    def upward(self) -> Array:
+        """The normal of a flat structure, and otherwise z."""
+        if isinstance(self.body, Plate):
+            return self.body.directions(self.body.coordinates[:1])[0]
+        spans = np.ptp(self.nodes, axis=0)
+        least, middle = np.sort(spans)[:2]
+        return np.eye(3)[spans.argmin()] if least < 0.1 * middle else _Z
+
+    @cached_property
+    def view(self) -> Array:
+        """The directions to the right, up, and towards the eye, as rows."""
+        up = self.upward
+        along = np.cross(np.cross(up, _Y if abs(up[0]) > 0.9 else _X), up)
+        along /= np.linalg.norm(along)
+        away = np.cross(up, along)
+        if np.ptp(self.nodes @ away) > 1.5 * np.ptp(self.nodes @ along):
+            along, away = away, -along
+        length, depth, height = np.ptp(self.nodes @ np.array([along, away, up]).T, axis=0)
+        turn, tilt = np.radians(
+            (30, 26) if height > 0.15 * length else (20, 36) if depth > 0.1 * length else (16, 22)
+        )
+        right = np.cos(turn) * along + np.sin(turn) * away
+        eye = np.cos(tilt) * np.cross(right, up) + np.sin(tilt) * up
+        return np.array([right, np.cross(eye, right), eye])
+
+    @property
+    def spatial(self) -> bool:
+        """Whether the axes of the picture are those of real space."""
+        return not (self.schematic or isinstance(self.body, Chain))
+
+    def simplified(self, most: int) -> "Stage":
+        """The stage with about ``most`` triangles. Surplus beads or coils are left out."""
+        skin, stage = self.skin, copy(self)
+        if len(skin.triangles) > most:
+            stage.skin = skin.sampled(most) if self.discrete else skin.simplified(most)
+            for stale in ("_anchors", "_heights"):
+                vars(stage).pop(stale, None)
+        return stage
+
+    def positions(self, points: Array) -> Array:
+        """Where points in the body's coordinates are drawn."""
+        assert self.body is not None
+        if self.schematic:
+            return self.nodes[KDTree(self.body.coordinates).query(points)[1]]
+        return self.body.positions(points)
+
+    def place(self, channel: Channel) -> tuple[Array, Array]:
+        """The (n, 3) points and directions of a channel: one, or a few for a distributed load."""
+        if self.body is None:
+            node = self.nodes[[self._titles.index(channel.title)]]
+            return node, np.array([_Z if channel.direction is None else channel.direction])
+        direction = channel.direction
+        if (loaded := self._loaded(channel)) is not None:
+            points = self.body.coordinates[loaded][_spread(self.nodes[loaded], self.size / 9)]
+        else:
+            with warnings.catch_warnings(action="ignore", category=StructkfWarning):  # said before
+                points, direction = self.body.place(channel)
+        if channel.quantity in ("strain", "stress"):
+            if isinstance(self.body, Chain):
+                return self.positions(points - 0.5 + self.body.coordinates[0]), _X[None]
+            if direction is None and isinstance(self.body, Plate):
+                direction = np.diff(self.positions(points + np.outer([0, 1], _X[:2])), axis=0)[0]
+            return self.positions(points), np.array([_X if direction is None else direction])
+        if direction is None and isinstance(channel, Moment):
+            return self.positions(points), -_Y[None]
+        return self.positions(points), self.body.directions(points, direction)
+
+    def outward(self, points: Array) -> Array:
+        """At (n, 3) points, the side on which an arrow can be seen."""
+        if isinstance(self.body, NodalBody) and not self.body.surface_nodes.all():
+            return self.body.directions(points)
+        return np.tile(self.view[2], (len(points), 1))
+
+    def lifted(self, points: Array) -> Array:
+        """Points moved out of a beam, a mass or a bead to its top, where a mark can be seen."""
+        if not len(points) or not self._heights.any():
+            return points
+        distance, near = KDTree(self._anchors).query(points, min(256, len(self._anchors)))
+        level = distance <= distance[:, :1] + 1e-9 * self.size
+        return points + np.outer((self._heights[near] * level).max(axis=1), self.upward)
+
+    def footprint(self, load: Channel) -> Array:
+        """From 0 to 1, how much each vertex takes the colour of a load.
+
+        A point load gets a Gaussian spot that is just wide enough to see.
+        """
+        if (loaded := self._loaded(load)) is not None:
+            return self.skin.weights @ loaded.astype(float)
+        width = 0.15 * self._spacing if self.discrete else 0.035 * self.size
+        distance = np.linalg.norm(self._anchors - self.place(load)[0], axis=1)
+        return np.where(self.skin.fixed, 0, np.exp(-0.5 * (distance / width) ** 2))
+
+    def displacements(self, dofs: Array) -> Array:
+        """The (vertices, 3) motion of the skin for values of the DOFs."""
+        if isinstance(self.body, NodalBody):
+            return self.skin.weights @ self.body.translations(dofs)
+        return np.outer(self.skin.weights @ (self._deflection @ dofs), self.upward)
+
+    def strains(self, nodal: Array) -> Array:
+        """Strain at the vertices. A chain's belongs to its springs, and not to its masses."""
+        if not isinstance(self.body, Chain):
+            return self.skin.values(nodal)
+        spring = np.searchsorted(self.nodes[1:-1, 0], self._anchors[:, 0])
+        on_mass = np.diff(self.skin.weights.indptr) < 2
+        return np.where(on_mass, np.nan, nodal[spring + 1 - int(self.body.coordinates[0, 0])])
+
+    def _loaded(self, load: Channel) -> Mask | None:
+        """The nodes under a distributed load."""
+        if self.body is None or not isinstance(load, Pressure | BaseAcceleration):
+            return None
+        region, points = getattr(load, "region", None), self.body.coordinates
+        if region is None:
+            return np.ones(len(points), dtype=bool)
+        if isinstance(region, str):
+            return group_nodes(self.body.mesh, region)
+        low, high = np.reshape(region, (2, -1))
+        outside = np.linalg.norm(points - np.clip(points, low, high), axis=1)
+        return outside <= outside.min() + 1e-9 * self.size
+
+    @cached_property
+    def _anchors(self) -> Array:
+        return self.skin.weights @ self.nodes
+
+    @cached_property
+    def _heights(self) -> Array:
+        heights = (self.skin.points - self._anchors) @ self.upward
+        return np.where(self.skin.fixed | (heights < 1e-9 * self.size), 0, heights)
+
+    @cached_property
+    def _deflection(self) -> csr_array:
+        assert self.body is not None
+        return self.body.rows("displacement", self.body.coordinates)
+
+    @cached_property
+    def _spacing(self) -> float:
+        distinct = np.unique(self.nodes, axis=0)
+        gaps = KDTree(distinct).query(distinct[:: len(distinct) // 1000 + 1], 2)[0][:, 1]
+        return min(float(np.median(gaps)), self.size)
+
+
+def _in_rows(count: int) -> Array:
+    row, column = np.divmod(np.arange(count), max(10, round(np.sqrt(2 * count))))
+    return np.column_stack([column, -1.5 * row, 0 * row])
+
+
+def _spans(mesh: Mesh) -> str:
+    factor, unit = (1e3, "mm") if mesh.extent < 2 else (1.0, "m")
+    spans = [span for span in np.ptp(mesh.points, axis=0) if span > 1e-6 * mesh.extent]
+    listed = " \N{MULTIPLICATION SIGN} ".join(number(span * factor) for span in spans)
+    return f"{listed} {unit}" if spans else ""
+
+
+def _spread(points: Array, gap: float) -> list[int]:
+    """Points no nearer to each other than about ``gap``, from the middle outwards."""
+    chosen = [int(np.linalg.norm(points - points.mean(axis=0), axis=1).argmin())]
+    distance = np.linalg.norm(points - points[chosen], axis=1)
+    while distance.max() > gap and len(chosen) < 40:
+        chosen.append(int(distance.argmax()))
+        distance = np.minimum(distance, np.linalg.norm(points - points[chosen[-1]], axis=1))
+    return chosen

@@ -1,0 +1,114 @@
+"""Pictures of the structure. Each returns its ``pyvista.Plotter``, ready to ``show()``.
+
+Where VTK has no OpenGL, a matplotlib figure is returned instead, with a warning.
+"""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import pyvista as pv
+
+from structkf.channels import Direction, Load, Quantity, Sensor
+from structkf.errors import InputError, suggest
+from structkf.estimation.result import Result
+from structkf.modal.model import ModalModel
+from structkf.placement.layout import Layout
+from structkf.statespace.build import Model
+from structkf.viz import opengl
+from structkf.viz.geometry.stage import Stage
+from structkf.viz.rendering import SIZE, Rendering
+from structkf.viz.scenes.choosing import FORCES, at_time, require_result, scene_of
+from structkf.viz.scenes.forces import stage_of
+from structkf.viz.scenes.layout import layout_scene
+from structkf.viz.scenes.location import location_scene
+from structkf.viz.scenes.motion import mode_scene, response_scene
+from structkf.viz.scenes.scene import Scene
+from structkf.viz.sketching import Sketch
+
+
+def force_map(
+    result: Result,
+    *,
+    time: float | None = None,
+    show: Literal["force", "peak", "impulse"] | None = None,
+) -> pv.Plotter:
+    """The loads on the structure, as colour and arrows.
+
+    Args:
+        result: An estimate.
+        time: The instant to show, in seconds.
+        show: Each load's ``"peak"``, its ``"impulse"``, or the ``"force"`` at ``time``. By default
+            the peak, unless a time is given.
+    """
+    if show is not None and show not in FORCES:
+        raise InputError(f'A force map cannot show "{show}". {suggest(str(show), FORCES)}')
+    return plotter_of(scene_of(result, show or ("peak" if time is None else "force"), time))
+
+
+def location_map(result: Result, *, force: str | None = None) -> pv.Plotter:
+    """The probability that a located force acted at each node, with its 95 % credible region.
+
+    Args:
+        result: An estimate whose force was searched for.
+        force: The name of a located force. By default the strongest.
+    """
+    require_result(result)
+    return plotter_of(location_scene(result, stage_of(result), force))
+
+
+def response_map(
+    result: Result,
+    quantity: Quantity = "displacement",
+    *,
+    time: float | None = None,
+    direction: Direction | None = None,
+    uncertainty: bool = False,
+) -> pv.Plotter:
+    """The deformed structure, coloured on one scale for the whole record.
+
+    Args:
+        result: An estimate on a modal model.
+        quantity: Displacement, velocity, acceleration, strain or stress.
+        time: The instant to show, in seconds. By default that of the largest value.
+        direction: The component, as for a sensor.
+        uncertainty: Colour by the quantity's standard deviation at the least certain instant.
+    """
+    require_result(result)
+    scene = response_scene(result, stage_of(result), quantity, direction, uncertainty)
+    return plotter_of(at_time(scene, result, time))
+
+
+def mode_map(model: ModalModel, mode: int = 1) -> pv.Plotter:
+    """A mode shape.
+
+    Args:
+        model: A modal model.
+        mode: The mode's number, from 1.
+    """
+    return plotter_of(mode_scene(model, mode))
+
+
+def layout_map(
+    model: Model | Layout, sensors: Sequence[Sensor] = (), loads: Sequence[Load] = ()
+) -> pv.Plotter:
+    """Sensors and loads, with their names and directions.
+
+    Args:
+        model: A structure or model, or a ``Layout``, which brings its own sensors and loads.
+        sensors: The sensors to show.
+        loads: The loads to show.
+    """
+    layout = model if isinstance(model, Layout) else None
+    if isinstance(model, Layout):
+        model, sensors, loads = model.model, [*model.sensors, *sensors], [*model.loads, *loads]
+    return plotter_of(layout_scene(Stage(model, [*loads, *sensors]), sensors, loads, layout))
+
+
+def plotter_of(scene: Scene) -> pv.Plotter:
+    """A plotter that opens a window if there is a display, and can save a picture in any case."""
+    if opengl.back_end() is None:
+        from matplotlib import pyplot
+
+        opengl.warn_of_fallback()
+        return Sketch(scene, SIZE, pyplot.figure()).figure
+    return Rendering(scene, off_screen=None if opengl.has_display() else True).plotter

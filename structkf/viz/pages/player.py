@@ -1,0 +1,102 @@
+"""The data from which the page draws the structure at any instant.
+
+Colour is a sum over the loads and motion one over a few shapes, so no field history is stored.
+"""
+
+import base64
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from scipy.spatial import KDTree
+
+from structkf._values import Array
+from structkf.estimation.result import Result
+from structkf.modal.model import ModalModel
+from structkf.viz.geometry.stage import Stage
+from structkf.viz.scenes.forces import Loading, when
+from structkf.viz.scenes.motion import SWING, ringing
+from structkf.viz.style import SERIES, SIGNED, amount, number, scaled, short
+from structkf.viz.thinning import acting, frame_samples, leading
+
+_FRAMES, _SHAPES, _TRIANGLES, _LOADS = 600, 12, 24_000, 40
+
+
+def player_data(result: Result, stage: Stage) -> dict[str, Any]:
+    """Plain values for ``player.js``, in units of the stage's size and along its view's axes."""
+    stage = stage.simplified(_TRIANGLES)
+    skin, forces = stage.skin, acting(result.forces, 0.01)[:_LOADS]
+    loading, stretch = Loading.of(stage, forces), ringing(result)
+    peak, index = forces[0].peak_index, "<u2" if len(skin.points) <= 2**16 else "<u4"
+    samples = frame_samples(result, peak, stretch, _FRAMES)
+    centre, tree = (skin.points.min(axis=0) + skin.points.max(axis=0)) / 2, KDTree(skin.points)
+
+    def seen(vectors: Array) -> Array:
+        return vectors @ stage.view.T / stage.size
+
+    def marks(points: Array) -> list[dict[str, Any]]:
+        riders = zip(seen(points - centre).round(4).tolist(), tree.query(points)[1], strict=True)
+        return [{"point": point, "vertex": int(vertex)} for point, vertex in riders]
+
+    loads, charted = [], dict(zip(leading(forces, 0.1), SERIES, strict=False))
+    for j, force in enumerate(forces):
+        (points, vectors, sides), spot = loading.anchors[j], loading.footprints[[j]]
+        factor, unit = scaled(loading.limits[j], force.load.si_unit)
+        arrows = zip(marks(points), seen(vectors).round(4).tolist(), sides[:, 0], strict=True)
+        loads.append(
+            {
+                "name": short(force.name),
+                "unit": unit,
+                "limit": loading.limits[j] * factor,
+                "colour": charted.get(force),
+                "shares": _packed(force.values[samples] / loading.limits[j], "<f4"),
+                "vertices": _packed(spot.indices, index),
+                "weights": _packed(np.rint(255 * spot.data), "u1"),
+                "arrows": [{**at, "vector": v, "side": float(side)} for at, v, side in arrows],
+            }
+        )
+    places = stage.lifted(np.vstack([stage.place(sensor)[0] for sensor in result.sensors]))
+    return {
+        "points": _packed(seen(skin.points - centre), "<f4"),
+        "triangles": _packed(skin.triangles, index),
+        "edges": _packed(skin.edges, index),
+        "fixed": _packed(skin.fixed, "u1"),
+        "upward": (stage.view @ stage.upward).tolist(),
+        "colours": _packed(colormaps[SIGNED](np.arange(256), bytes=True)[:, :3], "u1"),
+        "quantity": forces[0].load.quantity.capitalize(),
+        "times": [when(result, k) for k in samples],
+        "peak": int(np.abs(np.array(samples) - peak).argmin()),
+        "loads": loads,
+        "sensors": [
+            {**at, "name": short(sensor.name)}
+            for at, sensor in zip(marks(places), result.sensors, strict=True)
+        ],
+        "motion": _motion(result, stage, samples),
+    }
+
+
+def _motion(result: Result, stage: Stage, samples: list[int]) -> dict[str, Any] | None:
+    """The leading terms of the singular value decomposition of the modal displacements."""
+    if result.motion is None or not isinstance(result.model, ModalModel):
+        return None
+    q = result.motion.displacement[samples]
+    basis = np.linalg.svd(q, full_matrices=False)[2][:_SHAPES]
+    shapes = np.array([stage.displacements(result.model.shapes @ row) for row in basis])
+    sizes = np.linalg.norm(shapes, axis=2).max(axis=1)
+    shapes, amounts = shapes / np.where(sizes > 0, sizes, 1)[:, None, None], q @ basis.T * sizes
+    some = shapes[:, :: shapes.shape[1] // 600 + 1]
+    fields = np.tensordot(amounts, some, 1)
+    if not (largest := np.linalg.norm(fields, axis=2).max()):
+        return None
+    upright = np.abs(fields @ stage.upward).max() > 0.7 * largest
+    return {
+        "shapes": _packed(np.rint(127 * shapes @ stage.view.T), "i1"),
+        "amounts": _packed(amounts / largest / 127, "<f4"),
+        "swing": SWING,
+        "limit": amount(largest, "m") if upright else None,
+        "gain": number(SWING * stage.size / largest, 2) if stage.spatial else None,
+    }
+
+
+def _packed(values: np.ndarray, kind: str) -> str:
+    return base64.b64encode(values.astype(kind).tobytes()).decode()

@@ -1,0 +1,264 @@
+"""The four reports. Each returns the text of one HTML file that needs no other, and no network."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any
+
+from structkf.channels import Load, Sensor
+from structkf.estimation.result import Result
+from structkf.placement.feasibility import Feasibility, percent
+from structkf.placement.layout import Layout
+from structkf.statespace.build import Model
+from structkf.viz.axes import Reference, references
+from structkf.viz.design_plots import plot_layout_errors, plot_tuning, plot_visibility, plot_zeros
+from structkf.viz.geometry.stage import Stage
+from structkf.viz.pages import answer
+from structkf.viz.pages.blocks import Block, Card, Page, attempt, plot, rendered, table
+from structkf.viz.pages.player import player_data
+from structkf.viz.plots import plot_comparison, plot_fit, plot_forces, plot_spectra, plot_virtual
+from structkf.viz.scenes.choosing import require_result
+from structkf.viz.scenes.forces import force_scene, stage_of
+from structkf.viz.scenes.layout import layout_scene
+from structkf.viz.scenes.location import location_scene
+from structkf.viz.style import amount, instant, number
+from structkf.viz.thinning import Span, acting, eventful, leading
+from structkf.viz.waterfall import plot_waterfall
+
+if TYPE_CHECKING:
+    from structkf.estimation.comparison import Comparison
+
+_MOST_PICTURES = 4  # of one kind
+
+
+def report(
+    result: Result,
+    *,
+    check: Feasibility | None = None,
+    reference: Reference = None,
+    title: str = "",
+) -> str:
+    """An estimate: the answer, the force map, the histories, the fit and the settings.
+
+    Args:
+        result: An estimate.
+        check: The verdict on its sensors, from ``check_layout``.
+        reference: The true history of the strongest force, or histories by name.
+        title: The page's title.
+    """
+    require_result(result)
+    truth = references(result, reference)
+    settings = [answer.settings_table(result)]
+    if result.choices:
+        settings.insert(0, Block("list", result.choices))
+    if result.tuning is not None:
+        settings.append(plot(partial(plot_tuning, result), "The search for the variance."))
+    virtual = [
+        plot(partial(plot_virtual, result, v.sensor.name), "With its 95 % band.")
+        for v in result.virtual[:_MOST_PICTURES]
+    ]
+    if len(result.virtual) > len(virtual):
+        virtual.append(
+            Block("note", f"The first {len(virtual)} of {len(result.virtual)} are shown.")
+        )
+    return Page(
+        title,
+        "Force estimate",
+        answer.headline(result),
+        answer.cards(result, truth),
+        [("warning", text) for text in result.warnings],
+        {
+            "Force map": _maps(result),
+            "Histories": _histories(result, truth),
+            "Virtual sensors": virtual,
+            "Fit": _fit(result),
+            "Layout check": [] if check is None else _check(check, brief=True),
+            "Settings": settings,
+        },
+    ).html()
+
+
+def check_report(
+    model: Model,
+    sensors: Sequence[Sensor],
+    loads: Sequence[Load],
+    check: Feasibility,
+    *,
+    title: str = "",
+) -> str:
+    """The verdict on a layout, with its reasons.
+
+    Args:
+        model: The structure or model that was checked.
+        sensors: Its sensors.
+        loads: Its loads.
+        check: What ``check_layout`` returned for them.
+        title: The page's title.
+    """
+    return _layout_page(model, sensors, loads, check, title).html()
+
+
+def layout_report(layout: Layout, *, title: str = "") -> str:
+    """A chosen layout, what each sensor gains, and the lines for a case file.
+
+    Args:
+        layout: What ``place_sensors`` returned.
+        title: The page's title.
+    """
+    page = _layout_page(layout.model, layout.sensors, layout.loads, layout.check, title, layout)
+    choice = [
+        plot(partial(plot_layout_errors, layout), "What each further sensor gains."),
+        Block("code", layout.to_toml(), "For the case file."),
+    ]
+    sections = {"Layout": page.sections["Layout"] + choice, "Check": page.sections["Check"]}
+    return replace(page, kind="Sensor placement", sections=sections).html()
+
+
+def comparison_report(comparison: "Comparison", *, title: str = "") -> str:
+    """Several methods on one record.
+
+    Args:
+        comparison: What ``compare`` returned.
+        title: The page's title.
+    """
+    rows, results = comparison.rows(), comparison.results
+    alerts = [("note", f"{m} gave no estimate. {why}") for m, why in comparison.failures.items()]
+    if not rows:
+        return Page(title, "Comparison", "No method gave an estimate", alerts=alerts).html()
+    headline, cards = f"{len(rows)} method{'s' * (len(rows) > 1)} on one record", []
+    best, quickest = rows[0], min(rows, key=lambda row: row["seconds"])
+    if comparison.reference:
+        best = min(rows, key=lambda row: row["error"])
+        headline = f"{best['method']} comes nearest to the reference"
+        cards.append(Card("Least error", best["method"], percent(best["error"])))
+    else:
+        alerts.append(
+            ("note", "There is no reference force, and a close fit alone proves none right.")
+        )
+    cards.append(Card("Quickest", quickest["method"], amount(quickest["seconds"], "s", 2)))
+    heads = ["Method", "Force", "Peak", "Time of peak", "Misfit", "Error", "Peak error"]
+    heads += ["Correlation", "GRE", "Run time"]
+    blocks = [table(heads, [_scores(row, results[row["method"]]) for row in rows])]
+    blocks.append(plot(partial(plot_comparison, comparison), "The strongest force."))
+    if span := _close_up(results[best["method"]]):
+        blocks.append(plot(partial(plot_comparison, comparison, span=span), "Close up."))
+    each = [
+        plot(
+            partial(plot_forces, result, reference=comparison.reference),
+            " ".join([f"{method}.", *result.warnings]),
+        )
+        for method, result in results.items()
+    ]
+    sections = {"Side by side": blocks, "Each method": each}
+    return Page(title, "Comparison", headline, cards, alerts, sections).html()
+
+
+def _maps(result: Result) -> list[Block]:
+    stage = cache(lambda: stage_of(result))
+    located = [force.name for force in result.forces if force.location][: _MOST_PICTURES - 1]
+    if not acting(result.forces):
+        return [rendered(lambda: force_scene(result, stage(), "peak"), "The sensors.", wide=True)]
+    caption = "Move the slider through the event, and drag the picture to turn it."
+    player = attempt(lambda: Block("player", player_data(result, stage()), caption, True), caption)
+    caption = "Each load at its peak. A point force's spot is widened to be seen."
+    blocks = [rendered(lambda: force_scene(result, stage(), "peak"), caption, not located)]
+    for name in located:
+        scene = partial(lambda name: location_scene(result, stage(), name), name)
+        blocks.append(rendered(scene, f"Where {name} may have acted."))
+    return [*blocks, player]
+
+
+def _histories(result: Result, truth: Reference) -> list[Block]:
+    draw, span = partial(plot_forces, result, reference=truth), _close_up(result)
+    if not (forces := acting(result.forces, 0.02)):
+        return (
+            [plot(draw, "The whole record."), answer.force_table(result)] if result.forces else []
+        )
+    blocks = [plot(draw, "The whole record, with the 95 % band.")]
+    if span:
+        blocks.append(plot(partial(draw, span=span), "Close up."))
+    for unit in list(dict.fromkeys(force.load.si_unit for force in forces))[1:]:
+        names = [f.name for f in leading([f for f in forces if f.load.si_unit == unit], 0)]
+        blocks.append(plot(partial(plot_forces, result, names=names), "With the 95 % band."))
+    blocks.append(plot(partial(plot_spectra, result, reference=truth), "The spectrum."))
+    if len(result.forces) > 3:
+        blocks.append(plot(partial(plot_waterfall, result, span=span), "All loads against time."))
+    return blocks + [answer.force_table(result)] * (len(result.forces) > 1)
+
+
+def _fit(result: Result) -> list[Block]:
+    which = "The sensor that is fitted worst" if result.fits else "The first sensor"
+    return [
+        plot(partial(plot_fit, result), f"{which}."),
+        plot(partial(plot_fit, result, spectrum=True), "Peaks in the residual show model error."),
+        answer.sensor_table(result.model, result.sensors, result.fits),
+    ]
+
+
+def _check(check: Feasibility, brief: bool = False) -> list[Block]:
+    facts = [(name.capitalize(), value) for name, value in check._table()]
+    blocks = [table([], facts), Block("list", check.assumptions, "What the check assumed.")]
+    if brief:
+        findings = [("verdict", check.verdict), *((f.severity, str(f)) for f in check.findings)]
+        return [Block("alerts", findings, wide=True), *blocks]
+    return [
+        *blocks,
+        plot(partial(plot_visibility, check), "How well each mode is seen and driven."),
+        plot(partial(plot_zeros, check), "A zero outside the circle makes the inverse unstable."),
+    ]
+
+
+def _layout_page(
+    model: Model,
+    sensors: Sequence[Sensor],
+    loads: Sequence[Load],
+    check: Feasibility,
+    title: str,
+    layout: Layout | None = None,
+) -> Page:
+    errors = check.errors
+    cards = [Card("Sensors", str(len(sensors)), f"for {len(check.frequencies)} modes")]
+    if errors.relative_hit_error.size:
+        worst = percent(errors.relative_hit_error.max())
+        cards.append(Card("Error of a hit", worst, "at best, from the sensors' noise alone"))
+    if errors.location_std is not None:
+        cards.append(
+            Card(
+                "Error of its place",
+                amount(errors.location_std, errors.location_unit, 2)
+                if errors.location_unit == "m"
+                else f"{number(errors.location_std, 2)} {errors.location_unit}",
+                "the median over the structure",
+            )
+        )
+    cards.append(Card("Inverse", check.stability, "it drifts" if check.drifts else "no drift"))
+    picture = rendered(
+        lambda: layout_scene(Stage(model, [*loads, *sensors]), sensors, loads, layout),
+        "An arrow shows the direction of a sensor or load, and a bar that of a strain gauge.",
+        wide=True,
+    )
+    listed = replace(answer.sensor_table(model, sensors), wide=True)
+    sections = {"Layout": [picture, listed], "Check": _check(check)}
+    alerts = [(finding.severity, str(finding)) for finding in check.findings]
+    return Page(title, "Layout check", check.verdict, cards, alerts, sections)
+
+
+def _close_up(result: Result) -> Span | None:
+    """The span of the event, or else that about the peak of a record too long to read."""
+    samples, stretch = len(result.time), eventful(result.forces, len(result.time))
+    if stretch.stop - stretch.start > samples / 2:
+        if samples < 2000 or not result.forces:
+            return None
+        peak = result.forces[0].peak_index
+        stretch = slice(max(peak - 200, 0), min(peak + 200, samples))
+    return result.time[stretch.start], result.time[stretch.stop - 1]
+
+
+def _scores(row: dict[str, Any], result: Result) -> list[str]:
+    cells = [row["method"], row["force"] or "none", "", ""]
+    if result.forces:
+        cells[2] = amount(row["peak"], result.forces[0].load.si_unit)
+        cells[3] = instant(row["peak_time"], result.time[1] - result.time[0])
+    shares = ("misfit", "error", "peak_error", "correlation", "gre")
+    cells += [f"{number(100 * row[key])} %" if key in row else "" for key in shares]
+    return [*cells, amount(row["seconds"], "s", 2)]

@@ -1,0 +1,245 @@
+// Draws the structure at any instant. It fills its own pixels, so it needs no WebGL.
+(() => {
+  "use strict";
+  const $ = (id) => document.getElementById(id);
+  const data = JSON.parse($("player-data").textContent);
+  const unpack = (text, Type) =>
+    new Type(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
+  const points = unpack(data.points, Float32Array), count = points.length / 3;
+  const Index = count <= 65536 ? Uint16Array : Uint32Array;
+  const triangles = unpack(data.triangles, Index), edges = unpack(data.edges, Index);
+  const fixed = unpack(data.fixed, Uint8Array), colours = unpack(data.colours, Uint8Array);
+  const loads = data.loads.map((load) => ({
+    ...load,
+    shares: unpack(load.shares, Float32Array),
+    vertices: unpack(load.vertices, Index),
+    weights: unpack(load.weights, Uint8Array),
+  }));
+  const motion = data.motion, frames = data.times.length;
+  const shapes = motion && unpack(motion.shapes, Int8Array);
+  const amounts = motion && unpack(motion.amounts, Float32Array);
+  const [view, strip, slider] = [$("view"), $("strip"), $("slider")];
+  const shift = new Float32Array(3 * count), values = new Float32Array(count);
+  const screen = new Float32Array(3 * count);
+  const INK = "#1c2430", GREEN = "#00805e", RED = "#c8401f", STEEL = [170, 178, 189];
+  let turn = 0, tilt = 0, timer = null, pending = false;
+
+  const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+  const plus = (a, b, k) => a.map((x, i) => x + k * b[i]);
+  const digits = (x) => String(Number(x.toPrecision(3)));
+  const coloursMotion = () => $("colour").value === "motion";
+
+  // About the structure's own upward axis, by Rodrigues' formula, then about the screen's x.
+  function rotated(p) {
+    const n = data.upward, c = Math.cos(turn), s = Math.sin(turn);
+    const across = [n[1] * p[2] - n[2] * p[1], n[2] * p[0] - n[0] * p[2], n[0] * p[1] - n[1] * p[0]];
+    const [x, y, z] = p.map((v, i) => v * c + across[i] * s + n[i] * dot(n, p) * (1 - c));
+    return [x, y * Math.cos(tilt) - z * Math.sin(tilt), y * Math.sin(tilt) + z * Math.cos(tilt)];
+  }
+
+  // The box that holds the structure and its longest arrows in the first view.
+  const low = [Infinity, Infinity], high = [-Infinity, -Infinity];
+  const include = (p, margin) => [0, 1].forEach((i) => {
+    low[i] = Math.min(low[i], p[i] - margin);
+    high[i] = Math.max(high[i], p[i] + margin);
+  });
+  for (let v = 0; v < count; v++) include(points.subarray(3 * v), motion ? 0.04 : 0.02);
+  for (const load of loads)
+    for (const a of load.arrows) include(plus(a.point, a.vector, a.side), 0.04);
+  view.style.aspectRatio = Math.min(3, Math.max(1.9, (high[0] - low[0]) / (high[1] - low[1])));
+
+  function fitted(canvas) {
+    const ratio = Math.min(2, Math.max(1.5, devicePixelRatio));
+    canvas.width = Math.max(1, Math.round(canvas.clientWidth * ratio));
+    canvas.height = Math.max(1, Math.round(canvas.clientHeight * ratio));
+    const pen = canvas.getContext("2d");
+    pen.font = `${13 * ratio}px system-ui, sans-serif`;
+    pen.lineJoin = "round";
+    return [pen, canvas.width, canvas.height, ratio];
+  }
+
+  function computeFields(frame) {
+    shift.fill(0);
+    values.fill(0);
+    const rank = motion ? amounts.length / frames : 0;
+    for (let r = 0; r < rank; r++) {
+      const amount = amounts[frame * rank + r], start = 3 * count * r;
+      for (let i = 0; i < 3 * count; i++) shift[i] += amount * shapes[start + i];
+    }
+    if (coloursMotion()) {
+      for (let v = 0; v < count; v++) values[v] = dot(shift.subarray(3 * v), data.upward);
+      return;
+    }
+    for (const load of loads)
+      load.vertices.forEach((v, i) => {
+        const value = (load.shares[frame] * load.weights[i]) / 255;
+        if (Math.abs(value) > Math.abs(values[v])) values[v] = value;
+      });
+  }
+
+  function fillTriangles(pixels, depth, width, height) {
+    for (let t = 0; t < triangles.length; t += 3) {
+      const a = triangles[t], b = triangles[t + 1], c = triangles[t + 2];
+      const x0 = screen[3 * a], y0 = screen[3 * a + 1], z0 = screen[3 * a + 2];
+      const x1 = screen[3 * b] - x0, y1 = screen[3 * b + 1] - y0, z1 = screen[3 * b + 2] - z0;
+      const x2 = screen[3 * c] - x0, y2 = screen[3 * c + 1] - y0, z2 = screen[3 * c + 2] - z0;
+      const nx = y1 * z2 - z1 * y2, ny = z1 * x2 - x1 * z2, area = x1 * y2 - y1 * x2;
+      if (!area) continue;
+      const facing = Math.abs(-0.2 * nx - 0.6 * ny + 0.77 * area) / Math.hypot(nx, ny, area);
+      const light = 0.6 + 0.42 * facing;
+      const left = Math.max(0, Math.ceil(x0 + Math.min(0, x1, x2)));
+      const right = Math.min(width - 1, x0 + Math.max(0, x1, x2));
+      const bottom = Math.min(height - 1, y0 + Math.max(0, y1, y2));
+      for (let y = Math.max(0, Math.ceil(y0 + Math.min(0, y1, y2))); y <= bottom; y++)
+        for (let x = left; x <= right; x++) {
+          const u = ((x - x0) * y2 - (y - y0) * x2) / area;
+          const v = ((y - y0) * x1 - (x - x0) * y1) / area;
+          const i = y * width + x, z = z0 + u * z1 + v * z2;
+          if (u < -1e-4 || v < -1e-4 || u + v > 1.0001 || z <= depth[i]) continue;
+          depth[i] = z;
+          const value = values[a] + u * (values[b] - values[a]) + v * (values[c] - values[a]);
+          const entry = 3 * Math.max(0, Math.min(255, Math.floor(128 + 128 * value)));
+          for (let k = 0; k < 3; k++)
+            pixels[4 * i + k] = light * (fixed[a] ? STEEL[k] : colours[entry + k]);
+          pixels[4 * i + 3] = 255;
+        }
+    }
+  }
+
+  function strokeEdges(pixels, depth, width, height) {
+    for (let e = 0; e < edges.length; e += 2) {
+      const a = screen.subarray(3 * edges[e]), b = screen.subarray(3 * edges[e + 1]);
+      const steps = Math.ceil(Math.hypot(b[0] - a[0], b[1] - a[1])) || 1;
+      for (let s = 0; s <= steps; s++) {
+        const [x, y, z] = [0, 1, 2].map((k) => Math.round(a[k] + ((b[k] - a[k]) * s) / steps));
+        if (x >= 0 && x < width && y >= 0 && y < height && z + 4 > depth[y * width + x])
+          pixels.set([91, 102, 117, 255], 4 * (y * width + x));
+      }
+    }
+  }
+
+  function drawArrow(pen, [x0, y0], [x1, y1], width) {
+    const length = Math.hypot(x1 - x0, y1 - y0), head = Math.min(5 * width, 0.6 * length);
+    pen.save();
+    pen.translate(x1, y1);
+    pen.rotate(Math.atan2(y1 - y0, x1 - x0));
+    pen.fillStyle = INK;
+    pen.fillRect(-length, -head / 9, length - 0.9 * head, head / 4.5);
+    pen.fill(new Path2D(`M0 0L${-head} ${head / 3}V${-head / 3}Z`));
+    pen.restore();
+  }
+
+  function drawStructure(frame) {
+    const [pen, width, height, ratio] = fitted(view);
+    const scale = Math.min(width / (high[0] - low[0]), height / (high[1] - low[1]));
+    const [ex, ey, ez] = [[1, 0, 0], [0, 1, 0], [0, 0, 1]].map(rotated);
+    const swing = motion && $("deform").checked ? motion.swing : 0;
+    const project = (p, v) => {
+      const x = p[0] + swing * shift[3 * v], y = p[1] + swing * shift[3 * v + 1];
+      const z = p[2] + swing * shift[3 * v + 2];
+      return [
+        width / 2 + scale * (x * ex[0] + y * ey[0] + z * ez[0] - (low[0] + high[0]) / 2),
+        height / 2 - scale * (x * ex[1] + y * ey[1] + z * ez[1] - (low[1] + high[1]) / 2),
+        scale * (x * ex[2] + y * ey[2] + z * ez[2]),
+      ];
+    };
+    const write = (text, x, y, colour) => {
+      const half = pen.measureText(text).width / 2;
+      x = Math.max(half, Math.min(width - half, x));
+      Object.assign(pen, { fillStyle: colour, strokeStyle: "#fffc", lineWidth: 3 * ratio });
+      pen.strokeText(text, x - half, Math.max(y, 13 * ratio));
+      pen.fillText(text, x - half, Math.max(y, 13 * ratio));
+    };
+    for (let v = 0; v < count; v++) screen.set(project(points.subarray(3 * v), v), 3 * v);
+    const image = pen.createImageData(width, height);
+    const depth = new Float32Array(width * height).fill(-Infinity);
+    fillTriangles(image.data, depth, width, height);
+    strokeEdges(image.data, depth, width, height);
+    pen.putImageData(image, 0, 0);
+    for (const sensor of data.sensors) {
+      const [x, y] = project(sensor.point, sensor.vertex);
+      pen.fillStyle = GREEN;
+      pen.beginPath();
+      pen.arc(x, y, 3.5 * ratio, 0, 7);
+      pen.fill();
+      if (data.sensors.length <= 24) write(sensor.name, x, y + 17 * ratio, GREEN);
+    }
+    for (const load of loads) {
+      const share = load.shares[frame], thickness = scale / (load.arrows.length > 1 ? 220 : 120);
+      const ends = load.arrows.map((a) => {
+        const near = project(a.point, a.vertex);
+        const far = project(plus(a.point, a.vector, a.side * Math.abs(share)), a.vertex);
+        if (Math.abs(share) > 0.03)
+          drawArrow(pen, ...(a.side * share > 0 ? [near, far] : [far, near]), thickness);
+        return far;
+      });
+      const [x, y] = ends.reduce((top, end) => (end[1] < top[1] ? end : top));
+      const text = `${load.name}  ${digits(share * load.limit)} ${load.unit}`;
+      if (load.colour && (Math.abs(share) > 0.1 || load === loads[0]))
+        write(text, x, y - 8 * ratio, INK);
+    }
+  }
+
+  function drawStrip(frame) {
+    const [pen, width, height, ratio] = fitted(strip);
+    const charted = loads.filter((load) => load.colour).reverse();
+    const all = charted.flatMap((load) => [...load.shares]);
+    const bottom = Math.min(0, ...all), range = Math.max(0, ...all) - bottom || 1;
+    const x = (k) => 8 * ratio + ((width - 16 * ratio) * k) / (frames - 1);
+    const y = (share) => height * (0.94 - (0.88 * (share - bottom)) / range);
+    const line = (corners, colour, thickness) => {
+      Object.assign(pen, { strokeStyle: colour, lineWidth: thickness * ratio });
+      pen.stroke(new Path2D("M" + corners.join("L")));
+    };
+    line([[x(0), y(0)], [x(frames - 1), y(0)]], "#dfe3e9", 1);
+    for (const load of charted) line([...load.shares].map((s, k) => [x(k), y(s)]), load.colour, 1.5);
+    line([[x(frame), 0], [x(frame), height]], RED, 1.5);
+  }
+
+  function draw() {
+    pending = false;
+    const frame = Number(slider.value), first = loads[0];
+    const limit = coloursMotion() ? motion.limit : `${digits(first.limit)} ${first.unit}`;
+    computeFields(frame);
+    drawStructure(frame);
+    drawStrip(frame);
+    $("low").textContent = "−" + limit;
+    $("high").textContent = "+" + limit;
+    $("now").textContent = data.times[frame];
+    slider.setAttribute("aria-valuetext", data.times[frame]);
+  }
+
+  function redraw() {
+    if (!pending) requestAnimationFrame(draw);
+    pending = true;
+  }
+
+  function play(on) {
+    clearInterval(timer);
+    const advance = () => {
+      slider.value = (Number(slider.value) + Math.ceil(frames / 300)) % frames;
+      redraw();
+    };
+    timer = on ? setInterval(advance, 50) : null;
+    $("play").textContent = on ? "Pause" : "Play";
+  }
+
+  const stops = [0, 32, 64, 96, 128, 160, 192, 224, 255];
+  const shades = stops.map((i) => `rgb(${colours.subarray(3 * i, 3 * i + 3)})`);
+  $("bar").style.background = `linear-gradient(to right, ${shades})`;
+  slider.oninput = () => (play(false), draw());
+  $("play").onclick = () => play(timer === null);
+  $("colour").onchange = draw;
+  if (motion) $("deform").onchange = draw;
+  view.onpointerdown = (event) => view.setPointerCapture(event.pointerId);
+  view.onpointermove = (event) => {
+    if (!event.buttons) return;
+    turn += event.movementX / 150;
+    tilt += event.movementY / 150;
+    redraw();
+  };
+  view.ondblclick = () => ((turn = tilt = 0), redraw());
+  addEventListener("resize", redraw);
+  $("player").hidden = false;
+  draw();
+})();

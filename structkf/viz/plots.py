@@ -1,0 +1,224 @@
+"""Histories and spectra. Each function draws on ``ax`` or a new figure, and returns the axes."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from structkf._values import Array
+from structkf.errors import InputError, suggest
+from structkf.estimation.result import ForceHistory, Result
+from structkf.viz.axes import (
+    Reference,
+    band,
+    legend,
+    log_scale,
+    references,
+    say,
+    styled,
+    time_axis,
+    trace,
+)
+from structkf.viz.style import BLUE, INK, RED, SERIES, STEEL, axis_label, scaled
+from structkf.viz.thinning import Span, acting, leading, within
+
+if TYPE_CHECKING:
+    from structkf.estimation.comparison import Comparison
+
+
+def plot_forces(
+    result: Result,
+    *,
+    names: Sequence[str] | None = None,
+    reference: Reference = None,
+    span: Span | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Force histories with their 95 % bands.
+
+    Args:
+        result: An estimate.
+        names: The forces to draw. By default up to eight that act, with the strongest one's unit.
+        reference: The true history of the strongest force, or histories by name.
+        span: The start and end, in seconds.
+        ax: The axes to draw on.
+    """
+    forces, stretch = _chosen(result, names), within(result.time, span)
+    truth = references(result, reference)
+    ax = styled(ax)
+    x, factor = time_axis(ax, result.time[stretch]), 1.0
+    ax.set_ylabel("Force (N)")
+    if forces:
+        factor, label = axis_label(forces[0].load, forces[0].peak or forces[0].std.max())
+        ax.set_ylabel(label)
+    for rank, (force, colour) in enumerate(zip(forces, cycle(SERIES))):
+        trace(ax, x, force.values[stretch] * factor, force.name, color=colour, zorder=3 - rank / 99)
+        if rank < 3:
+            band(ax, x, force, stretch, factor, colour)
+    _draw_truth(ax, x, {name: u[stretch] * factor for name, u in truth.items()})
+    if not acting(result.forces):
+        say(ax, "No force stands out from the noise")
+    legend(ax)
+    return ax
+
+
+def plot_spectra(
+    result: Result,
+    *,
+    names: Sequence[str] | None = None,
+    reference: Reference = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The magnitude of each force's Fourier transform, which for a hit starts at its impulse.
+
+    Args:
+        result: An estimate.
+        names: The forces to draw, as for ``plot_forces``.
+        reference: The true history of the strongest force, or histories by name.
+        ax: The axes to draw on.
+    """
+    forces, truth = acting(_chosen(result, names)), references(result, reference)
+    ax, step = styled(ax), result.time[1] - result.time[0]
+    f = np.fft.rfftfreq(len(result.time), step)
+    for force, colour in zip(forces, cycle(SERIES)):
+        trace(ax, f, _spectrum(force.values, step), force.name, color=colour)
+    _draw_truth(ax, f, {name: _spectrum(u, step) for name, u in truth.items()})
+    if not forces:
+        say(ax, "No force stands out from the noise")
+    _spectrum_axes(ax, f, forces[0].load.si_unit if forces else "N")
+    legend(ax)
+    return ax
+
+
+def plot_fit(
+    result: Result,
+    sensor: str | None = None,
+    *,
+    spectrum: bool = False,
+    span: Span | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A sensor's reading, what the estimate makes of it, and what is left.
+
+    Args:
+        result: An estimate.
+        sensor: The sensor's name. By default the one that is fitted worst.
+        spectrum: Draw Fourier magnitudes in place of histories.
+        span: The start and end, in seconds.
+        ax: The axes to draw on.
+    """
+    names = [channel.name for channel in result.sensors]
+    if sensor is None and result.fits:
+        sensor = max(result.fits, key=lambda fit: fit.misfit).name
+    i, stretch = _index(names, sensor, "sensor"), within(result.time, span)
+    ax, channel, step = styled(ax), result.sensors[i], result.time[1] - result.time[0]
+    measured, fitted = result.measured[stretch, i], result.fitted[stretch, i]
+    curves = [measured, fitted, measured - fitted]
+    if spectrum:
+        x, curves = np.fft.rfftfreq(len(fitted), step), [_spectrum(y, step) for y in curves]
+    else:
+        factor, label = axis_label(channel, np.abs(np.nan_to_num(measured)).max())
+        x, curves = time_axis(ax, result.time[stretch]), [y * factor for y in curves]
+        ax.set_ylabel(label)
+    looks = (channel.name, STEEL, 2.2), ("fitted", BLUE, 0.8), ("residual", RED, 0.6)
+    for y, (name, colour, width) in zip(curves, looks, strict=True):
+        trace(ax, x, y, name, color=colour, linewidth=width)
+    if spectrum:
+        _spectrum_axes(ax, x, channel.si_unit)
+    legend(ax)
+    return ax
+
+
+def plot_virtual(
+    result: Result, sensor: str | None = None, *, span: Span | None = None, ax: Axes | None = None
+) -> Axes:
+    """What a virtual sensor would have read, with its 95 % band.
+
+    Args:
+        result: An estimate with virtual sensors.
+        sensor: The virtual sensor's name. By default the first.
+        span: The start and end, in seconds.
+        ax: The axes to draw on.
+    """
+    names = [history.sensor.name for history in result.virtual]
+    history = result.virtual[_index(names, sensor, "virtual sensor")]
+    stretch, ax = within(result.time, span), styled(ax)
+    x = time_axis(ax, result.time[stretch])
+    factor, label = axis_label(history.sensor, history.peak)
+    trace(ax, x, history.values[stretch] * factor, history.sensor.name, color=BLUE, linewidth=1)
+    band(ax, x, history, stretch, factor, BLUE)
+    ax.set_ylabel(label)
+    legend(ax)
+    return ax
+
+
+def plot_comparison(
+    comparison: "Comparison", *, span: Span | None = None, ax: Axes | None = None
+) -> Axes:
+    """Each method's estimate of the strongest force. One that runs away leaves the picture.
+
+    Args:
+        comparison: What ``compare`` returns.
+        span: The start and end, in seconds.
+        ax: The axes to draw on.
+    """
+    if not comparison.results:
+        raise InputError("No method gave an estimate, so there is nothing to compare.")
+    truth = dict(sorted(comparison.reference.items(), key=lambda u: -np.abs(u[1]).max())[:1])
+    time = next(iter(comparison.results.values())).time
+    found = {method: r.forces for method, r in comparison.results.items() if r.forces}
+    name = next(iter([*truth, *(forces[0].name for forces in found.values()), ""]))
+    shown = {
+        m: next((f for f in forces if f.name == name), forces[0]) for m, forces in found.items()
+    }
+    stretch, ax = within(time, span), styled(ax)
+    x = time_axis(ax, time[stretch])
+    peaks = [np.abs(u).max() for u in truth.values()] or [abs(f.peak) for f in shown.values()]
+    size, factor = float(np.median(peaks or [0])), 1.0
+    for (method, force), colour in zip(shown.items(), cycle(SERIES)):
+        factor, label = axis_label(force.load, size)
+        trace(ax, x, force.values[stretch] * factor, method, color=colour, linewidth=1.1)
+        ax.set_ylabel(label)
+    _draw_truth(ax, x, {name: u[stretch] * factor for name, u in truth.items()})
+    if size:
+        ax.set_ylim(*np.clip(ax.get_ylim(), -1.6 * size * factor, 1.6 * size * factor))
+    legend(ax)
+    return ax
+
+
+def _chosen(result: Result, names: Sequence[str] | None) -> Sequence[ForceHistory]:
+    if names is None:
+        return leading(result.forces, 0.02) or result.forces[:1]
+    known, wanted = [f.name for f in result.forces], [names] if isinstance(names, str) else names
+    forces = [result.forces[_index(known, name, "force")] for name in wanted]
+    if len(units := {force.load.si_unit for force in forces}) > 1:
+        raise InputError(f"One axis cannot show {' and '.join(sorted(units))}. Plot them apart.")
+    return forces
+
+
+def _index(names: list[str], name: str | None, noun: str) -> int:
+    if not names:
+        raise InputError(f"This result has no {noun} to plot.")
+    if name is not None and name not in names:
+        raise InputError(f'The result has no {noun} "{name}". {suggest(str(name), names)}')
+    return 0 if name is None else names.index(name)
+
+
+def _draw_truth(ax: Axes, x: Array, truth: Mapping[str, Array]) -> None:
+    for rank, values in enumerate(truth.values()):
+        name = "" if rank else "reference"
+        trace(ax, x, values, name, color=INK, linewidth=1, linestyle=(0, (4, 2)), zorder=4)
+
+
+def _spectrum(values: Array, step: float) -> Array:
+    return np.abs(np.fft.rfft(np.nan_to_num(values))) * step
+
+
+def _spectrum_axes(ax: Axes, frequencies: Array, unit: str) -> None:
+    unit = scaled(1, unit)[1]
+    ax.set(xlabel="Frequency (Hz)", ylabel=f"Magnitude ({unit} per Hz)", xlim=(0, frequencies[-1]))
+    if top := max((np.max(line.get_ydata()) for line in ax.lines), default=0):
+        log_scale(ax, "y")
+        ax.set_ylim(top / 1e4, 2 * top)

@@ -1,0 +1,215 @@
+"""Scenes drawn by PyVista."""
+
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pyvista as pv
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+from vtkmodules.util.numpy_support import numpy_to_vtk
+
+from structkf._values import Array
+from structkf.viz.scenes.scene import Arrows, Frame, Scale, Scene
+from structkf.viz.style import INK, MUTED, STEEL, literal
+
+SIZE = (1200, 750)
+# VTK's own fonts have little beyond ASCII.
+_FONT = str(Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf"))
+
+
+class Rendering:
+    """A scene on a plotter. The lowest ``footer`` share of the window is left for a chart."""
+
+    def __init__(
+        self,
+        scene: Scene,
+        size: tuple[int, int] = SIZE,
+        *,
+        off_screen: bool | None = True,
+        footer: float = 0.0,
+    ) -> None:
+        self.scene, self._marks = scene, list[Any]()
+        rows = {"shape": (2, 1), "row_weights": [1 - footer, footer]} if footer else {}
+        theme = pv.themes.DocumentTheme()
+        theme.multi_samples = 4
+        self.plotter = pv.Plotter(
+            off_screen=off_screen,
+            window_size=list(size),
+            theme=theme,
+            border=False,
+            title="structkf",
+            **rows,
+        )
+        self._pixel = min(size[0] / SIZE[0], size[1] / SIZE[1])
+        height = size[1] * (1 - footer)
+        centre, self._height = scene.window(size[0] / height)
+        self._line = 30 * self._pixel * self._height / height
+        self._add_structure()
+        self._add_lettering(size[0], height)
+        self.show(scene.first)
+        view, camera = scene.stage.view, self.plotter.camera
+        self.plotter.enable_parallel_projection()
+        focus = centre @ view
+        self.plotter.camera_position = [focus + 4 * self._height * view[2], focus, view[1]]
+        camera.parallel_scale = self._height / 2
+
+    def show(self, frame: Frame) -> None:
+        """Put one frame in place of the last."""
+        scene, renderer = self.scene, self.plotter.renderers[0]
+        self._surface.points = self._edges.points = scene.stage.skin.points + frame.shift
+        if frame.values is not None and scene.scale is not None:
+            self._surface.point_data["values"][:] = frame.values * scene.scale.factor
+        self._subtitle.input = literal(frame.subtitle)
+        for actor in self._marks:
+            renderer.RemoveViewProp(actor)
+        self._marks = []
+        for colour in dict.fromkeys(arrows.colour for arrows in frame.arrows):
+            alike = [arrows for arrows in frame.arrows if arrows.colour == colour]
+            parts = [part for arrows in alike for part in _solid(arrows, scene.stage.size)]
+            actor = pv.Actor(mapper=pv.DataSetMapper(pv.merge(parts, merge_points=False)))
+            actor.prop.color, actor.prop.ambient, actor.prop.specular = colour, 0.35, 0.5
+            actor.prop.specular_color, actor.prop.specular_power = "white", 12
+            self._marks.append(actor)
+        for label in scene.legible(frame.labels, self._line):
+            actor = pv.Label(literal(label.text), position=label.point)
+            self._letter(actor, 20 if label.colour == INK else 17, label.colour, "center")
+            if label.colour == INK:
+                actor.prop.background_color, actor.prop.background_opacity = "white", 0.8
+            self._marks.append(actor)
+        for actor in self._marks:
+            renderer.AddViewProp(actor)
+        renderer.ResetCameraClippingRange()
+
+    def image(self) -> NDArray[np.uint8]:
+        """The picture as (rows, columns, 3) colours."""
+        self.plotter.render()
+        return self.plotter.screenshot()
+
+    def close(self) -> None:
+        """Free the window."""
+        self.plotter.close()
+
+    def text(self, text: str, x: float, y: float, size: int, colour: str, side: str) -> pv.Text:
+        """Text at shares of a viewport's width and height."""
+        actor = pv.Text(literal(text))
+        actor.GetPositionCoordinate().SetCoordinateSystemToNormalizedViewport()
+        actor.position = (x, y)
+        self._letter(actor, size, colour, side)
+        return actor
+
+    def _add_structure(self) -> None:
+        scene, plotter, skin = self.scene, self.plotter, self.scene.stage.skin
+        self._surface = skin.surface()
+        look: dict[str, Any] = {"color": "#dddddd"}
+        if scene.scale is not None:
+            self._surface.point_data["values"] = np.zeros(len(skin.points))
+            look = {"scalars": "values", "cmap": scene.scale.colours, "clim": scene.scale.ends}
+        actor = plotter.add_mesh(
+            self._surface,
+            ambient=0.45,
+            diffuse=0.62,
+            nan_color=STEEL,
+            show_scalar_bar=False,
+            **look,
+        )
+        # Lines and dots lie in the surface, and would otherwise flicker in and out of it.
+        actor.mapper.SetResolveCoincidentTopologyToPolygonOffset()
+        actor.mapper.SetRelativeCoincidentTopologyPolygonOffsetParameters(1.5, 2)
+        if scene.scale is not None:
+            self._add_colour_bar(actor, scene.scale)
+        self._edges = pv.PolyData(
+            skin.points.copy(), lines=pv.CellArray.from_regular_cells(skin.edges)
+        )
+        plotter.add_mesh(self._edges, color=MUTED, line_width=1.3 * self._pixel, lighting=False)
+        if len(scene.contour):
+            lines = pv.line_segments_from_points(scene.contour.reshape(-1, 3))
+            plotter.add_mesh(lines, color=scene.key[0][1], line_width=3 * self._pixel)
+        for dots in scene.dots:
+            if len(dots.points):
+                sides = 14 if len(dots.points) < 100 else 6
+                ball = pv.Sphere(
+                    radius=dots.size / 50 * self._line, theta_resolution=sides, phi_resolution=sides
+                )
+                balls = pv.PolyData(dots.points).glyph(geom=ball, orient=False, scale=False)
+                plotter.add_mesh(balls, color=dots.colour, ambient=0.4)
+        if scene.stage.spatial:
+            plotter.add_axes(
+                viewport=(0, 0.04, 0.11, 0.22), color=MUTED, xlabel="x", ylabel="y", zlabel="z"
+            )
+
+    def _add_colour_bar(self, actor: Any, scale: Scale) -> None:
+        bar = self.plotter.add_scalar_bar(
+            mapper=actor.mapper,
+            vertical=True,
+            position_x=0.885,
+            position_y=0.2,
+            width=0.08,
+            height=0.58,
+            fmt="%g",
+        )
+        low, high = scale.ends
+        ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
+        bar.SetCustomLabels(
+            numpy_to_vtk(ticks[(low <= ticks) & (ticks <= high)].round(12), deep=True)
+        )
+        bar.SetUseCustomLabels(True)
+        bar.SetUnconstrainedFontSize(True)
+        bar.SetBarRatio(0.22)
+        bar.SetTextPad(6)
+        text = bar.GetLabelTextProperty()
+        text.SetFontSize(round(18 * self._pixel))
+        text.SetColor(pv.Color(INK).float_rgb)
+        text.SetFontFamily(4)  # from a file
+        text.SetFontFile(_FONT)
+
+    def _add_lettering(self, width: float, height: float) -> None:
+        def write(text: str, x: float, y: float, size: int, colour: str, side: str = "left") -> Any:
+            """At pixels from the left and bottom, or if negative from the right and top."""
+            x, y = x * self._pixel / width % 1, y * self._pixel / height % 1
+            actor = self.text(text, x, y, size, colour, side)
+            self.plotter.renderers[0].AddViewProp(actor)
+            return actor
+
+        scene = self.scene
+        write(scene.title, 28, -36, 29, INK)
+        self._subtitle = write("", 28, -72, 20, MUTED)
+        write(scene.caption, 28, 22, 16, MUTED)
+        if scene.scale is not None:
+            write(scene.scale.label, -28, 0.825 * height / self._pixel, 19, INK, "right")
+        for row, (name, colour) in enumerate(reversed(scene.key)):
+            write(f"{name} ●", -28, 22 + 24 * row, 17, colour, "right")
+
+    def _letter(self, actor: Any, size: int, colour: str, side: str) -> None:
+        actor.prop.set_font_file(_FONT)
+        actor.prop.font_size, actor.prop.color = max(round(size * self._pixel), 6), colour
+        actor.prop.justification_horizontal, actor.prop.justification_vertical = side, "center"
+
+
+def _solid(arrows: Arrows, size: float) -> list[pv.PolyData]:
+    """Shafts and cones, which keep their thickness until an arrow is too short for its head."""
+    parts = []
+    for tail, tip in zip(arrows.tails, arrows.tips, strict=True):
+        along: Array = tip - tail
+        length = float(np.linalg.norm(along))
+        head = min(0.045 * size * arrows.weight, 0.6 * length / max(arrows.heads, 1))
+        base = tip - along / length * head * arrows.heads
+        shaft = float(np.linalg.norm(base - tail))
+        parts.append(
+            pv.Cylinder(
+                center=(tail + base) / 2,
+                direction=along,
+                radius=0.12 * head,
+                height=shaft,
+                resolution=16,
+            )
+        )
+        for k in range(arrows.heads):
+            middle = tip - along / length * head * (k + 0.5)
+            parts.append(
+                pv.Cone(
+                    center=middle, direction=along, height=head, radius=0.33 * head, resolution=24
+                )
+            )
+    return parts

@@ -1,0 +1,79 @@
+"""Where sensors and loads sit, and which way they point."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from structkf.channels import Channel, Load, Moment, Sensor
+from structkf.placement.layout import Layout
+from structkf.viz.geometry.stage import Stage
+from structkf.viz.scenes.scene import Arrows, Dots, Frame, Label, Scene
+from structkf.viz.style import BLUE, GREEN, MUTED, RED, SERIES, STEEL, short
+
+_COLOURS = {"acceleration": GREEN, "velocity": SERIES[6], "displacement": BLUE}
+_GAUGE, _KEPT_OUT = "#b36b00", "#e9a595"
+_MOST_DOTS = 3000
+
+
+@dataclass(frozen=True)
+class Marks:
+    """What shows some channels."""
+
+    dots: list[Dots]
+    arrows: list[Arrows]
+    labels: list[Label]
+
+
+def sensor_marks(
+    stage: Stage, channels: Sequence[Channel], colour: str = GREEN, *, directed: bool = True
+) -> Marks:
+    """A dot and a name for each channel, and if ``directed`` an arrow, or a bar along a gauge."""
+    marks, spots = Marks([], [], []), []
+    for channel in channels:
+        points, directions = stage.place(channel)
+        points, vectors = stage.lifted(points), 0.075 * stage.size * directions
+        anchor, below = points[0], True
+        if directed and channel.quantity in ("strain", "stress"):
+            marks.arrows.append(Arrows(points - vectors / 3, points + vectors / 3, colour, 0))
+        elif directed:
+            inward = (directions * stage.outward(points)).sum(axis=1, keepdims=True) < -1e-6
+            tails, heads = points - inward * vectors, 1 + isinstance(channel, Moment)
+            marks.arrows.append(Arrows(tails, tails + vectors, colour, heads, 0.55))
+            anchor = (tails if inward[0] else tails + vectors)[0]
+            below = bool((anchor - points[0]) @ stage.view[1] < 0)
+        spots.append(points)
+        marks.labels.append(Label(anchor, short(channel.name), colour, below))
+    marks.dots.extend([Dots(np.vstack(spots), colour)] if spots else [])
+    return marks
+
+
+def layout_scene(
+    stage: Stage,
+    sensors: Sequence[Sensor],
+    loads: Sequence[Load] = (),
+    layout: Layout | None = None,
+) -> Scene:
+    """Sensors by their kind and loads, and for a chosen ``layout`` what it was chosen from."""
+    groups: dict[tuple[str, str], list[Channel]] = {}
+    for sensor in sensors:
+        kind = sensor.quantity, _COLOURS.get(sensor.quantity, _GAUGE)
+        groups.setdefault(kind, []).append(sensor)
+    groups["load", RED] = list(loads)
+    groups["virtual sensor", MUTED] = [] if layout is None else list(layout.virtual)
+    key = [kind for kind, channels in groups.items() if channels]
+    marks = [sensor_marks(stage, groups[kind], kind[1]) for kind in key]
+    dots = [dots for mark in marks for dots in mark.dots]
+    if layout is not None:
+        choices = (layout.candidates, "allowed", STEEL), (layout.excluded, "kept out", _KEPT_OUT)
+        for points, name, colour in choices:
+            if len(points):
+                shown = stage.positions(points[:: len(points) // _MOST_DOTS + 1])
+                dots.append(Dots(stage.lifted(shown), colour, 5))
+                key.append((name, colour))
+    frame = Frame(
+        arrows=[arrows for mark in marks for arrows in mark.arrows],
+        labels=[label for mark in marks for label in mark.labels],
+        subtitle=f"{len(sensors)} sensor{'s' * (len(sensors) != 1)}",
+    )
+    return Scene(stage=stage, title="Sensor layout", frame=lambda _: frame, dots=dots, key=key)

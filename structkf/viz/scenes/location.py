@@ -1,0 +1,59 @@
+"""Where a located force may have acted."""
+
+import numpy as np
+
+from structkf._values import Array
+from structkf.channels import Force
+from structkf.errors import InputError, suggest
+from structkf.estimation.result import Location, Result
+from structkf.viz.geometry.stage import Stage
+from structkf.viz.places import reach, where
+from structkf.viz.scenes.layout import sensor_marks
+from structkf.viz.scenes.scene import Arrows, Dots, Frame, Label, Scale, Scene
+from structkf.viz.style import BLUE, GREEN, INK, MUTED, amount, short
+
+
+def location_scene(result: Result, stage: Stage, name: str | None = None) -> Scene:
+    """The probability at the nodes with the 95 % region, by default of the strongest force."""
+    located = {force.name: force.location for force in result.forces if force.location}
+    if not located:
+        reason = "its forces were given" if result.forces else "it found no force"
+        raise InputError(f"This result has no location map, since {reason}. Show the force map.")
+    name = next(iter(located)) if name is None else name
+    if name not in located:
+        raise InputError(f'No force named "{name}" was located. {suggest(name, located)}')
+    location = located[name]
+    points = stage.lifted(stage.positions(np.array([location.point, *location.alternatives])))
+    outward = stage.outward(points)
+    lean = np.where((outward == stage.view[2]).all(axis=1)[:, None], stage.upward, outward)
+    heads = points + 0.13 * stage.size * lean
+    sensors = sensor_marks(stage, result.sensors, directed=False)
+    labels = [
+        Label(heads[0], f"{short(name)} at {where(result.model, Force(name, location.point))}")
+    ]
+    labels += [Label(head, "or here", MUTED) for head in heads[1:]]
+    frame = Frame(
+        values=stage.skin.values(100 * location.probability),
+        arrows=[Arrows(heads, points, heads=0, weight=0.25)],
+        labels=[*labels, *sensors.labels],
+        subtitle="" if stage.discrete else f"95 % within {amount(reach(location), 'm', 2)}",
+    )
+    dots = [*sensors.dots, Dots(heads, INK, 7)]
+    if stage.discrete:
+        dots.append(Dots(stage.lifted(stage.nodes[location.region]), BLUE, 9))
+    return Scene(
+        stage=stage,
+        title="Where the force acted",
+        frame=lambda _: frame,
+        scale=Scale("Probability by node", "%", 100 * location.probability.max(), signed=False),
+        dots=dots,
+        key=[("95 % region", BLUE), ("sensor", GREEN)],
+        contour=np.empty((0, 2, 3)) if stage.discrete else _border(stage, location),
+    )
+
+
+def _border(stage: Stage, location: Location) -> Array:
+    inside = stage.skin.weights @ location.region.astype(float)
+    # Below one half, the line keeps off the mesh's own vertices and clear of the darkest colour.
+    lines = stage.skin.surface().contour([0.3], scalars=inside)
+    return np.asarray(lines.points[lines.lines.reshape(-1, 3)[:, 1:]]).reshape(-1, 2, 3)

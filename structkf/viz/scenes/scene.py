@@ -1,0 +1,154 @@
+"""A picture of a structure as plain values."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from structkf._values import Array
+from structkf.viz.geometry.stage import Stage
+from structkf.viz.style import INK, SIGNED, UNSIGNED, scaled
+
+ARROW_LENGTH = 0.2  # of the structure's size, for the largest load
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The colours of a quantity whose magnitude reaches ``limit``, in the SI ``unit``."""
+
+    name: str
+    unit: str
+    limit: float
+    signed: bool = True
+
+    @property
+    def factor(self) -> float:
+        """From SI to the unit shown."""
+        return scaled(self.limit, self.unit)[0]
+
+    @property
+    def label(self) -> str:
+        """The colour bar's title."""
+        return f"{self.name} ({scaled(self.limit, self.unit)[1]})"
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The lowest and the highest value shown."""
+        high = self.limit * self.factor or 1.0
+        return -high if self.signed else 0.0, high
+
+    @property
+    def colours(self) -> str:
+        """The name of matplotlib's colour map."""
+        return SIGNED if self.signed else UNSIGNED
+
+
+@dataclass(frozen=True, eq=False)
+class Arrows:
+    """(n, 3) ``tails`` and ``tips``. A moment's have two ``heads``, and a strain gauge's none."""
+
+    tails: Array
+    tips: Array
+    colour: str = INK
+    heads: int = 1
+    weight: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Dots:
+    """Marks at (n, 3) points, with a diameter in pixels."""
+
+    points: Array
+    colour: str
+    size: float = 11.0
+
+
+@dataclass(frozen=True, eq=False)
+class Label:
+    """Text that stands above a point, or ``below`` it."""
+
+    point: Array
+    text: str
+    colour: str = INK
+    below: bool = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Frame:
+    """What changes with time. ``values`` (in SI) and ``shift`` belong to the skin's vertices."""
+
+    values: Array | None = None
+    shift: Array | float = 0.0
+    arrows: Sequence[Arrows] = ()
+    labels: Sequence[Label] = ()
+    subtitle: str = ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scene:
+    """``frame`` makes the picture of one sample, so that no history of a field is ever held.
+
+    ``sample`` is the one to show first, and ``stretch`` those worth animating: None for a still.
+    The camera takes in ``reach`` as well as the skin. ``contour`` holds (n, 2, 3) line segments.
+    """
+
+    stage: Stage
+    title: str
+    frame: Callable[[int], Frame]
+    scale: Scale | None = None
+    sample: int = 0
+    stretch: slice | None = None
+    dots: Sequence[Dots] = ()
+    key: Sequence[tuple[str, str]] = ()
+    contour: Array = field(default_factory=lambda: np.empty((0, 2, 3)))
+    reach: Array = field(default_factory=lambda: np.empty((0, 3)))
+    note: str = ""
+
+    @property
+    def caption(self) -> str:
+        """The small print."""
+        return "  ·  ".join(filter(None, (self.stage.caption, self.note)))
+
+    @cached_property
+    def first(self) -> Frame:
+        """The frame of ``sample``."""
+        return self.frame(self.sample)
+
+    @cached_property
+    def bounds(self) -> Array:
+        """The lowest and the highest coordinates along the axes of the view, (2, 3)."""
+        skin, frame = self.stage.skin, self.first
+        parts = [skin.points + frame.shift, self.reach, *(dots.points for dots in self.dots)]
+        if self.stretch is not None:
+            parts.append(skin.points - frame.shift)
+        parts += [end for arrows in frame.arrows for end in (arrows.tails, arrows.tips)]
+        seen = np.vstack(parts) @ self.stage.view.T
+        return np.array([seen.min(axis=0), seen.max(axis=0)])
+
+    def window(self, aspect: float) -> tuple[Array, float]:
+        """The centre along the view's axes, and the height, of a picture that shows everything.
+
+        It leaves room for the title, the caption, the colour bar and the labels.
+        """
+        left, right, bottom, top = 0.07, 0.93 if self.scale is None else 0.83, 0.09, 0.83
+        width, height, _ = np.ptp(self.bounds, axis=0)
+        height = max(height / (top - bottom), width / (right - left) / aspect)
+        off_centre = np.array([(left + right - 1) * aspect, bottom + top - 1, 0]) / 2
+        return self.bounds.mean(axis=0) - height * off_centre, float(height)
+
+    def legible(self, labels: Sequence[Label], line: float) -> list[Label]:
+        """The labels with their middles moved clear of each other. ``line`` is their height."""
+        view, placed = self.stage.view, []
+        boxes: list[tuple[float, float, float]] = []
+        for label in labels:
+            (x, y), half = view[:2] @ label.point, 0.23 * line * (len(label.text) + 1)
+            for step in (0.75, 1.75, 2.75, -0.75, 3.75, -1.75):
+                rise = step * line * (-1 if label.below else 1)
+                if all(
+                    abs(x - u) > half + w or abs(y + rise - v) > 0.95 * line for u, v, w in boxes
+                ):
+                    boxes.append((x, y + rise, half))
+                    placed.append(replace(label, point=label.point + rise * view[1]))
+                    break
+        return placed

@@ -1,0 +1,96 @@
+"""Scenes drawn by matplotlib, from back to front, where there is no OpenGL."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.artist import Artist
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from structkf.viz.scenes.scene import Frame, Scene
+from structkf.viz.style import INK, MUTED, SIGNED, STEEL, literal
+
+
+class Sketch:
+    """A scene on a figure, with the methods of a ``Rendering``."""
+
+    def __init__(self, scene: Scene, size: tuple[int, int], figure: Figure | None = None) -> None:
+        self.scene, self._marks = scene, list[Artist]()
+        self.figure = figure = Figure() if figure is None else figure
+        dpi = min(size[0] / 12, size[1] / 7.5)
+        figure.set_dpi(dpi)
+        figure.set_size_inches((size[0] + 0.01) / dpi, (size[1] + 0.01) / dpi)
+        (x, y, _), height = scene.window(size[0] / size[1])
+        width, self._line = height * size[0] / size[1], 0.3 * dpi * height / size[1]
+        self._axes = axes = figure.add_axes((0, 0, 1, 1))
+        axes.set(xlim=(x - width / 2, x + width / 2), ylim=(y - height / 2, y + height / 2))
+        axes.set_axis_off()
+        scale = scene.scale
+        colours = colormaps[scale.colours if scale else SIGNED].with_extremes(bad=STEEL)
+        self._colours = ScalarMappable(Normalize(*(scale.ends if scale else (-1, 1))), colours)
+        if scale is not None:
+            bar = figure.colorbar(self._colours, figure.add_axes((0.885, 0.2, 0.018, 0.58)))
+            bar.ax.tick_params(labelsize=13)
+            figure.text(0.977, 0.815, scale.label, size=14, color=INK, ha="right")
+        flat = scene.stage.view[:2].T
+        for dots in scene.dots:
+            axes.scatter(*(dots.points @ flat).T, s=(0.8 * dots.size) ** 2, c=dots.colour, zorder=4)
+        if len(scene.contour):
+            axes.add_collection(LineCollection(list(scene.contour @ flat), colors=scene.key[0][1]))
+        figure.text(0.023, 0.94, literal(scene.title), size=21, color=INK)
+        self._subtitle = figure.text(0.023, 0.895, "", size=14, color=MUTED)
+        figure.text(0.023, 0.022, literal(scene.caption), size=11.5, color=MUTED)
+        for row, (name, colour) in enumerate(reversed(scene.key)):
+            figure.text(0.977, 0.022 + 0.032 * row, f"{name} ●", size=12, color=colour, ha="right")
+        self.show(scene.first)
+
+    def show(self, frame: Frame) -> None:
+        """Put one frame in place of the last."""
+        for mark in self._marks:
+            mark.remove()
+        axes, flat = self._axes, self.scene.stage.view[:2].T
+        self._marks = [axes.add_collection(self._structure(frame), autolim=False)]
+        self._subtitle.set_text(literal(frame.subtitle))
+        for arrows in frame.arrows:
+            look = {"color": arrows.colour, "lw": 4 * arrows.weight, "shrinkA": 0, "shrinkB": 0}
+            look |= {"arrowstyle": "-|>" if arrows.heads else "-", "joinstyle": "miter"}
+            for tail, tip in zip(arrows.tails @ flat, arrows.tips @ flat, strict=True):
+                arrow = axes.annotate("", tip, tail, size=28 * arrows.weight, arrowprops=look)
+                self._marks.append(arrow)
+        for label in self.scene.legible(frame.labels, self._line):
+            (x, y), size = label.point @ flat, 14 if label.colour == INK else 12
+            text = axes.text(x, y, literal(label.text), size=size, color=label.colour, zorder=5)
+            text.set(ha="center", va="center")
+            self._marks.append(text)
+
+    def image(self) -> NDArray[np.uint8]:
+        """The picture as (rows, columns, 3) colours."""
+        canvas = FigureCanvasAgg(self.figure)
+        canvas.draw()
+        return np.array(canvas.buffer_rgba())[..., :3]
+
+    def close(self) -> None:
+        """Free the figure."""
+        self.figure.clear()
+
+    def _structure(self, frame: Frame) -> PolyCollection:
+        """Shaded triangles, and the outline as flat ones, so that both are sorted by depth."""
+        stage, scale = self.scene.stage, self.scene.scale
+        points = (stage.skin.points + frame.shift) @ stage.view.T
+        values = np.where(stage.skin.fixed, np.nan, 0.0)
+        if frame.values is not None and scale is not None:
+            values = frame.values * scale.factor
+        faces, lines = points[stage.skin.triangles], points[stage.skin.edges[:, [0, 1, 1]]]
+        normals = np.cross(faces[:, 1] - faces[:, 0], faces[:, 2] - faces[:, 0])
+        lengths = np.linalg.norm(normals, axis=1)
+        light = np.abs(normals @ [-0.2, 0.6, 0.77]) / np.where(lengths > 0, lengths, 1)
+        shades = self._colours.to_rgba(values[stage.skin.triangles].mean(axis=1))[:, :3]
+        shades = np.vstack([shades * (0.62 + 0.38 * light[:, None]), np.full((len(lines), 3), 0.4)])
+        shapes = np.vstack([faces, lines + np.array([0, 0, 0.01 * stage.size])])
+        order = np.argsort(shapes[..., 2].mean(axis=1))
+        return PolyCollection(
+            shapes[order, :, :2], facecolors=shades[order], edgecolors="face", linewidths=0.7
+        )
