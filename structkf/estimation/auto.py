@@ -2,6 +2,9 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from structkf.channels import Load, Sensor, require_distinct_names
 from structkf.errors import InputError, StructkfWarning
@@ -10,6 +13,7 @@ from structkf.estimation.latent.estimator import LatentForceSmoother
 from structkf.estimation.latent.priors import Prior
 from structkf.estimation.result import ForceHistory, Result
 from structkf.estimation.virtual import histories, modal_motion_of
+from structkf.modal.measured import MeasuredModel
 from structkf.record import Record
 from structkf.statespace.build import Discretization, Model, state_space
 
@@ -42,9 +46,14 @@ def estimate_auto(
     measured = record.readings(sensors)
     known = [load for load in loads if load.known]
     inputs = record.readings(known) if known else None
-    analysis = LatentForceSmoother(system, prior=prior, quick=quick).analyse(
-        measured, inputs, probes
+    smoother = LatentForceSmoother(
+        system, prior=prior, band_limited=discretization == "foh", quick=quick
     )
+    if isinstance(model, MeasuredModel):
+        top = max(transfer.band[1] for transfer in model.transfers)
+        error = float(np.mean([transfer.errors for transfer in model.transfers]))
+        smoother = replace(smoother, max_frequency=top, model_error=error)
+    analysis = smoother.analyse(measured, inputs, probes)
     estimate = analysis.estimate
     forces = [
         ForceHistory(time=time, values=values.copy(), std=std.copy(), load=load)

@@ -68,6 +68,7 @@ class Atoms:
     cell: IndexArray
     variance: Array
     table: Array
+    samples: int
 
     @classmethod
     def of(cls, envelopes: Envelopes, samples: int) -> "Atoms":
@@ -85,7 +86,7 @@ class Atoms:
         listed = np.concatenate(rows)
         load, start, length, offset, cell = listed[np.argsort(listed[:, 1], kind="stable")].T
         variance = np.concatenate([np.zeros(0), *envelopes.values()])[cell]
-        return cls(load, start, length, offset, cell, variance, np.concatenate(table))
+        return cls(load, start, length, offset, cell, variance, np.concatenate(table), samples)
 
     def basis(self, atoms: IndexArray, first: int, count: int, loads: int) -> Array:
         """These atoms over ``count`` samples from ``first``, (loads * count, atoms)."""

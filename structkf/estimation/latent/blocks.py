@@ -4,9 +4,18 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.fft import dct
 
-from structkf._values import Array
+from structkf._values import Array, IndexArray, Mask
 from structkf.estimation.latent.modes import Modes
+
+
+def derivative(values: Array, order: int) -> Array:
+    """Central differences of order 0, 1 or 2 along the first axis, one-sided at the ends."""
+    if order == 2:
+        return np.pad(np.diff(values, 2, axis=0), ((1, 1), (0, 0)), mode="edge")
+    return np.gradient(values, axis=0) if order == 1 else values
 
 
 def block_outputs(modes: Modes, length: int) -> Array:
@@ -16,10 +25,14 @@ def block_outputs(modes: Modes, length: int) -> Array:
     """
     p, m = modes.D.shape
     free = modes.C * modes.powers(length)[:, None]
-    impulse = np.concatenate([np.zeros((1, p, m)), [modes.D], (free @ modes.B).real])
-    lag = np.maximum(np.arange(length)[:, None] - np.arange(length) + 1, 0)
-    forced = impulse[lag].transpose(0, 2, 3, 1).reshape(length, p, m * length)
-    return np.concatenate([modes.rows(free), forced], axis=-1)
+    impulse = np.concatenate([[modes.D], (free @ modes.B).real])
+    latest_first = np.pad(impulse[length - 1 :: -1], ((0, length - 1), (0, 0), (0, 0)))
+    forced = sliding_window_view(latest_first, length, axis=0)[::-1].copy()
+    forced += modes.curvature[..., None] * derivative(np.eye(length), 2)[:, None, None]
+    for i in np.flatnonzero(modes.flexibility.any(axis=1)):
+        differences = derivative(np.eye(length), modes.orders[i])
+        forced[:, i] += modes.flexibility[i, :, None] * differences[:, None]
+    return np.concatenate([modes.rows(free), forced.reshape(length, p, m * length)], axis=-1)
 
 
 def block_transition(modes: Modes, length: int) -> Array:
@@ -32,12 +45,23 @@ def block_transition(modes: Modes, length: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """Readings, NaN where missing, with white noise of these variances, and their model."""
+    """Readings, NaN where missing, with white noise of these variances, and their model.
+
+    The last inputs of ``modes`` are ``known``, (samples, inputs), and ``start`` is the mean of the
+    initial state. Below, ``u`` holds the other inputs alone.
+    """
 
     modes: Modes
     readings: Array
     noise: Array
     length: int
+    known: Array
+    start: Array
+
+    @property
+    def loads(self) -> int:
+        """The number of unknown inputs."""
+        return self.modes.B.shape[1] - self.known.shape[1]
 
     @property
     def count(self) -> int:
@@ -53,41 +77,96 @@ class Blocks:
     @cached_property
     def transition(self) -> Array:
         """The map from ``[x; u]`` to the state at the next block's start."""
-        return block_transition(self.modes, self.length)
+        return self._split(block_transition(self.modes, self.length))[0]
 
     @cached_property
-    def seen(self) -> np.ndarray:
-        """Which readings exist, (blocks, length * sensors)."""
-        return np.isfinite(self.cut(self.readings, np.nan)).reshape(self.count, -1)
+    def drive(self) -> Array:
+        """What the known inputs add to that state, (blocks, states)."""
+        return self._split(block_transition(self.modes, self.length))[1]
 
     @cached_property
-    def scores(self) -> tuple[Array, Array]:
-        """``H' y`` and ``y' y`` of each block, in units of the noise."""
-        y = self.cut(np.nan_to_num(self.readings) / np.sqrt(self.noise)).reshape(self.count, -1)
-        return y @ self._whitened, (y**2).sum(axis=1)
+    def seen(self) -> Mask:
+        """Which readings exist, (blocks, length, sensors)."""
+        return np.isfinite(self.cut(self.readings, np.nan))
 
-    def information(self, block: int) -> Array:
-        """``H' H`` of one block, in units of the noise."""
+    @cached_property
+    def octaves(self) -> IndexArray:
+        """The bounds of the octaves among a block's cosine coefficients."""
+        return np.append(0, 2 ** np.arange(self.length.bit_length()))
+
+    def cosines(self, values: Array) -> Array:
+        """(samples, sensors) as each block's orthonormal cosine transform, with NaN as zero."""
+        return dct(self.cut(np.nan_to_num(values)), axis=1, norm="ortho")
+
+    def normal_equations(self, block: int, loudness: Array) -> tuple[Array, Array, float]:
+        """``H' inv(R) H``, ``H' inv(R) y`` and ``y' inv(R) y + log det(2 pi R)`` of one block.
+
+        ``R`` is the noise times each octave's ``loudness``. Gaps mix the octaves, so a block that
+        has some takes the loudest for all.
+        """
         seen = self.seen[block]
+        if not seen.all():
+            loudness = np.full_like(loudness, loudness.max())
+        scores, energies = self._scores
+        constant = seen.sum(axis=0) @ np.log(2 * np.pi * self.noise)
+        constant += seen.sum() * np.diff(self.octaves) @ np.log(loudness) / self.length
+        weights = 1 / loudness
+        if np.ptp(weights):
+            information = np.tensordot(weights, self._octave_information, 1)
+        else:
+            information = self._information_of(seen.ravel())
+            information = information if weights[0] == 1 else weights[0] * information
+        return information, weights @ scores[:, block], weights @ energies[:, block] + constant
+
+    def fitted(self, states: Array, forces: Array) -> Array:
+        """The (samples, sensors) response to the blocks' first states and (samples, inputs)."""
+        H, driven = self._outputs
+        y = np.hstack([states, self._stacked(forces)]) @ H.T + driven
+        return y.reshape(-1, len(self.noise))[: len(self.readings)] * np.sqrt(self.noise)
+
+    def _stacked(self, inputs: Array) -> Array:
+        return self.cut(inputs).transpose(0, 2, 1).reshape(self.count, -1)
+
+    def _split(self, M: Array) -> tuple[Array, Array]:
+        """The columns for ``[x; u]``, and the others applied to each block's known inputs."""
+        width = len(self.modes.owners) + self.loads * self.length
+        return M[:, :width], self._stacked(self.known) @ M[:, width:].T
+
+    def _information_of(self, seen: Mask) -> Array:
         if seen.all():
             return self._information
-        if seen.mean() > 0.9:
+        if seen.mean() > 0.6:
             lost = self._whitened[~seen]
             return self._information - lost.T @ lost
         kept = self._whitened[seen]
         return kept.T @ kept
 
-    def fitted(self, states: Array, forces: Array) -> Array:
-        """The (samples, sensors) response to the blocks' first states and (samples, inputs)."""
-        u = self.cut(forces).transpose(0, 2, 1).reshape(self.count, -1)
-        y = (np.hstack([states, u]) @ self._whitened.T).reshape(-1, len(self.noise))
-        return y[: len(self.readings)] * np.sqrt(self.noise)
+    @cached_property
+    def _outputs(self) -> tuple[Array, Array]:
+        H = block_outputs(self.modes, self.length) / np.sqrt(self.noise)[:, None]
+        return self._split(H.reshape(-1, H.shape[-1]))
+
+    @property
+    def _whitened(self) -> Array:
+        return self._outputs[0]
 
     @cached_property
-    def _whitened(self) -> Array:
-        H = block_outputs(self.modes, self.length) / np.sqrt(self.noise)[:, None]
-        return H.reshape(-1, H.shape[-1])
+    def _octave_rows(self) -> list[Array]:
+        H = dct(self._whitened.reshape(self.length, -1), axis=0, norm="ortho")
+        return np.split(H.reshape(self._whitened.shape), self.octaves[1:-1] * len(self.noise))
+
+    @cached_property
+    def _octave_information(self) -> Array:
+        return np.array([H.T @ H for H in self._octave_rows])
 
     @cached_property
     def _information(self) -> Array:
-        return self._whitened.T @ self._whitened
+        return self._octave_information.sum(axis=0)
+
+    @cached_property
+    def _scores(self) -> tuple[Array, Array]:
+        driven = self._outputs[1].reshape(-1, len(self.noise))[: len(self.readings)]
+        y = self.cosines(self.readings / np.sqrt(self.noise) - driven).reshape(self.count, -1)
+        parts = np.split(y, self.octaves[1:-1] * len(self.noise), axis=1)
+        scores = [part @ H for part, H in zip(parts, self._octave_rows, strict=True)]
+        return np.array(scores), np.array([(part**2).sum(axis=1) for part in parts])

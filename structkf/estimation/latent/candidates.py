@@ -37,6 +37,15 @@ def choose_loads(spectra: Spectra) -> SteadyFit:
     return path[kept]
 
 
+def explains_all(fit: SteadyFit) -> bool:
+    """Whether the fit leaves no sign of model error, although it has sensors to spare."""
+    power = (np.abs(fit.Y) ** 2).sum(axis=1)
+    strong = power > 0.01 * power.max()
+    left = (np.abs(fit.residual[strong]) ** 2).sum() - 2 * fit.freedom[strong].sum()
+    spare = fit.H.shape[1] - len(fit.loads)
+    return spare > 1 and left < 1e-5 * power[strong].sum()
+
+
 def detection_limits(fit: SteadyFit, shape: Array) -> Array:
     """For every load, the standard deviation of the height of one pulse with this spectrum.
 

@@ -1,23 +1,23 @@
 """The latent-force smoother on a bare state space and arrays."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from structkf._values import Array, settle
+from structkf._values import Array, ComplexArray, positive, settle
 from structkf.errors import InputError
-from structkf.estimation.latent.atoms import Band
-from structkf.estimation.latent.candidates import detection_limits
+from structkf.estimation.latent.bands import mistaken, unseen
+from structkf.estimation.latent.blocks import derivative
 from structkf.estimation.latent.modes import Modes
+from structkf.estimation.latent.noise import DYNAMIC_RANGE
 from structkf.estimation.latent.priors import Prior
 from structkf.estimation.latent.smoother import smooth
-from structkf.estimation.latent.solve import Solution, solve
+from structkf.estimation.latent.solve import Problem, Solution, solve
 from structkf.estimation.latent.spread import Spread, outputs, states
 from structkf.filters.estimate import Estimate
 from structkf.filters.inputs import as_known_inputs, as_matrix, as_rows, checked_variance
-from structkf.statespace.response import state_history
 from structkf.statespace.system import StateSpace
 
 _LEAST_SAMPLES = 32
@@ -29,7 +29,7 @@ class Analysis:
 
     ``active`` and ``used`` number the unknown loads that acted and the sensors that counted.
     ``fitted`` includes the sensors' offsets. ``covariances`` are those of ``[states, forces]`` at
-    the least certain instants.
+    the least certain instants. ``poles`` are the system's own, before any correction.
     """
 
     estimate: Estimate
@@ -40,6 +40,7 @@ class Analysis:
     probes: Array
     probe_std: Array
     covariances: Array
+    poles: ComplexArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,14 +50,22 @@ class LatentForceSmoother:
     By default the loads that acted are chosen from among the unknown ones, and each is given a
     variance that adapts in time and frequency. With a ``prior``, such as ``Matern()``, all of them
     are that steady process instead. ``measurement_variance``, one number or one for each sensor,
-    is the least noise to assume; the record may show more. ``quick`` stops learning early.
+    is the least noise to assume; the record may show more. Likewise ``model_error`` is the least
+    relative error of the model's response to allow for in the standard deviations. No adaptive
+    force is sought far above ``max_frequency`` Hz. ``quick`` stops learning early.
+
+    A first-order hold joins the samples of a force by straight lines, which blunts its peaks. With
+    ``band_limited`` such a system is corrected, to fourth order in the step, for smooth forces.
     """
 
     system: StateSpace
     _: KW_ONLY
     prior: Prior | None = None
     measurement_variance: float | ArrayLike | None = None
+    max_frequency: float | None = None
+    model_error: float = 0.0
     keep_states: bool = True
+    band_limited: bool = False
     quick: bool = False
 
     def __post_init__(self) -> None:
@@ -69,6 +78,9 @@ class LatentForceSmoother:
             raise InputError(
                 f"The prior must be Matern(), RandomWalk(), Harmonic() or None, not {self.prior!r}."
             )
+        if self.max_frequency is not None:
+            positive(self.max_frequency, "max_frequency")
+        positive(self.model_error, "model_error", or_zero=True)
         if variance is None:
             variance = [(sensor.noise or 0.0) ** 2 for sensor in system.sensors] or 0.0
         p = system.output_count
@@ -96,30 +108,29 @@ class LatentForceSmoother:
         y = as_rows(measurements, system.output_count, "The measurements")
         used, warnings = _usable(system, y)
         known = as_known_inputs(known_inputs, len(y), len(system.known_inputs))
-        known_states, (known_y, known_probes) = _known_response(known, system, probes)
-        modes = Modes.of(system.select(outputs=used, inputs=unknown), len(y))
-        least = np.asarray(self.measurement_variance)[used]
-        solution = solve(
-            modes,
-            (y - known_y)[:, used],
-            least,
-            prior=self.prior,
-            step=system.step,
-            quick=self.quick,
-        )
+        problem = self._problem(y, known, used)
+        solution = solve(problem, prior=self.prior, quick=self.quick)
 
         hypothesis, loads = solution.hypothesis, list(solution.steady.loads)
-        blocks, D = hypothesis.blocks, probes.D[:, unknown][:, loads]
-        spread = Spread(blocks, blocks.modes.read_by(probes.C, D))
-        posterior = smooth(
-            blocks, hypothesis.atoms, hypothesis.mismatch.disturbances(blocks), spread
-        )
+        blocks, columns = hypothesis.blocks, [*np.take(unknown, loads), *system.known_inputs]
+        probed = blocks.modes.read_by(probes.C, probes.D[:, columns])
+        spread = Spread(blocks, probed)
+        posterior = smooth(blocks, hypothesis.atoms, hypothesis.disturbances, spread)
         forces, variance = np.zeros((2, len(y), len(unknown)))
         forces[:, loads], variance[:, loads] = posterior.forces, spread.forces
-        variance += _unseen(solution) ** 2
-        direct = system.D[:, unknown][:, loads]
-        fitted = known_y + outputs(blocks, blocks.modes.read_by(system.C, direct), posterior)
-        fitted[:, used] = known_y[:, used] + blocks.fitted(posterior.states, posterior.forces)
+        variance += mistaken(hypothesis, forces, self.model_error) + (
+            0.0 if self.prior else unseen(solution)
+        )
+        fitted = outputs(blocks, blocks.modes.read_by(system.C, system.D[:, columns]), posterior)
+        fitted[:, used] = blocks.fitted(posterior.states, posterior.forces)
+        values = outputs(blocks, probed, posterior)
+        x = states(blocks, posterior) if self.keep_states else None
+        if self.band_limited and system.shift is not None:
+            excess = derivative(np.hstack([posterior.forces, blocks.known]), 2) / 12
+            shift = system.shift[:, columns]
+            forces[:, loads] += excess[:, : len(loads)]
+            values += excess @ (probes.D[:, columns] - probes.C @ shift).T
+            x = None if x is None else x - excess @ shift.T
         active = sorted({loads[band.load] for band in hypothesis.envelopes})
         if not active:
             warnings.append("No force stands out from the noise.")
@@ -129,17 +140,34 @@ class LatentForceSmoother:
             forces=forces,
             force_std=np.sqrt(variance),
             innovations=y - fitted,
-            states=known_states + states(blocks, posterior) if self.keep_states else None,
+            states=x,
             log_likelihood=posterior.log_likelihood,
             variances={"measurement_variance": noise},
             warnings=tuple(warnings),
         )
-        probed = known_probes + outputs(blocks, blocks.modes.read_by(probes.C, D), posterior)
         n = system.state_count
         placed = np.eye(n + len(unknown))[:, np.append(np.arange(n), n + np.array(loads))]
         covariances = placed @ spread.worst_covariances() @ placed.T
-        return Analysis(
-            estimate, solution, active, used, fitted, probed, np.sqrt(spread.probes), covariances
+        std = np.sqrt(spread.probes + mistaken(hypothesis, values, self.model_error))
+        poles = problem.modes.poles
+        return Analysis(estimate, solution, active, used, fitted, values, std, covariances, poles)
+
+    def _problem(self, y: Array, known: Array, used: Sequence[int]) -> Problem:
+        system = self.system
+        ordered = system.select(outputs=used, inputs=[*system.unknown_inputs, *system.known_inputs])
+        modes, start = Modes.of(ordered, len(y)), np.zeros(system.state_count)
+        if known.size and system.shift is not None:
+            at_rest = -system.shift[:, system.known_inputs] @ known[0]
+            start = np.linalg.solve(modes.rows(modes.vectors), at_rest)
+        if self.band_limited and ordered.shift is not None:
+            # The lines through u - d2(u) / 12 move the modes as the smooth u does.
+            modes = replace(modes, curvature=(ordered.D - ordered.C @ ordered.shift) / 12)
+            known = known - derivative(known, 2) / 12
+        least = np.asarray(self.measurement_variance)[used]
+        least = np.maximum(least, DYNAMIC_RANGE * np.nanvar(y[:, used], axis=0))
+        highest = (self.max_frequency or np.inf) * system.step
+        return Problem(
+            modes, y[:, used], known, modes.amplitudes(start), least, system.step, highest
         )
 
 
@@ -160,26 +188,3 @@ def _usable(system: StateSpace, y: Array) -> tuple[list[int], list[str]]:
     if not used:
         raise InputError("No sensor's readings ever change. Check the record and its channels.")
     return used, warnings
-
-
-def _known_response(known: Array, *systems: StateSpace) -> tuple[Array | float, list[Array]]:
-    """The states under the known loads alone, from rest, and each system's outputs."""
-    if not known.size:
-        return 0.0, [np.zeros((len(known), system.output_count)) for system in systems]
-    columns = systems[0].known_inputs
-    driven = systems[0].select(inputs=columns)
-    start = np.zeros(driven.state_count) if driven.shift is None else -driven.shift @ known[0]
-    x = state_history(driven, known, start)[0]
-    return x, [x @ system.C.T + known @ system.D[:, columns].T for system in systems]
-
-
-def _unseen(solution: Solution) -> Array:
-    """For each load, the size of a pulse that could hide where the prior allows none.
-
-    It is as wide as the pulses that carry most of the estimate.
-    """
-    hypothesis = solution.hypothesis
-    shares = hypothesis.atoms.totals(hypothesis.posterior.atoms.explained, hypothesis.envelopes)
-    spacing = max(shares, key=lambda band: shares[band].sum()).spacing if shares else 4
-    shape = spacing * Band(0, spacing).gain(solution.steady.spectra.frequencies)
-    return detection_limits(solution.steady, shape) * (not solution.priors or 0.0)

@@ -10,8 +10,9 @@ from structkf.estimation.latent.atoms import Atoms, Envelopes
 from structkf.estimation.latent.blocks import Blocks
 from structkf.estimation.latent.envelopes import updated
 from structkf.estimation.latent.mismatch import Mismatch
-from structkf.estimation.latent.noise import block_noise
-from structkf.estimation.latent.smoother import Posterior, smooth
+from structkf.estimation.latent.noise import local_noise
+from structkf.estimation.latent.refit import refitted
+from structkf.estimation.latent.smoother import Disturbances, Posterior, smooth
 
 PRICE = 2.0
 
@@ -26,6 +27,7 @@ class Hypothesis:
     least_noise: Array
     leverage: Array
     adaptive: bool = True
+    passes: int = 0
 
     @cached_property
     def atoms(self) -> Atoms:
@@ -33,46 +35,90 @@ class Hypothesis:
         return Atoms.of(self.envelopes, len(self.blocks.readings))
 
     @cached_property
+    def disturbances(self) -> Disturbances:
+        """The variances of all that is not force."""
+        return self.mismatch.disturbances(self.blocks)
+
+    @cached_property
     def posterior(self) -> Posterior:
         """The smoother's result."""
-        return smooth(self.blocks, self.atoms, self.mismatch.disturbances(self.blocks))
+        return smooth(self.blocks, self.atoms, self.disturbances)
 
     @cached_property
     def fitted(self) -> Array:
         """The response that the posterior gives the sensors."""
         return self.blocks.fitted(self.posterior.states, self.posterior.forces)
 
+    @property
+    def freedom(self) -> float:
+        """The number of the force's amplitudes that the record determines."""
+        return float(self.posterior.atoms.explained.sum())
+
     def improved(self, price: float = PRICE) -> "Hypothesis":
-        """One step of every variance towards greater evidence."""
-        blocks, posterior = self.blocks, self.posterior
+        """One step of every variance, and of the model, towards greater evidence."""
+        blocks, posterior, atoms, envelopes = (
+            self.blocks,
+            self.posterior,
+            self.atoms,
+            self.envelopes,
+        )
         noise, loudness = self._noise()
-        if np.abs(np.log(noise / blocks.noise)).max() > 0.05:
-            blocks = replace(blocks, noise=noise)
-        envelopes = self.envelopes
+        modes = refitted(blocks, self.disturbances, posterior, blocks.readings - self.fitted)
+        if modes is not blocks.modes or np.abs(np.log(noise / blocks.noise)).max() > 0.05:
+            blocks = replace(blocks, modes=modes, noise=noise)
         if self.adaptive:
-            envelopes = updated(envelopes, self.atoms, posterior.atoms, price)
+            # Model error overstates the evidence, however well its level is allowed for.
+            weed = self.passes >= 2 and price > 0
+            doubt = min(np.log10(self.mismatch.loudness.max()) / 3, 1) * 2
+            envelopes = updated(envelopes, atoms, posterior.atoms, price * (1 + doubt), weed=weed)
         mismatch = self.mismatch.updated(self.blocks, posterior, loudness)
-        return replace(self, blocks=blocks, envelopes=envelopes, mismatch=mismatch)
+        return replace(
+            self, blocks=blocks, envelopes=envelopes, mismatch=mismatch, passes=self.passes + 1
+        )
+
+    def towards(self, other: "Hypothesis") -> "Hypothesis":
+        """A careful step to a hypothesis that went too far: no variance falls by much."""
+        envelopes = {
+            band: np.maximum(variance / 4, other.envelopes.get(band, 0.0))
+            for band, variance in self.envelopes.items()
+        }
+        old, new = self.mismatch, other.mismatch
+        initial, slip = np.maximum(old.initial / 4, new.initial), np.maximum(old.slip / 4, new.slip)
+        blocks = replace(self.blocks, noise=other.blocks.noise)
+        mismatch = replace(new, initial=initial, slip=slip)
+        return replace(other, blocks=blocks, envelopes=envelopes, mismatch=mismatch)
 
     def converged(self, passes: int) -> "Hypothesis":
-        """Improved until the force stops changing, or for at most this many passes."""
+        """Improved until the fit stops changing, or for at most this many passes."""
         last = self
-        for done in range(passes):
+        for _ in range(passes):
             new = last.improved()
+            fall = last.posterior.log_likelihood - new.posterior.log_likelihood
+            if last.passes and fall > 50 + last.freedom:
+                new = last.towards(new)
             change = np.sum((new.fitted - last.fitted) ** 2 / new.blocks.noise)
-            freedom = new.posterior.atoms.explained.sum()
             dropped = 1 - (len(new.atoms.start) + 1) / (len(last.atoms.start) + 1)
+            if new.passes > 3 and change < 0.1 * new.freedom + 1 and dropped <= 0.03:
+                return new
             last = new
-            if done > 1 and change < 0.05 * freedom + 0.2 and dropped <= 0.03:
-                break
         return last
 
     def _noise(self) -> tuple[Array, Array]:
-        blocks, atoms, posterior = self.blocks, self.atoms, self.posterior
-        residual = blocks.cut(blocks.readings - self.fitted, np.nan)
-        seen = np.isfinite(residual).sum(axis=1)
-        home = np.clip((atoms.start + atoms.length // 2) // blocks.length, 0, blocks.count - 1)
-        used = np.bincount(home, posterior.atoms.explained, minlength=blocks.count)
-        used = used + posterior.jumps.explained.sum(axis=1)
-        freedom = np.maximum(seen - used[:, None] * self.leverage, 0.2 * seen)
-        return block_noise(np.nansum(residual**2, axis=1), freedom, blocks.noise, self.least_noise)
+        blocks, loudness = self.blocks, self.mismatch.loudness
+        used = (self._consumed() / np.diff(blocks.octaves))[..., None] * self.leverage
+        return local_noise(blocks, blocks.readings - self.fitted, used, loudness, self.least_noise)
+
+    def _consumed(self) -> Array:
+        """Roughly, the degrees of freedom that the posterior took from each block and octave."""
+        blocks, modes = self.blocks, self.blocks.modes
+        edges = blocks.octaves / (2 * blocks.length)  # in cycles a sample
+        turns = np.abs(np.angle(modes.poles[modes.owners, None])) / (2 * np.pi)
+        consumed = self.posterior.jumps.explained @ np.diff(1.0 * (edges > turns))
+        for band, share in self.atoms.totals(
+            self.posterior.atoms.explained, self.envelopes
+        ).items():
+            home = np.clip(band.centres(len(blocks.readings)) // blocks.length, 0, blocks.count - 1)
+            low = max(band.frequency - 0.25 / band.spacing, 0)
+            octaves = np.diff(np.clip(2 * band.spacing * (edges - low), 0, 1))
+            consumed += np.outer(np.bincount(home, share, minlength=blocks.count), octaves)
+        return consumed

@@ -11,6 +11,7 @@ import numpy as np
 
 from structkf._values import Array
 from structkf.estimation.latent.blocks import Blocks
+from structkf.estimation.latent.envelopes import FASTEST_FALL
 from structkf.estimation.latent.smoother import Disturbances, Posterior
 
 
@@ -21,11 +22,16 @@ class Mismatch:
     initial: Array
     slip: Array
     loudness: Array
+    loudest: Array
     energy: Array | None = None
 
     @classmethod
-    def assumed(cls, blocks: Blocks, at_rest: bool) -> "Mismatch":
-        """A wide first guess: any one mode could be all that the sensors read."""
+    def assumed(cls, blocks: Blocks, at_rest: bool, zeroed: bool, loudness: Array) -> "Mismatch":
+        """A wide first guess: any one mode could be all that the sensors read.
+
+        Gauges of displacement and strain have no offset if they are ``zeroed``. They have no drift
+        if they are too few to tell it from a slow force.
+        """
         modes, p = blocks.modes, len(blocks.noise)
         power = np.nansum(blocks.readings**2, axis=0) / len(blocks.readings) + blocks.noise
         sight = (np.abs(modes.C) ** 2 / power[:, None]).mean(axis=0)
@@ -33,8 +39,10 @@ class Mismatch:
         initial[:-p] *= not at_rest
         turns = np.abs(modes.poles - 1) * blocks.length
         slip = np.minimum(0.01 * turns, 0.1) ** 2 * (turns * blocks.count > 1)
-        slip[-p:] = 0.1
-        return cls(initial, slip, np.ones(blocks.count))
+        gauges = modes.orders == 0
+        slip[-p:] = np.where(gauges & (gauges.sum() <= blocks.loads), 0.0, 0.1)
+        initial[-p:] *= ~(gauges & zeroed)
+        return cls(initial, slip, loudness, 3.0 * loudness)
 
     def disturbances(self, blocks: Blocks) -> Disturbances:
         """The variances as the smoother takes them."""
@@ -50,19 +58,20 @@ class Mismatch:
         """MacKay's step for the variance of each mode, which drops it when the record can."""
         modes, p = blocks.modes, len(blocks.noise)
         owned = modes.owners[:, None] == np.arange(len(modes.poles))
-        squares = posterior.jumps.mean**2 @ owned
-        explained = np.maximum(posterior.jumps.explained, 0) @ owned
-        initial = self.initial * _growth(squares[0], explained[0], owned.sum(axis=0))
-        growth = _growth(squares[1:].sum(axis=0), explained[1:].sum(axis=0), blocks.count)
+        share = np.clip(posterior.jumps.explained, 0, 1 - 1e-12)
+        sums = np.array([posterior.jumps.mean**2, share, share / (1 - share)]) @ owned
+        initial = self.initial * _growth(*sums[:, 0], 2, price=0.0)
+        growth = _growth(*sums[:, 1:].sum(axis=1), blocks.count)
         if self.energy is None:
             growth[:-p] = 1
         energy = np.abs(modes.amplitudes(posterior.states)) ** 2
+        energy[energy < 1e-20 * energy.max(axis=0)] = 0
         slip = self.slip * growth
-        slip[:-p] = np.minimum(slip[:-p], 1.0)
-        return Mismatch(initial, slip, loudness, energy)
+        slip[:-p] = np.minimum(slip[:-p], 0.25)
+        return Mismatch(initial, slip, np.minimum(loudness, self.loudest), self.loudest, energy)
 
 
-def _growth(squares: Array, explained: Array, count: Array | int) -> Array:
+def _growth(squares: Array, explained: Array, odds: Array, count: int, price: float = 2.0) -> Array:
     ratio = squares / np.maximum(explained, 1e-12)
-    ratio /= 1 + 2 * np.sqrt(2 / np.maximum(explained, 2))
-    return np.where((ratio < 1) & (explained * ratio < 0.1 * np.sqrt(count)), 0.0, ratio)
+    ratio = np.maximum(ratio / (1 + price * np.sqrt(2 / np.maximum(explained, 2))), FASTEST_FALL)
+    return np.where((ratio < 1) & (odds * ratio < 0.1 * np.sqrt(count)), 0.0, ratio)

@@ -7,9 +7,11 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import block_diag
 
-from structkf._values import Array, ComplexArray, Mask
+from structkf._values import Array, ComplexArray, IndexArray, Mask
 from structkf.errors import InputError
 from structkf.statespace.system import StateSpace
+
+DERIVATIVES = {"velocity": 1, "acceleration": 2}
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +21,10 @@ class Modes:
     One pole stands for each conjugate pair. ``Re(vectors z)`` is the state of the original
     system. The real coordinates of ``z`` are its real parts, then the imaginary parts of the modes
     that oscillate.
+
+    Modes above those of a ``truncated`` model follow the force statically. Output i reads
+    ``flexibility[i]`` times the forces' derivative of order ``orders[i]`` for them; -1 stands for
+    an unknown order. ``curvature`` multiplies the inputs' second differences, and is read too.
     """
 
     poles: ComplexArray
@@ -26,6 +32,10 @@ class Modes:
     C: ComplexArray
     D: Array
     vectors: ComplexArray
+    flexibility: Array
+    curvature: Array
+    orders: IndexArray
+    truncated: bool
 
     @classmethod
     def of(cls, system: StateSpace, samples: int) -> "Modes":
@@ -38,7 +48,10 @@ class Modes:
                 f"The system is unstable: it has a pole of modulus {np.abs(z).max():.6g}. Check "
                 "the sign of the damping, and the discretization."
             )
-        return cls(z, block_diag(*left) @ system.B, system.C @ V, system.D, V)
+        orders = [DERIVATIVES.get(sensor.quantity, 0) for sensor in system.sensors]
+        B, D = block_diag(*left) @ system.B, system.D
+        known = np.array(orders or [-1] * len(D))
+        return cls(z, B, system.C @ V, D, V, 0 * D, 0 * D, known, system.shift is not None)
 
     @property
     def oscillating(self) -> Mask:
@@ -73,21 +86,32 @@ class Modes:
 
     def driven_by(self, inputs: Sequence[int]) -> "Modes":
         """The same modes with some of the inputs."""
-        return replace(self, B=self.B[:, inputs], D=self.D[:, inputs])
+        names = ("B", "D", "flexibility", "curvature")
+        return replace(self, **{name: getattr(self, name)[:, inputs] for name in names})
 
     def read_by(self, C: Array, D: Array) -> "Modes":
         """The same modes with other outputs, given for the original state."""
-        return replace(self, C=C @ self.vectors, D=D)
+        orders = np.full(len(D), -1)
+        return replace(
+            self, C=C @ self.vectors, D=D, flexibility=0 * D, curvature=0 * D, orders=orders
+        )
+
+    def with_poles(self, poles: ComplexArray) -> "Modes":
+        """The same modes at other poles. Each keeps its response to a constant input."""
+        gain = np.divide(
+            1 - poles, 1 - self.poles, out=np.ones_like(poles), where=poles != self.poles
+        )
+        return replace(self, poles=poles, B=gain[:, None] * self.B)
 
     def with_offsets(self) -> "Modes":
         """With one more mode for each output: a constant that this output alone reads."""
         p, m = self.D.shape
-        return Modes(
-            np.concatenate([self.poles, np.ones(p)]),
-            np.vstack([self.B, np.zeros((p, m))]),
-            np.hstack([self.C, np.eye(p)]),
-            self.D,
-            np.pad(self.vectors, ((0, 0), (0, p))),
+        return replace(
+            self,
+            poles=np.concatenate([self.poles, np.ones(p)]),
+            B=np.vstack([self.B, np.zeros((p, m))]),
+            C=np.hstack([self.C, np.eye(p)]),
+            vectors=np.pad(self.vectors, ((0, 0), (0, p))),
         )
 
 

@@ -8,39 +8,60 @@ from structkf.estimation.latent.atoms import Band
 from structkf.estimation.latent.envelopes import pooled
 from structkf.estimation.latent.noise import noise_colour
 from structkf.estimation.latent.spectral import Spectra, SteadyFit
+from structkf.estimation.latent.tones import tones
 
 _FALSE_ALARMS = 0.01  # the chance that noise alone is given a pulse, in a whole record
 
 
-def propose(fit: SteadyFit) -> dict[Band, Array]:
-    """Envelopes for the loads of a steady fit, numbered in its order."""
-    spectra = fit.spectra
-    # The Wiener filter of a short hit would spread it in time, so it is opened nearly fully.
-    sight = np.log((np.abs(fit.H) ** 2).sum(axis=1) + np.finfo(float).tiny)
-    typical = np.exp(spectra.spread(spectra.summed(sight) / np.diff(spectra.edges)[:, None]))
-    typical = np.maximum(typical, 1e-24 * typical.max(axis=0))
-    opened = SteadyFit(spectra, fit.loads, fit.H, fit.Y, fit.power + 30 / typical)
+def propose(fit: SteadyFit, highest: float) -> dict[Band, Array]:
+    """Envelopes for the loads of a steady fit, numbered in its order, up to about the
+    frequency ``highest``.
+
+    Each force is split into tones and plain pulses, in the way that leaves least to describe.
+    """
+    spectra, opened, samples = fit.spectra, fit.opened, len(fit.spectra.readings)
     noise = (np.abs(opened.gain) ** 2).sum(axis=2) * noise_colour(fit)[:, None]
-    envelopes = {}
+    histories = spectra.history(fit.forces * fit.power / (fit.power + noise + np.finfo(float).tiny))
+    energies = (histories**2).sum(axis=0) + 1e-200
+    shares, envelopes = energies / energies.sum(), {}
     for j in range(len(fit.loads)):
-        envelopes |= _pulses(spectra, j, opened.forces[:, j], noise[:, j])
-    return envelopes
+        octaves = _Octaves(spectra, j, noise[:, j])
+        best, least = octaves.pulses(opened.forces[:, j])
+        for k in range(3, int(np.log2(samples)) - 1):
+            tonal, history, cost = tones(
+                j, 2**k, histories[:, j], spectra.frequencies, noise[:, j], shares[j]
+            )
+            if tonal and 1.5 * cost < least:
+                left = opened.forces[:, j] - spectra.transform(history[:, None])[:, 0]
+                rest, more = octaves.pulses(left)
+                if 1.5 * cost + more < least:
+                    best, least = tonal | rest, 1.5 * cost + more
+        envelopes |= best
+    return {b: v for b, v in envelopes.items() if max(b.frequency, 0.2 / b.spacing) < 1.2 * highest}
 
 
-def _pulses(spectra: Spectra, load: int, force: ComplexArray, noise: Array) -> dict[Band, Array]:
-    """For each spacing, the local power in the octave that it holds and the next does not."""
-    f, samples, size = spectra.frequencies, len(spectra.readings), spectra.size
-    envelopes = {}
-    for spacing in 2 ** np.arange(int(np.log2(samples)) - 1):
-        band = Band(load, int(spacing))
-        octave = Band(load, 4 * band.spacing, 0.25 / band.spacing).gain(f)
-        analytic = np.fft.ifft(np.append(0, octave * force), size)[size - samples :]
-        power = samples * np.abs(analytic[np.clip(band.centres(samples), 0, samples - 1)]) ** 2
-        floor = octave**2 @ noise / size
-        excess = _standing_out(power / floor, _FALSE_ALARMS / samples) if floor else power * 0
-        if excess.any():
-            envelopes[band] = excess * floor / (octave**2 @ band.spectrum(f) / size)
-    return envelopes
+class _Octaves:
+    """For each spacing, the octave that its pulses hold and those of the next do not."""
+
+    def __init__(self, spectra: Spectra, load: int, noise: Array) -> None:
+        self._spectra, self._filters = spectra, {}
+        f = spectra.frequencies
+        for k in range(int(np.log2(len(spectra.readings))) - 1):
+            band, gain = Band(load, 2**k), Band(load, 2 ** (k + 2), 2.0 ** -(k + 2)).gain(f)
+            if floor := gain**2 @ noise / spectra.size:
+                self._filters[band] = gain, floor, gain**2 @ band.spectrum(f) / spectra.size
+
+    def pulses(self, force: ComplexArray) -> tuple[dict[Band, Array], float]:
+        """The envelopes that give each octave its local power, and their cost as in ``tones``."""
+        samples, size = len(self._spectra.readings), self._spectra.size
+        envelopes, cost = {}, 0.0
+        for band, (gain, floor, unit) in self._filters.items():
+            analytic = np.fft.ifft(np.append(0, gain * force), size)[size - samples :]
+            power = samples * np.abs(analytic[np.clip(band.centres(samples), 0, samples - 1)]) ** 2
+            excess = _standing_out(power / floor, _FALSE_ALARMS / samples)
+            if excess.any():
+                envelopes[band], cost = excess * floor / unit, cost + np.log1p(excess).sum()
+        return envelopes, cost
 
 
 def _standing_out(ratio: Array, chance: float) -> Array:
@@ -49,7 +70,26 @@ def _standing_out(ratio: Array, chance: float) -> Array:
     found = np.zeros(len(ratio))
     for cells in 4 ** np.arange(1 + int(np.log(max(len(ratio) / memory, 1)) / np.log(4))):
         width = 1 if cells == 1 else cells * memory + 1
-        level = pooled(np.where(found > 0, 1.0, ratio), width) / pooled(np.ones(len(ratio)), width)
-        new = (level > gammainccinv(cells, chance) / cells) & (found == 0)
+        count = pooled(np.ones(len(ratio)), width)
+        level = pooled(np.where(found > 0, 1.0, ratio), width) / count
+        new = (level > gammainccinv(cells, chance) / cells * width / count) & (found == 0)
         found[new] = level[new] - 1
     return np.maximum(found, pooled(found, 5) / 5)
+
+
+def static_pulses(fit: SteadyFit) -> dict[Band, Array]:
+    """Nearly constant forces, if a moving record's gauges have the means that such forces cause.
+
+    Any other means, and those of a record that starts at rest, are the sensors' offsets.
+    """
+    spectra, samples = fit.spectra, len(fit.spectra.readings)
+    gauges = spectra.modes.orders == 0
+    if spectra.at_rest or not gauges.any():
+        return {}
+    mean = (spectra.readings.mean(axis=0) / np.sqrt(spectra.noise))[gauges]
+    H = fit.H[0, gauges].real
+    force = np.linalg.lstsq(H, mean, rcond=1e-3)[0]
+    if samples * mean @ mean < 100 or np.linalg.norm(mean - H @ force) > 0.1 * np.linalg.norm(mean):
+        return {}
+    bands = [Band(j, 2 ** (samples.bit_length() + 1)) for j in range(len(force))]
+    return {b: np.full(len(b.centres(samples)), f**2) for b, f in zip(bands, force, strict=True)}

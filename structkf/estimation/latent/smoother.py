@@ -27,7 +27,8 @@ class Disturbances:
     """What the force does not explain.
 
     ``variance`` is (blocks, states): that of the initial state in row 0, and that of a jump of
-    the state at the start of each later block. ``loudness`` multiplies each block's noise variance.
+    the state at the start of each later block. ``loudness`` is (blocks, octaves), and multiplies
+    the noise's variance.
     """
 
     variance: Array
@@ -68,7 +69,7 @@ def smooth(
 ) -> Posterior:
     """The exact posterior under the given prior, in time linear in the record."""
     steps, log_likelihood = _filter(blocks, atoms, disturbances)
-    L, n, m = blocks.length, len(blocks.modes.owners), blocks.modes.B.shape[1]
+    L, n, m = blocks.length, len(blocks.modes.owners), blocks.loads
     forces, states = np.zeros((blocks.count, m, L)), np.zeros((blocks.count, n))
     pulses = Evidence(np.zeros(len(atoms.start)), np.zeros(len(atoms.start)))
     jumps = Evidence(np.zeros_like(states), np.zeros_like(states))
@@ -99,11 +100,10 @@ def smooth(
 
 
 def _filter(blocks: Blocks, atoms: Atoms, disturbances: Disturbances) -> tuple[list[_Step], float]:
-    L, n, m = blocks.length, len(blocks.modes.owners), blocks.modes.B.shape[1]
-    scores, energies = blocks.scores
+    L, n, m = blocks.length, len(blocks.modes.owners), blocks.loads
     bounds = np.searchsorted(atoms.start, L * np.arange(1, blocks.count + 1))
     steps, deviance = [], 0.0
-    alive, mean, S = np.zeros(0, dtype=np.int64), np.zeros(n), np.zeros((n, 0))
+    alive, mean, S = np.zeros(0, dtype=np.int64), blocks.start, np.zeros((n, 0))
     for b in range(blocks.count):
         jumping = np.flatnonzero(disturbances.variance[b])
         jump = np.zeros((len(S), len(jumping)))
@@ -116,14 +116,12 @@ def _filter(blocks: Blocks, atoms: Atoms, disturbances: Disturbances) -> tuple[l
         np.fill_diagonal(V[len(S) :, S.shape[1] :], np.sqrt(atoms.variance[new]))
 
         basis = atoms.basis(alive, b * L, L, m)
-        weight = 1 / disturbances.loudness[b]
-        W = weight * _onto(_onto(blocks.information(b), basis).T, basis)
-        score = weight * _onto(scores[b], basis)
+        W, score, energy = blocks.normal_equations(b, disturbances.loudness[b])
+        W, score = _onto(_onto(W, basis).T, basis), _onto(score, basis)
         surprise = score - W @ mean
         root, log_determinant = _inverse_root(np.eye(V.shape[1]) + V.T @ (W @ V))
         shift = surprise @ V @ root
-        deviance += log_determinant + weight * energies[b] - mean @ (score + surprise)
-        deviance -= shift @ shift
+        deviance += log_determinant + energy - mean @ (score + surprise) - shift @ shift
         steps.append(_Step(alive, len(new), mean, V, root, shift, jumping, mixing))
 
         S = V @ root
@@ -131,9 +129,11 @@ def _filter(blocks: Blocks, atoms: Atoms, disturbances: Disturbances) -> tuple[l
         F = _onto(blocks.transition, basis)
         lasting = (atoms.start + atoms.length)[alive] > (b + 1) * L
         alive = alive[lasting]
-        mean, S = np.append(F @ mean, mean[n:][lasting]), np.vstack([F @ S, S[n:][lasting]])
-    variances = disturbances.loudness[:, None] * np.tile(blocks.noise, L)
-    return steps, -(deviance + np.log(2 * np.pi * variances[blocks.seen]).sum()) / 2
+        mean, S = (
+            np.append(F @ mean + blocks.drive[b], mean[n:][lasting]),
+            np.vstack([F @ S, S[n:][lasting]]),
+        )
+    return steps, -deviance / 2
 
 
 def _onto(M: Array, basis: Array) -> Array:
@@ -145,6 +145,8 @@ def _onto(M: Array, basis: Array) -> Array:
 def _narrowed(S: Array) -> tuple[Array, Array | None]:
     """``S = narrow @ mixing``, where ``mixing`` has orthonormal rows and ``narrow`` is square."""
     size = np.linalg.norm(S, axis=1)
+    if not size.any():
+        return S, None
     rows = size > 1e-100 * size.max(initial=0)  # subnormal products are very slow
     S[~rows] = 0
     if S.shape[1] <= rows.sum():
@@ -165,7 +167,7 @@ def _inverse_root(M: Array) -> tuple[Array, float]:
     if failed:
         # A prior far wider than the noise loses the identity in M to rounding.
         lower, failed = dpotrf(M + np.diag(1e-11 * M.diagonal()), lower=1)
-    if failed:
+    if failed or not np.isfinite(lower[-1, -1]):
         raise EstimationError(
             "The smoother lost its precision: the prior is too wide for the noise. Give larger "
             "measurement variances, or a smaller force prior."

@@ -8,18 +8,18 @@ import numpy as np
 from structkf._values import Array
 from structkf.estimation.latent.atoms import Atoms, Envelopes
 from structkf.estimation.latent.blocks import Blocks
-from structkf.estimation.latent.candidates import choose_loads
+from structkf.estimation.latent.candidates import choose_loads, explains_all
 from structkf.estimation.latent.learning import Hypothesis
 from structkf.estimation.latent.mismatch import Mismatch
 from structkf.estimation.latent.modes import Modes
 from structkf.estimation.latent.noise import (
-    DYNAMIC_RANGE,
+    first_local_noise,
     noise_floor,
     residual_noise,
     starts_at_rest,
 )
 from structkf.estimation.latent.priors import Prior
-from structkf.estimation.latent.proposal import propose
+from structkf.estimation.latent.proposal import propose, static_pulses
 from structkf.estimation.latent.spectral import Spectra, SteadyFit
 
 
@@ -27,63 +27,117 @@ from structkf.estimation.latent.spectral import Spectra, SteadyFit
 class Solution:
     """``steady`` is the fit that chose the loads, and ``hypothesis`` is for those loads alone.
 
-    ``priors`` holds a given prior as it was completed for each of them.
+    ``priors`` holds a given prior as it was completed for each of them. ``static`` says that
+    the gauges' means were read as a force.
     """
 
     hypothesis: Hypothesis
     steady: SteadyFit
-    priors: Sequence[Prior] = ()
+    priors: Sequence[Prior]
+    static: bool
 
 
-def solve(
-    modes: Modes,
-    readings: Array,
-    least_noise: Array,
-    *,
-    prior: Prior | None = None,
-    step: float = 1.0,
-    quick: bool = False,
-) -> Solution:
-    """Learn all that is not given from (samples, sensors) readings, NaN where missing."""
-    filled, samples = _bridged(readings), len(readings)
-    least = np.maximum(least_noise, DYNAMIC_RANGE * filled.var(axis=0))
-    noise = np.maximum(noise_floor(filled), least)
-    spectra = Spectra(modes, filled, noise, starts_at_rest(filled, noise))
-    every = list(range(modes.B.shape[1]))
-    steady = choose_loads(spectra) if prior is None else SteadyFit.of(spectra, every)
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Readings, NaN where missing, of ``modes`` whose last inputs are ``known``."""
+
+    modes: Modes
+    readings: Array
+    known: Array
+    start: Array
+    least_noise: Array
+    step: float
+    highest: float  # the force's frequency, in cycles a sample
+
+    @property
+    def unknown(self) -> list[int]:
+        """The inputs to estimate."""
+        return list(range(self.modes.B.shape[1] - self.known.shape[1]))
+
+    def blocks(self, loads: Sequence[int], noise: Array, length: int) -> Blocks:
+        """The problem as the smoother takes it, with these unknown inputs alone."""
+        known = range(len(self.unknown), self.modes.B.shape[1])
+        modes = self.modes.driven_by([*loads, *known]).with_offsets()
+        start = modes.coordinates(np.append(self.start, np.zeros(len(noise))))
+        return Blocks(modes, self.readings, noise, length, self.known, start)
+
+    def unexplained(self) -> Array:
+        """The readings less the known inputs' response, with their gaps bridged by lines."""
+        y, samples = self.readings, np.arange(len(self.readings))
+        if self.known.size:
+            blocks = self.blocks([], np.ones(y.shape[1]), 64)
+            states = [blocks.start]
+            for drive in blocks.drive[:-1]:
+                states.append(blocks.transition @ states[-1] + drive)
+            y = y - blocks.fitted(np.array(states), y[:, :0])
+        return np.column_stack([np.interp(samples, samples[c == c], c[c == c]) for c in y.T])
+
+
+def solve(problem: Problem, *, prior: Prior | None = None, quick: bool = False) -> Solution:
+    """Learn all that is not given.
+
+    Wrong frequencies make idle loads look active, so once they are corrected the choice is made
+    again.
+    """
+    steady = _steady(problem, choose=prior is None)
+    if prior is None and len(steady.loads) > 1 and not explains_all(steady):
+        alone = SteadyFit.of(steady.spectra, steady.loads[:1])
+        corrected = _corrected(problem, _learned(problem, alone, None, 8))
+        again = steady if corrected is problem else _steady(corrected, choose=True)
+        if (len(again.loads), _misfit(again)) < (len(steady.loads), _misfit(steady)):
+            problem, steady = corrected, again
+    solution = _learned(problem, steady, prior, 5 if quick else 8)
+    if not quick and (corrected := _corrected(problem, solution)) is not problem:
+        solution = _learned(corrected, _steady(corrected, choose=prior is None), prior, 4)
+    hypothesis = solution.hypothesis.converged(0 if quick else 8)
+    return replace(solution, hypothesis=hypothesis.improved(price=0.0))
+
+
+def _misfit(fit: SteadyFit) -> float:
+    return float(np.log(residual_noise(fit)).sum())
+
+
+def _corrected(problem: Problem, solution: Solution) -> Problem:
+    """With the poles that the solution found, if any moved by a fair part of its width."""
+    poles = solution.hypothesis.blocks.modes.poles[: len(problem.modes.poles)]
+    width = 1 - np.abs(poles) + 1 / len(problem.readings)
+    if (np.abs(poles - problem.modes.poles) < 0.5 * width).all():
+        return problem
+    return replace(problem, modes=problem.modes.with_poles(poles))
+
+
+def _steady(problem: Problem, choose: bool) -> SteadyFit:
+    y = problem.unexplained()
+    least = problem.least_noise
+    noise = np.maximum(noise_floor(y), least)
+    spectra = Spectra(problem.modes.driven_by(problem.unknown), y, noise, starts_at_rest(y, noise))
+    steady = choose_loads(spectra) if choose else SteadyFit.of(spectra, problem.unknown)
     for _ in range(3):
         noise = np.maximum(residual_noise(steady), least)
         if np.abs(np.log(noise / steady.spectra.noise)).max() < 0.2:
             break
         steady = SteadyFit.of(replace(spectra, noise=noise), steady.loads)
+    return steady
 
-    priors = [] if prior is None else [prior.fitted(steady, j, step) for j in every]
-    envelopes = _steady_envelopes(priors, samples, step) if priors else propose(steady)
-    driven = modes.driven_by(steady.loads)
-    length = _block_length(driven, envelopes, samples)
-    blocks = Blocks(driven.with_offsets(), readings, noise, length)
+
+def _learned(problem: Problem, steady: SteadyFit, prior: Prior | None, passes: int) -> Solution:
+    samples, step, least = len(problem.readings), problem.step, problem.least_noise
+    priors = [] if prior is None else [prior.fitted(steady, j, step) for j in steady.loads]
+    envelopes = (
+        _steady_envelopes(priors, samples, step) if priors else propose(steady, problem.highest)
+    )
+    static = {} if priors else static_pulses(steady)
+    envelopes = {**envelopes, **static}
+    length = 0 or _block_length(problem.modes.driven_by(steady.loads), envelopes, samples)
+    blocks = problem.blocks(steady.loads, steady.spectra.noise, length)
+    noise, loudness = first_local_noise(blocks, steady, least)
+    blocks = replace(blocks, noise=noise)
+    mismatch = Mismatch.assumed(blocks, steady.spectra.at_rest, bool(static), loudness)
+    if explains_all(steady):
+        mismatch = replace(mismatch, slip=mismatch.slip / 100)
     leverage = (1 - steady.freedom).sum(axis=0) + 1e-6
-    mismatch = Mismatch.assumed(blocks, spectra.at_rest)
     first = Hypothesis(blocks, envelopes, mismatch, least, leverage / leverage.sum(), not priors)
-    hypothesis = first.converged(5 if quick else 10)
-    if not (quick or priors):
-        hypothesis = _completed(hypothesis, driven)
-    return Solution(hypothesis.improved(price=0.0), steady, priors)
-
-
-def _completed(hypothesis: Hypothesis, modes: Modes) -> Hypothesis:
-    """With any pulses that the first guess missed, as the residual shows them."""
-    blocks = hypothesis.blocks
-    loudness = hypothesis.mismatch.loudness.repeat(blocks.length)[: len(blocks.readings), None]
-    residual = np.nan_to_num(blocks.readings - hypothesis.fitted) / np.sqrt(loudness)
-    spectra = Spectra(modes, residual, blocks.noise, at_rest=True)
-    missed = propose(SteadyFit.of(spectra, list(range(modes.B.shape[1]))))
-    if not missed:
-        return hypothesis
-    envelopes = dict(hypothesis.envelopes)
-    for band, variance in missed.items():
-        envelopes[band] = envelopes.get(band, 0) + variance
-    return replace(hypothesis, envelopes=envelopes).converged(10)
+    return Solution(first.converged(passes), steady, priors, bool(static))
 
 
 def _steady_envelopes(priors: Sequence[Prior], samples: int, step: float) -> Envelopes:
@@ -92,14 +146,6 @@ def _steady_envelopes(priors: Sequence[Prior], samples: int, step: float) -> Env
         for load, prior in enumerate(priors)
         for band, size in prior.bands(load, samples, step).items()
     }
-
-
-def _bridged(readings: Array) -> Array:
-    samples = np.arange(len(readings))
-    seen = np.isfinite(readings.T)
-    return np.column_stack(
-        [np.interp(samples, samples[ok], y[ok]) for y, ok in zip(readings.T, seen, strict=True)]
-    )
 
 
 def _block_length(modes: Modes, envelopes: Envelopes, samples: int) -> int:

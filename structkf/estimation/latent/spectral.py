@@ -59,6 +59,12 @@ class Spectra:
         led = np.pad(values, ((self.size - len(values), 0), (0, 0)))
         return np.fft.rfft(led, axis=0)[1:] / np.sqrt(len(values))
 
+    def history(self, values: ComplexArray) -> Array:
+        """The inverse of ``transform``."""
+        samples = len(self.readings)
+        led = np.fft.irfft(np.pad(values, ((1, 0), (0, 0))), self.size, axis=0)
+        return led[self.size - samples :] * np.sqrt(samples)
+
     def summed(self, values: Array) -> Array:
         """The sum over each band, along the first axis."""
         return np.add.reduceat(values, self.edges[:-1], axis=0)
@@ -72,9 +78,14 @@ class Spectra:
         n, (p, m) = len(self.modes.owners), (len(self.noise), len(loads))
         B = self._with_conjugates(self.modes.B[:, loads].T).T
         residues = (self._shapes[:, :n].T[:, :, None] * B[:, None]).reshape(n, p * m)
-        D = self.modes.D[:, loads] / np.sqrt(self.noise)[:, None]
+        D, E = (
+            M[:, loads] / np.sqrt(self.noise)[:, None] for M in (self.modes.D, self.modes.curvature)
+        )
         for part, z, resolvent in self._resolvents():
-            yield part, (resolvent @ residues).reshape(len(z), p, m) + D
+            yield (
+                part,
+                (resolvent @ residues).reshape(len(z), p, m) + D + 2 * (z.real - 1)[..., None] * E,
+            )
 
     def transient(self, H: ComplexArray, K: ComplexArray) -> ComplexArray:
         """The best fit of the end terms, offsets and trends under noise ``inv(I - H K H')``."""
@@ -158,6 +169,15 @@ class SteadyFit:
                 match, sight = others.match(slice(None), self.H[:, :, [j]])
                 power[:, [j]] = best_power(self.spectra, match, sight)[0]
         return SteadyFit(self.spectra, self.loads, self.H, self.Y, power)
+
+    @cached_property
+    def opened(self) -> "SteadyFit":
+        """Nearly plain least squares, as the Wiener filter would spread a short hit in time."""
+        spectra = self.spectra
+        sight = np.log((np.abs(self.H) ** 2).sum(axis=1) + 1e-200)
+        typical = np.exp(spectra.spread(spectra.summed(sight) / np.diff(spectra.edges)[:, None]))
+        typical = np.maximum(typical, 1e-24 * typical.max(axis=0))
+        return SteadyFit(spectra, self.loads, self.H, self.Y, self.power + 30 / typical)
 
     @cached_property
     def K(self) -> ComplexArray:

@@ -17,8 +17,11 @@ class Spread:
     """
 
     def __init__(self, blocks: Blocks, probes: Modes) -> None:
-        self._blocks, self._rows = blocks, block_outputs(probes, blocks.length)
-        self._forces = np.zeros((blocks.count, blocks.length, probes.B.shape[1]))
+        self._blocks, self._rows = (
+            blocks,
+            block_outputs(probes.driven_by(range(blocks.loads)), blocks.length),
+        )
+        self._forces = np.zeros((blocks.count, blocks.length, blocks.loads))
         self._probes = np.zeros((blocks.count, blocks.length, len(probes.C)))
         self._worst: dict[str, tuple[float, int, Array, Array]] = {}
 
@@ -46,8 +49,9 @@ class Spread:
 
     def worst_covariances(self) -> Array:
         """Those of ``[original state; forces]`` where the force, and the state, is least known."""
-        modes, L = self._blocks.modes, self._blocks.length
-        n, m = len(modes.owners), modes.B.shape[1]
+        L, m = self._blocks.length, self._blocks.loads
+        modes = self._blocks.modes.driven_by(range(m))
+        n = len(modes.owners)
         covariances = []
         for _, k, F, G in self._worst.values():
             before = (L * np.arange(m)[:, None] + np.arange(k)).ravel()
@@ -64,7 +68,10 @@ class Spread:
 
 def outputs(blocks: Blocks, probes: Modes, posterior: Posterior) -> Array:
     """The (samples, outputs) history of other outputs of the same modes."""
-    z, u = probes.amplitudes(posterior.states), blocks.cut(posterior.forces)
+    z, u = (
+        probes.amplitudes(posterior.states),
+        blocks.cut(np.hstack([posterior.forces, blocks.known])),
+    )
     history = np.empty((blocks.count, blocks.length, len(probes.C)))
     rows = probes.rows(probes.C).T
     for k in range(blocks.length):
