@@ -12,6 +12,7 @@ from structkf.filters.increments import increment_rule
 from structkf.filters.inputs import Variance
 from structkf.filters.joint import GainRule
 from structkf.filters.optimal import OptimalFilter
+from structkf.filters.preconditions import require_same_states
 from structkf.filters.search import tuned_on_excerpt
 from structkf.statespace.system import StateSpace
 
@@ -34,7 +35,7 @@ class AugmentedKalmanFilter(OptimalFilter):
 
     def __post_init__(self) -> None:
         if self.dummy is not None:
-            self._require_same_states(self.dummy, "dummy")
+            require_same_states(self, self.dummy, "dummy")
             if not np.array_equal(self.dummy.B, self.system.B):
                 raise InputError("dummy must have the same loads as the system.")
         elif self.dummy_variance is not None:
@@ -62,13 +63,13 @@ class AugmentedKalmanFilter(OptimalFilter):
     def _tune(self, measurements: Array, known: Array) -> Self:
         plain = replace(self, dummy=None, dummy_variance=None)
         if self.force_variance is None:
-            plain = tuned_on_excerpt(plain, measurements, known, "likelihood", "force_variance")
+            plain = tuned_on_excerpt(plain, measurements, known, "minor", "force_variance")
         tuned = replace(self, force_variance=plain.force_variance)
         if self.dummy is None or self.dummy_variance is not None:
             return tuned
         part = self._excerpt(measurements, self.chunk_size)
         given = known[part] if known.size else None
-        states = replace(plain, keep_states=True).run(measurements[part], given).states
+        states = replace(plain, keep_states=True).run(measurements[part], given).histories["states"]
         motion = float(np.mean((states @ self.dummy.C.T) ** 2))
         start = replace(tuned, dummy_variance=motion or 1.0)
         return tuned_on_excerpt(start, measurements, known, "minor", "dummy_variance")

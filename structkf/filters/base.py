@@ -20,6 +20,9 @@ from structkf.statespace.system import StateSpace
 Progress: TypeAlias = Callable[[int, int], object]
 """Called with the work done and the total, both in samples."""
 
+# The largest of many errors reaches five standard deviations, so a peak needs twice that.
+_SIGNIFICANT = 10.0
+
 
 @dataclass(frozen=True, eq=False)
 class Estimator(ABC):
@@ -56,7 +59,7 @@ class Estimator(ABC):
             if (value := getattr(self, name)) is not None:
                 definite = name not in ("process_variance", "initial_variance")
                 settle(self, **{name: checked_variance(value, size, name, definite=definite)})
-        noise = [sensor.noise for sensor in system.sensors]
+        noise = [sensor.noise or 0.0 for sensor in system.sensors]
         if self.measurement_variance is None and noise and all(noise):
             settle(self, measurement_variance=frozen(noise, "The sensors' noise") ** 2)
         if self.initial_state is not None and not self._starts_unknown:
@@ -87,7 +90,7 @@ class Estimator(ABC):
                     progress(min(chunk.stop, len(y)), len(y))
             yield stream.finish()
 
-        return Estimate.join(parts(), len(y))
+        return self._judged(Estimate.join(parts(), len(y)))
 
     def smooth(
         self,
@@ -232,6 +235,19 @@ class Estimator(ABC):
         if self.initial_state is not None:
             return slice(0, length)
         return excerpt(y, self.covariance("measurement_variance").diagonal(), length)
+
+    def _judged(self, estimate: Estimate) -> Estimate:
+        """The estimate, with a warning if its largest force may be nothing but error."""
+        forces, std = estimate.forces.ravel(), estimate.force_std.ravel()
+        peak = max(forces.argmax(), forces.argmin(), key=lambda i: abs(forces[i]))
+        if abs(forces[peak]) >= _SIGNIFICANT * std[peak]:
+            return estimate
+        doubt = (
+            f"The largest force, {forces[peak]:.3g}, has a standard deviation of {std[peak]:.3g}, "
+            "so much of it may be noise or drift. Estimate fewer forces, add a strain or "
+            'displacement sensor for each, or use "auto".'
+        )
+        return replace(estimate, warnings=(*estimate.warnings, doubt))
 
     def _no_smoother(self) -> InputError:
         return InputError(f'{self.title} has no smoother. Use "akf", "gdf" or "mvu" to smooth.')

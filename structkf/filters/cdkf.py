@@ -51,10 +51,9 @@ class SequentialBayesianFilter(DualFilter):
         shared = {name: getattr(self, name) for name in Estimator.options()}
         part = self._excerpt(measurements, self.chunk_size)
         akf = AugmentedKalmanFilter(self.system, **shared)
-        forces = akf.run(measurements[part], known[part] if known.size else None).forces
-        return replace(
-            self, force_variance=alike(np.max(forces**2, axis=0), self._unknown_system, np.max)
-        )
+        estimate = akf.run(measurements[part], known[part] if known.size else None)
+        peaks = np.max(estimate.forces**2 + estimate.force_std**2, axis=0)
+        return replace(self, force_variance=alike(peaks, self._unknown_system, np.max))
 
     def _gain_rule(self) -> GainRule:
         matrices, n = self._matrices(), self.system.state_count

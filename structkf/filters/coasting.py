@@ -41,7 +41,7 @@ def plan_coast(
 ) -> Coast | None:
     """The longest stretch for ``gain``, after a step that changed the covariance to ``P``."""
     variance = np.abs(P.diagonal())
-    if (np.abs(change) <= _ROUND_OFF * np.sqrt(np.outer(variance, variance))).all():
+    if (np.abs(change) <= _ROUND_OFF * np.outer(variance**0.5, variance**0.5)).all():
         return Coast(2**_LONGEST, 1, np.zeros_like(P), np.zeros_like(P))
     Phi = rule.F - gain.T @ rule.prediction.T
     jumps, growths, straight = [Phi], [Phi @ change @ Phi.T], 0
@@ -80,7 +80,7 @@ def _slip(
     if not rule.optimal:
         # Only an optimal rule's covariance follows Phi, so allow for this one's departure.
         departure = steps * (update.covariance - far - expected)
-        trusted = (np.abs(departure.diagonal()) <= _VARIANCE_TOLERANCE * far.diagonal()).all()
+        trusted = all(np.abs(departure.diagonal()) <= _VARIANCE_TOLERANCE * far.diagonal())
         update = rule.step(far + departure, none, present)
     if len(update.wide) or not trusted:
         return np.full_like(far, np.inf)

@@ -13,6 +13,7 @@ from structkf.filters.factors import inverse_root, unseen
 from structkf.filters.inputs import Variance
 from structkf.filters.joint import GainRule, Posterior, held_force_matrices, held_scale
 from structkf.filters.linear import LinearFilter
+from structkf.filters.preconditions import require_feedthrough
 from structkf.filters.search import tuned_on_excerpt
 from structkf.filters.transition import Transition, propagate
 
@@ -85,7 +86,7 @@ class DualFilter(LinearFilter):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._require_feedthrough()
+        require_feedthrough(self)
 
     def _variance_sizes(self) -> dict[str, int]:
         return {**super()._variance_sizes(), "force_variance": self.force_count}

@@ -13,6 +13,7 @@ from structkf.filters.increments import increment_rule
 from structkf.filters.inputs import is_covariance
 from structkf.filters.joint import OptimalGain
 from structkf.filters.optimal import OptimalFilter
+from structkf.filters.preconditions import require_feedthrough
 
 _CORRELATIONS = ("same-instant", "lagged")
 
@@ -29,7 +30,7 @@ class GillijnsDeMoorFilter(OptimalFilter):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._require_feedthrough()
+        require_feedthrough(self)
 
     def _gain_rule(self) -> OptimalGain:
         R = self.covariance("measurement_variance")

@@ -71,17 +71,22 @@ class GainRule(ABC):
         ``P`` is None at the first sample. Gain and weight are zero for the other rows.
         """
 
+    @property
+    def fitted_readings(self) -> int:
+        """How many readings of each sample go to forces that have no prior."""
+        return 0
+
     def leaves_forces_open(self, present: Mask) -> bool:
         """Whether the ``present`` rows are too few for a filter that has no prior on the force."""
         return False
 
-    def width(self, factor: Array) -> Array:
-        """How far above the noise each row of a covariance's factor lifts the next readings."""
-        return ((np.abs(factor) @ self._reach) ** 2).max(axis=1, initial=0.0)
+    def width(self, factor: Array, scatter: Array) -> Array:
+        """How many times its variance ``scatter`` each row of a factor could add to a reading."""
+        return ((np.abs(factor) @ self._reach) ** 2 / scatter).max(axis=1, initial=0.0)
 
     @cached_property
     def _reach(self) -> Array:
-        return np.abs(self.prediction) / self.noise
+        return np.abs(self.prediction)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -116,12 +121,20 @@ class OptimalGain(GainRule):
             prior = np.concatenate([prior[: len(wide)], held])
         update = condition(P, G, prior, self.H, self.R, present)
         # Only those rows of the factor join the covariance that are too small to drown it.
-        is_wide = self.width(update.factor) > _WIDE
+        scatter = np.where(present, update.scatter.diagonal(), self.noise**2)
+        is_wide = self.width(update.factor, scatter) > _WIDE
         small, wide = update.factor[~is_wide], update.factor[is_wide]
         if len(wide) > len(P):
             order = triangularise(wide, len(P))
             wide = np.triu(wide[: len(P)])[:, np.argsort(order)]
-        return Posterior(*update[:4], add_squares(P, update.loss, small), wide)
+        P = add_squares(P, update.loss, small)
+        return Posterior(
+            update.gain, update.weight, update.log_determinant, update.scatter, P, wide
+        )
+
+    @property
+    def fitted_readings(self) -> int:
+        return len(self.G) if self.diffuse else 0
 
     def leaves_forces_open(self, present: Mask) -> bool:
         return self.diffuse and len(self._open(present)) > 0

@@ -13,7 +13,6 @@ from structkf._values import Array, Mask, positive, settle
 from structkf.errors import InputError
 from structkf.filters.base import Estimator
 from structkf.filters.estimate import Estimate
-from structkf.filters.factors import unseen
 from structkf.filters.joint import GainRule
 from structkf.filters.schedule import Gains, Schedule
 from structkf.filters.stream import State
@@ -213,31 +212,3 @@ class LinearFilter(Estimator):
             'Put a sensor at each force, add sensors, or use "auto", or "akf" with a smaller '
             "force_variance."
         )
-
-    def _require_rank(self, E: Array, need: str, instead: str) -> None:
-        """Refuse unless the readings ``E`` (sensors, forces) tell every force from the others."""
-        p, m = E.shape
-        if p < m:
-            raise InputError(
-                f"{self.title} needs at least as many sensors as forces, but there are {p} for "
-                f'{m}. Add sensors, or use "auto", "cbf" or "akf".'
-            )
-        if len(null := unseen(E, balance=True)):
-            loads, j = self._unknown_system.loads, int(np.abs(null).sum(axis=0).argmax())
-            name = loads[j].title if loads else f"Input {j}"
-            fault = "cannot be told from the others" if E[:, j].any() else "does not show"
-            raise InputError(f"{self.title} needs {need}. {name} {fault}. Use {instead}.")
-
-    def _require_feedthrough(self) -> None:
-        D = self._unknown_system.D
-        need = (
-            "each force to show at once in the readings, as it does in an accelerometer beside it"
-        )
-        self._require_rank(D, need, '"akf"' if D.any() else '"mvu" or "akf"')
-
-    def _require_same_states(self, other: StateSpace, name: str) -> None:
-        if not (isinstance(other, StateSpace) and np.array_equal(other.A, self.system.A)):
-            raise InputError(
-                f"{name} must be a StateSpace of the same model, sample rate and discretization "
-                "as the system. build_filter makes it from a model."
-            )

@@ -13,6 +13,7 @@ from structkf.filters.factors import unseen
 from structkf.filters.increments import increment_rule
 from structkf.filters.joint import GainRule
 from structkf.filters.linear import LinearFilter
+from structkf.filters.preconditions import require_same_states
 from structkf.filters.stream import State
 from structkf.statespace.system import StateSpace
 
@@ -45,7 +46,7 @@ class ModalKalmanFilter(LinearFilter):
                 + suggest(str(self.projection), _PROJECTIONS)
             )
         modal = self._modal
-        self._require_same_states(modal, "modal_system")
+        require_same_states(self, modal, "modal_system")
         if not np.array_equal(modal.C, self.system.C):
             raise InputError("modal_system must have the same sensors as the system.")
         modes = modal.input_count
@@ -76,7 +77,7 @@ class ModalKalmanFilter(LinearFilter):
     @cached_property
     def _participation(self) -> Array:
         """``b``, the modal forces under unit loads."""
-        return np.linalg.lstsq(self._modal.B, self._unknown_system.B)[0]
+        return np.linalg.lstsq(self._modal.B, self._unknown_system.B)[0].astype(float)
 
     def _gain_rule(self) -> GainRule:
         return increment_rule(self, self._modal, self.covariance("measurement_variance"), None)

@@ -1,7 +1,7 @@
 """The minimum-variance unbiased filter (Gillijns and De Moor 2007; Nguyen et al.)."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from structkf.filters.estimate import Estimate
 from structkf.filters.increments import increment_rule
 from structkf.filters.joint import GainRule
 from structkf.filters.optimal import OptimalFilter
+from structkf.filters.preconditions import require_rank
 from structkf.filters.stream import State
 
 _OF_THE_FORCE = ("forces", "force_std")
@@ -33,11 +34,11 @@ class MinimumVarianceFilter(OptimalFilter):
         super().__post_init__()
         system = self._unknown_system
         if self._delay:
-            self._require_rank(
-                system.C @ system.B, "each force to show in the next sample", '"akf"'
+            require_rank(
+                self, system.C @ system.B, "each force to show in the next sample", '"akf"'
             )
         else:
-            self._require_rank(system.D, "every force or none to show at once", '"akf"')
+            require_rank(self, system.D, "every force or none to show at once", '"akf"')
 
     @property
     def _delay(self) -> int:
@@ -51,8 +52,13 @@ class MinimumVarianceFilter(OptimalFilter):
         empty = self._joined([]).histories
         return {**super()._start(), **{f"held_{name}": rows for name, rows in empty.items()}}
 
+    def _start_whole(self, y: Array) -> State:
+        # The last force is found by a step with no readings, which needs the covariance.
+        return self._start() if self._delay else super()._start_whole(y)
+
     def _advance(self, state: State, readings: Array, known: Array) -> Estimate:
-        return self._aligned(state, super()._advance(state, readings, known))
+        part = super()._advance(state, readings, known)
+        return aligned(state, part) if self._delay else part
 
     def _finish(self, state: State) -> Estimate:
         if not (self._delay and len(state["covariance"])):
@@ -60,16 +66,15 @@ class MinimumVarianceFilter(OptimalFilter):
         final = super()._finish(dict(state)).final_covariance
         nothing = np.full((1, self.system.output_count), np.nan)
         parts = super()._advance(state, nothing, nothing[:, :0]), super()._finish(state)
-        last = self._aligned(state, Estimate.join(parts))
+        last = aligned(state, Estimate.join(parts))
         return replace(last, final_covariance=final, log_likelihood=None, warnings=())
 
-    def _aligned(self, state: State, part: Estimate) -> Estimate:
-        """Pair each sample's states with the force that comes with the next."""
-        if not self._delay:
-            return part
-        aligned = {}
-        for name, rows in part.histories.items():
-            rows = np.concatenate([state[f"held_{name}"], rows])
-            state[f"held_{name}"] = rows[-1:].copy()
-            aligned[name] = rows[1:] if name in _OF_THE_FORCE else rows[:-1]
-        return replace(part, **aligned)
+
+def aligned(state: State, part: Estimate) -> Estimate:
+    """Pair each sample's states with the force that comes with the next."""
+    paired: dict[str, Any] = {}
+    for name, rows in part.histories.items():
+        rows = np.concatenate([state[f"held_{name}"], rows])
+        state[f"held_{name}"] = rows[-1:].copy()
+        paired[name] = rows[1:] if name in _OF_THE_FORCE else rows[:-1]
+    return replace(part, **paired)

@@ -19,7 +19,7 @@ def noise_variance(measurements: Array, sensors: Sequence[Sensor] = ()) -> Array
     the response fills every band all the time, the result is an upper bound. A sensor's own
     ``noise`` is taken where it is given.
     """
-    variance = np.array([_floor(channel) for channel in _spread(measurements).T])
+    variance = np.array([_floor(channel) for channel in measurements.T])
     for i, sensor in enumerate(sensors):
         if sensor.noise:
             variance[i] = sensor.noise**2
@@ -36,37 +36,31 @@ def noise_variance(measurements: Array, sensors: Sequence[Sensor] = ()) -> Array
     return variance
 
 
-def _spread(y: Array) -> Array:
-    """The record, or of a long one evenly spaced segments and the one with the largest reading."""
-    if len(y) <= _SEGMENT * _SEGMENTS:
-        return y
-    segments = y[: len(y) // _SEGMENT * _SEGMENT].reshape(-1, _SEGMENT, y.shape[1])
-    loudest = np.nan_to_num(np.fmax.reduce(segments.reshape(len(segments), -1), axis=1)).argmax()
-    chosen = np.linspace(0, len(segments) - 1, _SEGMENTS).astype(int)
-    return segments[np.union1d(chosen, [loudest])].reshape(-1, y.shape[1])
-
-
 def _floor(channel: Array) -> float:
-    present = np.isfinite(channel)
-    if present.sum() < 8:
+    present = np.flatnonzero(np.isfinite(channel))
+    if len(present) < 8:
         return np.nan
     y = channel[present]
-    if not np.ptp(y):
-        return 0.0
     length = int(np.clip(len(y) // 4, 8, _SEGMENT))
-    index = np.arange(0, len(y) - length + 1, length // 2)[:, None] + np.arange(length)
+    starts = np.arange(0, len(y) - length + 1, max(length // 2, len(y) // _SEGMENTS))
     # Closing a gap makes a jump, which would pass for noise.
-    gaps = np.ptp(np.flatnonzero(present)[index], axis=1) - (length - 1)
-    segments = y[index[gaps <= np.quantile(gaps, 0.25)]]
+    spans = present[starts + length - 1] - present[starts]
+    segments = y[starts[spans <= np.quantile(spans, 0.25), None] + np.arange(length)]
     window = np.hanning(length + 2)[1:-1] ** 2
     power = np.abs(np.fft.rfft(segments * window)[:, 1:-1]) ** 2 / (window @ window)
     bands = np.array_split(power, int(np.clip(power.size // 64, 1, _BANDS)), axis=1)
-    # The power of Gaussian noise is exponential, with a median of ln 2 times its mean.
-    levels = np.array([np.median(band) for band in bands]) / np.log(2)
+    levels = np.array([_level(band) for band in bands])
     # The least of several equal bands is too low, so all within its scatter are averaged.
     floor = levels[levels <= levels.min() * (1 + 12 / np.sqrt(bands[0].size))].mean()
-    # No sensor has more than 100 dB of range, and a noiseless simulation still needs a variance.
-    return float(max(floor, 1e-10 * y.var()))
+    # No sensor has 110 dB of range, and a noiseless simulation still needs a variance.
+    return float(max(floor, 1e-11 * np.ptp(y) ** 2)) if np.ptp(y) else 0.0
+
+
+def _level(band: Array) -> float:
+    """The noise in one band (segments, lines), leaving out the segments that hold a hit."""
+    means = band.mean(axis=1)
+    # The power of Gaussian noise is exponential, with a median of ln 2 times its mean.
+    return float(np.median(band[means <= 4 * np.median(means)]) / np.log(2))
 
 
 def initial_spread(system: StateSpace, measurements: Array, noise: Array) -> Array:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import isqrt
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,12 +13,14 @@ from structkf._values import Array
 from structkf.errors import InputError
 from structkf.filters.base import Progress
 from structkf.filters.estimate import Estimate
-from structkf.filters.linear import Block, LinearFilter
+from structkf.filters.linear import NO_ROWS, Block, LinearFilter
+from structkf.filters.search import EXCERPT
 from structkf.filters.smoothing import Backward, FixedLag
-from structkf.filters.stream import State
+from structkf.filters.stream import State, one_thread
 
 # Smoothing subtracts from the filtered covariance, which leaves no digits past this width.
 _SMOOTHABLE = 1e13
+_CONSISTENT = 2.0
 _SEGMENT_BYTES = 2**25
 
 
@@ -38,7 +42,40 @@ class OptimalFilter(LinearFilter):
         """
         y, known = self._record(measurements, known_inputs)
         self._refuse_covariances()
-        return self.tuned(y, known_inputs)._smooth(y, known, progress or (lambda *_: None))
+        with one_thread(len(y), self.system.state_count):
+            return self.tuned(y, known_inputs)._smooth(y, known, progress or (lambda *_: None))
+
+    def tuned(self, measurements: ArrayLike, known_inputs: ArrayLike | None = None) -> Self:
+        """The same estimator, with every missing variance estimated from a record.
+
+        Where no variance was given and the innovations are larger than the estimated ones allow,
+        as when the model is off or the record was low-passed, all are raised together. That
+        leaves the forces as they are, and widens their standard deviations.
+        """
+        tuned = super().tuned(measurements, known_inputs)
+        if any(map(np.any, self.variances.values())) or any(s.noise for s in self.system.sensors):
+            return tuned
+        excess = tuned._excess(*self._record(measurements, known_inputs))
+        if not excess > _CONSISTENT:
+            return tuned
+        return replace(tuned, **{name: excess * value for name, value in tuned.variances.items()})
+
+    def _excess(self, y: Array, known: Array) -> float:
+        """The median of ``e' W e`` on an excerpt, over what the variances lead one to expect."""
+        part, state = self._excerpt(y, EXCERPT), self._start()
+        readings, rule = y[part], self._schedule.rule
+        if superposition := self._superposition():
+            readings = superposition.remove(superposition.start(), readings, known[part])
+        ratios = [np.empty(0)]
+        with np.errstate(all="ignore"):
+            for block in self._blocks(state, readings, NO_ROWS):
+                e, W = block.innovations, block.gains.weight
+                free = np.count_nonzero(block.present) - rule.fitted_readings
+                if free > 0:
+                    typical = free * (1 - 2 / (9 * free)) ** 3  # the median of chi-squared
+                    ratios.append((np.matmul(e[:, None], W)[:, 0] * e).sum(axis=1) / typical)
+        ratio = np.concatenate(ratios)
+        return float(np.median(ratio)) if ratio.size and np.isfinite(ratio).all() else 1.0
 
     @property
     def _delay(self) -> int:
@@ -48,7 +85,10 @@ class OptimalFilter(LinearFilter):
     def _smooth(self, y: Array, known: Array, progress: Progress) -> Estimate:
         rule, columns = self._schedule.rule, self._columns
         rows = len(rule.H) + columns.stop - columns.start
-        length = int(np.clip(_SEGMENT_BYTES // (8 * len(rule.F) * rows), 16, self.chunk_size))
+        # At the square root of the record's length, checkpoints and one segment take alike.
+        length = min(
+            max(_SEGMENT_BYTES // (8 * len(rule.F) * rows), isqrt(len(y))), self.chunk_size
+        )
         chunks = [slice(start, start + length) for start in range(0, len(y), length)]
         stream, checkpoints = self.stream(), []
 
@@ -70,7 +110,7 @@ class OptimalFilter(LinearFilter):
                 stop -= block.gains.samples
                 self._correct(estimate, stop, block, *backward(block))
             progress(2 * len(y) - chunk.start, 2 * len(y))
-        return estimate
+        return self._judged(estimate)
 
     def _correct(
         self, estimate: Estimate, start: int, block: Block, means: Array, variances: Array
@@ -82,13 +122,14 @@ class OptimalFilter(LinearFilter):
         forces, skipped = slice(first, stop - self._delay), first + self._delay - start
         estimate.forces[forces] += change.forces[skipped:]
         estimate.force_std[forces] = change.force_std[skipped:]
-        if estimate.states is not None and estimate.state_std is not None:
-            estimate.states[start:stop] += change.states
-            estimate.state_std[start:stop] = change.state_std
+        if self.keep_states:
+            estimate.histories["states"][start:stop] += change.histories["states"]
+            estimate.histories["state_std"][start:stop] = change.state_std
 
     def _smoothable(self, state: State, readings: Array) -> Iterator[Block]:
+        rule = self._schedule.rule
         for block in self._blocks(state, readings, self._columns):
-            if (self._schedule.rule.width(state["wide"]) > _SMOOTHABLE).any():
+            if (rule.width(state["wide"], rule.noise**2) > _SMOOTHABLE).any():
                 raise InputError(
                     "The variances are too wide to smooth: the readings do not narrow them at "
                     "once, and the result would be round-off. Lower force_variance or "

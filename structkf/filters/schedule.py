@@ -85,7 +85,8 @@ class Schedule:
         mode, calm = int(state["mode"]), int(state["calm"])
         if mode == FIXED:
             return self._fixed(state, limit, rows)
-        count = min(limit, self._table_length, int(state["review"]) - calm)
+        longest = self._table_length(rows.stop - rows.start + len(state["signs"]))
+        count = min(limit, longest, int(state["review"]) - calm)
         if mode == LOW_RANK:
             gains = self._low_rank(state, count, rows, lazy)
         else:
@@ -103,9 +104,10 @@ class Schedule:
             return P + state["into"] / state["stride"] * state["change"]
         return P + state["wide"].T @ state["wide"] if len(state["wide"]) else P
 
-    @property
-    def _table_length(self) -> int:
-        return max(_TABLE_SIZE // self.rule.H.size, 8)
+    def _table_length(self, rows: int) -> int:
+        """The samples in one block, each with its gain and ``rows`` more rows of that length."""
+        p, n = self.rule.H.shape
+        return max(min(_TABLE_SIZE // (p * n), 16 * _TABLE_SIZE // (rows * n + 1)), 8)
 
     def _restart(self, state: State, review: int) -> None:
         if state["mode"] != FULL:
@@ -157,8 +159,9 @@ class Schedule:
             return
         P, (signs, *last) = state["covariance"], (state[name] for name in _ANCHOR)
         last += [state["variance"], state["log_determinant"]]
-        for done in range(0, behind, self._table_length):
-            tables = tabulate(self.rule, signs, last, min(self._table_length, behind - done))
+        longest = self._table_length(len(signs))
+        for done in range(0, behind, longest):
+            tables = tabulate(self.rule, signs, last, min(longest, behind - done))
             P, last = P + signed_square(tables[0][1:], signs), [table[-1] for table in tables]
         state.update(covariance=P, behind=np.array(0))
 

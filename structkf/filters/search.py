@@ -16,7 +16,7 @@ from structkf.statespace.system import StateSpace
 CRITERIA = ("minor", "l-curve", "likelihood")
 AnyEstimator = TypeVar("AnyEstimator", bound=Estimator)
 
-_EXCERPT = 1024
+EXCERPT = 1024
 _IMPULSE_SAMPLES = 64
 _L_CURVE_STEP = 0.05
 # Scores this close lie on one plateau: a share of the misfit, or of the log-likelihood a reading.
@@ -121,9 +121,10 @@ def _turns(residuals: Array, forces: Array) -> Array:
     ends there with no corner is given a slight one at its end.
     """
     usable = np.isfinite(residuals) & (residuals > 0) & (forces > 0)
-    points, kept = np.zeros(len(usable), complex), []
+    kept: list[int] = []
+    points = np.zeros(len(usable), complex)
     points[usable] = np.log(residuals[usable]) + 1j * np.log(forces[usable])
-    for i in np.flatnonzero(usable):
+    for i in np.flatnonzero(usable).tolist():
         if not kept or abs(points[i] - points[kept[-1]]) > _L_CURVE_STEP:
             kept.append(i)
     turns, legs = np.where(np.isfinite(residuals), 0.0, -np.inf), np.diff(points[kept])
@@ -180,7 +181,7 @@ def tuned_on_excerpt(
     estimator: AnyEstimator, y: Array, known: Array, criterion: str, parameter: str
 ) -> AnyEstimator:
     """The estimator with the best value of ``parameter`` on a short, telling part of the record."""
-    part = estimator._excerpt(y, _EXCERPT)
+    part = estimator._excerpt(y, EXCERPT)
     estimator, decades = first_guesses(estimator, y[part], known[part], [parameter])
     search = Search(estimator, y[part], known[part], criterion, [parameter])
     search.descend(decades)

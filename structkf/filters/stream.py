@@ -1,8 +1,11 @@
 """Feeding an estimator chunk by chunk, with a state that can be saved."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, TypeAlias
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import cache
+from typing import TYPE_CHECKING, Any, TypeAlias
+from zlib import crc32
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -74,7 +77,7 @@ class Stream:
             "pushed": np.array(0),
             "returned": np.array(0),
             "largest": np.array(1.0),
-            "signature": _signature(estimator),
+            "signature": np.array(_signature(estimator)),
         }
         if saved is not None:
             self._state = _resumed(self._state, saved)
@@ -101,7 +104,7 @@ class Stream:
             y = self._known.remove(state, y, known)
             largest = max(largest, self._largest(y))
         state["largest"] = np.maximum(state["largest"], largest)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), one_thread(len(y), system.state_count):
             part = self._checked(state, self.estimator._advance(state, y, known))
         state["pushed"] = state["pushed"] + len(y)
         self._state = state
@@ -149,13 +152,29 @@ class Stream:
         return self._known.restore(state, part) if self._known else part
 
 
-def _signature(estimator: "Estimator") -> Array:
-    """A few numbers by which a saved state is known to belong to an estimator."""
-    system = estimator.system
-    matrices = [getattr(system, name, 0.0) for name in "ABCD"]
-    sizes = [np.abs(value).sum() for value in (*matrices, *estimator.variances.values())]
-    kind = sum(estimator.title.encode())
-    return np.array([kind, estimator.keep_states, estimator.keep_covariances, *sizes])
+def one_thread(samples: int, states: int) -> AbstractContextManager[object]:
+    """Threads only slow products of small matrices, but stopping them is dear for a few samples."""
+    if samples < 64 or states > 400:
+        return nullcontext()
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (its BLAS serves the kernels, and must be loaded to be found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def _signature(value: Any) -> list[float]:
+    """A number for each field, by which a saved state is known to belong to an estimator."""
+    if is_dataclass(value):
+        parts = [getattr(value, field.name) for field in fields(value)]
+        return [x for part in (type(value).__name__, *parts) for x in _signature(part)]
+    if isinstance(value, str):
+        return [crc32(value.encode())]
+    return [float(np.abs(value).sum())] if isinstance(value, int | float | np.ndarray) else []
 
 
 def _resumed(fresh: State, saved: Mapping[str, ArrayLike]) -> State:

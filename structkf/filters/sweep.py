@@ -31,7 +31,7 @@ class Sweep:
     def __call__(self, z: Array, y: Array, gains: Gains) -> tuple[Array, Array, Array]:
         """The estimates and the innovations for readings ``y`` without NaN, and the last ``z``."""
         rule, first = self._rule, self._columns.start
-        y = np.require(y, float, "CW")
+        y = np.require(y, float, ("C", "W"))
         estimates = np.empty((len(y), self._columns.stop - first))
         innovations = np.empty_like(y)
         lanes = len(y) // _LANE if gains.between is not None else 0

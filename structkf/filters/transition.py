@@ -35,12 +35,8 @@ class Transition(NamedTuple):
     def apply(self, Z: Array) -> Array:
         """``Z F'``: each row of ``Z`` one step later."""
         out = np.empty(Z.shape)
-        advance(self, np.require(Z, float, "CW"), out)
+        advance(self, np.require(Z, float, ("C", "W")), out)
         return out
-
-    def spread(self, P: Array) -> Array:
-        """``F P F'`` for a symmetric ``P``."""
-        return propagate(self, np.require(P, float, "CW"), np.zeros(P.shape))
 
 
 @njit(cache=True, fastmath={"contract"})

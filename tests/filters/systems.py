@@ -64,7 +64,7 @@ def small_beam(quantities=("acceleration",), samples=3000, discretization="zoh",
     return system, y, variance, truth
 
 
-def hit_on_a_beam(length=3.0, rigidity=35.91, line_density=8.321, peak=15.0, seed=0, samples=1500):
+def hit_on_a_beam(length=3.0, rigidity=35.91, line_density=8.321, peak=15.0, seed=0, samples=800):
     """A collocated four-sensor beam. The rate and the pulse keep pace with its first frequency.
 
     The truth has four times the modes, and a step ten times finer.

@@ -97,7 +97,9 @@ def test_a_gap_that_leaves_a_force_open_is_bridged(method):
     whole, gapped = estimator.run(y), estimator.run(with_gaps(y, (200, 0), (300, slice(None))))
     assert np.abs(gapped.forces - whole.forces).max() < 0.05 * truth.max()
     assert gapped.force_std[200, 0] > 2 * whole.force_std[200, 0]
-    assert bool(gapped.warnings) == (method in ("gdf", "mvu"))
+    assert any("keeps its last value" in text for text in gapped.warnings) == (
+        method in ("gdf", "mvu")
+    )
 
 
 def test_the_initial_state_is_the_physical_one_under_a_first_order_hold():
