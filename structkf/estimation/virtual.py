@@ -1,13 +1,16 @@
 """Virtual sensors and fields: what the structure did where no sensor sat."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from structkf._values import Array
 from structkf.channels import BaseAcceleration, Direction, Quantity, Sensor
 from structkf.errors import InputError
+from structkf.estimation.latent.modes import DERIVATIVES
 from structkf.estimation.result import ModalMotion, ResponseHistory, Result
 from structkf.fem.structure import Field
 from structkf.filters.estimate import Estimate
@@ -16,8 +19,8 @@ from structkf.statespace.build import Discretization, Model, state_space
 from structkf.statespace.motion import modal_motion
 from structkf.statespace.system import StateSpace
 
-_DERIVATIVES = {"velocity": 1, "acceleration": 2}
-_residual_shapes: WeakKeyDictionary[Result, Array] = WeakKeyDictionary()
+# An animation asks for one field of one result again and again.
+_last_reader: WeakKeyDictionary[Result, tuple[Sensor, "_Reader"]] = WeakKeyDictionary()
 
 
 def fitted_response(system: StateSpace, estimate: Estimate, inputs: Array | None = None) -> Array:
@@ -106,28 +109,33 @@ def response_field(
 
     The second is None where the estimator gave no covariance.
     """
-    model, motion = _modal(result)
+    body = _modal(result)[0].body
     sensor = Sensor("field", quantity=quantity, direction=direction)
     if not -len(result.time) <= sample < len(result.time):
         raise InputError(f"The record has {len(result.time)} samples, so there is no {sample}.")
-    field: Field = "displacement"
-    if quantity == "strain" or quantity == "stress":
-        field = quantity
-    body = model.body
-    rows = body.rows(field, body.coordinates, sensor.direction)
-    values, std = _read(result, motion, sensor, rows @ model.shapes, rows, [sample])
-    return values[0] + _base(result, sensor, body.coordinates, [sample])[0], std
+    if result not in _last_reader or _last_reader[result][0] != sensor:
+        field: Field = "displacement"
+        if quantity == "strain" or quantity == "stress":
+            field = quantity
+        rows = body.rows(field, body.coordinates, sensor.direction)
+        _last_reader[result] = sensor, _Reader.of(result, sensor, rows, body.coordinates)
+    reader = _last_reader[result][1]
+    return reader.values([sample])[0], reader.std
 
 
 def virtual_sensor(result: Result, sensor: Sensor) -> ResponseHistory:
-    """What one more sensor would have read. Its ``std`` is that at the least certain instant."""
-    model, motion = _modal(result)
-    row = model.body.sensor_row(sensor)[None]
-    values, std = _read(result, motion, sensor, row @ model.shapes, row, slice(None))
-    values += _base(result, sensor, model.body.place(sensor)[0], slice(None))
-    return histories([sensor], result.time, values, 0 * values + (np.nan if std is None else std))[
-        0
-    ]
+    """What one more sensor would have read.
+
+    Its ``std`` is that at the least certain instant, and NaN where the estimator gave none.
+    """
+    body = _modal(result)[0].body
+    point, direction = body.place(sensor)
+    reader = _Reader.of(
+        result, replace(sensor, direction=direction), body.sensor_row(sensor)[None], point
+    )
+    values = reader.values(slice(None))
+    std = np.full_like(values, np.nan if reader.std is None else reader.std[0])
+    return histories([sensor], result.time, values, std)[0]
 
 
 def _modal(result: Result) -> tuple[ModalModel, ModalMotion]:
@@ -139,38 +147,42 @@ def _modal(result: Result) -> tuple[ModalModel, ModalMotion]:
     return result.model, result.motion
 
 
-def _read(
-    result: Result,
-    motion: ModalMotion,
-    sensor: Sensor,
-    shapes: Array,
-    rows: Array,
-    samples: list[int] | slice,
-) -> tuple[Array, Array | None]:
-    """(samples, rows) values, with the static share of the modes left out, and their errors."""
-    derivative = _DERIVATIVES.get(sensor.quantity, 0)
-    modal = (motion.displacement, motion.velocity, motion.acceleration)[derivative]
-    values = modal[samples] @ shapes.T
-    if derivative == 0 and result.forces and isinstance(result.model, ModalModel):
-        if result not in _residual_shapes:
-            _residual_shapes[result] = result.model.residual_shapes([f.load for f in result.forces])
-        forces = np.column_stack([force.values[samples] for force in result.forces])
-        values += forces @ (rows @ _residual_shapes[result]).T
-    if motion.error_factor is None:
-        return values, None
-    return values, np.linalg.norm(shapes @ motion.error_factor[derivative], axis=1)
+@dataclass(frozen=True, eq=False)
+class _Reader:
+    """Readings are ``modal @ shapes' + forces @ direct'``.
 
+    ``direct`` holds the static share of the modes left out, or the motion of the supports.
+    """
 
-def _base(result: Result, sensor: Sensor, points: Array, samples: list[int] | slice) -> Array:
-    """The part of an absolute acceleration that is the estimated motion of the supports."""
-    body = _modal(result)[0].body
-    total = np.zeros((len(result.time[samples]), len(points)))
-    for force in result.forces:
-        if isinstance(force.load, BaseAcceleration) and sensor.quantity == "acceleration":
-            along = body.directions(points, sensor.direction)
-            share = (along * body.directions(points, force.load.direction)).sum(axis=1)
-            total += force.values[samples, None] * share
-    return total
+    modal: Array
+    shapes: Array
+    forces: Array
+    direct: Array
+    std: Array | None
+
+    @classmethod
+    def of(
+        cls, result: Result, sensor: Sensor, rows: Array | csr_array, points: Array
+    ) -> "_Reader":
+        (model, motion), loads = _modal(result), [force.load for force in result.forces]
+        order, shapes = DERIVATIVES.get(sensor.quantity, 0), rows @ model.shapes
+        direct = np.zeros((len(points), len(loads)))
+        if order == 0:
+            direct = rows @ model.residual_shapes(loads)
+        for j, load in enumerate(loads):
+            if order == 2 and isinstance(load, BaseAcceleration):
+                along = model.body.directions(points, sensor.direction)
+                direct[:, j] = (along * model.body.directions(points, load.direction)).sum(axis=1)
+        forces = np.reshape(
+            [force.values for force in result.forces], (len(loads), len(result.time))
+        )
+        factor = motion.error_factor
+        std = None if factor is None else np.linalg.norm(shapes @ factor[order], axis=1)
+        modal = (motion.displacement, motion.velocity, motion.acceleration)[order]
+        return cls(modal, shapes, forces.T, direct, std)
+
+    def values(self, samples: list[int] | slice) -> Array:
+        return self.modal[samples] @ self.shapes.T + self.forces[samples] @ self.direct.T
 
 
 def _widest_factor(covariances: Array) -> Array:

@@ -165,7 +165,7 @@ class LatentForceSmoother:
             known = known - derivative(known, 2) / 12
         least = np.asarray(self.measurement_variance)[used]
         least = np.maximum(least, DYNAMIC_RANGE * np.nanvar(y[:, used], axis=0))
-        highest = (self.max_frequency or np.inf) * system.step
+        highest = 1.5 * (self.max_frequency or np.inf) * system.step
         return Problem(
             modes, y[:, used], known, modes.amplitudes(start), least, system.step, highest
         )

@@ -89,16 +89,15 @@ class Hypothesis:
         return replace(other, blocks=blocks, envelopes=envelopes, mismatch=mismatch)
 
     def converged(self, passes: int) -> "Hypothesis":
-        """Improved until the fit stops changing, or for at most this many passes."""
+        """Improved until the evidence stops rising, or for at most this many passes."""
         last = self
         for _ in range(passes):
             new = last.improved()
             fall = last.posterior.log_likelihood - new.posterior.log_likelihood
             if last.passes and fall > 50 + last.freedom:
                 new = last.towards(new)
-            change = np.sum((new.fitted - last.fitted) ** 2 / new.blocks.noise)
             dropped = 1 - (len(new.atoms.start) + 1) / (len(last.atoms.start) + 1)
-            if new.passes > 3 and change < 0.1 * new.freedom + 1 and dropped <= 0.03:
+            if new.passes > 3 and abs(fall) < 0.05 * new.freedom + 2 and dropped <= 0.1:
                 return new
             last = new
         return last
@@ -106,7 +105,14 @@ class Hypothesis:
     def _noise(self) -> tuple[Array, Array]:
         blocks, loudness = self.blocks, self.mismatch.loudness
         used = (self._consumed() / np.diff(blocks.octaves))[..., None] * self.leverage
-        return local_noise(blocks, blocks.readings - self.fitted, used, loudness, self.least_noise)
+        return local_noise(
+            blocks,
+            blocks.readings - self.fitted,
+            used,
+            loudness,
+            self.least_noise,
+            self.mismatch.loudest,
+        )
 
     def _consumed(self) -> Array:
         """Roughly, the degrees of freedom that the posterior took from each block and octave."""

@@ -68,7 +68,7 @@ class Mismatch:
         energy[energy < 1e-20 * energy.max(axis=0)] = 0
         slip = self.slip * growth
         slip[:-p] = np.minimum(slip[:-p], 0.25)
-        return Mismatch(initial, slip, np.minimum(loudness, self.loudest), self.loudest, energy)
+        return Mismatch(initial, slip, loudness, self.loudest, energy)
 
 
 def _growth(squares: Array, explained: Array, odds: Array, count: int, price: float = 2.0) -> Array:

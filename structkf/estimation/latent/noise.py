@@ -53,7 +53,7 @@ def noise_colour(fit: SteadyFit) -> Array:
     colour = spectra.spread(np.where(ratio > 1 + 3 / np.sqrt(count), ratio, 1.0))
     total = (np.abs(fit.Y) ** 2).mean(axis=1)
     sight = np.log((np.abs(fit.H) ** 2).sum(axis=(1, 2)) + 1e-200)
-    typical = np.average(sight, weights=np.log1p(total) ** 2 + 1e-200)
+    typical = np.average(sight, weights=np.log1p(total) ** 2 * fit.H.any(axis=(1, 2)) + 1e-200)
     blind = np.logical_and.accumulate(sight < typical - np.log(1e4))
     left = (np.abs(opened.residual) ** 2).sum(axis=1) / np.maximum(opened.freedom.sum(axis=1), 1)
     drift = np.where(blind, total if fit.H.shape[1] <= len(fit.loads) + 1 else 2 * left, 0)
@@ -71,13 +71,19 @@ def first_local_noise(blocks: Blocks, fit: SteadyFit, least: Array) -> tuple[Arr
 
 
 def local_noise(
-    blocks: Blocks, residual: Array, used: Array, loudness: Array, least: Array
+    blocks: Blocks,
+    residual: Array,
+    used: Array,
+    loudness: Array,
+    least: Array,
+    loudest: Array | float = np.inf,
 ) -> tuple[Array, Array]:
     """The sensors' noise, and how many times louder the residual is in each block and octave.
 
     Model error rises and falls with the response, and shares its colour. Taken for white noise,
     it would count as evidence of a force. ``used`` is the share of the readings that the fit
     consumed, (blocks, octaves, sensors), when the noise was ``loudness`` times that of ``blocks``.
+    The new loudness stays below ``loudest``, or it could explain a real force away.
     """
     counts = np.diff(blocks.octaves)[:, None] * blocks.seen.mean(axis=1)[:, None]
     power = np.add.reduceat(blocks.cosines(residual) ** 2, blocks.octaves[:-1], axis=1)
@@ -93,7 +99,8 @@ def local_noise(
     chance = gammainccinv(total / 2, 1e-4) / (total / 2)
     for _ in range(12):
         ratio = in_time((power / noise).sum(axis=2)) / total
-        loudness = np.where(ratio > chance, ratio, 1.0)
+        loudness = np.minimum(np.where(ratio > chance, ratio, 1.0), loudest)
         quiet = (power / loudness[..., None]).sum(axis=(0, 1))
         noise = np.maximum((quiet + noise) / (freedom.sum(axis=(0, 1)) + 1), least)
-    return noise, np.maximum(loudness, loudness.max(axis=1, keepdims=True) / 100.0)
+    # The cosine transform leaks too much for greater contrasts between a block's octaves.
+    return noise, np.maximum(loudness, loudness.max(axis=1, keepdims=True) / 100)

@@ -13,9 +13,8 @@ from structkf.estimation.latent.tones import tones
 _FALSE_ALARMS = 0.01  # the chance that noise alone is given a pulse, in a whole record
 
 
-def propose(fit: SteadyFit, highest: float) -> dict[Band, Array]:
-    """Envelopes for the loads of a steady fit, numbered in its order, up to about the
-    frequency ``highest``.
+def propose(fit: SteadyFit) -> dict[Band, Array]:
+    """Envelopes for the loads of a steady fit, numbered in its order.
 
     Each force is split into tones and plain pulses, in the way that leaves least to describe.
     """
@@ -37,7 +36,7 @@ def propose(fit: SteadyFit, highest: float) -> dict[Band, Array]:
                 if 1.5 * cost + more < least:
                     best, least = tonal | rest, 1.5 * cost + more
         envelopes |= best
-    return {b: v for b, v in envelopes.items() if max(b.frequency, 0.2 / b.spacing) < 1.2 * highest}
+    return {b: v for b, v in envelopes.items() if 0.25 / b.spacing < spectra.highest}
 
 
 class _Octaves:

@@ -110,7 +110,13 @@ def _steady(problem: Problem, choose: bool) -> SteadyFit:
     y = problem.unexplained()
     least = problem.least_noise
     noise = np.maximum(noise_floor(y), least)
-    spectra = Spectra(problem.modes.driven_by(problem.unknown), y, noise, starts_at_rest(y, noise))
+    spectra = Spectra(
+        problem.modes.driven_by(problem.unknown),
+        y,
+        noise,
+        starts_at_rest(y, noise),
+        problem.highest,
+    )
     steady = choose_loads(spectra) if choose else SteadyFit.of(spectra, problem.unknown)
     for _ in range(3):
         noise = np.maximum(residual_noise(steady), least)
@@ -123,9 +129,7 @@ def _steady(problem: Problem, choose: bool) -> SteadyFit:
 def _learned(problem: Problem, steady: SteadyFit, prior: Prior | None, passes: int) -> Solution:
     samples, step, least = len(problem.readings), problem.step, problem.least_noise
     priors = [] if prior is None else [prior.fitted(steady, j, step) for j in steady.loads]
-    envelopes = (
-        _steady_envelopes(priors, samples, step) if priors else propose(steady, problem.highest)
-    )
+    envelopes = _steady_envelopes(priors, samples, step) if priors else propose(steady)
     static = {} if priors else static_pulses(steady)
     envelopes = {**envelopes, **static}
     length = 0 or _block_length(problem.modes.driven_by(steady.loads), envelopes, samples)

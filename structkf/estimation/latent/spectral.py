@@ -22,13 +22,15 @@ _BAND_PRICE = 3.0  # the log evidence that a frequency band must gain to be give
 class Spectra:
     """A record without gaps, in the frequency domain and in units of its noise.
 
-    A record that starts ``at_rest`` is led by zeros, which say that nothing moved before it.
+    A record that starts ``at_rest`` is led by zeros, which say that nothing moved before it. No
+    force reaches the sensors above the frequency ``highest``.
     """
 
     modes: Modes
     readings: Array
     noise: Array
     at_rest: bool
+    highest: float
 
     @cached_property
     def size(self) -> int:
@@ -82,10 +84,9 @@ class Spectra:
             M[:, loads] / np.sqrt(self.noise)[:, None] for M in (self.modes.D, self.modes.curvature)
         )
         for part, z, resolvent in self._resolvents():
-            yield (
-                part,
-                (resolvent @ residues).reshape(len(z), p, m) + D + 2 * (z.real - 1)[..., None] * E,
-            )
+            H = (resolvent @ residues).reshape(len(z), p, m) + D + 2 * (z.real - 1)[..., None] * E
+            H[self.frequencies[part] > self.highest] = 0
+            yield part, H
 
     def transient(self, H: ComplexArray, K: ComplexArray) -> ComplexArray:
         """The best fit of the end terms, offsets and trends under noise ``inv(I - H K H')``."""
