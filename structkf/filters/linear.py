@@ -149,7 +149,7 @@ class LinearFilter(Estimator):
         gains, columns = block.gains, self._columns
         P = gains.rows[:, :, columns]
         covariances = gains.each((P + P.mT) / 2) if self.keep_covariances else None
-        std = gains.each(np.sqrt(np.maximum(gains.variance[:, columns], 0.0)))
+        std = gains.each(np.maximum(gains.variance[:, columns], 0.0), np.sqrt)
         return replace(
             self._estimate(block.estimates, std, self._innovations(block)),
             covariances=covariances,

@@ -88,15 +88,14 @@ class ModalKalmanFilter(LinearFilter):
         for block in self._blocks(state, readings, rows):
             gains, modal = block.gains, self._report(block)
             V = gains.rows[:, n - rows.start :, n:]
-            projector = self._projector(V)
-            variance = ((projector @ V) * projector).sum(axis=2)
-            projector = gains.each(projector)
+            projector = gains.each(V, self._projector)
+            variance = ((projector @ gains.each(V)) * projector).sum(axis=2)
             forces = np.matmul(projector, modal.forces[:, :, None])[:, :, 0]
             parts.append(
                 replace(
                     modal,
                     forces=forces,
-                    force_std=gains.each(np.sqrt(np.maximum(variance, 0.0))),
+                    force_std=np.sqrt(np.maximum(variance, 0.0)),
                     states=self._restated(modal, forces),
                     covariances=None
                     if modal.covariances is None

@@ -6,6 +6,7 @@ to Chandrasekhar's recursion or to a fixed gain. No decision depends on the read
 how they are chunked.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -41,13 +42,16 @@ class Gains(NamedTuple):
     rows: Array
     between: Array | None = None
 
-    def each(self, table: Array) -> Array:
-        """A part of ``variance`` or ``rows``, with one entry for each sample."""
+    def each(self, table: Array, function: Callable[[Array], Array] = np.asarray) -> Array:
+        """A ``function`` of a part of ``variance`` or ``rows``, with one entry for each sample."""
         if self.between is None:
-            return table
+            return function(table)
         if np.array_equal(table[0], table[1]):
-            return np.broadcast_to(table[0], (self.samples, *table.shape[1:]))
-        return np.multiply.outer(self.between, table[1] - table[0]) + table[0]
+            value = function(table[:1])
+            return np.broadcast_to(value, (self.samples, *value.shape[1:]))
+        line = np.multiply.outer(self.between, table[1] - table[0])
+        line += table[0]
+        return function(line)
 
 
 @dataclass(frozen=True, eq=False)

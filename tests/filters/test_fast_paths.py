@@ -11,6 +11,7 @@ from scipy.linalg import block_diag
 from structkf.filters.registry import make_filter
 from structkf.filters.schedule import FIXED, FULL, LOW_RANK, Schedule
 from structkf.filters.transition import Transition
+from structkf.statespace.system import StateSpace
 from tests.filters import textbook
 from tests.filters.systems import random_filter, small_beam, with_gaps
 
@@ -98,6 +99,13 @@ def test_variances_go_on_growing_under_a_fixed_gain():
     assert modes_after(estimator, y, [2000]) == [FIXED, FIXED]
     assert (estimate.force_std[-1] > 1.5 * estimate.force_std[2000]).all()
     assert_within_tolerance(estimate, printed(y))
+
+
+def test_a_variance_that_grows_in_a_straight_line_gives_a_curved_deviation():
+    integrator = StateSpace([[0.0]], [[1.0]], [[-1.0]], [[1.0]])
+    estimator, y = make_filter("gdf", integrator, measurement_variance=1.0), np.ones(5000)
+    assert modes_after(estimator, y, []) == [FIXED]
+    assert_allclose(estimator.run(y).force_std[:, 0], np.sqrt(np.arange(1, 5001)), rtol=1e-9)
 
 
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-4, 1e-6])
