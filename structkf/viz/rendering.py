@@ -9,18 +9,23 @@ import pyvista as pv
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 from vtkmodules.util.numpy_support import numpy_to_vtk
+from vtkmodules.vtkFiltersCore import vtkPolyDataNormals
 
-from structkf._values import Array
+from structkf._values import Array, IndexArray
 from structkf.viz.scenes.scene import Arrows, Frame, Scale, Scene
-from structkf.viz.style import INK, MUTED, STEEL, literal
+from structkf.viz.style import INK, LIGHT, MUTED, STEEL, literal
 
 SIZE = (1200, 750)
+_MOST_SMOOTHED = 40_000
 # VTK's own fonts have little beyond ASCII.
 _FONT = str(Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf"))
 
 
 class Rendering:
-    """A scene on a plotter. The lowest ``footer`` share of the window is left for a chart."""
+    """A scene on a plotter. The lowest ``footer`` share of the window is left for a chart.
+
+    ``lettering`` enlarges the text, for a picture that will be shown small.
+    """
 
     def __init__(
         self,
@@ -29,6 +34,7 @@ class Rendering:
         *,
         off_screen: bool | None = True,
         footer: float = 0.0,
+        lettering: float = 1.0,
     ) -> None:
         self.scene, self._marks = scene, list[Any]()
         rows = {"shape": (2, 1), "row_weights": [1 - footer, footer]} if footer else {}
@@ -39,13 +45,15 @@ class Rendering:
             window_size=list(size),
             theme=theme,
             border=False,
+            lighting="none",
             title="structkf",
             **rows,
         )
-        self._pixel = min(size[0] / SIZE[0], size[1] / SIZE[1])
+        self._pixel = lettering * min(size[0] / 1100, size[1] / 690)
         height = size[1] * (1 - footer)
         centre, self._height = scene.window(size[0] / height)
         self._line = 30 * self._pixel * self._height / height
+        self.plotter.add_light(pv.Light(position=LIGHT, light_type="camera light"))
         self._add_structure()
         self._add_lettering(size[0], height)
         self.show(scene.first)
@@ -58,7 +66,8 @@ class Rendering:
     def show(self, frame: Frame) -> None:
         """Put one frame in place of the last."""
         scene, renderer = self.scene, self.plotter.renderers[0]
-        self._surface.points = self._edges.points = scene.stage.skin.points + frame.shift
+        for mesh in self._moving:
+            mesh.points = scene.stage.skin.points + frame.shift
         if frame.values is not None and scene.scale is not None:
             self._surface.point_data["values"][:] = frame.values * scene.scale.factor
         self._subtitle.input = literal(frame.subtitle)
@@ -75,8 +84,7 @@ class Rendering:
         for label in scene.legible(frame.labels, self._line):
             actor = pv.Label(literal(label.text), position=label.point)
             self._letter(actor, 20 if label.colour == INK else 17, label.colour, "center")
-            if label.colour == INK:
-                actor.prop.background_color, actor.prop.background_opacity = "white", 0.8
+            actor.prop.background_color, actor.prop.background_opacity = "white", 0.7
             self._marks.append(actor)
         for actor in self._marks:
             renderer.AddViewProp(actor)
@@ -106,10 +114,15 @@ class Rendering:
         if scene.scale is not None:
             self._surface.point_data["values"] = np.zeros(len(skin.points))
             look = {"scalars": "values", "cmap": scene.scale.colours, "clim": scene.scale.ends}
+        # Smooth shading that keeps creases. Facets are too small to see on a mesh too large for it.
+        shaded = vtkPolyDataNormals()
+        shaded.SetInputData(self._surface)
+        shaded.SetFeatureAngle(50)
         actor = plotter.add_mesh(
-            self._surface,
-            ambient=0.45,
-            diffuse=0.62,
+            shaded if len(skin.triangles) < _MOST_SMOOTHED else self._surface,
+            interpolation="gouraud",
+            ambient=0.5,
+            diffuse=0.58,
             nan_color=STEEL,
             show_scalar_bar=False,
             **look,
@@ -119,10 +132,11 @@ class Rendering:
         actor.mapper.SetRelativeCoincidentTopologyPolygonOffsetParameters(1.5, 2)
         if scene.scale is not None:
             self._add_colour_bar(actor, scene.scale)
-        self._edges = pv.PolyData(
-            skin.points.copy(), lines=pv.CellArray.from_regular_cells(skin.edges)
-        )
-        plotter.add_mesh(self._edges, color=MUTED, line_width=1.3 * self._pixel, lighting=False)
+        self._moving = [self._surface]
+        for ends, opacity in ((skin.edges, 1.0), (skin.grid, 0.2)):
+            self._moving.append(self._add_lines(ends, MUTED, opacity))
+        if np.any(scene.first.shift):
+            self._add_lines(skin.edges, STEEL, 0.6)  # where it stands at rest
         if len(scene.contour):
             lines = pv.line_segments_from_points(scene.contour.reshape(-1, 3))
             plotter.add_mesh(lines, color=scene.key[0][1], line_width=3 * self._pixel)
@@ -138,6 +152,17 @@ class Rendering:
             plotter.add_axes(
                 viewport=(0, 0.04, 0.11, 0.22), color=MUTED, xlabel="x", ylabel="y", zlabel="z"
             )
+
+    def _add_lines(self, ends: IndexArray, colour: str, opacity: float) -> pv.PolyData:
+        lines = pv.PolyData()
+        lines.points = self.scene.stage.skin.points.copy()
+        if len(ends):
+            lines.lines = pv.CellArray.from_regular_cells(ends)
+            actor = self.plotter.add_mesh(
+                lines, color=colour, opacity=opacity, line_width=self._pixel, lighting=False
+            )
+            actor.ForceOpaqueOn()  # still blended, but without the cost of sorting by depth
+        return lines
 
     def _add_colour_bar(self, actor: Any, scale: Scale) -> None:
         bar = self.plotter.add_scalar_bar(
@@ -173,11 +198,11 @@ class Rendering:
             return actor
 
         scene = self.scene
-        write(scene.title, 28, -36, 29, INK)
-        self._subtitle = write("", 28, -72, 20, MUTED)
+        write(scene.title, 28, -32, 27, INK)
+        self._subtitle = write("", 28, -65, 19, MUTED)
         write(scene.caption, 28, 22, 16, MUTED)
         if scene.scale is not None:
-            write(scene.scale.label, -28, 0.825 * height / self._pixel, 19, INK, "right")
+            write(scene.scale.label, -28, 0.83 * height / self._pixel, 19, INK, "right")
         for row, (name, colour) in enumerate(reversed(scene.key)):
             write(f"{name} ●", -28, 22 + 24 * row, 17, colour, "right")
 

@@ -82,9 +82,12 @@ def save(
         raise InputError(f'"{path}" cannot be written: {error.strerror or error}.') from None
 
 
-def picture(scene: Scene, size: tuple[int, int] = SIZE) -> Pixels:
+def picture(scene: Scene, size: tuple[int, int] = SIZE, lettering: float = 1.0) -> Pixels:
     """A scene's first frame, by whichever library can draw here."""
-    with closing((Rendering if opengl.back_end() else Sketch)(scene, size)) as canvas:
+    canvas = (
+        Rendering(scene, size, lettering=lettering) if opengl.back_end() else Sketch(scene, size)
+    )
+    with closing(canvas):
         return canvas.image()
 
 

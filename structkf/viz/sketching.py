@@ -1,7 +1,6 @@
 """Scenes drawn by matplotlib, from back to front, where there is no OpenGL."""
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
@@ -11,7 +10,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from structkf.viz.scenes.scene import Frame, Scene
-from structkf.viz.style import INK, MUTED, SIGNED, STEEL, literal
+from structkf.viz.style import INK, LIGHT, MUTED, SIGNED, STEEL, literal
 
 
 class Sketch:
@@ -29,7 +28,7 @@ class Sketch:
         axes.set(xlim=(x - width / 2, x + width / 2), ylim=(y - height / 2, y + height / 2))
         axes.set_axis_off()
         scale = scene.scale
-        colours = colormaps[scale.colours if scale else SIGNED].with_extremes(bad=STEEL)
+        colours = (scale.colours if scale else SIGNED).with_extremes(bad=STEEL)
         self._colours = ScalarMappable(Normalize(*(scale.ends if scale else (-1, 1))), colours)
         if scale is not None:
             bar = figure.colorbar(self._colours, figure.add_axes((0.885, 0.2, 0.018, 0.58)))
@@ -86,9 +85,11 @@ class Sketch:
         faces, lines = points[stage.skin.triangles], points[stage.skin.edges[:, [0, 1, 1]]]
         normals = np.cross(faces[:, 1] - faces[:, 0], faces[:, 2] - faces[:, 0])
         lengths = np.linalg.norm(normals, axis=1)
-        light = np.abs(normals @ [-0.2, 0.6, 0.77]) / np.where(lengths > 0, lengths, 1)
+        light = np.abs(normals @ LIGHT) / np.where(lengths > 0, lengths, 1)
         shades = self._colours.to_rgba(values[stage.skin.triangles].mean(axis=1))[:, :3]
-        shades = np.vstack([shades * (0.62 + 0.38 * light[:, None]), np.full((len(lines), 3), 0.4)])
+        shades = np.vstack(
+            [shades * np.minimum(0.5 + 0.58 * light[:, None], 1), np.full((len(lines), 3), 0.4)]
+        )
         shapes = np.vstack([faces, lines + np.array([0, 0, 0.01 * stage.size])])
         order = np.argsort(shapes[..., 2].mean(axis=1))
         return PolyCollection(

@@ -1,7 +1,10 @@
 """The colours, units and wording that all pictures share."""
 
 import math
-from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import ListedColormap
 
 from structkf.channels import Channel, Place
 
@@ -9,18 +12,23 @@ INK, MUTED, FAINT, STEEL = "#1c2430", "#5b6675", "#dfe3e9", "#aab2bd"
 BLUE, RED, GREEN = "#0b62a4", "#c8401f", "#00805e"
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 SERIES = (BLUE, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5195", "#8c6d31")
-SIGNED, UNSIGNED = "coolwarm", "magma_r"
+# Moreland's map is even in perceived colour, and leaves what is at zero a light grey.
+SIGNED = colormaps["coolwarm"]
+UNSIGNED = ListedColormap(SIGNED(np.arange(128, 256)), "warm")
+LIGHT = np.array([-0.45, 0.6, 0.66])  # to the right, up, and towards the eye
 
+_PREFIXED = ("N", "N s", "N m", "N m s", "Pa", "Pa s", "m", "m/s", "m/s²", "m/m", "s", "Hz")
 _PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 
 
 def scaled(size: float, unit: str) -> tuple[float, str]:
-    """The factor and the prefixed unit that bring ``size`` between 1 and 1000."""
+    """The factor and the prefixed unit that give ``size`` from 0.1 up to three digits."""
     unit = unit.replace("^2", "²")
-    if not 0 < abs(size) < math.inf or unit in ("", "%"):
+    if not 0 < abs(size) < math.inf or unit not in _PREFIXED:
         return 1.0, unit
     largest = 0 if unit[0] in "ms" else 9  # nobody thinks in km/s² or ks
-    power = min(max(3 * math.floor(math.log10(abs(size)) / 3), -12), largest)
+    decades = math.log10(abs(size))
+    power = min(max(3 * math.floor((decades + (decades < 0)) / 3), -12), largest)
     return 10.0**-power, _PREFIXES[power] + unit
 
 
@@ -43,7 +51,7 @@ def instant(time: float, step: float) -> str:
 
 def place(at: Place | None) -> str:
     """Coordinates or a label as a case file would give them, less the unit."""
-    if not isinstance(at, Sequence) or isinstance(at, str):
+    if at is None or isinstance(at, str | float | int):
         return "" if at is None else str(at)
     parts = ", ".join(str(int(x)) if float(x).is_integer() else number(x, 4) for x in at)
     return parts if len(at) == 1 else f"({parts})"

@@ -2,16 +2,19 @@
 
 import numpy as np
 import pyvista as pv
+from numpy.typing import ArrayLike
 from vtkmodules.vtkRenderingCore import vtkActor2D, vtkCoordinate, vtkPolyDataMapper2D
 
+from structkf._values import Array
 from structkf.estimation.result import Result
 from structkf.viz.rendering import Rendering
 from structkf.viz.scenes.scene import Scene
-from structkf.viz.style import FAINT, MUTED, RED, SERIES, axis_label, instant
+from structkf.viz.style import FAINT, MUTED, RED, SERIES, amount, instant, short
 from structkf.viz.thinning import extremes, leading
 
-FOOTER = 0.24
-LEFT, RIGHT = 0.08, 0.95  # the ends of the time axis, as shares of the window's width
+_FOOTER = 0.24
+# Shares of the footer's width and height.
+_LEFT, _RIGHT, _TRACK, _BOTTOM, _TOP = 0.095, 0.95, 0.23, 0.33, 0.82
 
 
 class Timeline(Rendering):
@@ -25,69 +28,72 @@ class Timeline(Rendering):
         size: tuple[int, int],
         off_screen: bool | None,
     ) -> None:
-        super().__init__(scene, size, off_screen=off_screen, footer=FOOTER)
-        self.result, self.sample, self._traces = result, scene.sample, list[vtkActor2D]()
-        self._cursor = self._line_actor(np.zeros(2), np.zeros(2), RED, 2)
-        self.plotter.renderers[1].AddViewProp(self._cursor)
-        self.draw_history(stretch)
+        super().__init__(scene, size, off_screen=off_screen, footer=_FOOTER)
+        self.result, self.sample, self.stretch = result, scene.sample, stretch
+        self.draw_history()
 
-    def draw_history(self, stretch: slice) -> None:
-        """Show another stretch of the record."""
-        self.stretch, renderer, time = stretch, self.plotter.renderers[1], self.result.time
-        for actor in self._traces:
-            renderer.RemoveViewProp(actor)
-        forces = leading(self.result.forces, 0.1)
+    def draw_history(self) -> None:
+        """Draw the footer anew, as is needed when ``stretch`` has changed."""
+        stretch, time, forces = self.stretch, self.result.time, leading(self.result.forces, 0.1, 5)
         ends = [0.0, *(end(f.values[stretch]) for f in forces for end in (np.min, np.max))]
         low, high = min(ends), max(ends) if any(ends) else 1.0
 
-        def height(values: np.ndarray) -> np.ndarray:
-            return 0.34 + 0.56 * (values - low) / (high - low)
+        def height(values: ArrayLike) -> Array:
+            return np.interp(np.asarray(values), [low, high], [_BOTTOM, _TOP])
 
-        self._traces = [self._line_actor(np.array([LEFT, RIGHT]), height(np.zeros(2)), FAINT, 1)]
-        for force, colour in reversed(list(zip(forces, SERIES, strict=False))):
-            kept = stretch.start + extremes(force.values[stretch])
-            self._traces.append(
-                self._line_actor(self._across(kept), height(force.values[kept]), colour, 2)
-            )
-        texts = [
-            (instant(time[k], time[1] - time[0]), float(self._across(k)), 0.09, "center")
-            for k in np.linspace(stretch.start, stretch.stop - 1, 5).round().astype(int)
+        actors = [
+            _line([_LEFT, _RIGHT], y, FAINT, width) for y, width in ((height(0), 1), (_TRACK, 5))
         ]
-        if forces:
-            factor, label = axis_label(forces[0].load, max(high, -low))
-            texts.append((label, LEFT + 0.01, 0.92, "left"))
-            for value in {0.0, high if high > -low else low}:
-                texts.append(
-                    (f"{value * factor:.3g}", LEFT - 0.01, float(height(np.array(value))), "right")
-                )
-        self._traces += [self.text(text, x, y, 16, MUTED, side) for text, x, y, side in texts]
-        for actor in self._traces:
-            renderer.AddViewProp(actor)
+        for k in np.linspace(stretch.start, stretch.stop - 1, 5).round().astype(int):
+            text = instant(time[k], time[1] - time[0])
+            actors.append(self.text(text, float(self._across(k)), 0.09, 16, MUTED, "center"))
+        for j, force in reversed(list(enumerate(forces))):
+            kept = stretch.start + extremes(force.values[stretch])
+            actors.append(_line(self._across(kept), height(force.values[kept]), SERIES[j], 2))
+            actors.append(
+                self.text(short(force.name), _LEFT + 0.17 * j, 0.92, 15, SERIES[j], "left")
+            )
+        for value in {0.0, high if high > -low else low} if forces else ():
+            text = amount(value, forces[0].load.si_unit)
+            actors.append(self.text(text, _LEFT - 0.008, float(height(value)), 15, MUTED, "right"))
+        self._cursor = [
+            _line(0, [_TRACK, _TOP + 0.04], RED, 2),
+            _line([-0.006, 0.006], _TRACK, RED, 18),
+        ]
+        footer = self.plotter.renderers[1]
+        footer.RemoveAllViewProps()
+        for actor in (*actors, *self._cursor):
+            footer.AddViewProp(actor)
         self._move_cursor()
 
     def seek(self, sample: int) -> None:
         """Show one sample."""
-        self.sample = int(np.clip(sample, 0, len(self.result.time) - 1))
-        self.show(self.scene.frame(self.sample))
+        self.sample = sample
+        self.show(self.scene.frame(sample))
         self._move_cursor()
 
+    def sample_under(self, x: float) -> int:
+        """The sample at a share of the window's width."""
+        return round(np.interp(x, [_LEFT, _RIGHT], [self.stretch.start, self.stretch.stop - 1]))
+
     def _move_cursor(self) -> None:
-        x = self._across(self.sample)
-        line = pv.lines_from_points(np.array([[x, 0.2, 0], [x, 0.97, 0]]))
-        self._cursor.GetMapper().SetInputData(line)
+        for actor in self._cursor:
+            actor.GetPositionCoordinate().SetCoordinateSystemToNormalizedViewport()
+            actor.SetPosition(float(self._across(self.sample)), 0)
 
-    def _across(self, samples: np.ndarray | int) -> np.ndarray:
-        start, stop = self.stretch.start, self.stretch.stop
-        return LEFT + (RIGHT - LEFT) * (np.asarray(samples) - start) / (stop - 1 - start)
+    def _across(self, samples: ArrayLike) -> Array:
+        ends = [self.stretch.start, self.stretch.stop - 1]
+        return np.interp(np.asarray(samples), ends, [_LEFT, _RIGHT])
 
-    def _line_actor(self, x: np.ndarray, y: np.ndarray, colour: str, width: float) -> vtkActor2D:
-        """A line in shares of the footer's width and height."""
-        coordinate, mapper, actor = vtkCoordinate(), vtkPolyDataMapper2D(), vtkActor2D()
-        coordinate.SetCoordinateSystemToNormalizedViewport()
-        mapper.SetInputData(pv.lines_from_points(np.column_stack([x, y, 0 * x])))
-        mapper.SetTransformCoordinate(coordinate)
-        mapper.SetTransformCoordinateUseDouble(True)
-        actor.SetMapper(mapper)
-        actor.GetProperty().SetColor(pv.Color(colour).float_rgb)
-        actor.GetProperty().SetLineWidth(width)
-        return actor
+
+def _line(x: ArrayLike, y: ArrayLike, colour: str, width: float) -> vtkActor2D:
+    """A line in shares of a viewport's width and height."""
+    coordinate, mapper, actor = vtkCoordinate(), vtkPolyDataMapper2D(), vtkActor2D()
+    coordinate.SetCoordinateSystemToNormalizedViewport()
+    mapper.SetInputData(pv.lines_from_points(np.column_stack(np.broadcast_arrays(x, y, 0.0))))
+    mapper.SetTransformCoordinate(coordinate)
+    mapper.SetTransformCoordinateUseDouble(True)
+    actor.SetMapper(mapper)
+    actor.GetProperty().SetColor(pv.Color(colour).float_rgb)
+    actor.GetProperty().SetLineWidth(width)
+    return actor

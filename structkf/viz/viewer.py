@@ -1,6 +1,7 @@
 """A window with a time slider."""
 
 import pyvista as pv
+from vtkmodules.vtkRenderingCore import vtkInteractorStyle
 
 from structkf.channels import Direction
 from structkf.errors import InputError
@@ -9,8 +10,8 @@ from structkf.viz import opengl
 from structkf.viz.rendering import Rendering
 from structkf.viz.scenes.choosing import scene_of
 from structkf.viz.scenes.scene import Scene
-from structkf.viz.style import MUTED, RED, STEEL
-from structkf.viz.timeline import LEFT, RIGHT, Timeline
+from structkf.viz.style import MUTED
+from structkf.viz.timeline import Timeline
 
 WINDOW = (1200, 860)
 _HELP = "← → step  ·  space plays  ·  z zooms in time  ·  q closes"
@@ -55,26 +56,10 @@ class Viewer(Timeline):
         super().__init__(scene, result, self._stretches[0], WINDOW, off_screen=None)
         self._playing, plotter = False, self.plotter
         plotter.renderers[0].AddViewProp(self.text(_HELP, 0.977, 0.955, 15, MUTED, "right"))
-        plotter.subplot(1, 0)
-        slider = plotter.add_slider_widget(
-            self._slide, (0, 1), self._share, interaction_event="always"
-        )
-        plotter.subplot(0, 0)
-        self._knob = knob = slider.GetRepresentation()
-        slider.SetAnimationModeToJump()
-        for end, x in (
-            (knob.GetPoint1Coordinate(), LEFT - 0.006),
-            (knob.GetPoint2Coordinate(), RIGHT + 0.006),
-        ):
-            end.SetCoordinateSystemToNormalizedViewport()
-            end.SetValue(x, 0.22)
-        knob.ShowSliderLabelOff()
-        knob.SetEndCapLength(0)
-        knob.SetSliderLength(0.012)
-        knob.SetSliderWidth(0.022)
-        knob.SetTubeWidth(0.005)
-        knob.GetTubeProperty().SetColor(pv.Color(STEEL).float_rgb)
-        knob.GetSliderProperty().SetColor(pv.Color(RED).float_rgb)
+        # The whole history is the slider. VTK takes a drag on it for a turn of its camera.
+        style = plotter.iren.interactor.GetInteractorStyle()
+        for event in ("StartInteractionEvent", "InteractionEvent"):
+            style.AddObserver(event, lambda style, _: self._drag(style))
         plotter.add_key_event("Left", lambda: self._go(self.sample - 1))
         plotter.add_key_event("Right", lambda: self._go(self.sample + 1))
         plotter.add_key_event("space", self._toggle)
@@ -83,17 +68,14 @@ class Viewer(Timeline):
         plotter.iren.initialize()
         plotter.iren.create_timer(40, repeating=True)
 
-    @property
-    def _share(self) -> float:
-        return (self.sample - self.stretch.start) / (self.stretch.stop - 1 - self.stretch.start)
-
-    def _slide(self, share: float) -> None:
-        self._playing = False
-        self.seek(round(self.stretch.start + share * (self.stretch.stop - 1 - self.stretch.start)))
+    def _drag(self, style: vtkInteractorStyle) -> None:
+        if style.GetCurrentRenderer() is self.plotter.renderers[1]:
+            self._playing = False
+            x = style.GetInteractor().GetEventPosition()[0] / self.plotter.window_size[0]
+            self._go(self.sample_under(x))
 
     def _go(self, sample: int) -> None:
         self.seek(min(max(sample, self.stretch.start), self.stretch.stop - 1))
-        self._knob.SetValue(self._share)
         self.plotter.render()
 
     def _toggle(self) -> None:
@@ -101,7 +83,8 @@ class Viewer(Timeline):
 
     def _zoom(self) -> None:
         self._stretches.reverse()
-        self.draw_history(self._stretches[0])
+        self.stretch = self._stretches[0]
+        self.draw_history()
         self._go(self.sample)
 
     def _tick(self) -> None:

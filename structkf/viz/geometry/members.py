@@ -39,9 +39,9 @@ def beam_skin(beam: Beam) -> tuple[Skin, bool]:
             sides = np.array([[[at, y * width / 2, -height / 2]] for y in (-1, 1)])
             parts.append(Skin.swept((sides + wedge)[None], csr_array((2, len(x)))).outlined())
         elif kind != "free":
-            gap = L / 120 if kind == "sliding" else 0.0
+            gap, travel = (L / 120, L / 20) if kind == "sliding" else (0.0, 0.0)
             faces = at + np.array([gap, gap + L / 80]) * (1 if at else -1)
-            parts.append(_wall(faces, np.array([width, height]) / 2 + L / 40, len(x)))
+            parts.append(_wall(faces, np.array([width / 2, height / 2 + travel]) + L / 40, len(x)))
     return Skin.joined(parts), bool(np.allclose(sizes / true, 1))
 
 

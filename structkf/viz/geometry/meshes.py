@@ -1,17 +1,19 @@
 """Any mesh as a skin: shells, the outer faces of solids, lines as rods and bare nodes as beads."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
 from structkf._values import Array, IndexArray
 from structkf.fem.mesh import Mesh
-from structkf.fem.nodal_cells import cell_shape, usable_cells
+from structkf.fem.nodal_cells import cell_shape, corner_cells, usable_cells
 from structkf.viz.geometry.members import circle
 from structkf.viz.geometry.skin import SPLITS, Skin
 
 _FEWEST_TRIANGLES = 3500
+_MOST_RULED = 6000  # the lines of more cells would only darken the picture
 
 
 def mesh_skin(mesh: Mesh, bead: float) -> Skin:
@@ -21,20 +23,17 @@ def mesh_skin(mesh: Mesh, bead: float) -> Skin:
     faces: dict[str, list[IndexArray]] = defaultdict(list)
     for kind, cells in filter(None, (usable_cells(*item) for item in mesh.cells.items())):
         if kind in SPLITS:
-            shells.append(cells[:, SPLITS[kind]].reshape(-1, 3))
+            shells.append((kind, cells))
         elif kind.startswith("line"):
             lines.append(cells[:, :2])
         else:
             for face, corners in cell_shape(kind).faces:
                 faces[face].append(cells[:, corners])
-    for face, blocks in faces.items():
-        shells.append(_unshared(np.vstack(blocks))[:, SPLITS[face]].reshape(-1, 3))
+    shells += [(face, _unshared(np.vstack(blocks))) for face, blocks in faces.items()]
     parts, covered = [], np.zeros(len(mesh.points), dtype=bool)
-    if sum(map(len, shells)):
-        triangles = np.vstack(shells)
-        covered[triangles] = True
-        surface = Skin.of(mesh.points, triangles, nodes)
-        parts.append(surface.subdivided(_FEWEST_TRIANGLES).outlined())
+    if any(len(cells) for _, cells in shells):
+        parts.append(_surface(mesh.points, shells, nodes))
+        covered[parts[0].weights.indices] = True
     if lines:
         ends = np.vstack(lines)
         apart = (mesh.points[ends[:, 0]] != mesh.points[ends[:, 1]]).any(axis=1)
@@ -51,6 +50,17 @@ def with_rim(skin: Skin, depth: Array) -> Skin:
     points = np.vstack([skin.points, skin.points + depth])
     rim = Skin.of(points, walls, skin.weights[np.tile(np.arange(count), 2)])
     return Skin.joined([skin, rim.outlined()])
+
+
+def _surface(points: Array, shells: list[tuple[str, IndexArray]], nodes: csr_array) -> Skin:
+    triangles = np.vstack([cells[:, SPLITS[kind]].reshape(-1, 3) for kind, cells in shells])
+    skin = Skin.of(points, triangles, nodes).subdivided(_FEWEST_TRIANGLES).outlined()
+    if sum(len(cells) for _, cells in shells) > _MOST_RULED:
+        return skin
+    rings = [corner_cells(*shell)[1] for shell in shells]
+    sides = [np.stack([c, np.roll(c, -1, axis=1)], axis=-1).reshape(-1, 2) for c in rings]
+    grid = np.unique(np.sort(np.vstack(sides)), axis=0)
+    return replace(skin, grid=np.searchsorted(np.unique(triangles), grid))
 
 
 def _unshared(faces: IndexArray) -> IndexArray:

@@ -15,30 +15,37 @@ from structkf._values import Array, IndexArray, Mask
 class Skin:
     """``weights`` (vertices, nodes) turns values at nodes into values at ``points``.
 
-    Supports have no weights, so they neither move nor take colour. ``edges`` are drawn as lines.
+    Supports have no weights, so they neither move nor take colour. ``edges`` are its
+    outline, and ``grid`` the sides of the mesh's cells.
     """
 
     points: Array
     triangles: IndexArray
     weights: csr_array
     edges: IndexArray
+    grid: IndexArray
 
     @classmethod
     def of(cls, points: Array, triangles: IndexArray, weights: csr_array) -> "Skin":
         """A skin without lines or unused points."""
         used, triangles = np.unique(triangles, return_inverse=True)
         none = np.empty((0, 2), dtype=np.int64)
-        return cls(points[used], triangles.reshape(-1, 3), csr_array(weights)[used], none)
+        return cls(points[used], triangles.reshape(-1, 3), csr_array(weights)[used], none, none)
 
     @classmethod
     def joined(cls, parts: Sequence["Skin"]) -> "Skin":
         """Several parts as one."""
         starts = np.cumsum([0, *(len(part.points) for part in parts[:-1])])
+
+        def cells(name: str) -> IndexArray:
+            return np.vstack([getattr(p, name) + n for p, n in zip(parts, starts, strict=True)])
+
         return cls(
             np.vstack([part.points for part in parts]),
-            np.vstack([part.triangles + start for part, start in zip(parts, starts, strict=True)]),
+            cells("triangles"),
             csr_array(vstack([part.weights for part in parts])),
-            np.vstack([part.edges + start for part, start in zip(parts, starts, strict=True)]),
+            cells("edges"),
+            cells("grid"),
         )
 
     @classmethod
@@ -79,7 +86,10 @@ class Skin:
         return replace(self, edges=np.asarray(lines["vertex"])[lines.lines.reshape(-1, 3)[:, 1:]])
 
     def subdivided(self, fewest: int) -> "Skin":
-        """Cut into at least ``fewest`` triangles, so that a small spot of colour is round."""
+        """Cut into at least ``fewest`` triangles, so that a small spot of colour is round.
+
+        The vertices that it had keep their numbers.
+        """
         if len(self.triangles) >= fewest:
             return self
         sides = np.stack([self.triangles, np.roll(self.triangles, -1, axis=1)], axis=-1)
@@ -111,7 +121,7 @@ class Skin:
         _, first, group = np.unique(flat, return_index=True, return_inverse=True)
         kept, merged = order[first], group[self.edges.size :]
         triangles, edges = (_distinct(merged[cells]) for cells in (self.triangles, self.edges))
-        return Skin(self.points[kept], triangles, self.weights[kept], edges)
+        return Skin(self.points[kept], triangles, self.weights[kept], edges, edges[:0])
 
 
 # The triangles of each kind of face, whose nodes are in meshio's order.

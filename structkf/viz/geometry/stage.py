@@ -57,17 +57,20 @@ class Stage:
             )
         self.nodes, self.size = mesh.points, mesh.extent or 1.0
         self.discrete = self.body is None or not self.body.continuous
-        self.caption = "Schematic: the model has no geometry" if self.schematic else _spans(mesh)
+        self.caption = (
+            "Schematic: the model has no geometry" if self.schematic else _spans(self.nodes)
+        )
         if isinstance(self.body, Beam):
             self.skin, to_scale = beam_skin(self.body)
             self.caption += "" if to_scale else ", section not to scale"
         elif isinstance(self.body, Chain):
             self.skin = chain_skin(self.body)
-            self.caption = f"Chain of {self.body.dof_count}, its motion drawn across it"
+            self.caption = "Motion is drawn across the chain"
         else:
             bead = min(self.size / 30, 0.3 * self._spacing) if self.discrete else 0.0
             self.skin = mesh_skin(mesh, bead)
         if isinstance(self.body, Plate):
+            self.caption = _spans(self.body.coordinates)
             depth = max(self.body.cell_thicknesses.min(), self.size / 150)
             self.skin = with_rim(self.skin, -depth * self.upward)
 
@@ -125,7 +128,8 @@ class Stage:
             return node, np.array([_Z if channel.direction is None else channel.direction])
         direction = channel.direction
         if (loaded := self._loaded(channel)) is not None:
-            points = self.body.coordinates[loaded][_spread(self.nodes[loaded], self.size / 9)]
+            gap = self.size / (20 if self.body.coordinates.shape[1] == 1 else 9)
+            points = self.body.coordinates[loaded][_spread(self.nodes[loaded], gap)]
         else:
             with warnings.catch_warnings(action="ignore", category=StructkfWarning):  # said before
                 points, direction = self.body.place(channel)
@@ -217,9 +221,10 @@ def _in_rows(count: int) -> Array:
     return np.column_stack([column, -1.5 * row, 0 * row])
 
 
-def _spans(mesh: Mesh) -> str:
-    factor, unit = (1e3, "mm") if mesh.extent < 2 else (1.0, "m")
-    spans = [span for span in np.ptp(mesh.points, axis=0) if span > 1e-6 * mesh.extent]
+def _spans(points: Array) -> str:
+    sides = np.ptp(points, axis=0)
+    factor, unit = (1e3, "mm") if sides.max() < 1 else (1.0, "m")
+    spans = [side for side in sides if side > 1e-6 * sides.max()]
     listed = " \N{MULTIPLICATION SIGN} ".join(number(span * factor) for span in spans)
     return f"{listed} {unit}" if spans else ""
 

@@ -4,8 +4,9 @@ import base64
 import io
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
+from itertools import groupby
 from typing import Any
 
 import jinja2
@@ -55,7 +56,8 @@ class Page:
 
     def html(self) -> str:
         """The whole page."""
-        text = _template().render(page=self, version=__version__)
+        sections = {title: _filled(blocks) for title, blocks in self.sections.items() if blocks}
+        text = _template().render(page=self, sections=sections, version=__version__)
         return text.encode(errors="replace").decode()  # a file's name may not be valid Unicode
 
 
@@ -63,7 +65,7 @@ def table(heads: Sequence[str], rows: Sequence[Sequence[str]], caption: str = ""
     """A table, less its columns that are empty throughout."""
     used = [j for j in range(len(rows[0]) if rows else 0) if any(row[j] for row in rows)]
     content = [heads[j] for j in used if heads], [[row[j] for j in used] for row in rows]
-    return Block("table", content, caption, wide=len(used) > 5)
+    return Block("table", content, caption, wide=len(used) > 6)
 
 
 def attempt(make: Callable[[], Block], caption: str) -> Block:
@@ -92,11 +94,21 @@ def rendered(scene: Callable[[], Scene], caption: str, wide: bool = False) -> Bl
     """A 3D picture as PNG."""
 
     def make() -> Block:
-        Image.fromarray(picture(scene())).save(file := io.BytesIO(), "PNG")
+        pixels = picture(scene(), lettering=1.0 if wide else 1.35)
+        Image.fromarray(pixels).save(file := io.BytesIO(), "PNG")
         said = caption if opengl.back_end() else f"{caption} {opengl.ADVICE}"
         return Block("image", _address("png", file), said, wide)
 
     return attempt(make, caption)
+
+
+def _filled(blocks: list[Block]) -> list[Block]:
+    """The blocks, of which any that would be alone in its row is made wide."""
+    filled: list[Block] = []
+    for wide, group in groupby(blocks, lambda block: block.wide):
+        *most, last = group
+        filled += [*most, replace(last, wide=wide or len(most) % 2 == 0)]
+    return filled
 
 
 def _address(kind: str, file: io.BytesIO) -> str:

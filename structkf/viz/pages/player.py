@@ -7,7 +7,6 @@ import base64
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from scipy.spatial import KDTree
 
 from structkf._values import Array
@@ -16,7 +15,7 @@ from structkf.modal.model import ModalModel
 from structkf.viz.geometry.stage import Stage
 from structkf.viz.scenes.forces import Loading, when
 from structkf.viz.scenes.motion import SWING, ringing
-from structkf.viz.style import SERIES, SIGNED, amount, number, scaled, short
+from structkf.viz.style import LIGHT, SERIES, SIGNED, amount, number, scaled, short
 from structkf.viz.thinning import acting, frame_samples, leading
 
 _FRAMES, _SHAPES, _TRIANGLES, _LOADS = 600, 12, 24_000, 40
@@ -60,10 +59,12 @@ def player_data(result: Result, stage: Stage) -> dict[str, Any]:
         "points": _packed(seen(skin.points - centre), "<f4"),
         "triangles": _packed(skin.triangles, index),
         "edges": _packed(skin.edges, index),
+        "grid": _packed(skin.grid, index),
+        "light": LIGHT.tolist(),
         "fixed": _packed(skin.fixed, "u1"),
         "upward": (stage.view @ stage.upward).tolist(),
-        "colours": _packed(colormaps[SIGNED](np.arange(256), bytes=True)[:, :3], "u1"),
-        "quantity": forces[0].load.quantity.capitalize(),
+        "colours": _packed(SIGNED(np.arange(256), bytes=True)[:, :3], "u1"),
+        "quantity": forces[0].load.role,
         "times": [when(result, k) for k in samples],
         "peak": int(np.abs(np.array(samples) - peak).argmin()),
         "loads": loads,

@@ -164,7 +164,7 @@ def _maps(result: Result) -> list[Block]:
     blocks = [rendered(lambda: force_scene(result, stage(), "peak"), caption, not located)]
     for name in located:
         scene = partial(lambda name: location_scene(result, stage(), name), name)
-        blocks.append(rendered(scene, f"Where {name} may have acted."))
+        blocks.append(rendered(scene, f'How likely each node is as the place of "{name}".'))
     return [*blocks, player]
 
 
@@ -183,7 +183,7 @@ def _histories(result: Result, truth: Reference) -> list[Block]:
     blocks.append(plot(partial(plot_spectra, result, reference=truth), "The spectrum."))
     if len(result.forces) > 3:
         blocks.append(plot(partial(plot_waterfall, result, span=span), "All loads against time."))
-    return blocks + [answer.force_table(result)] * (len(result.forces) > 1)
+    return [*blocks, answer.force_table(result)]
 
 
 def _fit(result: Result) -> list[Block]:

@@ -72,8 +72,8 @@ class Loading:
         if not self.loads:
             return None
         first = self.loads[0]
-        name = name or first.quantity.capitalize()
-        return Scale(name, first.si_unit + self.suffix, float(self.limits[0]))
+
+        return Scale(name or first.role, first.si_unit + self.suffix, float(self.limits[0]))
 
     def colours(self, values: Array) -> Array | None:
         """At each vertex the load that is felt most. Spots are not added, as they have no area."""
@@ -94,9 +94,11 @@ class Loading:
                 ends = np.where(pulls, points, far), np.where(pulls, far, points)
                 heads, weight = 1 + isinstance(load, Moment), 1.0 if len(points) == 1 else 0.55
                 arrows.append(Arrows(*ends, heads=heads, weight=weight))
-            if j < _MOST_LABELS and self.largest[j] > 0.1 * self.limits[j]:
+            if j < _MOST_LABELS and abs(share) > (0.1 if j else 0.03):
                 text = f"{short(load.name)}  {amount(value, load.si_unit + self.suffix)}"
-                labels.append(Label(far[(far @ self.stage.view[1]).argmax()], text))
+                top = (far @ self.stage.view[1]).argmax()
+                below = (far[top] - points[top]) @ self.stage.view[1] < 0
+                labels.append(Label(far[top], text, below=below))
         return Frame(arrows=arrows, labels=labels)
 
 
@@ -114,7 +116,7 @@ def force_scene(result: Result, stage: Stage, show: str) -> Scene:
     """``show`` is ``"force"``, ``"peak"`` or ``"impulse"``."""
     forces = acting(result.forces)
     loading, totals = Loading.of(stage, forces), np.array([force.peak for force in forces])
-    quantity = forces[0].load.quantity if forces else "force"
+    quantity = forces[0].load.role.lower() if forces else "force"
     title, subtitle = quantity.capitalize(), ""
     if show == "impulse":
         totals = np.array([force.impulse for force in forces])
@@ -122,7 +124,9 @@ def force_scene(result: Result, stage: Stage, show: str) -> Scene:
         title, subtitle = "Impulse", "over the whole record"
     elif show == "peak" and forces:
         title = f"Peak {quantity}"
-        subtitle = f"{short(forces[0].name)} peaks at {when(result, forces[0].peak_index)}"
+        subtitle = when(result, forces[0].peak_index)
+        if len(acting(forces, 0.1)) > 1:
+            subtitle = f"each at its own time, and {short(forces[0].name)} at {subtitle}"
     sensors = sensor_marks(stage, result.sensors, directed=False)
 
     def frame(sample: int) -> Frame:

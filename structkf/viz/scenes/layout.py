@@ -9,10 +9,10 @@ from structkf.channels import Channel, Load, Moment, Sensor
 from structkf.placement.layout import Layout
 from structkf.viz.geometry.stage import Stage
 from structkf.viz.scenes.scene import Arrows, Dots, Frame, Label, Scene
-from structkf.viz.style import BLUE, GREEN, MUTED, RED, SERIES, STEEL, short
+from structkf.viz.style import BLUE, GREEN, MUTED, RED, SERIES, short
 
 _COLOURS = {"acceleration": GREEN, "velocity": SERIES[6], "displacement": BLUE}
-_GAUGE, _KEPT_OUT = "#b36b00", "#e9a595"
+_GAUGE, _KEPT_OUT = "#b36b00", "#b5579b"
 _MOST_DOTS = 3000
 
 
@@ -31,9 +31,9 @@ def sensor_marks(
     """A dot and a name for each channel, and if ``directed`` an arrow, or a bar along a gauge."""
     marks, spots = Marks([], [], []), []
     for channel in channels:
-        points, directions = stage.place(channel)
-        points, vectors = stage.lifted(points), 0.075 * stage.size * directions
-        anchor, below = points[0], True
+        inside, directions = stage.place(channel)
+        points, vectors = stage.lifted(inside), 0.075 * stage.size * directions
+        anchor, below = (inside - 1.8 * (points - inside))[0], True  # clear of a beam or a mass
         if directed and channel.quantity in ("strain", "stress"):
             marks.arrows.append(Arrows(points - vectors / 3, points + vectors / 3, colour, 0))
         elif directed:
@@ -65,7 +65,10 @@ def layout_scene(
     marks = [sensor_marks(stage, groups[kind], kind[1]) for kind in key]
     dots = [dots for mark in marks for dots in mark.dots]
     if layout is not None:
-        choices = (layout.candidates, "allowed", STEEL), (layout.excluded, "kept out", _KEPT_OUT)
+        choices = (
+            (layout.candidates, "allowed", "#7d8794"),
+            (layout.excluded, "kept out", _KEPT_OUT),
+        )
         for points, name, colour in choices:
             if len(points):
                 shown = stage.positions(points[:: len(points) // _MOST_DOTS + 1])

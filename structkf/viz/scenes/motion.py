@@ -11,13 +11,14 @@ from structkf.channels import SI_UNITS, Direction, Quantity, Sensor
 from structkf.errors import InputError
 from structkf.estimation.result import Result
 from structkf.estimation.virtual import response_field
+from structkf.fem.continuum import Continuum
 from structkf.fem.nodal import NodalBody
 from structkf.fem.structure import Field
 from structkf.modal.model import ModalModel
 from structkf.viz.geometry.stage import Stage
 from structkf.viz.scenes.forces import Loading, when
 from structkf.viz.scenes.scene import Frame, Scale, Scene
-from structkf.viz.style import amount, number
+from structkf.viz.style import amount, number, place
 from structkf.viz.thinning import acting, eventful, highest
 
 SWING = 0.07  # of the structure's size, for the largest displacement
@@ -31,9 +32,17 @@ def response_scene(
     uncertainty: bool = False,
 ) -> Scene:
     """The structure as it moves, coloured by a quantity or by its standard deviation."""
-    std = response_field(result, quantity, 0, direction)[1]
     model, motion = result.model, result.motion
-    assert isinstance(model, ModalModel) and motion is not None
+    if motion is None or not isinstance(model, ModalModel):
+        raise InputError(
+            "This result holds no motion of the structure, which takes a modal model. Show the "
+            "force, or list virtual sensors and plot those."
+        )
+    if direction is None and isinstance(model.body, NodalBody) and quantity != "strain":
+        # The default, the surface's normal, would change its sign from one face to the next.
+        moved = model.body.translations(model.shapes @ motion.displacement.std(axis=0))
+        direction = "xyz"[np.abs(moved).max(axis=0).argmax()]
+    std = response_field(result, quantity, 0, direction)[1]
     field: Field = quantity if quantity == "strain" or quantity == "stress" else "displacement"
     on_skin = stage.strains if field == "strain" else stage.skin.values
     along = Sensor("field", direction=direction).direction
@@ -68,7 +77,8 @@ def response_scene(
 
     return Scene(
         stage=stage,
-        title=f"Uncertainty of the {quantity}" if uncertainty else name,
+        title=(f"Uncertainty of the {quantity}" if uncertainty else name)
+        + _component(stage, field, direction),
         frame=frame,
         scale=scale,
         sample=sample,
@@ -124,6 +134,16 @@ def ringing(result: Result) -> slice:
     cycles = result.model.frequencies[q.std(axis=0).argmax()] * (result.time[1] - result.time[0])
     length = int(2 / max(cycles, 1 / samples))
     return slice(stretch.start, min(max(stretch.stop, stretch.start + length), samples))
+
+
+def _component(stage: Stage, field: Field, direction: Direction | None) -> str:
+    """The words that say which part of a field is shown."""
+    if not stage.spatial or (direction is None and field == "displacement"):
+        return ""
+    along = f" along {place('x' if direction is None else direction)}"
+    return along + " on the upper surface" * (
+        field != "displacement" and isinstance(stage.body, Continuum)
+    )
 
 
 def _largest(modal: Array, shapes: Array) -> int:

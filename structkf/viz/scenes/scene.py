@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from matplotlib.colors import Colormap
 
 from structkf._values import Array
 from structkf.viz.geometry.stage import Stage
@@ -39,8 +40,8 @@ class Scale:
         return -high if self.signed else 0.0, high
 
     @property
-    def colours(self) -> str:
-        """The name of matplotlib's colour map."""
+    def colours(self) -> Colormap:
+        """The colour map."""
         return SIGNED if self.signed else UNSIGNED
 
 
@@ -131,7 +132,7 @@ class Scene:
 
         It leaves room for the title, the caption, the colour bar and the labels.
         """
-        left, right, bottom, top = 0.07, 0.93 if self.scale is None else 0.83, 0.09, 0.83
+        left, right, bottom, top = 0.07, 0.93 if self.scale is None else 0.84, 0.09, 0.84
         width, height, _ = np.ptp(self.bounds, axis=0)
         height = max(height / (top - bottom), width / (right - left) / aspect)
         off_centre = np.array([(left + right - 1) * aspect, bottom + top - 1, 0]) / 2

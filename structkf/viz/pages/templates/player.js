@@ -7,7 +7,7 @@
     new Type(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
   const points = unpack(data.points, Float32Array), count = points.length / 3;
   const Index = count <= 65536 ? Uint16Array : Uint32Array;
-  const triangles = unpack(data.triangles, Index), edges = unpack(data.edges, Index);
+  const [triangles, edges, grid] = [data.triangles, data.edges, data.grid].map((t) => unpack(t, Index));
   const fixed = unpack(data.fixed, Uint8Array), colours = unpack(data.colours, Uint8Array);
   const loads = data.loads.map((load) => ({
     ...load,
@@ -21,7 +21,8 @@
   const [view, strip, slider] = [$("view"), $("strip"), $("slider")];
   const shift = new Float32Array(3 * count), values = new Float32Array(count);
   const screen = new Float32Array(3 * count);
-  const INK = "#1c2430", GREEN = "#00805e", RED = "#c8401f", STEEL = [170, 178, 189];
+  const INK = "#1c2430", GREEN = "#00805e", RED = "#c8401f";
+  const STEEL = [170, 178, 189], LINE = [91, 102, 117, 255];
   let turn = 0, tilt = 0, timer = null, pending = false;
 
   const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
@@ -85,8 +86,8 @@
       const x2 = screen[3 * c] - x0, y2 = screen[3 * c + 1] - y0, z2 = screen[3 * c + 2] - z0;
       const nx = y1 * z2 - z1 * y2, ny = z1 * x2 - x1 * z2, area = x1 * y2 - y1 * x2;
       if (!area) continue;
-      const facing = Math.abs(-0.2 * nx - 0.6 * ny + 0.77 * area) / Math.hypot(nx, ny, area);
-      const light = 0.6 + 0.42 * facing;
+      const facing = Math.abs(dot(data.light, [nx, -ny, area])) / Math.hypot(nx, ny, area);
+      const light = 0.5 + 0.58 * facing;
       const left = Math.max(0, Math.ceil(x0 + Math.min(0, x1, x2)));
       const right = Math.min(width - 1, x0 + Math.max(0, x1, x2));
       const bottom = Math.min(height - 1, y0 + Math.max(0, y1, y2));
@@ -106,14 +107,16 @@
     }
   }
 
-  function strokeEdges(pixels, depth, width, height) {
+  function strokeEdges(edges, opacity, pixels, depth, width, height) {
     for (let e = 0; e < edges.length; e += 2) {
       const a = screen.subarray(3 * edges[e]), b = screen.subarray(3 * edges[e + 1]);
       const steps = Math.ceil(Math.hypot(b[0] - a[0], b[1] - a[1])) || 1;
-      for (let s = 0; s <= steps; s++) {
+      for (let s = 0; s < steps; s++) {
         const [x, y, z] = [0, 1, 2].map((k) => Math.round(a[k] + ((b[k] - a[k]) * s) / steps));
-        if (x >= 0 && x < width && y >= 0 && y < height && z + 4 > depth[y * width + x])
-          pixels.set([91, 102, 117, 255], 4 * (y * width + x));
+        const i = y * width + x;
+        if (x < 0 || x >= width || y < 0 || y >= height || z + 3 < depth[i]) continue;
+        if (pixels[4 * i + 3] || opacity === 1)
+          LINE.forEach((c, k) => (pixels[4 * i + k] += (k < 3 ? opacity : 1) * (c - pixels[4 * i + k])));
       }
     }
   }
@@ -154,7 +157,8 @@
     const image = pen.createImageData(width, height);
     const depth = new Float32Array(width * height).fill(-Infinity);
     fillTriangles(image.data, depth, width, height);
-    strokeEdges(image.data, depth, width, height);
+    strokeEdges(grid, 0.16, image.data, depth, width, height);
+    strokeEdges(edges, 1, image.data, depth, width, height);
     pen.putImageData(image, 0, 0);
     for (const sensor of data.sensors) {
       const [x, y] = project(sensor.point, sensor.vertex);
@@ -175,8 +179,7 @@
       });
       const [x, y] = ends.reduce((top, end) => (end[1] < top[1] ? end : top));
       const text = `${load.name}  ${digits(share * load.limit)} ${load.unit}`;
-      if (load.colour && (Math.abs(share) > 0.1 || load === loads[0]))
-        write(text, x, y - 8 * ratio, INK);
+      if (load.colour && Math.abs(share) > 0.03) write(text, x, y - 8 * ratio, INK);
     }
   }
 
