@@ -48,6 +48,7 @@ from .fem.material import (
     OrthotropicMaterial as OrthotropicMaterial,
 )
 from .fem.mesh import Mesh as Mesh
+from .fem.nodal import NodalBody as NodalBody
 from .fem.plate import Plate as Plate
 from .fem.section import Section as Section
 from .fem.spans import Segment as Segment
@@ -64,7 +65,7 @@ from .filters.metrics import (
 from .filters.registry import make_filter as make_filter
 from .io.export import export as export
 from .io.inspection import inspect_file as inspect_file
-from .io.matrices.read import read_matrices as read_matrices
+from .io.matrices.read import read_matrices as read_matrices, read_matrix as read_matrix
 from .io.meshes.read import read_mesh as read_mesh
 from .io.modes.read import read_modes as read_modes
 from .io.records.read import read_chunks as read_chunks, read_record as read_record

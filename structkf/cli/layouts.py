@@ -35,7 +35,7 @@ def place(
     case: CaseFile,
     count: Annotated[int | None, typer.Option(help="How many sensors, fixed ones too.")] = None,
     objective: Annotated[
-        str | None, typer.Option(help="force, location, virtual or independence.")
+        str | None, typer.Option(help="force, lasting-force, location, virtual or independence.")
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the sensors (.toml) or layout (.h5).")

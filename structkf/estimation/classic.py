@@ -152,15 +152,13 @@ class NamedFilter:
             return fitted_response(system, part, known), virtual_histories(
                 self.model, system, part, self.virtual, time, known, self.discretization
             )
-        inputs = self._inputs(part.forces, known)
-        fitted = system.outputs(part.states, inputs)
-        if not self.virtual or part.state_std is None:
+        from structkf.filters.nonlinear_response import estimated_response, virtual_response
+
+        fitted = estimated_response(system, part, known)
+        if not self.virtual:
             return fitted, ()
-        probes = replace(system, sensors=self.virtual)
-        # The errors of states and forces are taken as small and independent.
-        C, D = probes.at_rest.C, probes.at_rest.D[:, system.unknown_inputs]
-        std = np.sqrt(part.state_std**2 @ C.T**2 + part.force_std**2 @ D.T**2)
-        return fitted, histories(self.virtual, time, probes.outputs(part.states, inputs), std)
+        values, std = virtual_response(system, part, self.virtual, known)
+        return fitted, histories(self.virtual, time, values, std)
 
     def _inputs(self, forces: Array, known: Array | None) -> Array:
         system = self.estimator.system

@@ -58,18 +58,17 @@ def _piled_at_top(y: Array) -> Mask:
         depth = share * span
         if (near < depth).sum() < least:
             continue
-        levels = np.unique(y[np.isfinite(y)])
-        depth = max(depth, np.median(np.diff(levels)) / 2)
-        at, under = (near < depth).sum(), ((near >= depth) & (near < 4 * depth + 1e-4 * span)).sum()
-        if at >= least + 3 * under and _crest(y, top, span):
+        at, under = (near < depth).sum(), ((near >= depth) & (near < 4 * depth)).sum()
+        if at >= least + 3 * under and _resolved_crest(y[np.isfinite(y)], top, span, depth):
             return y > top - depth
     return np.zeros(len(y), bool)
 
 
-def _crest(y: Array, top: float, span: float) -> bool:
-    """Whether the top is no resting level, nor one of the few values of a periodic signal."""
-    variety = len(np.unique(np.round(y[np.isfinite(y)] / span, 3)))
-    return bool(variety > 50 and top - np.nanmedian(y) > 0.1 * span)
+def _resolved_crest(y: Array, top: float, span: float, depth: float) -> bool:
+    """Whether the pile is due to no coarse converter, periodic signal or resting level."""
+    quantum = np.diff(np.unique(y)).min()
+    variety = len(np.unique(np.round(y / span, 3)))
+    return bool(quantum < depth and variety > 50 and top - np.median(y) > 0.1 * span)
 
 
 def _implausible(channel: Channel, size: float, extent: float | None) -> str | None:

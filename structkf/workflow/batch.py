@@ -113,10 +113,11 @@ def _items(case: Case, files: Sequence[Path], folder: Path, report: bool) -> lis
     items = []
     for file in files:
         name = safe_file_name(file.stem)
-        owner = _stamp_in(folder / name).get("file", [str(file)])[0]
-        shared = stems[name.casefold()] > 1 and not _stamp_in(folder / name)
-        if shared or owner != str(file) or name.casefold() == TABLE:
-            name += "-" + _digest(str(file))[:8]
+        unique = f"{name}-{_digest(str(file))[:8]}"
+        owner = _stamp_in(folder / name).get("file", [None])[0]
+        taken = stems[name.casefold()] > 1 or name.casefold() == TABLE or (folder / unique).exists()
+        if owner != str(file) and (owner or taken):
+            name = unique
         stamp = {"version": _STAMP_VERSION, "structkf": __version__, "case": digest}
         items.append(_Item(file, folder / name, stamp | {"file": _identity(file)}))
     return items

@@ -164,7 +164,7 @@ class SimulationTable(Table):
 
 class PlacementTable(Table):
     count: Count | None = None
-    objective: Literal["force", "location", "virtual", "independence"] | None = None
+    objective: str | None = None
     types: list[str | dict[str, Any]] | None = None
     candidates: list[Point | str] | str | None = None
     keep_out: list[dict[str, Any]] | None = None

@@ -203,6 +203,7 @@ class MatricesTable(Table):
     stiffness: File
     damping: File | None = None
     dofs: list[str] | File | None = None
+    fixed: list[str | int] | None = None
     mesh: File | None = None
     units: str | None = None
     thickness: Positive | None = None
