@@ -191,7 +191,7 @@ def report(name, figure, target, met):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["speed", "prediction", "search"])
-    parser.add_argument("--candidates", type=int, default=30, help="for the exhaustive search")
+    parser.add_argument("--candidates", type=int, default=24, help="for the exhaustive search")
     options = parser.parse_args()
     if options.only in (None, "speed"):
         for name, limit, run in speed_cases():

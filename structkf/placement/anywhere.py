@@ -11,7 +11,14 @@ from structkf.errors import InputError
 from structkf.placement.feasibility import Finding, PredictedErrors, percent
 from structkf.placement.locating import Locating, trial_hits
 from structkf.placement.prediction import Scenario
-from structkf.placement.survey import Survey, derivative_of, describe, length_unit, spread
+from structkf.placement.survey import (
+    Survey,
+    definite_direction,
+    derivative_of,
+    describe,
+    length_unit,
+    spread,
+)
 
 
 def trial_force(survey: Survey, sensors: Sequence[Sensor]) -> Force:
@@ -24,7 +31,9 @@ def trial_force(survey: Survey, sensors: Sequence[Sensor]) -> Force:
     taken = {sensor.at for sensor in sensors}
     free = np.array([tuple(point) not in taken for point in survey.points.tolist()])
     score = np.log(np.clip(share, 1e-6, 1)).mean(axis=1) - 2 * ~free
-    return Force("trial hit", survey.points[score.argmax()].tolist(), direction=direction)
+    point = survey.points[score.argmax()]
+    along = definite_direction(survey.model.body, point, direction)
+    return Force("trial hit", point.tolist(), direction=along)
 
 
 def with_location_error(

@@ -10,8 +10,9 @@ from structkf._values import Array, IndexArray, Mask
 from structkf.channels import BaseAcceleration, Load, Sensor
 from structkf.errors import InputError, suggest
 from structkf.fem.spans import whole_number
+from structkf.fem.structure import Body
 from structkf.placement.modes import MISSED
-from structkf.placement.survey import Survey, derivative_of, field_of
+from structkf.placement.survey import Survey, definite_direction, derivative_of, field_of
 from structkf.statespace.motion import modal_motion
 
 SensorType: TypeAlias = str | Mapping[str, Any]
@@ -50,7 +51,7 @@ class Candidates:
         left = self.limits - np.bincount(self.kind[taken], minlength=len(self.kinds))
         return ~(twin | (gaps < spacing * (1 - 1e-9))).any(axis=1) & (left[self.kind[trials]] > 0)
 
-    def sensors(self, chosen: Sequence[int]) -> tuple[Sensor, ...]:
+    def sensors(self, body: Body, chosen: Sequence[int]) -> tuple[Sensor, ...]:
         """The chosen candidates as sensors, named a1, a2, s1, ... around the fixed ones' names."""
         sensors = list(self.kinds[: self.fixed])
         for i in chosen[self.fixed :]:
@@ -58,7 +59,10 @@ class Candidates:
             labels = (f"{kind.quantity[0]}{n + 1}" for n in range(len(names) + 1))
             name = next(label for label in labels if label not in names)
             at = [float(f"{x:.12g}") for x in self.points[i]]
-            sensors.append(replace(kind, name=name, at=at))
+            direction = kind.direction
+            if field_of(kind.quantity) == "displacement":
+                direction = definite_direction(body, self.points[i], direction)
+            sensors.append(replace(kind, name=name, at=at, direction=direction))
         return tuple(sensors)
 
 

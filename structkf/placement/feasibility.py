@@ -127,13 +127,15 @@ class Feasibility:
         return values
 
     def __str__(self) -> str:
-        lines = [self.verdict, "", *(f"  {name:<21}{value}" for name, value in self._table())]
+        lines = [self.verdict, "", *(f"  {name:<21}{value}" for name, value in self.table())]
         notes = [f"{finding.severity.capitalize()}: {finding}" for finding in self.findings]
         for note in [*notes, "Assumed: " + " ".join(self.assumptions)]:
             lines += ["", textwrap.fill(note, 96, subsequent_indent="  ")]
         return "\n".join(lines)
 
-    def _table(self) -> list[tuple[str, str]]:
+    def table(self) -> list[tuple[str, str]]:
+        """The main results, as pairs of a label and a value in words."""
+
         def answer(value: bool) -> str:
             return "yes" if value else "no"
 

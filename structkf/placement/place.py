@@ -22,7 +22,7 @@ from structkf.placement.prediction import Scenario
 from structkf.placement.regions import Region, allowed_points
 from structkf.placement.search import Search
 from structkf.placement.spectra import Levels, settle_band
-from structkf.placement.survey import Survey, length_unit
+from structkf.placement.survey import Survey, definite_direction, length_unit
 
 _LABELS = {
     "force": "error / force of a hit",
@@ -97,7 +97,7 @@ def place_sensors(
     if name == "independence":  # fewer sensors than modes cannot fit their amplitudes at all
         least = min(count, survey.model.mode_count + bool(robust))
     counts = np.arange(max(least, len(fixed)), count + 1)
-    sensors = pool.sensors(chosen)
+    sensors = pool.sensors(body, chosen)
     label = _LABELS[name].format(unit=length_unit(body))
     checked = acting if name == "virtual" else judged
     return Layout(
@@ -153,5 +153,9 @@ def _stand_ins(survey: Survey, name: str) -> list[Load]:
     trial = trial_force(survey, ())
     if name != "virtual":
         return [trial]
-    points = survey.points[trial_hits(survey, 8)].tolist()
-    return [Force(f"trial load {k + 1}", point) for k, point in enumerate(points)]
+    points = survey.points[trial_hits(survey, 8)]
+    along = [definite_direction(survey.model.body, point, None) for point in points]
+    return [
+        Force(f"trial load {k + 1}", point.tolist(), direction=along[k])
+        for k, point in enumerate(points)
+    ]

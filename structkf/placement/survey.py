@@ -36,6 +36,13 @@ def reachable_nodes(body: Body) -> Array:
     return nodes if body.continuous else np.unique(body.nearest(nodes), axis=0)
 
 
+def definite_direction(body: Body, point: Array, direction: Direction | None) -> Direction | None:
+    """The direction of motion spelled out, where the default changes from point to point."""
+    if direction is None and isinstance(body, NodalBody) and body.located:
+        return tuple(body.directions(point[None])[0].tolist())
+    return direction
+
+
 def spread(points: Array, count: int) -> IndexArray:
     """Up to ``count`` distinct points, each the farthest from those before it."""
     chosen = [int(np.linalg.norm(points - points.mean(axis=0), axis=1).argmax())]

@@ -99,6 +99,7 @@ def test_an_imported_surface_in_space_is_judged_like_the_plate_it_came_from():
     dofs = np.column_stack([np.arange(len(nodes)) + 1, np.full(len(nodes), 3)])
     imported = replace(PLATE, body=NodalBody(dofs, PLATE.body.mesh), shapes=PLATE.shapes_at(nodes))
     layout = place_sensors(imported, 5, candidates=imported.body.coordinates[::7])
+    assert {sensor.direction for sensor in layout.sensors} == {(0, 0, 1)}
     flat = [replace(sensor, at=sensor.at[:2]) for sensor in layout.sensors]
     expected = check_layout(PLATE, flat).errors.location_std
     assert layout.check.errors.location_std == pytest.approx(expected, rel=0.25)

@@ -145,7 +145,7 @@ def comparison_report(comparison: "Comparison", *, title: str = "") -> str:
     each = [
         plot(
             partial(plot_forces, result, reference=comparison.reference),
-            " ".join([f"{method}.", *result.warnings]),
+            " ".join([f"By {method}.", *result.warnings]),
         )
         for method, result in results.items()
     ]
@@ -196,7 +196,7 @@ def _fit(result: Result) -> list[Block]:
 
 
 def _check(check: Feasibility, brief: bool = False) -> list[Block]:
-    facts = [(name.capitalize(), value) for name, value in check._table()]
+    facts = [(name.capitalize(), value) for name, value in check.table()]
     blocks = [table([], facts), Block("list", check.assumptions, "What the check assumed.")]
     if brief:
         findings = [("verdict", check.verdict), *((f.severity, str(f)) for f in check.findings)]
