@@ -14,8 +14,7 @@ from pathlib import Path
 
 import numpy as np
 from filterpy.kalman import KalmanFilter
-from statsmodels.tsa.statespace import kalman_filter
-from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
+from statsmodels.tsa.statespace import kalman_filter, kalman_smoother
 from threadpoolctl import threadpool_limits
 
 from benchmarks.cases.beam import POINTS
@@ -29,6 +28,7 @@ from structkf.statespace.response import response
 from tests.filters import textbook
 
 REPEATS = 3
+STATES_ONLY = kalman_smoother.SMOOTHER_STATE | kalman_smoother.SMOOTHER_STATE_COV
 CASE = """
 structure = {kind = "beam", length = 3.0, area = 1060e-6, second_moment = 171e-12, \
 youngs_modulus = 210e9, density = 7850, supports = ["pinned", "pinned"]}
@@ -77,8 +77,8 @@ def filterpy_akf(system, y, R, Qu, Q=0.0):
     return forces
 
 
-def statsmodels_akf(system, y, R, Qu, *, smooth=False):
-    """It is spared all that structkf does not return either."""
+def statsmodels_akf(system, y, R, Qu, *, smooth=0):
+    """``smooth`` names the smoother's outputs. The filter is spared storing its covariances."""
     (n, m), p = system.B.shape, system.output_count
     F, H, _, P = textbook.augmented(system, np.zeros((n, n)), Qu * np.eye(m), np.zeros((n, n)))
     noise = {
@@ -86,11 +86,11 @@ def statsmodels_akf(system, y, R, Qu, *, smooth=False):
         "state_cov": Qu * np.eye(m),
         "obs_cov": R * np.eye(p),
     }
-    peer = KalmanSmoother(p, n + m, m, design=H, transition=F, **noise)
+    peer = kalman_smoother.KalmanSmoother(p, n + m, m, design=H, transition=F, **noise)
     peer.bind(np.ascontiguousarray(y))
     peer.initialize_known(np.zeros(n + m), P)
     if smooth:
-        peer.set_smoother_output(0, smoother_state=True, smoother_state_cov=True)
+        peer.set_smoother_output(smooth)
         return peer.smooth().smoothed_state[n:].T
     spared = kalman_filter.MEMORY_CONSERVE & ~kalman_filter.MEMORY_NO_FILTERED_MEAN
     return peer.filter(conserve_memory=spared).filtered_state[n:].T
@@ -166,11 +166,14 @@ def fixed_gain(samples):
 def smoother(samples):
     system, clean, R = dense_beam()
     y = noisy_record(clean, R, samples)
-    results, (ours, theirs) = race(
+    (smoothed, *expected), (ours, *theirs) = race(
         partial(forces_of, "akf", system, y, "smooth", measurement_variance=R, force_variance=1.0),
-        partial(statsmodels_akf, system, y, R, 1.0, smooth=True),
+        partial(statsmodels_akf, system, y, R, 1.0, smooth=kalman_smoother.SMOOTHER_ALL),
+        partial(statsmodels_akf, system, y, R, 1.0, smooth=STATES_ONLY),
     )
-    row("Smoother / statsmodels", 1e6 * ours / samples, theirs / ours, 10, *results)
+    works = "Smoother / statsmodels", "  asked for the states and their covariance only"
+    for work, seconds, forces in zip(works, theirs, expected, strict=True):
+        row(work, 1e6 * ours / samples, seconds / ours, 10, smoothed, forces)
 
 
 def minor(samples):
@@ -265,7 +268,7 @@ PARTS = {
     exact_gain: 5000,
     fixed_gain: 10**6,
     smoother: 1500,
-    minor: 3000,
+    minor: 5000,
     chain: 1280,
     command: 200_000,
 }

@@ -179,6 +179,10 @@ class Estimator(ABC):
         """Estimate the variances that a subclass adds. The noise is set by now."""
         raise InputError(f"{self.title} needs {' and '.join(self.missing_variances)}.")
 
+    def _trial(self, measurements: Array, known: Array | None) -> Estimate:
+        """One run of a search for variances. ``EstimationError`` rules those variances out."""
+        return self.run(measurements, known)
+
     def _start_whole(self, measurements: Array) -> State:
         """The start, where the whole record is known and what it will need can be foreseen."""
         return self._start()

@@ -8,11 +8,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from structkf._values import Array, Mask
+from structkf.errors import EstimationError
 from structkf.filters.conditioning import Update, condition
+from structkf.filters.estimate import Estimate
 from structkf.filters.factors import inverse_root, unseen
 from structkf.filters.inputs import Variance
 from structkf.filters.joint import GainRule, Posterior, held_force_matrices, held_scale
-from structkf.filters.linear import LinearFilter
+from structkf.filters.linear import STABLE, LinearFilter
 from structkf.filters.preconditions import require_feedthrough
 from structkf.filters.search import tuned_on_excerpt
 from structkf.filters.transition import Transition, propagate
@@ -93,6 +95,14 @@ class DualFilter(LinearFilter):
 
     def _tune(self, measurements: Array, known: Array) -> Self:
         return tuned_on_excerpt(self, measurements, known, "minor", "force_variance")
+
+    def _trial(self, measurements: Array, known: Array | None) -> Estimate:
+        """Unlike an optimal gain this one can be unstable, too slowly for the record to show it."""
+        stream = self.stream()
+        estimate = stream.push(measurements, known)
+        if self._growth(stream.state) > STABLE:
+            raise EstimationError(self._divergence_cause(stream.state))
+        return estimate
 
     def _matrices(self) -> dict[str, Any]:
         """The fields of a ``DualGain``."""

@@ -20,6 +20,8 @@ from structkf.filters.sweep import Sweep
 from structkf.statespace.system import StateSpace
 
 NO_ROWS = slice(0, 0)
+# The poles of drift lie at 1, and round-off can push repeated ones this far out.
+STABLE = 1 + 1e-5
 _REUSED_BYTES = 2**29
 
 
@@ -200,11 +202,14 @@ class LinearFilter(Estimator):
         covariances = np.empty((0, none.shape[1], none.shape[1]))
         return replace(empty, covariances=covariances if self.keep_covariances else None)
 
-    def _divergence_cause(self, state: State) -> str:
+    def _growth(self, state: State) -> float:
+        """The factor by which the last gain lets an error grow at each sample."""
         rule = self._schedule.rule
         Phi = rule.F - state["gain"].T @ rule.prediction.T
-        growth = np.abs(np.linalg.eigvals(Phi)).max() if np.isfinite(Phi).all() else np.inf
-        if growth <= 1 + 1e-6:
+        return np.abs(np.linalg.eigvals(Phi)).max() if np.isfinite(Phi).all() else np.inf
+
+    def _divergence_cause(self, state: State) -> str:
+        if (growth := self._growth(state)) <= STABLE:
             return super()._divergence_cause(state)
         by = f" by a factor of {growth:.6g} at each sample" if growth < np.inf else ""
         return (

@@ -16,8 +16,9 @@ def noise_variance(measurements: Array, sensors: Sequence[Sensor] = ()) -> Array
     """Each channel's white-noise variance, from the quietest band of its spectrogram.
 
     The median over a band is blind to hits and resonances that fill less than half of it. Where
-    the response fills every band all the time, the result is an upper bound. A sensor's own
-    ``noise`` is taken where it is given.
+    the response fills every band all the time, the result is an upper bound. A low-passed record
+    is quieter in its stop band than its noise, so that band is passed over, and the stretch before
+    a hit is believed where it is much louder. A sensor's own ``noise`` is taken where it is given.
     """
     variance = np.array([_floor(channel) for channel in measurements.T])
     for i, sensor in enumerate(sensors):
@@ -50,10 +51,36 @@ def _floor(channel: Array) -> float:
     power = np.abs(np.fft.rfft(segments * window)[:, 1:-1]) ** 2 / (window @ window)
     bands = np.array_split(power, int(np.clip(power.size // 64, 1, _BANDS)), axis=1)
     levels = np.array([_level(band) for band in bands])
-    # The least of several equal bands is too low, so all within its scatter are averaged.
-    floor = levels[levels <= levels.min() * (1 + 12 / np.sqrt(bands[0].size))].mean()
+    floor = _plateau(levels, 1 + 12 / np.sqrt(bands[0].size))
+    if (before := _before_hit(y)) > 3 * floor:
+        floor = before
     # No sensor has 110 dB of range, and a noiseless simulation still needs a variance.
     return float(max(floor, 1e-11 * np.ptp(y) ** 2)) if np.ptp(y) else 0.0
+
+
+def _plateau(levels: Array, scatter: float) -> float:
+    """The lowest level, unless the bands fall from a flat stretch down a low-pass filter's edge."""
+    top = len(levels) - 1
+    while top and levels[top - 1] > scatter * levels[top]:
+        top -= 1
+    is_flat = top > 0 and levels[top] <= scatter * levels[top - 1]
+    passed = levels[: top + 1] if is_flat else levels
+    # The least of several equal bands is too low, so all within its scatter are averaged.
+    return float(passed[passed <= scatter * passed.min()].mean())
+
+
+def _before_hit(y: Array) -> float:
+    """The variance of a steady, restless stretch before the first large reading, or else zero."""
+    size = np.abs(y - np.median(y[:16]))
+    lead = y[: int(np.argmax(size > size.max() / 10)) * 3 // 4]
+    if len(lead) < 32:
+        return 0.0
+    lead = lead - np.median(lead)
+    # Half of all Gaussian readings lie within 0.6745 standard deviations.
+    early, late = (np.median(np.abs(half)) / 0.6745 for half in np.array_split(lead, 2))
+    restless = np.count_nonzero(np.diff(lead > 0)) >= 8
+    steady = early < 2 * late and late < 2 * early
+    return float(early * late) if restless and steady and late < size.max() / 30 else 0.0
 
 
 def _level(band: Array) -> float:

@@ -104,7 +104,7 @@ class Search:
     def _trial(self, levels: Sequence[float]) -> tuple[float, float, float]:
         lean = replace(self.estimator(levels), keep_states=False, keep_covariances=False)
         try:
-            estimate = lean.run(self._y, self._known)
+            estimate = lean._trial(self._y, self._known)
         except EstimationError:
             return np.inf, np.inf, np.inf
         if self._criterion == "likelihood" and estimate.log_likelihood is None:

@@ -101,6 +101,14 @@ def test_a_trial_that_diverges_scores_infinity_and_all_of_them_fail():
         tune(dkf, y, values=[1e3])
 
 
+def test_a_gain_too_slowly_unstable_for_the_record_to_show_is_ruled_out():
+    system = StateSpace([[0.5]], [[1.0]], [[-0.501]], [[1.0]])  # its zero lies at 1.001
+    dkf, y = make_filter("dkf", system, measurement_variance=1.0), np.sin(np.arange(300))
+    assert np.abs(replace(dkf, force_variance=1e3).run(y).forces).max() < 10
+    with pytest.raises(EstimationError, match="diverged for every force_variance"):
+        tune(dkf, y, values=[1e3])
+
+
 @pytest.mark.parametrize(
     ("method", "options", "message"),
     [

@@ -28,6 +28,24 @@ def test_the_noise_is_found_under_a_hit_a_steady_tone_and_gaps(samples):
     assert_allclose(noise_variance(y * std), std**2, rtol=0.15)
 
 
+@pytest.mark.parametrize("cutoff", [0.5, 0.85])
+def test_the_stop_band_of_a_low_pass_filter_is_not_taken_for_the_noise(cutoff):
+    white = np.random.default_rng(0).standard_normal((8192, 1))
+    y = sosfilt(butter(8, cutoff, output="sos"), white, axis=0)
+    assert noise_variance(y) == pytest.approx(1, rel=0.2)
+
+
+def test_the_stretch_before_a_hit_gives_the_noise_when_the_hit_fills_the_pass_band():
+    noise = sosfilt(butter(8, 0.12, output="sos"), np.random.default_rng(0).standard_normal(3000))
+    y = noise + ring(3000, 600, 300.0)
+    assert noise_variance(y[:, None]) == pytest.approx(noise.var(), rel=0.4)
+
+
+def test_a_slow_rise_is_not_taken_for_noise():
+    y = np.sin(np.arange(8000) / 3000) + 1e-4 * np.random.default_rng(0).standard_normal(8000)
+    assert noise_variance(y[:, None]) == pytest.approx(1e-8, rel=0.15)
+
+
 def test_a_record_without_noise_still_gets_a_variance():
     y = ring(3000, 100, 1.0)[:, None]
     assert 0 < noise_variance(y) < 1e-8 * y.var()
