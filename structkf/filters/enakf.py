@@ -10,28 +10,30 @@ from structkf._values import Array, Mask, settle
 from structkf.errors import InputError
 from structkf.filters.akf import AugmentedKalmanFilter
 from structkf.filters.base import Estimator
+from structkf.filters.ensemble import Draws, product
 from structkf.filters.extended import ExtendedAugmentedKalmanFilter
 from structkf.filters.factors import square_root
 from structkf.filters.inputs import Variance
 from structkf.filters.joint import held_force_matrices
 from structkf.filters.nonlinear_base import ChainFilter, Sample, StepwiseFilter
-from structkf.filters.nonlinear_prediction import INPUTS, predict, remember
+from structkf.filters.nonlinear_prediction import CHANGE, INPUTS, predict, remember
 from structkf.filters.nonlinear_update import correct, precision_root
 from structkf.filters.stream import State
-from structkf.filters.transition import Transition
-from structkf.statespace.nonlinear import lines
 from structkf.statespace.nonlinear_integration import PREDICTED, integrate
-from structkf.statespace.nonlinear_sensing import read
+from structkf.statespace.nonlinear_sensing import add_linearisation_error, read
 from structkf.statespace.system import StateSpace
 
 
 class Forecast(NamedTuple):
-    """Each member's ``[x; u]`` and readings, were the force to change by ``increment``.
+    """The mean of ``[x; u]`` and of the readings, each with a column of departures for each member.
 
-    A further change ``a`` adds ``G' a`` to the first and ``E a`` to the second.
+    They hold if the force changes by ``increment``. A further change ``a`` adds ``G' a`` to the
+    first and ``E a`` to the second.
     """
 
-    members: Array
+    mean: Array
+    spread: Array
+    expected: Array
     readings: Array
     increment: Array
     G: Array
@@ -79,77 +81,53 @@ class EnsembleFilter(StepwiseFilter):
         return [name for name in StepwiseFilter.options() if name in self.exact.options()]
 
     def _start(self) -> State:
-        members = np.zeros((self.members, self.system.state_count + self.force_count))
-        members[:, : self.system.state_count] = self._initial_mean
-        return {"members": members, "sample": np.array(0), "seed": np.array(self.seed)}
+        mean = np.concatenate([self._initial_mean, np.zeros(self.force_count)])
+        counters = {"sample": np.array(0), "seed": np.array(self.seed)}
+        return {"mean": mean, "spread": np.zeros((len(mean), self.members)), **counters}
 
     def _covariance(self, state: State) -> Array:
-        return np.cov(state["members"], rowvar=False)
+        Z = state["spread"]
+        return Z @ Z.T / (Z.shape[1] - 1)
 
     def _step(self, state: State, y: Array, known: Array) -> Sample:
-        # A generator for each sample makes the draws the same however the record is chunked.
-        rng = np.random.Generator(np.random.SFC64([int(state["seed"]), int(state["sample"])]))
+        draws = Draws(state)
         p, m, present = len(y), self.force_count, ~np.isnan(y)
-        ahead = self._forecast(state, y, known, present, rng)
-        Z, expected = ahead.members, ahead.readings.mean(axis=0)
-        spread, mean = ahead.readings - expected, Z.mean(axis=0)
-        Z -= mean
-        S = spread.T @ spread / (len(Z) - 1) + self._R
-        HP = spread.T @ Z / (len(Z) - 1)
+        ahead = self._forecast(state, y, known, present, draws)
+        Z, Y, innovation = ahead.spread, ahead.readings, y - ahead.expected
+        S, HP = Y @ Y.T / draws.freedom + self._R, Y @ Z.T / draws.freedom
         gain = correct(S, HP, ahead.E, ahead.G, self._prior, np.eye(p + m), present).changes
-        case = np.concatenate([np.where(present, y - expected, 0), -self._prior @ ahead.increment])
-        mean += case @ gain
-        draws = np.empty((len(Z), p + m))
-        np.subtract(self._noise(rng, "measurement_variance"), spread, out=draws[:, :p])
-        draws[:, p:] = _centred(rng, len(Z), m)
-        Z += draws @ gain
-        variance = np.einsum("ij,ij->j", Z, Z) / (len(Z) - 1)
-        Z += mean
-        self._remember(state, mean, known, S)
-        state["members"], state["sample"] = Z, state["sample"] + 1
-        return Sample(mean, variance, y - expected + ahead.E @ ahead.increment)
+        case = np.concatenate([np.where(present, innovation, 0), -self._prior @ ahead.increment])
+        cases = draws.unit(p + m)
+        cases[:p] = product(self._roots["measurement_variance"], cases[:p])
+        cases[:p] -= Y
+        Z += gain.T @ cases
+        state["mean"], state["spread"] = ahead.mean + case @ gain, Z
+        self._remember(state, known, S)
+        state["sample"] = state["sample"] + 1
+        variance = np.einsum("ij,ij->i", Z, Z) / draws.freedom
+        return Sample(state["mean"], variance, innovation + ahead.E @ ahead.increment)
 
     def _forecast(
-        self, state: State, y: Array, known: Array, present: Mask, rng: np.random.Generator
+        self, state: State, y: Array, known: Array, present: Mask, draws: Draws
     ) -> Forecast:
-        F, H, hold = self._matrices
-        Z, (n, m), shift = (
-            state["members"],
-            self._unknown_system.B.shape,
-            self._unknown_system.shift,
-        )
+        (F, H, hold), system = self._matrices, self._unknown_system
+        mean, Z, (n, m) = state["mean"], state["spread"], system.B.shape
         G = np.eye(m, n + m, n)
         if state["sample"]:
-            Z = F.apply(Z)
-            if len(hold):
-                Z[:, :n] += _centred(rng, len(Z), len(hold)) @ hold
-        elif self.initial_state is not None and shift is not None:
-            G[:, :n] = -shift.T
-        self._disturb(state, Z, rng)
-        return Forecast(Z, Z @ H.T, np.zeros(m), G, H @ G.T)
+            mean, Z = F @ mean, product(F, Z)
+            draws.add(Z, hold)
+        elif self.initial_state is not None and system.shift is not None:
+            G[:, :n] = -system.shift.T
+        draws.add(Z, self._roots["process_variance" if state["sample"] else "initial_variance"])
+        return Forecast(mean, Z, H @ mean, product(H, Z), np.zeros(m), G, H @ G.T)
 
-    def _remember(self, state: State, mean: Array, known: Array, scatter: Array) -> None:
+    def _remember(self, state: State, known: Array, scatter: Array) -> None:
         """Note what the next forecast needs."""
-
-    def _disturb(self, state: State, members: Array, rng: np.random.Generator) -> None:
-        name = "process_variance" if state["sample"] else "initial_variance"
-        if self._roots[name].size:
-            members[:, : self.system.state_count] += self._noise(rng, name)
-
-    def _noise(self, rng: np.random.Generator, name: str) -> Array:
-        root = self._roots[name]
-        draws = _centred(rng, self.members, len(root))
-        return draws * root if root.ndim == 1 else draws @ root
 
     @cached_property
     def _roots(self) -> dict[str, Array]:
-        """Factors of the variances: just the standard deviations where those say it all."""
-        roots = {}
-        for name in ("measurement_variance", "process_variance", "initial_variance"):
-            V = self.covariance(name)
-            plain = V.any() and np.count_nonzero(V) == np.count_nonzero(V.diagonal())
-            roots[name] = np.sqrt(V.diagonal()) if plain else square_root(V)
-        return roots
+        names = "measurement_variance", "process_variance", "initial_variance"
+        return {name: square_root(self.covariance(name)).T.copy() for name in names}
 
     @cached_property
     def _R(self) -> Array:
@@ -160,12 +138,12 @@ class EnsembleFilter(StepwiseFilter):
         return precision_root(self.covariance("force_variance"))
 
     @cached_property
-    def _matrices(self) -> tuple[Transition, Array, Array]:
+    def _matrices(self) -> tuple[Array, Array, Array]:
         """``F``, ``H``, and what the hold's errors do to the states."""
         system = self._unknown_system
         F, H = held_force_matrices(system.A, system.B, system.C, system.D)
         held = system.B + (0 if system.shift is None else system.shift - system.A @ system.shift)
-        return Transition.of(F), H, self._hold_root @ held.T
+        return F.copy(), H.copy(), held @ self._hold_root.T
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -176,44 +154,40 @@ class ChainEnsembleFilter(EnsembleFilter, ChainFilter):  # type: ignore[misc]
     exact: ClassVar[type[Estimator]] = ExtendedAugmentedKalmanFilter
 
     def _start(self) -> State:
-        return {**super()._start(), **self._stepper.start()}
+        return {**super()._start(), **self._start_on_chain()}
 
     def _forecast(
-        self, state: State, y: Array, known: Array, present: Mask, rng: np.random.Generator
+        self, state: State, y: Array, known: Array, present: Mask, draws: Draws
     ) -> Forecast:
-        stepper, loads, Z, n = (
-            self._stepper,
-            state["loads"],
-            state["members"],
-            self.system.state_count,
-        )
-        centre = predict(
-            stepper, loads, state["scatter"], Z.mean(axis=0), y, known, self._prior, present
-        )
-        inputs, change = np.tile(loads[INPUTS], (len(Z), 1)), np.empty(loads.shape[1])
-        inputs[:, stepper.unknown] = Z[:, n:]
-        change[stepper.unknown], change[stepper.known] = (
-            centre.increment,
-            known - loads[INPUTS, stepper.known],
-        )
-        x = Z[:, :n].copy()
+        stepper, loads, mean = self._stepper, state["loads"], state["mean"]
+        centre = predict(stepper, loads, state["scatter"], mean, y, known, self._prior, present)
+        change = np.empty(loads.shape[1])
+        change[stepper.unknown] = centre.increment
+        change[stepper.known] = known - loads[INPUTS, stepper.known]
+        members, n = state["spread"] + mean[:, None], self.system.state_count
+        inputs = np.tile(loads[INPUTS], (members.shape[1], 1))
+        inputs[:, stepper.unknown] = members[n:].T
         if state["sample"]:
-            offsets = _centred(rng, len(Z), len(centre.offsets)) @ centre.offsets
-            pieces = lines(inputs + offsets, stepper.ramps * change)
-            x = integrate(stepper.row, x, pieces, stepper.step, PREDICTED)[0]
-        self._disturb(state, x, rng)
-        inputs += change
-        readings = read(stepper.row, stepper.sensing, x, inputs)
-        members = np.hstack([x, inputs[:, stepper.unknown]])
-        return Forecast(members, readings, centre.increment, centre.G, centre.E)
+            offsets = draws.unit(len(centre.offsets)).T @ centre.offsets
+            pieces = stepper.pieces(inputs + offsets, change, loads[CHANGE])
+            moved = integrate(stepper.row, members[:n].T.copy(), pieces, stepper.step, PREDICTED)[0]
+            members[:n] = moved.T
+        draws.add(
+            members, self._roots["process_variance" if state["sample"] else "initial_variance"]
+        )
+        members[n:] += centre.increment[:, None]
+        readings = read(stepper.row, stepper.sensing, members[:n].T.copy(), inputs + change)
+        mean, expected = members.mean(axis=1), readings.mean(axis=0)
+        Z, Y = members - mean[:, None], (readings - expected).T.copy()
+        # A linear update of so curved a model is too sure of itself without this further noise.
+        missed = np.zeros((len(y), len(y)))
+        add_linearisation_error(
+            stepper.row, stepper.sensing, mean[:n], Z @ Z.T / draws.freedom, missed
+        )
+        if np.isfinite(missed).all():
+            draws.add(Y, square_root(missed).T.copy())
+        return Forecast(mean, Z, expected, Y, centre.increment, centre.G, centre.E)
 
-    def _remember(self, state: State, mean: Array, known: Array, scatter: Array) -> None:
-        remember(self._stepper, state["loads"], mean, known, not state["sample"])
+    def _remember(self, state: State, known: Array, scatter: Array) -> None:
+        remember(self._stepper, state["loads"], state["mean"], known, not state["sample"])
         state["scatter"] = scatter
-
-
-def _centred(rng: np.random.Generator, members: int, count: int) -> Array:
-    """Unit noise that leaves the ensemble's mean where it was."""
-    draws = rng.standard_normal((members, count))
-    draws -= draws.mean(axis=0)
-    return draws

@@ -1,6 +1,7 @@
 """The AKF, GDF, MVU and DKF on a non-linear chain: each is a prior on the force's increment."""
 
 from abc import abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self
@@ -9,6 +10,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from structkf._values import Array, Mask
+from structkf.errors import StructkfError
 from structkf.filters.akf import AugmentedKalmanFilter
 from structkf.filters.base import Estimator
 from structkf.filters.dkf import DualKalmanFilter
@@ -22,7 +24,7 @@ from structkf.filters.factors import unseen
 from structkf.filters.gdf import GillijnsDeMoorFilter
 from structkf.filters.inputs import Variance
 from structkf.filters.joint import held_scale
-from structkf.filters.mvu import MinimumVarianceFilter
+from structkf.filters.mvu import MinimumVarianceFilter, aligned
 from structkf.filters.nonlinear_base import ChainFilter, Sample, StepwiseFilter
 from structkf.filters.nonlinear_prediction import (
     SWING,
@@ -72,7 +74,7 @@ class ExtendedFilter(ChainFilter):
 
     def _start(self) -> State:
         mean = np.concatenate([self._initial_mean, np.zeros(self.force_count)])
-        return {**self._stepper.start(), "mean": mean, "P": self._padded("initial_variance")}
+        return {**self._start_on_chain(), "mean": mean, "P": self._padded("initial_variance")}
 
     def _covariance(self, state: State) -> Array:
         return state["P"].copy()
@@ -85,14 +87,14 @@ class ExtendedFilter(ChainFilter):
         if self.dual:
             P[n:, n:] = 0.0
         if not first:
-            propagate_covariance(ahead, P, Q)
+            P = propagate_covariance(ahead, P, Q)
         HP, S = project_covariance(ahead.H, P, R)
         add_linearisation_error(stepper.row, stepper.sensing, ahead.mean[:n], P, S)
         case = innovation_and_pull(ahead, prior)
         changes, roots, deviance = correct(S, HP, ahead.E, ahead.G, prior, case, present)
         if self.dual:
             roots[len(y) :, :n] = 0.0
-        update_covariance(P, roots, len(y))
+        state["P"] = P = update_covariance(P, roots, len(y))
         state["mean"], state["scatter"] = ahead.mean + changes[0], S
         remember(stepper, loads, state["mean"], known, first)
         innovation = ahead.innovation + ahead.E @ ahead.increment
@@ -152,7 +154,7 @@ class ExtendedMinimumVarianceFilter(ExtendedGillijnsDeMoorFilter):
 
     def _advance(self, state: State, readings: Array, known: Array) -> Estimate:
         part = super()._advance(state, readings, known)
-        return MinimumVarianceFilter._aligned(self, state, part)
+        return aligned(state, part) if self._delay else part
 
     def _finish(self, state: State) -> Estimate:
         last = super()._finish(state)
@@ -189,18 +191,21 @@ class ExtendedAugmentedKalmanFilter(ExtendedFilter):
         return -(deviance + constant) / 2 + np.log(self._precision.diagonal()).sum()
 
     def _tune(self, measurements: Array, known: Array) -> Self:
-        """The mean square of the GDF's increments, or where it cannot run the likeliest value."""
+        """The mean square of the GDF's increments, or where that fails the likeliest value."""
         part = self._excerpt(measurements, _EXCERPT)
         y, known = measurements[part], known[part]
         given, rest = known if known.size else None, self.system.at_rest
         unknown = rest.select(inputs=rest.unknown_inputs)
         shared = {name: getattr(self, name) for name in StepwiseFilter.options()}
-        if not len(unseen(unknown.D, balance=True)):
+        with suppress(StructkfError):
             lean = {**shared, "keep_covariances": False}
             pilot = ExtendedGillijnsDeMoorFilter(self.system, **lean).run(y, given)
             steps = np.diff(pilot.forces, axis=0, prepend=0) ** 2
-            variance = steps.mean(axis=0) + np.median(pilot.force_std, axis=0) ** 2
-            return replace(self, force_variance=alike(variance, unknown, np.max))
+            steps += np.median(pilot.force_std, axis=0) ** 2
+            # Weighted by themselves, so that the quiet around a hit does not count.
+            variance = np.average(steps, axis=0, weights=steps)
+            if not pilot.warnings:
+                return replace(self, force_variance=alike(variance, unknown, np.max))
         del shared["hold_variance"]
         linear = AugmentedKalmanFilter(rest, **shared).tuned(y, given)
         start = replace(self, force_variance=linear.force_variance)

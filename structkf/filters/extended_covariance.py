@@ -1,24 +1,28 @@
-"""The covariance of an extended Kalman filter whose Jacobians are mostly zeros, compiled."""
+"""The covariance of an extended Kalman filter whose Jacobians are mostly zeros."""
 
 import numpy as np
 from numba import njit
+from scipy.linalg.blas import dsyrk
 
 from structkf._values import Array
 from structkf.filters.nonlinear_prediction import Prediction
 from structkf.filters.nonlinear_update import UPPER, WHOLE, add_product
-from structkf.filters.transition import add_scaled, mirror, transpose
+from structkf.filters.transition import mirror, transpose
 
 
 @njit(cache=True)
-def propagate_covariance(ahead: Prediction, P: Array, Q: Array) -> None:
-    """Turn ``P`` into ``F P F' + Q``, plus what the loads' holds miss."""
-    FP = np.zeros(P.shape)
-    add_product(FP, ahead.F, P, WHOLE)
-    P.fill(0.0)
-    add_scaled(P, 1.0, Q)
-    add_product(P, ahead.F, _turned(FP), UPPER)
-    add_product(P, _turned(ahead.hold), ahead.hold, UPPER)
-    mirror(P)
+def propagate_covariance(ahead: Prediction, P: Array, Q: Array) -> Array:
+    """``F P F' + Q``, plus what the loads' holds miss. Overwrites ``P``."""
+    out = np.zeros(P.shape)
+    add_product(out, ahead.F, P, WHOLE)
+    transpose(out, P)
+    for i in range(len(Q)):
+        for j in range(len(Q)):
+            out[i, j] = Q[i, j]
+    add_product(out, ahead.F, P, UPPER)
+    add_product(out, _turned(ahead.hold), ahead.hold, UPPER)
+    mirror(out)
+    return out
 
 
 @njit(cache=True)
@@ -30,15 +34,13 @@ def project_covariance(H: Array, P: Array, R: Array) -> tuple[Array, Array]:
     return HP, S
 
 
-@njit(cache=True)
-def update_covariance(P: Array, roots: Array, sensors: int) -> None:
-    """Apply the ``roots`` of a correction."""
-    signed = _turned(roots)
-    for i in range(len(P)):
-        for j in range(sensors):
-            signed[i, j] = -signed[i, j]
-    add_product(P, signed, roots, UPPER)
+def update_covariance(P: Array, roots: Array, sensors: int) -> Array:
+    """Apply the ``roots`` of a correction. Overwrites ``P``."""
+    # BLAS sees the transposes, and so works in place and on what is here the upper triangle.
+    for sign, rows in ((-1.0, roots[:sensors]), (1.0, roots[sensors:])):
+        P = dsyrk(sign, rows.T, 1.0, P.T, lower=1, overwrite_c=1).T
     mirror(P)
+    return P
 
 
 @njit(cache=True)

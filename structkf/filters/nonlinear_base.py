@@ -1,22 +1,26 @@
 """What the filters share that take one sample at a time: the extended ones and the EnAKF."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from structkf._values import Array
+from structkf._values import Array, settle
 from structkf.errors import InputError
 from structkf.filters.base import Estimator
 from structkf.filters.estimate import Estimate
 from structkf.filters.factors import square_root
-from structkf.filters.inputs import Variance
+from structkf.filters.inputs import Variance, as_matrix, checked_variance
+from structkf.filters.misfit import doubts, start_tally, tally
 from structkf.filters.noise import initial_spread
 from structkf.filters.nonlinear_prediction import Stepper
-from structkf.filters.stream import State
+from structkf.filters.stream import State, Stream
 from structkf.statespace.nonlinear import NonlinearSystem
+from structkf.statespace.nonlinear_sensing import read
 
 
 class Sample(NamedTuple):
@@ -32,13 +36,19 @@ class Sample(NamedTuple):
 class StepwiseFilter(Estimator):
     """``hold_variance`` is that of a force's mean over one step about what its hold assumes.
 
-    By default it is zero for a linear system. On a non-linear one it follows the differences of
-    the loads from sample to sample.
+    By default it is zero for a linear system. On a non-linear one it follows the differences from
+    sample to sample of each load that is known, or that a sensor feels at once.
     """
 
     hold_variance: Variance | None = None
 
     chunk_size: ClassVar[int] = 256
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (hold := self.hold_variance) is not None:
+            hold = checked_variance(hold, self.force_count, "hold_variance", definite=False)
+            settle(self, hold_variance=hold)
 
     @abstractmethod
     def _step(self, state: State, y: Array, known: Array) -> Sample:
@@ -48,20 +58,18 @@ class StepwiseFilter(Estimator):
     def _covariance(self, state: State) -> Array:
         """That of ``[x; u]`` at the last sample."""
 
-    @property
-    def missing_variances(self) -> list[str]:
-        """The names of the variances that are still to be estimated."""
-        return [name for name in super().missing_variances if name != "hold_variance"]
-
-    def _variance_sizes(self) -> dict[str, int]:
-        return {**super()._variance_sizes(), "hold_variance": self.force_count}
+    @cached_property
+    def variances(self) -> dict[str, Any]:
+        """The variances that are set, by the name of their argument."""
+        hold = {} if self.hold_variance is None else {"hold_variance": self.hold_variance}
+        return {**super().variances, **hold}
 
     @property
     def _hold_root(self) -> Array:
         """A factor of ``hold_variance``, with no rows only where that is not given."""
         if self.hold_variance is None:
             return np.empty((0, self.force_count))
-        root = square_root(self.covariance("hold_variance"))
+        root = square_root(as_matrix(self.hold_variance, self.force_count))
         return root if len(root) else np.zeros((1, self.force_count))
 
     def _advance(self, state: State, readings: Array, known: Array) -> Estimate:
@@ -79,6 +87,7 @@ class StepwiseFilter(Estimator):
                 likelihoods.append(likelihood)
             if covariances is not None:
                 covariances[k] = self._covariance(state)
+        self._judge(state, readings, means, known)
         std = np.sqrt(np.maximum(variances, 0.0))
         return Estimate(
             forces=means[:, n:],
@@ -89,6 +98,9 @@ class StepwiseFilter(Estimator):
             covariances=covariances,
             log_likelihood=sum(likelihoods) if likelihoods else None,
         )
+
+    def _judge(self, state: State, readings: Array, means: Array, known: Array) -> None:
+        """Note how well the ``means`` of some samples explain their readings."""
 
     def _finish(self, state: State) -> Estimate:
         final = self._covariance(state) if state["pushed"] else None
@@ -106,22 +118,53 @@ class ChainFilter(StepwiseFilter):
             raise InputError(f"{type(self).__name__} takes a NonlinearSystem. Use make_filter.")
         super().__post_init__()
 
+    def stream(self, *, lag: int = 0, state: Mapping[str, ArrayLike] | None = None) -> Stream:
+        """Filter chunks as they arrive, or resume from the ``state`` of an earlier stream."""
+        stream = super().stream(lag=lag, state=state)
+        if state is not None and not np.allclose(state["chain"], self._signature, 1e-9, 0):
+            raise InputError("The saved state comes from another chain, sensors, loads or rate.")
+        return stream
+
+    @cached_property
+    def _signature(self) -> Array:
+        row, sensing = self._stepper.row, self._stepper.sensing
+        parts = *row.springs, row.masses, row.drive, *sensing, self._stepper.unknown
+        sizes = [(np.size(part), np.abs(part).sum()) for part in parts]
+        return np.append(sizes, self.system.step)
+
     @cached_property
     def _stepper(self) -> Stepper:
         return Stepper.of(self.system, self._hold_root)
+
+    def _start_on_chain(self) -> State:
+        sums = start_tally(self.system.output_count)
+        return {**self._stepper.start(), **sums, "chain": self._signature}
+
+    def _judge(self, state: State, readings: Array, means: Array, known: Array) -> None:
+        stepper, n = self._stepper, self.system.state_count
+        inputs = np.empty((len(means), self.system.input_count))
+        inputs[:, stepper.unknown], inputs[:, stepper.known] = means[:, n:], known
+        fitted = read(stepper.row, stepper.sensing, means[:, :n].copy(), inputs)
+        tally(state, readings, readings - fitted)
+
+    def _finish(self, state: State) -> Estimate:
+        noise = self.covariance("measurement_variance").diagonal()
+        warnings = doubts(state, noise, self.title, self._divergence_cause(state))
+        return replace(super()._finish(state), warnings=warnings)
 
     def _with_noise(self, y: Array) -> Self:
         if "initial_variance" not in self.missing_variances:
             return super()._with_noise(y)
         estimator = replace(self, initial_variance=0.0)._with_noise(y)
         noise = estimator.covariance("measurement_variance").diagonal()
-        # The tangents hold only near the true motion, so the start is no vaguer than it must be.
+        # The tangents hold only near the true motion, so all the states together are spread just
+        # enough to explain the readings.
         spread = initial_spread(self.system.at_rest, y, noise) / (100 * self.system.state_count)
         return replace(estimator, initial_variance=spread)
 
     def _divergence_cause(self, state: State) -> str:
         return (
             "Either these sensors cannot be inverted for these forces, or the springs changed more "
-            "within one sample than it could follow. Put an accelerometer at each force, use "
-            '"akf", sample faster, or check the model and the units.'
+            "within one sample than it could follow. Sample faster, put accelerometers at each "
+            "force and on the masses beside it, or check the model and the units."
         )

@@ -23,8 +23,10 @@ class Stepper(NamedTuple):
     """A system as compiled code takes it.
 
     ``jumps`` is 1 for each load that takes its new value at the start of a step, and ``ramps`` for
-    each that goes there along a line. ``offsets`` is a factor of the variance of the loads' means
-    over a step about that. With no rows, they follow the loads' differences.
+    each that goes there gradually. ``offsets`` is a factor of the variance of the loads' means over
+    a step about that. Without it, the variance of a load that ``follows`` comes from its own
+    differences, and its ramp bends into the parabola through its last three values. ``iterates``
+    says whether the step depends on the force that it leads to.
     """
 
     row: Row
@@ -34,7 +36,9 @@ class Stepper(NamedTuple):
     known: IndexArray
     jumps: Array
     ramps: Array
+    follows: Array
     offsets: Array
+    iterates: bool
 
     @classmethod
     def of(cls, system: NonlinearSystem, hold_root: Array, late: bool = False) -> "Stepper":
@@ -46,7 +50,21 @@ class Stepper(NamedTuple):
         )
         jumps[unknown], offsets[:, unknown] = late, hold_root
         ramps = (1 - jumps) * (system.discretization == "foh")
-        return cls(system._row, system._sensing, system.step, unknown, known, jumps, ramps, offsets)
+        iterates = bool(late or ramps.any() or not len(offsets))
+        row, sensing = system._row, system._sensing
+        # The differences of a force that no sensor feels at once are noise, which would grow.
+        felt = sensing.feedthrough.any(axis=0) | [load.known for load in system.loads]
+        follows = felt * float(not len(offsets))
+        return cls(
+            row, sensing, system.step, unknown, known, jumps, ramps, follows, offsets, iterates
+        )
+
+    def pieces(self, inputs: Array, change: Array, last_change: Array) -> Array:
+        """The loads over a step as polynomials, from each row of ``inputs`` on."""
+        pieces = lines(inputs + self.jumps * change, self.ramps * change)
+        pieces[:, 2] = self.follows * self.ramps * (change - last_change) / 2
+        pieces[:, 1] -= pieces[:, 2]
+        return pieces
 
     def start(self) -> State:
         """An empty ``scatter``, the covariance of the last readings, marks the first sample."""
@@ -90,7 +108,7 @@ def predict(
     change, m, first = loads[CHANGE].copy(), len(stepper.unknown), not len(scatter)
     change[stepper.known] = known - loads[INPUTS, stepper.known]
     guess = _stepped(stepper, loads, mean, change, y, first)
-    if first:
+    if first or not stepper.iterates:
         return guess
     case = innovation_and_pull(guess, prior)
     step = correct(scatter, np.zeros((len(y), m)), guess.E, np.eye(m), prior, case, present)
@@ -134,7 +152,7 @@ def _stepped(
     if first:
         F, (B, B1) = np.eye(size), np.zeros((2, len(change), size))
     else:
-        pieces = lines((loads[INPUTS] + stepper.jumps * change)[None], stepper.ramps * change)
+        pieces = stepper.pieces(loads[None, INPUTS], change, loads[CHANGE])
         x, slopes, _ = integrate(stepper.row, x, pieces, stepper.step, PREDICTED)
         F, B, B1 = discretise(stepper.row, slopes, stepper.step, size)
     return _augmented(stepper, loads, change, y, x, F, B, B1)
@@ -154,8 +172,9 @@ def _augmented(
     for i in range(n):
         ahead[i] = x[0, i]
     for k, j in enumerate(unknown):
+        held = stepper.jumps[j] - stepper.follows[j] * stepper.ramps[j] / 12
         for i in range(size):
-            F[i, n + k], G[k, i] = B[j, i], stepper.jumps[j] * B[j, i] + stepper.ramps[j] * B1[j, i]
+            F[i, n + k], G[k, i] = B[j, i], held * B[j, i] + stepper.ramps[j] * B1[j, i]
         for i in range(len(y)):
             H[i, n + k] = sensing.feedthrough[i, j]
         F[n + k, n + k], G[k, n + k], ahead[n + k], increment[k] = 1.0, 1.0, inputs[0, j], change[j]
@@ -175,7 +194,7 @@ def _offsets(stepper: Stepper, loads: Array, change: Array) -> Array:
     for j in range(len(change)):
         swing, bend = _unevenness(loads, j, change[j])
         std = np.sqrt(bend) / 12 if stepper.ramps[j] else np.sqrt(swing) / 2
-        offsets[j, j] = 3 * std * (1 - stepper.jumps[j])
+        offsets[j, j] = 3 * std * stepper.follows[j]
     return offsets
 
 

@@ -14,6 +14,7 @@ from structkf.filters.factors import inverse_root, triangularise
 
 # Typed, because numba would compile a function anew for each plain constant that it is given.
 WHOLE, UPPER = np.False_, np.True_
+_ONE = np.uint64(1)
 
 
 class Correction(NamedTuple):
@@ -111,8 +112,12 @@ def add_product(out: Array, M: Array, X: Array, upper: bool) -> None:
 @njit(cache=True, fastmath={"contract"})
 def _add_rows(out: Array, weights: Array, X: Array, first: int, used: np.ndarray) -> None:
     """``out += weights @ X[:, first:]``. Four rows a pass save loads and stores."""
-    count = 0
-    for j in range(len(weights)):
+    count, start, stop = 0, np.uint64(0), np.uint64(len(weights))
+    while start < stop and weights[start] == 0:
+        start += _ONE
+    while start < stop and weights[stop - _ONE] == 0:
+        stop -= _ONE
+    for j in range(start, stop):
         used[count] = j
         count += weights[j] != 0
     for k in range(0, count - 3, 4):

@@ -10,6 +10,7 @@ from structkf._values import Array, positive, settle
 from structkf.errors import InputError, suggest
 from structkf.filters.base import Estimator
 from structkf.filters.estimate import Estimate
+from structkf.filters.misfit import doubts, start_tally, tally
 from structkf.filters.search import alike
 from structkf.filters.sparse_prior import SparsePrior
 from structkf.filters.sparse_recursion import SparseModel, sparse_recursion
@@ -74,7 +75,7 @@ class SparseFilter(Estimator):
         Bt, D = (system.B * scale).T.copy(), np.ascontiguousarray(system.D * scale)
         Q, R = self.covariance("process_variance"), self.covariance("measurement_variance")
         A, published = Transition.of(system.A), self.weighting == "noise"
-        return SparseModel(A, Bt, system.C.copy(), D, np.zeros(Bt.shape), Q, R, published)
+        return SparseModel(A, Bt, system.C.copy(), D, Bt[:0], Q if Q.any() else Q[:0], R, published)
 
     @cached_property
     def _prior(self) -> SparsePrior:
@@ -88,6 +89,7 @@ class SparseFilter(Estimator):
             "mean": np.concatenate([self._initial_mean, np.zeros(self.force_count)]),
             "P": self.covariance("initial_variance"),
             "exponent": np.array([self.exponent or 1.0]),
+            **start_tally(self.system.output_count),
             "last": np.empty((0, len(self._units), len(self._units))),
         }
 
@@ -106,7 +108,9 @@ class SparseFilter(Estimator):
 
     def _finish(self, state: State) -> Estimate:
         final = state["last"][0] if len(state["last"]) else None
-        return replace(super()._finish(state), final_covariance=final)
+        remedy = 'Check the model and that the forces include the true one, or use "auto".'
+        warnings = doubts(state, self._model.R.diagonal(), self.title, remedy)
+        return replace(super()._finish(state), final_covariance=final, warnings=warnings)
 
     def _filtered(self, state: State, model: SparseModel, readings: Array) -> Estimate:
         n, units = self.system.state_count, self._units
@@ -114,9 +118,10 @@ class SparseFilter(Estimator):
         kept = len(readings) if self.keep_covariances else min(len(readings), 1)
         covariances = np.empty((kept, len(units), len(units)))
         y, carried = np.array(readings, order="C"), (state[k] for k in ("mean", "P", "exponent"))
-        means, variances, innovations = sparse_recursion(
+        means, variances, innovations, state["P"] = sparse_recursion(
             model, self._prior, y, *carried, first, covariances
         )
+        tally(state, y, innovations - means[:, n - first :] @ model.D.T)
         means, std = means * units[first:], np.sqrt(np.maximum(variances, 0.0)) * units[first:]
         covariances *= np.outer(units, units)
         if kept:

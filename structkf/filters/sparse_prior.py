@@ -48,7 +48,7 @@ def sparse_force(prior: SparsePrior, H: Array, b: Array, v: Array, q: float, d: 
         np.empty(m),
         np.empty(m),
         np.empty(m),
-        np.empty((m, m + 1)),
+        np.empty((m, m)),
     )
     for j in range(m):
         logs[j] = _log_size(v[j])
@@ -121,22 +121,28 @@ def _best_exponent(prior: SparsePrior, tau: Array, logs: Array, start: float) ->
     return q[trial]
 
 
-@njit(cache=True, fastmath={"contract", "reassoc"}, error_model="numpy")
+@njit(cache=True, fastmath={"contract"}, error_model="numpy")
 def _solve(H: Array, d: Array, b: Array, U: Array, v: Array) -> None:
-    """``(H + diag(d)) v = b``, by elimination in ``U``. Whole rows vectorise better than halves."""
+    """``(H + diag(d)) v = b``, by elimination in ``U``. Whole rows vectorise, and halves do not."""
     m = len(v)
     for i in range(m):
         for j in range(m):
             U[i, j] = H[i, j]
-        U[i, i], U[i, m] = H[i, i] + d[i], b[i]
+        U[i, i], v[i] = H[i, i] + d[i], b[i]
+    row = np.empty(m)
     for k in range(m):
         inverse = 1 / U[k, k]
+        for j in range(m):
+            row[j] = U[k, j] * inverse
         for i in range(k + 1, m):
-            ratio = U[k, i] * inverse
-            for j in range(i, m + 1):
-                U[i, np.uint64(j)] -= ratio * U[k, np.uint64(j)]
-    for i in range(m - 1, -1, -1):
-        total = U[i, m]
-        for j in range(i + 1, m):
-            total -= U[i, np.uint64(j)] * v[np.uint64(j)]
-        v[i] = total / U[i, i]
+            ratio = U[i, k]
+            v[i] -= row[i] * v[k]
+            for j in range(m):
+                U[i, j] -= ratio * row[j]
+        for j in range(m):
+            U[k, j] = row[j]
+        v[k] *= inverse
+    for k in range(m - 1, 0, -1):
+        known = v[k]
+        for i in range(k):
+            v[i] -= U[i, k] * known

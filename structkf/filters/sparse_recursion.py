@@ -23,7 +23,8 @@ from structkf.filters.transition import Transition, add_scaled, advance, mirror,
 
 class SparseModel(NamedTuple):
     """``Bt`` is ``B'``. A force moves the states of its own sample by ``entry' u``, which ``D``
-    allows for. ``against_noise`` takes ``N = R``."""
+    allows for. ``entry`` and ``Q`` have no rows where they are zero. ``against_noise`` takes
+    ``N = R``."""
 
     A: Transition
     Bt: Array
@@ -45,17 +46,18 @@ def sparse_recursion(
     exponent: Array,
     first: int,
     covariances: Array,
-) -> tuple[Array, Array, Array]:
-    """The means and variances of ``[x; u]`` from column ``first`` on, and the innovations.
+) -> tuple[Array, Array, Array, Array]:
+    """The means and variances of ``[x; u]`` from column ``first`` on, innovations and ``P``.
 
-    ``mean`` holds the predicted states and the last force. It, ``P`` and the one ``exponent`` are
-    updated in place. ``covariances`` is filled for as many of the last samples as it has room for.
+    ``mean`` holds the predicted states and the last force. It and the one ``exponent`` are updated
+    in place. ``covariances`` is filled for as many of the last samples as it has room for.
     """
     A, Bt, C, D, entry, Q, R, against_noise = model
     (samples, p), (m, n) = readings.shape, Bt.shape
     means, variances = np.empty((samples, n + m - first)), np.empty((samples, n + m - first))
     innovations, x, u = np.empty((samples, p)), mean[:n], mean[n:]
-    ones, d, error, root = np.ones(max(p, m)), np.empty(m), np.empty(p), np.empty((m, m))
+    ones, d, error, force = np.ones(max(p, m)), np.empty(m), np.empty(p), np.empty((m + 1, m))
+    root, weights = force[:m], np.empty((m + 1, p))
     whiten, weigh, CP = np.empty((p, p)), np.empty((p, p)), np.empty((p, n))
     # The rows of V = inv(L) C P, of the force's share of the states' error, and the states.
     now, later, signed = (
@@ -88,52 +90,62 @@ def sparse_recursion(
             _widen(root, d, np.dot(seen.T, weigh), S, ones)
 
         np.dot(whiten, CP, V)
-        J = entry.copy()
-        add_scaled(J, -1.0, np.dot(E.T, V))
-        np.dot(root, J, passed)
-        shift, pull, drive = np.dot(white, V), np.dot(u, J), np.dot(u, Bt)
+        # The force's error and the force itself, and what each does to the states.
+        for j in range(m):
+            force[m, j] = u[j]
+        np.dot(force, E.T, weights)
+        for j in range(m + 1):
+            for i in range(p):
+                weights[j, i] = (white[i] if j == m else 0.0) - weights[j, i]
+        np.dot(weights, V, now[p:])
+        if len(entry):
+            add_scaled(now[p:], 1.0, np.dot(force, entry))
         for i in range(n):
-            now[-1, i] = x[i] + shift[i] + pull[i]
+            now[-1, i] += x[i]
         _report(now, p, P, u, root, means[k], variances[k])
         kept = k - samples + len(covariances)
         if kept >= 0:
             _joint(V, passed, P, root, covariances[kept])
 
         advance(A, now, later)
-        add_scaled(later[p:-1], 1.0, np.dot(root, Bt))
+        add_scaled(later[p:], 1.0, np.dot(force, Bt))
         for i in range(n):
-            x[i] = later[-1, i] + drive[i]
+            x[i] = later[-1, i]
         for j in range(p + m):
             sign = -1.0 if j < p else 1.0
             for i in range(n):
                 signed[j, i] = sign * later[j, i]
         np.dot(later[:-1].T, signed[:-1], change)
-        add_scaled(change, 1.0, Q)
-        spread(A, P, change)
-    return means, variances, innovations
+        if len(Q):
+            add_scaled(change, 1.0, Q)
+        _add_spread(A, P, change)
+        P, change = change, P
+    return means, variances, innovations, P
 
 
 @njit(cache=True, fastmath={"contract"})
-def spread(A: Transition, P: Array, change: Array) -> None:
-    """Turn ``P`` into ``A P A' + change``."""
+def _add_spread(A: Transition, P: Array, out: Array) -> None:
+    """``out += A P A'``, exactly symmetric."""
     (band, dense), n = A, len(P)
     if len(band) > 3 or len(dense):
-        wide = propagate(A, P, change)
-        P.fill(0.0)
-        add_scaled(P, 1.0, wide)
+        whole = propagate(A, P, out)
+        out.fill(0.0)
+        add_scaled(out, 1.0, whole)
         return
     # A modal A is tridiagonal, so a row of the result needs only three rows of P, and no transpose.
     below, middle, above, row = band[0], band[1], band[2], np.zeros(n + 2)
     for i in range(n):
         up, down = max(i - 1, 0), min(i + 1, n - 1)
-        for j in range(n):
-            row[j + 1] = below[i] * P[up, j] + middle[i] * P[i, j] + above[i] * P[down, j]
-        for j in range(n):
-            change[i, j] += below[j] * row[j] + middle[j] * row[j + 1] + above[j] * row[j + 2]
-    for i in range(n):
-        for j in range(n):
-            P[i, j] = change[i, j]
-    mirror(P)
+        a, b, c, one = below[i], middle[i], above[i], np.uint64(1)
+        for k in range(n - up):
+            j = np.uint64(up + k)
+            row[j + one] = a * P[up, j] + b * P[i, j] + c * P[down, j]
+        for k in range(n - i):
+            j = np.uint64(i + k)
+            out[i, j] += (
+                below[j] * row[j] + middle[j] * row[j + one] + above[j] * row[j + one + one]
+            )
+    mirror(out)
 
 
 @njit(cache=True)

@@ -88,7 +88,7 @@ def _cross(
     springs, mobility, nodes = row.springs, row.mobility, len(row.mobility)
     rates, trial, push = np.zeros((7, 2 * nodes)), np.empty(2 * nodes), np.empty(nodes)
     e, r, padded = np.empty(nodes - 1), np.empty(nodes - 1), np.zeros(nodes + 1)
-    x, v, g = trial[:nodes], trial[nodes:], padded[1:]
+    x, v, g, ends = trial[:nodes], trial[nodes:], padded[1:], np.zeros(slopes.shape)
     done, missed, known = 0.0, 0, 0
     while done < 1:
         share = (1 - done) / np.ceil((1 - done) / share)
@@ -102,6 +102,8 @@ def _cross(
             for i in range(nodes - 1):
                 e[i], r[i] = x[i + 1] - x[i], v[i + 1] - v[i]
             evaluate(springs, FORCE, e, r, g)
+            if not stage:
+                _add_slopes(springs, e, r, 0.0, ends, slopes)
             t = done + _TIMES[stage] * share
             for i in range(nodes):
                 push[i] = forcing[0, i] + t * (
@@ -127,12 +129,22 @@ def _cross(
             done = 1.0 if done + 1.5 * share > 1 else done + share
             for i in range(2 * nodes):
                 y[i], rates[0, i] = trial[i], rates[6, i]
-            for j in range(len(slopes)):
-                evaluate(springs, DAMPING if j else STIFFNESS, e, r, push)
-                for i in range(nodes - 1):
-                    slopes[j, i] += share * push[i]
+            _add_slopes(springs, e, r, share, ends, slopes)
         elif not np.isfinite(excess):
             rates[1:].fill(0.0)  # Zero weights would not hide what overflowed.
         factor = min(0.8 * excess**-0.2, 4.0) if excess < 1e3 else 0.2
         share = max(share * factor, SHORTEST)
     return missed, share
+
+
+@njit(cache=True, fastmath={"contract"})
+def _add_slopes(
+    springs: Springs, e: Array, r: Array, share: float, ends: Array, sums: Array
+) -> None:
+    """Add a trapezium from the slopes in ``ends`` to those at ``e`` and ``r``, and keep these."""
+    for j in range(len(sums)):
+        for i in range(len(e)):
+            sums[j, i] += share / 2 * ends[j, i]
+        evaluate(springs, DAMPING if j else STIFFNESS, e, r, ends[j])
+        for i in range(len(e)):
+            sums[j, i] += share / 2 * ends[j, i]

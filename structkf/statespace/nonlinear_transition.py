@@ -23,7 +23,7 @@ from structkf.statespace.nonlinear_integration import Row
 # The approximant is good to 1e-7 up to this many radians a step, past which the step is halved.
 # It never amplifies, and errs by at most 0.03 on motion that dies out within the step.
 _MOST_RADIANS = 4.0
-_NEGLIGIBLE = 1e-9
+_NEGLIGIBLE = 1e-7
 
 
 def _partial_fractions() -> tuple[ComplexArray, ComplexArray]:
