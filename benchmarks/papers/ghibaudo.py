@@ -58,16 +58,15 @@ def estimator(method, case, *, hold="zoh", model_variance=1e-20, **options):
     return replace(built, process_variance=isotropic(MODEL, built.system, model_variance))
 
 
-def run(method, name, duration):
+def run(method, name, case):
     """One of the paper's runs. SaBF and CBF read the level of the noise off the record."""
-    case = beam_case(name, sample_rate=RATE, duration=duration, truth_modes=53)
     y, gaussian = case.record.values, method in ("CDKF", "AKF")
     chosen = estimator(method, case, keep_states=name == "T1", **(PLATEAU if gaussian else {}))
     if gaussian and name == "T5":
         # Off the forces there is no plateau, so MINOR must choose.
         trials = 10.0 ** np.arange(-8, -4) if method == "CDKF" else 10.0 ** np.arange(-4, 2)
         chosen = tune(chosen, y[: RATE // 10], values=trials)[0]
-    return case, chosen.run(y)
+    return chosen.run(y)
 
 
 def force_row(name, printed, case, estimate):
@@ -92,19 +91,23 @@ def state_row(printed, case, estimate):
     return beside(("displacement", "velocity"), printed, errors)
 
 
-def beam_tables(duration, names=tuple(CASES)):
+def beam_tables(duration):
     states = {}
-    for name in names:
-        rows = {}
+    for name, description in CASES.items():
+        case, rows = beam_case(name, sample_rate=RATE, duration=duration, truth_modes=53), {}
         for method, printed, motion in zip(FILTERS, PRINTED[name], TABLE_6, strict=True):
-            found = run(method, name, duration)
-            rows[method] = force_row(name, printed, *found)
+            try:
+                estimate = run(method, name, case)
+            except EstimationError:
+                rows[method] = beside(["GRE"], printed[:1], [np.inf])
+                continue
+            rows[method] = force_row(name, printed, case, estimate)
             if name == "T1":
-                states[method] = state_row(motion, *found)
+                states[method] = state_row(motion, case, estimate)
         if name == "T5":
-            rows["AKF, su = 1e10"] = {"GRE, ours": global_error("AKF", found[0], **PLATEAU)}
+            rows["AKF, su = 1e10"] = {"GRE, ours": global_error("AKF", case, **PLATEAU)}
         digits = {column: 5 for column in rows["CBF"] if column.startswith("CC")}
-        caption = f"Table {name[1]}: {CASES[name]}, over {duration:g} s, in %."
+        caption = f"Table {name[1]}: {description}, over {duration:g} s, in %."
         yield Table(caption, "filter", rows, digits)
     yield Table("Table 6: GRE of the states in the case of Table 1, in %.", "filter", states)
 

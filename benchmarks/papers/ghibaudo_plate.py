@@ -4,6 +4,7 @@ Truth has 200 modes, and the model the 26 below 2 kHz. Both have the damping of 
 the paper's Table 7.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,6 +17,7 @@ from benchmarks.papers.table import Table, medians
 from structkf.channels import Force
 from structkf.estimation.conditioning import band_limit, resample
 from structkf.estimation.filter_setup import build_filter
+from structkf.estimation.run import estimate
 from structkf.filters.noise import noise_variance
 
 # Measured frequency in Hz: damping in %.
@@ -55,7 +57,7 @@ def hit(seed, truth_modes=200):
 
 def route_scores(trial, method, rate, scheme):
     record = resample(band_limit(trial.record, BANDWIDTH, design="chebyshev"), rate)
-    # The low-pass hides the noise floor, so that is read before it.
+    # The noise is read before the low-pass, which leaves this share of it.
     noise = noise_variance(trial.record.values) * 2 * BANDWIDTH / RATE
     estimator = build_filter(
         method, trial.model, SENSORS, FORCES, rate, scheme, measurement_variance=noise
@@ -64,19 +66,27 @@ def route_scores(trial, method, rate, scheme):
     return scores(estimator.run(record.values[window]).forces, trial.truth[:: RATE // rate][window])
 
 
+def auto_scores(trial):
+    """The default method, for comparison, on the first quarter second as it was recorded."""
+    record = replace(trial.record, values=trial.record.values[: RATE // 4])
+    found = {f.name: f.values for f in estimate(trial.model, SENSORS, record, FORCES).forces}
+    window = slice(round(WINDOW * RATE))
+    return scores(np.column_stack([found[f.name] for f in FORCES])[window], trial.truth[window])
+
+
 def plate_twin(seeds):
     trials, rows = [hit(seed) for seed in range(seeds)], {}
 
-    def add(method, route, trials, *how):
-        found = np.median([route_scores(trial, method, *how) for trial in trials], axis=0)
-        rows[f"{method}, {route}"] = dict(zip(SCORES, found, strict=True))
+    def add(label, found):
+        rows[label] = dict(zip(SCORES, np.median(found, axis=0), strict=True))
 
     for method, printed in TABLE_8.items():
-        rows[f"{method}, paper's measurement"] = dict(zip(SCORES, printed, strict=True))
+        add(f"{method}, paper's measurement", [printed])
         for route, how in ROUTES.items():
-            add(method, route, trials, *how)
+            add(f"{method}, {route}", [route_scores(trial, method, *how) for trial in trials])
         if method == "CBF":
-            same = [hit(seed, 26) for seed in range(seeds)]
-            add(method, "4096 Hz, first-order hold, truth of 26 modes", same, 4096, "foh")
+            same = [route_scores(hit(seed, 26), method, 4096, "foh") for seed in range(seeds)]
+            add("CBF, 4096 Hz, first-order hold, truth of 26 modes", same)
+    add("`auto`, no low-pass", [auto_scores(trial) for trial in trials])
     caption = f"Table 8 and its twin over {WINDOW:g} s, in %. {medians(seeds)}"
-    return Table(caption, "filter", rows, {"CC": 4})
+    return Table(caption, "filter", rows, {"CC": 5})
