@@ -88,6 +88,7 @@ class Prediction:
         self.transfer = dynamics.transfer(self.flexibility, s)
         self.shapes = np.zeros((len(sources), len(dynamics.w)))
         self.forces = np.zeros((len(sources), len(s)), dtype=complex)
+        self.force_noise = np.zeros(self.forces.shape)
         self.paths = np.zeros((len(sources), *weights.shape), dtype=complex)
         state = values.get(STATE, np.zeros(2 * len(free))).reshape(2, -1).copy()
         for i, source in enumerate(sources):
@@ -129,6 +130,8 @@ class Prediction:
         along = (self.basis.conj() * (self.weights * self.unexplained)).sum(axis=2).T
         forces = np.einsum("kr,krf->kf", along / np.where(rank, sizes, 1.0), Vh.conj())
         self.forces[numbers] = forces.T
+        spread = np.abs(Vh) / np.where(rank, sizes, np.inf)[:, :, None]
+        self.force_noise[numbers] = np.linalg.norm(spread, axis=1).T
         response = (paths * forces[:, None]).sum(axis=2)
         self.fitted, self.residual = self.fitted + response, self.unexplained - response
 

@@ -161,7 +161,8 @@ class Fit:
         for key, spread in self.spreads.items():
             if key[0] == "impulses":
                 power = gaussian_filter1d(hypothesis.values[key] ** 2, 1.5, mode="constant")
-                spreads[key] = 3 * np.sqrt(power + 1e-5 * power.max())
+                least = 1e-9 * self.problem.state_spread.min()
+                spreads[key] = 3 * np.sqrt(power + 1e-5 * power.max()) + least
             elif key[0] in ("shape", "gains", "beyond"):
                 # What lies beyond the band is learned sensor by sensor, and only ever widened.
                 groups = p if key[0] == "beyond" else 1
@@ -204,6 +205,9 @@ def improved(prediction: Prediction, steps: int, *, enough: float = 1.0) -> Fit:
         cost = current.cost(current.prediction)
         for _ in range(5):
             prediction = current.stepped(caution)
+            if current.cost(prediction) > cost:
+                # The valley bends, and solving the linear unknowns anew leads back to its floor.
+                prediction = Fit(prediction, linear=True).stepped()
             if current.cost(prediction) <= cost:
                 caution = caution / 10 * (caution > 2e-4)
                 break
@@ -236,10 +240,10 @@ def _spreads(problem: Problem, hypothesis: Hypothesis) -> dict[Key, Array]:
     return {**spreads, **hypothesis.spreads}
 
 
-def doubting_shapes(problem: Problem, hypothesis: Hypothesis) -> Hypothesis:
-    """With errors allowed in the mode shapes at each force."""
+def doubting_shapes(problem: Problem, hypothesis: Hypothesis, error: float = 0.01) -> Hypothesis:
+    """With errors allowed in the mode shapes at each force, of relative size ``error`` at first."""
     modes = len(problem.dynamics.free)
-    shape = 0.01 / np.sqrt(len(problem.dynamics.w))
+    shape = error / np.sqrt(len(problem.dynamics.w))
     spreads = {("shape", i): np.full(modes, shape) for i in hypothesis.unknown}
     return replace(hypothesis, spreads={**spreads, **hypothesis.spreads})
 

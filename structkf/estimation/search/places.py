@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from structkf._values import Array, IndexArray
 from structkf.channels import Direction, Load, Sensor
 from structkf.errors import InputError
+from structkf.fem.structure import Body
 from structkf.modal.model import ModalModel
 
 _IMMOBILE = 0.02  # of the usual size of the mode shapes: a support, where no force shows
@@ -60,9 +61,9 @@ class Places:
     def anywhere(cls, model: ModalModel, direction: Direction | None, count: int) -> "Places":
         """Up to ``count`` points spread over a continuous body, or all nodes of another."""
         body = model.body
-        points = body.coordinates
+        points = body.coordinates[getattr(body, "surface_nodes", slice(None))]
         if body.continuous:
-            points = body.nearest(_spread(_with_midpoints(model, count), count))
+            points = body.nearest(_spread(_with_midpoints(points, body, count), count))
         shapes = model.shapes_at(points, direction=direction)
         size = np.linalg.norm(shapes, axis=1)
         if not size.any():
@@ -121,12 +122,12 @@ class Places:
         return Place(shapes[0], sizes[0], place.direct, point[0], tangents[ways], slopes[ways])
 
 
-def _with_midpoints(model: ModalModel, count: int) -> Array:
+def _with_midpoints(nodes: Array, body: Body, count: int) -> Array:
     """The nodes, and on a mesh with too few of them points inside the cells as well."""
-    nodes, points = model.body.coordinates, [model.body.coordinates]
+    points = [nodes]
     if len(nodes) < count:
-        for cells in model.body.mesh.cells.values():
-            corners = nodes[cells]
+        for cells in body.mesh.cells.values():
+            corners = body.coordinates[cells]
             centres = corners.mean(axis=1, keepdims=True)
             points += [centres[:, 0], *((corners + centres) / 2).swapaxes(0, 1)]
     return np.vstack(points)

@@ -12,15 +12,22 @@ from structkf._values import Array, ComplexArray, Mask
 from structkf.estimation.search.dynamics import Dynamics
 from structkf.estimation.search.episodes import MOST_IMPULSES, Episode, impulse_spacing
 from structkf.estimation.search.equations import Problem
-from structkf.estimation.search.fitting import Fit, fit
+from structkf.estimation.search.fitting import Fit, doubting_shapes, fit
 from structkf.estimation.search.hypothesis import POLES, Belief, Hypothesis, Source
 from structkf.estimation.search.places import Places
 from structkf.estimation.search.scan import Scan, scan_hit, scan_lasting
 from structkf.estimation.search.spectra import Spectra
 from structkf.estimation.search.survey import Survey
+from structkf.estimation.search.verdicts import (
+    DECISIVE,
+    FAINTEST,
+    cuts,
+    earns_a_look,
+    is_no_ghost,
+    is_noise,
+    promises,
+)
 
-_DECISIVE = 15.0  # the gain in log evidence that earns a force its place
-_FAINTEST = 0.01  # the least share of the readings' power that a further force may explain
 _HOPELESS = 0.4  # a share left unexplained that no longer stretch will mend
 _GROWTH = 3.0  # of the stretch, from one stage to the next
 
@@ -48,30 +55,50 @@ class Pursuit:
         return Hypothesis(self.known, {POLES: self.belief.mean})
 
     def explain(self) -> Fit:
-        """The best fit. Each further force must halve what the noise does not account for."""
+        """The best fit: of one force or none, unless more are called for."""
         if not self.most:
             return self._grown(self.blank, self.episode.start)
-        best = self._single()
-        while not _is_noise(best) and 0 < len(best.hypothesis.unknown) < self.most:
-            richer = [f for f in self._with_another(best) if _earns_its_place(f, best)]
+        kept = last = self._single()
+        if is_noise(kept) or not kept.hypothesis.unknown:
+            return kept
+        best = self._doubted(kept)
+        while not is_noise(last) and len(last.hypothesis.unknown) < self.most:
+            richer = [f for f in self._with_another(last) if earns_a_look(f, last)]
             if not richer:
                 break
-            best = min(richer, key=lambda f: f.surprise)
+            last = min(richer, key=lambda f: f.surprise)
+            if is_no_ghost(last, kept, best):
+                best = kept = last
+            elif last.excess < 0.03:
+                break
         return best
+
+    def _doubted(self, plain: Fit) -> Fit:
+        """The fit again with inexact mode shapes, which can wake a mode that had seemed idle."""
+        hypothesis = doubting_shapes(self.whole, plain.hypothesis, 0.1)
+        times = hypothesis.sources[-1].times
+        if times is None:
+            return min(plain, fit(self.whole, hypothesis, 6), key=lambda f: f.surprise)
+        again = self._grown(self._afresh(hypothesis), round(times[-1] / self.survey.step))
+        return min(plain, again, key=lambda f: f.surprise)
+
+    def _afresh(self, hypothesis: Hypothesis) -> Hypothesis:
+        """Without what a poorer hypothesis made of the poles."""
+        return replace(hypothesis, values={**hypothesis.values, POLES: self.belief.mean})
 
     def _single(self) -> Fit:
         """The best fit with one force or none."""
         fits = []
         for attempt in self._attempts():
             fits.append(attempt)
-            if _is_noise(attempt):
+            if is_noise(attempt):
                 break
         best = min(fits, key=lambda f: f.surprise)
         if best.hypothesis.unknown and (best.misfit > 0.1 * best.loudness or not self._rests):
             idle = next((f for f in fits if not f.hypothesis.unknown), None)
             idle = idle or fit(self.whole, best.hypothesis.without(len(self.known)), 3)
             lasting = best.hypothesis.sources[-1].times is None
-            if best.surprise > idle.surprise - _DECISIVE or (lasting and not _halves(best, idle)):
+            if best.surprise > idle.surprise - DECISIVE or (lasting and not cuts(best, idle)):
                 return idle
         return best
 
@@ -86,7 +113,7 @@ class Pursuit:
             while (longer := self._longer(best, times)) is not None:
                 times, shorter, best = longer, best, self._hits(self.blank, longer)
                 yield best
-                if not _halves(best, shorter):
+                if not cuts(best, shorter):
                     break
         if len(self.survey.sensors) > 1 and (self.episode.hit is None or best.excess > 0.03):
             for lasting in self._lasting(self.blank, self.whole.spectra.values):
@@ -102,13 +129,13 @@ class Pursuit:
         return longer if 1.3 * len(times) < len(longer) and 2e-3 < current.excess < 0.6 else None
 
     def _with_another(self, best: Fit) -> Iterator[Fit]:
-        if best.excess < _FAINTEST / 4:
+        if best.excess < FAINTEST:
             return
         hypothesis, hit = best.hypothesis, self.episode.hit
         if hit is not None:
             spans = [s.times for s in hypothesis.sources if s.times is not None]
             yield (richer := self._hits(hypothesis, spans[0] if spans else self._times(hit[1])))
-            if _is_noise(richer):
+            if is_noise(richer):
                 return
         if hypothesis.lasting + 1 < len(self.survey.sensors):
             yield from self._lasting(hypothesis, best.prediction.unexplained, best)
@@ -121,17 +148,22 @@ class Pursuit:
                 self.whole, hypothesis, 0
             )
         early = self._stages(last)[0]
-        hypothesis = replace(hypothesis, values={**hypothesis.values, POLES: self.belief.mean})
+        hypothesis = self._afresh(hypothesis)
         found = _best(self.scan(hypothesis, times, early), early)
-        if hypothesis.unknown and not _promises(found, fit(early, hypothesis, 5, enough=3.0)):
+        if hypothesis.unknown and not promises(found, fit(early, hypothesis, 5, enough=3.0)):
             return fit(self.whole, hypothesis, 0)
-        for _ in hypothesis.unknown * 2 if found else ():
+        stalls = 0
+        for _ in range(5 * len(hypothesis.unknown)):
+            if found is None or is_noise(found):
+                break
             # The first of two forces was placed to explain both, so each is sought again.
             others = found.hypothesis.without(len(self.known))
             again = _best(self.scan(others, times, early), early)
-            if again is None or again.surprise > found.surprise + _DECISIVE:
+            if again is None or again.surprise > found.surprise + DECISIVE:
                 break
-            found = again
+            stalls, found = stalls + (again.surprise > found.surprise - DECISIVE), again
+            if stalls == 2:
+                break
         return self._grown(found.hypothesis if found else hypothesis, last, skip=1)
 
     def scan(self, hypothesis: Hypothesis, times: Array, problem: Problem) -> Scan:
@@ -154,12 +186,12 @@ class Pursuit:
         if not lines.any():
             return
         if not any(source.times is not None for source in hypothesis.sources):
-            hypothesis = replace(hypothesis, values={**hypothesis.values, POLES: self.belief.mean})
+            hypothesis = self._afresh(hypothesis)
         found = _best(scan_lasting(self.whole, hypothesis, lines), self.whole, steps=8)
-        if simpler is not None and not _promises(found, simpler):
+        if simpler is not None and not promises(found, simpler):
             return
         for _ in range(2 if hypothesis.unknown else 0):
-            if found is None or _is_noise(found):
+            if found is None or is_noise(found):
                 break
             first = found.hypothesis.sources[len(self.known)]
             others = found.hypothesis.without(len(self.known))
@@ -178,7 +210,7 @@ class Pursuit:
             hypothesis = current.hypothesis
             if current.excess > _HOPELESS and not current.explains:
                 return fit(self.whole, hypothesis, 0)
-        return fit(self.whole, hypothesis, 8, enough=3.0)
+        return fit(self.whole, hypothesis, 8 * max(len(hypothesis.unknown), 1), enough=2.0)
 
     def _stages(self, last: int) -> list[Problem]:
         """Stretches about the hit that ends at sample ``last``, up to the whole episode."""
@@ -218,7 +250,7 @@ def _best(scan: Scan, problem: Problem, steps: int = 5) -> Fit | None:
     for start in scan.best(4, 0.85):
         attempt = fit(problem, start, steps, enough=3.0)
         best = min(best or attempt, attempt, key=lambda f: f.surprise)
-        if _is_noise(best):
+        if is_noise(best):
             break
     return best
 
@@ -227,24 +259,6 @@ def _loud_lines(lines: ComplexArray, white: float) -> Mask:
     power, p = (np.abs(lines) ** 2).sum(axis=1) / white, lines.shape[1]
     loud = (power > gammainccinv(p, 1e-4)) | (uniform_filter1d(power, 9) > 2.5 * p)
     return maximum_filter1d(loud, 3)
-
-
-def _is_noise(current: Fit) -> bool:
-    """Whether the fit leaves next to nothing that a force could explain."""
-    residual, white = current.prediction.residual, current.problem.spectra.white
-    power = (np.abs(residual) ** 2).sum(axis=1) / white
-    calm = power.max() < 1.5 * gammainccinv(residual.shape[1], 1e-3 / len(power))
-    return bool(calm and current.misfit < 1.25) or current.excess < 1e-4 < current.misfit - 1.25
-
-
-def _halves(richer: Fit, simpler: Fit, share: float = 0.55) -> bool:
-    floor = min(1.0, richer.misfit, simpler.misfit)
-    return richer.misfit - floor < share * (simpler.misfit - floor)
-
-
-def _promises(richer: Fit | None, simpler: Fit) -> bool:
-    """Whether a first try at one more force is worth following up."""
-    return richer is not None and _halves(richer, simpler, 0.7)
 
 
 def _burst(lasting: Fit) -> tuple[int, int] | None:
@@ -258,14 +272,4 @@ def _burst(lasting: Fit) -> tuple[int, int] | None:
     middle = spectra.start + int(uniform_filter1d(energy, width // 3 + 1).argmax())
     return max(middle - width // 2, spectra.start), min(
         middle + width // 2, spectra.start + len(energy)
-    )
-
-
-def _earns_its_place(richer: Fit, simpler: Fit) -> bool:
-    unknown = richer.hypothesis.unknown
-    return (
-        len(unknown) > len(simpler.hypothesis.unknown)
-        and richer.surprise < simpler.surprise - _DECISIVE
-        and _halves(richer, simpler)
-        and min(map(richer.share, unknown)) > _FAINTEST / 2
     )
