@@ -1,20 +1,15 @@
 """What the 2D plots share: their look, and thinned lines with bands."""
 
-from collections.abc import Mapping
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullLocator
-from numpy.typing import ArrayLike
 
-from structkf._values import Array, frozen
-from structkf.errors import InputError
-from structkf.estimation.result import History, Result
+from structkf._values import Array
+from structkf.estimation.result import History
 from structkf.viz.style import FAINT, INK, MUTED, literal, short
 from structkf.viz.thinning import extremes, highest
-
-Reference: TypeAlias = ArrayLike | Mapping[str, ArrayLike] | None
 
 BAND = 1.96  # standard deviations on either side, for 95 %
 
@@ -56,11 +51,11 @@ def band(ax: Axes, x: Array, history: History, stretch: slice, factor: float, co
 
 def legend(ax: Axes) -> None:
     """Above the axes, where it hides nothing."""
-    if count := len(ax.get_legend_handles_labels()[0]):
+    if labels := ax.get_legend_handles_labels()[1]:
         ax.legend(
             loc="lower left",
             bbox_to_anchor=(0, 1),
-            ncols=min(count, 4),
+            ncols=max(1, 56 // (max(map(len, labels)) + 6)),
             frameon=False,
             borderaxespad=0.1,
             handlelength=1.4,
@@ -71,18 +66,6 @@ def legend(ax: Axes) -> None:
 def say(ax: Axes, text: str) -> None:
     """Words in place of a curve."""
     ax.text(0.5, 0.75, text, transform=ax.transAxes, ha="center", color=MUTED)
-
-
-def references(result: Result, reference: Reference) -> dict[str, Array]:
-    """True forces by name. A bare array belongs to the strongest force."""
-    if reference is None:
-        return {}
-    if not isinstance(reference, Mapping):
-        reference = {result.forces[0].name if result.forces else "force": reference}
-    truth = {name: frozen(u, f'The reference "{name}"', 1) for name, u in reference.items()}
-    if any(len(u) != len(result.time) for u in truth.values()):
-        raise InputError(f"A reference force needs {len(result.time)} samples, as the result has.")
-    return truth
 
 
 def log_scale(ax: Axes, which: Literal["x", "y"]) -> None:

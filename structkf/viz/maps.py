@@ -15,9 +15,10 @@ from structkf.modal.model import ModalModel
 from structkf.placement.layout import Layout
 from structkf.statespace.build import Model
 from structkf.viz import opengl
+from structkf.viz.checks import require_result
 from structkf.viz.geometry.stage import Stage
 from structkf.viz.rendering import SIZE, Rendering
-from structkf.viz.scenes.choosing import FORCES, at_time, require_result, scene_of
+from structkf.viz.scenes.choosing import FORCES, at_time, scene_of
 from structkf.viz.scenes.forces import stage_of
 from structkf.viz.scenes.layout import layout_scene
 from structkf.viz.scenes.location import location_scene
@@ -31,6 +32,7 @@ def force_map(
     *,
     time: float | None = None,
     show: Literal["force", "peak", "impulse"] | None = None,
+    off_screen: bool = False,
 ) -> pv.Plotter:
     """The loads on the structure, as colour and arrows.
 
@@ -39,21 +41,27 @@ def force_map(
         time: The instant to show, in seconds.
         show: Each load's ``"peak"``, its ``"impulse"``, or the ``"force"`` at ``time``. By default
             the peak, unless a time is given.
+        off_screen: Open no window, so that ``screenshot`` works at once.
     """
     if show is not None and show not in FORCES:
         raise InputError(f'A force map cannot show "{show}". {suggest(str(show), FORCES)}')
-    return plotter_of(scene_of(result, show or ("peak" if time is None else "force"), time))
+    return _plotter_of(
+        scene_of(result, show or ("peak" if time is None else "force"), time), off_screen
+    )
 
 
-def location_map(result: Result, *, force: str | None = None) -> pv.Plotter:
+def location_map(
+    result: Result, *, force: str | None = None, off_screen: bool = False
+) -> pv.Plotter:
     """The probability that a located force acted at each node, with its 95 % credible region.
 
     Args:
         result: An estimate whose force was searched for.
         force: The name of a located force. By default the strongest.
+        off_screen: Open no window, so that ``screenshot`` works at once.
     """
     require_result(result)
-    return plotter_of(location_scene(result, stage_of(result), force))
+    return _plotter_of(location_scene(result, stage_of(result), force), off_screen)
 
 
 def response_map(
@@ -63,6 +71,7 @@ def response_map(
     time: float | None = None,
     direction: Direction | None = None,
     uncertainty: bool = False,
+    off_screen: bool = False,
 ) -> pv.Plotter:
     """The deformed structure, coloured on one scale for the whole record.
 
@@ -72,24 +81,30 @@ def response_map(
         time: The instant to show, in seconds. By default that of the largest value.
         direction: The component, as for a sensor.
         uncertainty: Colour by the quantity's standard deviation at the least certain instant.
+        off_screen: Open no window, so that ``screenshot`` works at once.
     """
     require_result(result)
     scene = response_scene(result, stage_of(result), quantity, direction, uncertainty)
-    return plotter_of(at_time(scene, result, time))
+    return _plotter_of(at_time(scene, result, time), off_screen)
 
 
-def mode_map(model: ModalModel, mode: int = 1) -> pv.Plotter:
+def mode_map(model: ModalModel, mode: int = 1, *, off_screen: bool = False) -> pv.Plotter:
     """A mode shape.
 
     Args:
         model: A modal model.
         mode: The mode's number, from 1.
+        off_screen: Open no window, so that ``screenshot`` works at once.
     """
-    return plotter_of(mode_scene(model, mode))
+    return _plotter_of(mode_scene(model, mode), off_screen)
 
 
 def layout_map(
-    model: Model | Layout, sensors: Sequence[Sensor] = (), loads: Sequence[Load] = ()
+    model: Model | Layout,
+    sensors: Sequence[Sensor] = (),
+    loads: Sequence[Load] = (),
+    *,
+    off_screen: bool = False,
 ) -> pv.Plotter:
     """Sensors and loads, with their names and directions.
 
@@ -97,18 +112,21 @@ def layout_map(
         model: A structure or model, or a ``Layout``, which brings its own sensors and loads.
         sensors: The sensors to show.
         loads: The loads to show.
+        off_screen: Open no window, so that ``screenshot`` works at once.
     """
     layout = model if isinstance(model, Layout) else None
     if isinstance(model, Layout):
         model, sensors, loads = model.model, [*model.sensors, *sensors], [*model.loads, *loads]
-    return plotter_of(layout_scene(Stage(model, [*loads, *sensors]), sensors, loads, layout))
+    return _plotter_of(
+        layout_scene(Stage(model, [*loads, *sensors]), sensors, loads, layout), off_screen
+    )
 
 
-def plotter_of(scene: Scene) -> pv.Plotter:
-    """A plotter that opens a window if there is a display, and can save a picture in any case."""
+def _plotter_of(scene: Scene, off_screen: bool) -> pv.Plotter:
+    """Without a display the plotter is off screen in any case."""
     if opengl.back_end() is None:
         from matplotlib import pyplot
 
         opengl.warn_of_fallback()
         return Sketch(scene, SIZE, pyplot.figure()).figure
-    return Rendering(scene, off_screen=None if opengl.has_display() else True).plotter
+    return Rendering(scene, off_screen=off_screen or not opengl.has_display() or None).plotter

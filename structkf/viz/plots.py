@@ -11,16 +11,15 @@ from structkf._values import Array
 from structkf.errors import InputError, suggest
 from structkf.estimation.result import ForceHistory, Result
 from structkf.viz.axes import (
-    Reference,
     band,
     legend,
     log_scale,
-    references,
     say,
     styled,
     time_axis,
     trace,
 )
+from structkf.viz.checks import Reference, references, require_result
 from structkf.viz.style import BLUE, INK, RED, SERIES, STEEL, axis_label, scaled
 from structkf.viz.thinning import Span, acting, leading, within
 
@@ -82,8 +81,8 @@ def plot_spectra(
     forces, truth = acting(_chosen(result, names)), references(result, reference)
     ax, step = styled(ax), result.time[1] - result.time[0]
     f = np.fft.rfftfreq(len(result.time), step)
-    for force, colour in zip(forces, cycle(SERIES)):
-        trace(ax, f, _spectrum(force.values, step), force.name, color=colour)
+    for rank, (force, colour) in enumerate(zip(forces, cycle(SERIES))):
+        trace(ax, f, _spectrum(force.values, step), force.name, color=colour, zorder=3 - rank / 99)
     _draw_truth(ax, f, {name: _spectrum(u, step) for name, u in truth.items()})
     if not forces:
         say(ax, "No force stands out from the noise")
@@ -109,6 +108,7 @@ def plot_fit(
         span: The start and end, in seconds.
         ax: The axes to draw on.
     """
+    require_result(result)
     names = [channel.name for channel in result.sensors]
     if sensor is None and result.fits:
         sensor = max(result.fits, key=lambda fit: fit.misfit).name
@@ -142,6 +142,7 @@ def plot_virtual(
         span: The start and end, in seconds.
         ax: The axes to draw on.
     """
+    require_result(result)
     names = [history.sensor.name for history in result.virtual]
     history = result.virtual[_index(names, sensor, "virtual sensor")]
     stretch, ax = within(result.time, span), styled(ax)
@@ -177,9 +178,9 @@ def plot_comparison(
     x = time_axis(ax, time[stretch])
     peaks = [np.abs(u).max() for u in truth.values()] or [abs(f.peak) for f in shown.values()]
     size, factor = float(np.median(peaks or [0])), 1.0
-    for (method, force), colour in zip(shown.items(), cycle(SERIES)):
+    for rank, ((method, force), colour) in enumerate(zip(shown.items(), cycle(SERIES))):
         factor, label = axis_label(force.load, size)
-        trace(ax, x, force.values[stretch] * factor, method, color=colour, linewidth=1.1)
+        trace(ax, x, force.values[stretch] * factor, method, color=colour, zorder=3 - rank / 99)
         ax.set_ylabel(label)
     _draw_truth(ax, x, {name: u[stretch] * factor for name, u in truth.items()})
     if size:
@@ -189,6 +190,7 @@ def plot_comparison(
 
 
 def _chosen(result: Result, names: Sequence[str] | None) -> Sequence[ForceHistory]:
+    require_result(result)
     if names is None:
         return leading(result.forces, 0.02) or result.forces[:1]
     known, wanted = [f.name for f in result.forces], [names] if isinstance(names, str) else names

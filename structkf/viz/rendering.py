@@ -24,7 +24,8 @@ _FONT = str(Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf"))
 class Rendering:
     """A scene on a plotter. The lowest ``footer`` share of the window is left for a chart.
 
-    ``lettering`` enlarges the text, for a picture that will be shown small.
+    ``off_screen`` is left to PyVista where it is None. ``lettering`` enlarges the text, for a
+    picture that will be shown small.
     """
 
     def __init__(
@@ -42,6 +43,7 @@ class Rendering:
         theme.multi_samples = 4
         self.plotter = pv.Plotter(
             off_screen=off_screen,
+            notebook=False if off_screen is False else None,
             window_size=list(size),
             theme=theme,
             border=False,

@@ -10,6 +10,8 @@ from structkf.estimation.result import ForceHistory, Result
 
 Span = tuple[float, float]
 
+_MOST_SWINGS = 120
+
 
 def highest(values: Array, count: int) -> IndexArray:
     """The sample of the highest value in each of at most ``count`` equal stretches."""
@@ -50,10 +52,18 @@ def activity(forces: Sequence[ForceHistory], samples: int) -> Array:
 
 
 def eventful(forces: Sequence[ForceHistory], samples: int) -> slice:
-    """The stretch in which the forces act, with a margin. It is all of a record without any."""
+    """The stretch in which the forces act, with a margin. It is all of a record without any.
+
+    Of a force that swings too often to follow, it is the swings about the peak.
+    """
     busy = np.flatnonzero(activity(forces, samples) > 0.25)
     if not busy.size:
         return slice(0, samples)
+    first = acting(forces)[0]
+    swings = np.flatnonzero(np.diff(np.abs(first.values / first.peak) > 0.25))
+    if len(swings) > _MOST_SWINGS:
+        half = max(int(np.median(swings[2:] - swings[:-2])) * 6, 100)
+        return slice(max(first.peak_index - half, 0), min(first.peak_index + half, samples))
     margin = max(int(busy[-1] - busy[0]), 8)
     return slice(max(int(busy[0]) - margin, 0), min(int(busy[-1]) + 2 * margin, samples))
 

@@ -39,7 +39,7 @@ def view(
             "--png, --gif or --mp4 on the command line, or with viz.save."
         )
     if scene.stretch is None:
-        plotter = Rendering(scene, off_screen=None).plotter
+        plotter = Rendering(scene, off_screen=False).plotter
     else:
         plotter = Viewer(scene, result, scene.stretch).plotter
     plotter.show()
@@ -53,7 +53,7 @@ class Viewer(Timeline):
         self._stretches = [stretch, slice(0, len(result.time))]
         if not stretch.start <= scene.sample < stretch.stop:
             self._stretches.reverse()
-        super().__init__(scene, result, self._stretches[0], WINDOW, off_screen=None)
+        super().__init__(scene, result, self._stretches[0], WINDOW, off_screen=False)
         self._playing, plotter = False, self.plotter
         plotter.renderers[0].AddViewProp(self.text(_HELP, 0.977, 0.955, 15, MUTED, "right"))
         # The whole history is the slider. VTK takes a drag on it for a turn of its camera.

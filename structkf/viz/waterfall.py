@@ -11,7 +11,9 @@ from structkf.estimation.result import History, Result
 from structkf.estimation.virtual import virtual_sensor
 from structkf.modal.model import ModalModel
 from structkf.viz.axes import styled, time_axis
-from structkf.viz.style import SIGNED, axis_label, literal, place, short
+from structkf.viz.checks import require_result
+from structkf.viz.places import where
+from structkf.viz.style import SIGNED, axis_label, literal, short
 from structkf.viz.thinning import Span, highest, within
 
 _COLUMNS, _ROWS = 400, 80
@@ -28,6 +30,7 @@ def plot_waterfall(
         span: The start and end, in seconds.
         ax: The axes to draw on.
     """
+    require_result(result)
     stretch = within(result.time, span)
 
     def thinned(history: History) -> Array:
@@ -62,7 +65,8 @@ def plot_waterfall(
     if quantity == "force":
         step = len(forces) // 13 + 1
         ticks = range(forces.index(result.forces[0]) % step, len(forces), step)
-        names = [f"{short(forces[i].name)}  {place(forces[i].at)}".strip() for i in ticks]
+        parts = [(short(forces[i].name), where(result.model, forces[i].load)) for i in ticks]
+        names = [", ".join(filter(None, part)) for part in parts]
         ax.set_yticks(ticks, [literal(name, 32) for name in names])
     elif isinstance(result.model, ModalModel) and result.model.body.continuous:
         ax.set_ylabel("x (m)")

@@ -28,7 +28,9 @@ def headline(result: Result) -> str:
     said = f"{first.name}: {amount(first.peak, first.load.si_unit)}"
     if at:
         said += f" {'at' if first.at is not None else 'on'} {at}"
-    return f"{said}, t = {_peak_time(first)}" + (f", and {others} more" if others else "")
+    return f"{said}, t = {_peak_time(first)}" + (
+        f", and {others} more load{'s' * (others > 1)}" if others else ""
+    )
 
 
 def cards(result: Result, truth: Mapping[str, Array]) -> list[Card]:

@@ -13,6 +13,7 @@ import jinja2
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 from PIL import Image
 
 from structkf._version import __version__
@@ -82,8 +83,9 @@ def plot(draw: Callable[..., Axes], caption: str) -> Block:
 
     def make() -> Block:
         with matplotlib.rc_context(_SVG):
-            figure, file = Figure((5.6, 3.4), layout="constrained"), io.BytesIO()
+            figure, file = Figure((5.6, 3.4)), io.BytesIO()
             draw(ax=figure.subplots())
+            TightLayoutEngine(pad=0.4).execute(figure)  # once: a figure's own engine draws it twice
             figure.savefig(file, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
         return Block("image", _address("svg+xml", file), caption)
 

@@ -10,14 +10,13 @@ from structkf.estimation.result import Result
 from structkf.placement.feasibility import Feasibility, percent
 from structkf.placement.layout import Layout
 from structkf.statespace.build import Model
-from structkf.viz.axes import Reference, references
+from structkf.viz.checks import Reference, references, require_result
 from structkf.viz.design_plots import plot_layout_errors, plot_tuning, plot_visibility, plot_zeros
 from structkf.viz.geometry.stage import Stage
 from structkf.viz.pages import answer
 from structkf.viz.pages.blocks import Block, Card, Page, attempt, plot, rendered, table
 from structkf.viz.pages.player import player_data
 from structkf.viz.plots import plot_comparison, plot_fit, plot_forces, plot_spectra, plot_virtual
-from structkf.viz.scenes.choosing import require_result
 from structkf.viz.scenes.forces import force_scene, stage_of
 from structkf.viz.scenes.layout import layout_scene
 from structkf.viz.scenes.location import location_scene
@@ -244,13 +243,10 @@ def _layout_page(
 
 
 def _close_up(result: Result) -> Span | None:
-    """The span of the event, or else that about the peak of a record too long to read."""
+    """The span of the event, if it is a small part of the record."""
     samples, stretch = len(result.time), eventful(result.forces, len(result.time))
     if stretch.stop - stretch.start > samples / 2:
-        if samples < 2000 or not result.forces:
-            return None
-        peak = result.forces[0].peak_index
-        stretch = slice(max(peak - 200, 0), min(peak + 200, samples))
+        return None
     return result.time[stretch.start], result.time[stretch.stop - 1]
 
 

@@ -6,6 +6,7 @@ from typing import cast
 from structkf.channels import Direction, Quantity
 from structkf.errors import InputError, suggest
 from structkf.estimation.result import Result
+from structkf.viz.checks import require_result
 from structkf.viz.scenes.forces import force_scene, stage_of
 from structkf.viz.scenes.layout import layout_scene
 from structkf.viz.scenes.location import location_scene
@@ -16,12 +17,6 @@ from structkf.viz.thinning import sample_at
 FORCES = ("force", "peak", "impulse")
 _QUANTITIES = ("displacement", "velocity", "acceleration", "strain", "stress")
 _SHOWS = (*FORCES, "location", "sensors", "motion", *_QUANTITIES, "uncertainty")
-
-
-def require_result(result: object) -> None:
-    """Refuse anything but a result."""
-    if not isinstance(result, Result):
-        raise InputError(f"This picture needs an estimate's Result, not a {type(result).__name__}.")
 
 
 def scene_of(

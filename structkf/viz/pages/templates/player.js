@@ -179,7 +179,8 @@
       });
       const [x, y] = ends.reduce((top, end) => (end[1] < top[1] ? end : top));
       const text = `${load.name}  ${digits(share * load.limit)} ${load.unit}`;
-      if (load.colour && Math.abs(share) > 0.03) write(text, x, y - 8 * ratio, INK);
+      if (Math.abs(share) > (load === loads[0] ? 0.03 : load.colour ? 0.3 : 1))
+        write(text, x, y - 8 * ratio, INK);
     }
   }
 

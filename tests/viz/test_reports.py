@@ -1,0 +1,195 @@
+import base64
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+from functools import cache
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+import structkf as skf
+from structkf.viz.pages import answer, blocks
+from structkf.viz.pages.player import player_data
+from structkf.viz.scenes.forces import stage_of
+from tests.viz import examples
+
+MARKUP = '</script><b id="x">$\\a$ 锤\x01'
+CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
+
+# Added to the page: looks at it as a reader would, moves the slider, and tells the outer page.
+INSPECTION = """<script>addEventListener("load", () => {
+  const [view, slider] = ["view", "slider"].map((id) => document.getElementById(id));
+  const look = () => {
+    const p = view.getContext("2d").getImageData(0, 0, view.width, view.height).data;
+    let blue = 0, drawn = 0;
+    for (let i = 0; i < p.length; i += 4) {
+      drawn += p[i + 3] > 0;
+      blue += p[i + 2] - p[i] > 70 && p[i + 2] - p[i + 1] > 40;
+    }
+    return { blue, drawn: drawn / (p.length / 4), now: document.getElementById("now").value };
+  };
+  const peak = look();
+  slider.value = 0;
+  slider.dispatchEvent(new Event("input"));
+  parent.postMessage({
+    peak, start: look(), width: innerWidth, content: document.documentElement.scrollWidth,
+    broken: [...document.images].filter((image) => !image.naturalWidth).length,
+    fetched: performance.getEntriesByType("resource").length,
+    injected: document.getElementById("x") !== null,
+    heading: document.querySelector("h1").textContent,
+  }, "*");
+});</script>"""
+FRAMES = """<pre id="seen"></pre>
+<script>onmessage = (event) => seen.append(JSON.stringify(event.data) + "\\n");</script>
+<iframe src="report.html" width="1280"></iframe><iframe src="report.html" width="360"></iframe>"""
+
+
+def words(page):
+    text = re.sub(r"<(script|style).*?</\1>|<[^>]*>", " ", page, flags=re.S)
+    return " ".join(html.unescape(text).split())
+
+
+def unpacked(text, kind):
+    return np.frombuffer(base64.b64decode(text), kind)
+
+
+@cache
+def marked_up_page():
+    result = examples.plate()
+    force = replace(result.forces[0], load=replace(result.forces[0].load, name=MARKUP))
+    result = replace(
+        result, forces=[force], warnings=[MARKUP], choices=[MARKUP], settings={MARKUP: MARKUP}
+    )
+    check = skf.check_layout(result.model, result.sensors, [force.load], examples.RATE)
+    return skf.viz.report(
+        result, check=check, reference=examples.pulse(-100), title=MARKUP + "\udcff"
+    )
+
+
+def test_the_report_opens_with_the_answer_and_goes_on_in_order():
+    text = words(marked_up_page())
+    parts = [
+        "Where (0.125, 0.205) m 95 % within 29 mm",
+        "When 25.0 ms",
+        "How large -120 N",
+        "How sure ± 0.98 N",
+        "reference +20.0 %",
+        "Warning:",
+        "Force map Histories Fit Layout check Settings",
+    ]
+    places = [text.index(part) for part in parts]
+    assert places == sorted(places)
+    assert "could not be drawn" not in text
+
+
+def test_the_page_names_nothing_outside_itself_and_users_text_stays_text():
+    page = marked_up_page()
+    assert all(a.startswith(("data:", "#")) for a in re.findall(r'(?:src|href)="([^"]*)', page))
+    assert "<b id=" not in page
+    page.encode()
+    plots = [base64.b64decode(svg) for svg in re.findall(r'svg\+xml;base64,([^"]*)', page)]
+    assert '</script><b id="x">$\\a$' in "".join(ElementTree.fromstring(plots[0]).itertext())
+
+
+@pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium")
+def test_in_a_browser_the_slider_works_and_the_page_fits_a_desktop_and_a_phone(tmp_path):
+    (tmp_path / "report.html").write_text(marked_up_page() + INSPECTION, encoding="utf-8")
+    (tmp_path / "frames.html").write_text(FRAMES)
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync --hide-scrollbars --enable-logging=stderr"
+    flags += " --virtual-time-budget=5000 --dump-dom"
+    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = [CHROMIUM, *flags.split(), f"--user-data-dir={tmp_path / 'profile'}"]
+    address = (tmp_path / "frames.html").as_uri()
+    done = subprocess.run([*command, address], capture_output=True, encoding="utf-8", timeout=180)
+    assert not re.search("Uncaught|Content Security Policy", done.stderr)
+    seen = html.unescape(re.search(r'<pre id="seen">(.*?)</pre>', done.stdout, re.S)[1])
+    views = [json.loads(line) for line in seen.splitlines()]
+    assert sorted(view["width"] for view in views) == [360, 1280]
+    for view in views:
+        assert view["content"] <= view["width"]
+        assert (view["broken"], view["fetched"], view["injected"]) == (0, 0, False)
+        assert view["heading"].startswith(MARKUP)
+        assert view["peak"]["now"] == "t = 25.0 ms" != view["start"]["now"]
+        assert view["peak"]["blue"] > 50
+        assert view["start"]["blue"] == 0
+        assert view["start"]["drawn"] > 0.15
+
+
+def test_the_sliders_shapes_add_up_to_the_motion_of_the_structure():
+    result = examples.slender_beam()
+    stage = stage_of(result)
+    data = player_data(result, stage)
+    assert len(data["times"]) == 400
+    amounts = unpacked(data["motion"]["amounts"], "<f4").reshape(400, -1)
+    shapes = unpacked(data["motion"]["shapes"], "i1").reshape(amounts.shape[1], -1, 3)
+    body = result.model.body
+    nodal = result.motion.displacement @ result.model.shapes_at(body.coordinates).T
+    true = nodal @ stage.skin.weights.T / np.abs(nodal).max()
+    np.testing.assert_allclose(amounts @ (shapes @ data["upward"]), true, atol=0.02)
+
+
+@pytest.mark.parametrize("name", ["slender", "shaft", "meshless", "measured", "quiet"])
+def test_every_kind_of_result_gets_all_its_pictures(name):
+    text = words(skf.viz.report(examples.ALL[name]()))
+    assert "could not be drawn" not in text
+    assert ("No force stands out" in text) == (name == "quiet")
+
+
+@pytest.mark.parametrize(
+    ("name", "headline"),
+    [
+        ("slender", "p7: 15 N at 1 m, t = 25.0 ms, and 1 more load"),
+        ("chain", "hit: 20 N at mass 4, t = 25.0 ms"),
+        ("meshless", "hit: 50 N at node 13, t = 25.0 ms"),
+        ("wireframe", "hit: 50 N at 10Z-, t = 25.0 ms"),
+        ("measured", "hammer: 80 N, t = 25.0 ms"),
+    ],
+)
+def test_the_headline_names_a_place_as_its_model_does(name, headline):
+    assert answer.headline(examples.ALL[name]()) == headline
+
+
+def test_pictures_that_fail_become_notes_and_the_answer_stands(monkeypatch):
+    def fail(*_, **__):
+        raise MemoryError("no room")
+
+    monkeypatch.setattr(blocks, "picture", fail)
+    monkeypatch.setattr(blocks, "Figure", fail)
+    text = words(skf.viz.report(examples.chain()))
+    assert "hit: 20 N at mass 4" in text
+    assert text.count("could not be drawn: no room") == 7
+
+
+def test_the_reports_of_a_layout_give_its_verdict_and_its_case_file_lines():
+    result = examples.chain()
+    loads = [result.forces[0].load]
+    layout = skf.place_sensors(result.model, 2, loads=loads, sample_rate=examples.RATE)
+    placed = words(skf.viz.layout_report(layout))
+    assert " ".join(layout.to_toml().split()) in placed
+    check = skf.check_layout(result.model, result.sensors, sample_rate=examples.RATE)
+    checked = words(skf.viz.check_report(result.model, result.sensors, [], check))
+    assert check.verdict in checked
+    assert "could not be drawn" not in placed + checked
+
+
+def test_the_comparison_names_the_best_method_and_those_that_failed():
+    good = examples.measured()
+    weak = replace(good, forces=[replace(good.forces[0], values=examples.pulse(60))])
+    comparison = skf.Comparison(
+        results={"dkf": weak, "akf": good},
+        failures={"gdf": "It needs more sensors."},
+        seconds={"dkf": 0.1, "akf": 0.2},
+        reference={"hammer": examples.pulse(80)},
+    )
+    text = words(skf.viz.comparison_report(comparison))
+    assert "akf comes nearest" in text
+    assert "dkf hammer 60 N 25.0 ms 7 % 25 % -25 %" in text
+    assert "gdf gave no estimate. It needs more sensors." in text
+    assert "could not be drawn" not in text
+    assert "No method gave" in skf.viz.comparison_report(replace(comparison, results={}))
