@@ -1,9 +1,10 @@
 """Draws the pictures in this folder. Run ``python docs/images/make.py``.
 
-A hammer hit on the plate with a hole is simulated with twice the modes that the estimate uses, and
-is then located from five accelerometers.
+A hammer hit on the plate with a hole is simulated on a finer mesh and with twice the modes that the
+estimate uses, and is then located from five accelerometers.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 import structkf as skf
@@ -18,7 +19,7 @@ sensors = [skf.Accelerometer(f"a{i}", at) for i, at in enumerate(places, 1)]
 hit = {
     skf.Force("hammer", (0.135, 0.185), direction="z"): skf.Hammer(peak=-120, time=0.02, width=2e-3)
 }
-truth = skf.modal_model(plate, count=60, damping=0.01)
+truth = skf.modal_model(replace(plate, refine=True), count=60, damping=0.01)
 record = skf.simulate(truth, sensors, hit, sample_rate=8192, duration=0.25, snr=25)
 
 result = skf.estimate(skf.modal_model(plate, count=30, damping=0.01), sensors, record)

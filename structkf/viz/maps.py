@@ -114,9 +114,10 @@ def layout_map(
         loads: The loads to show.
         off_screen: Open no window, so that ``screenshot`` works at once.
     """
-    layout = model if isinstance(model, Layout) else None
+    layout = None
     if isinstance(model, Layout):
-        model, sensors, loads = model.model, [*model.sensors, *sensors], [*model.loads, *loads]
+        layout, sensors, loads = model, [*model.sensors, *sensors], [*model.loads, *loads]
+        model = layout.model
     return _plotter_of(
         layout_scene(Stage(model, [*loads, *sensors]), sensors, loads, layout), off_screen
     )

@@ -7,8 +7,9 @@ from structkf.estimation.result import Location
 from structkf.fem.chain import Chain
 from structkf.fem.nodal import NodalBody
 from structkf.modal.model import ModalModel
+from structkf.placement.feasibility import percent
 from structkf.statespace.build import Model
-from structkf.viz.style import place
+from structkf.viz.style import amount, place
 
 
 def where(model: Model, channel: Channel) -> str:
@@ -33,7 +34,12 @@ def where(model: Model, channel: Channel) -> str:
     return f"node {place(at)}" if numbered else f"{place(at)} m"
 
 
-def reach(location: Location) -> float:
-    """The longest half-axis of the ellipse that holds 95 % of the Gaussian about the point."""
+def certainty(model: Model, location: Location) -> str:
+    """How sure a located place is. The distance is the longest half-axis of the 95 % ellipse."""
+    if count := len(location.alternatives):
+        return f"{count + 1} places fit the record about as well"
+    if isinstance(model, ModalModel) and not model.body.continuous:
+        return f"probability {percent(location.probability.max())}"
     chi_square = (3.841, 5.991, 7.815)[len(location.covariance) - 1]
-    return float(np.sqrt(chi_square * max(np.linalg.eigvalsh(location.covariance)[-1], 0)))
+    variance = max(np.linalg.eigvalsh(location.covariance)[-1], 0)
+    return f"95 % within {amount(np.sqrt(chi_square * variance), 'm', 2)}"

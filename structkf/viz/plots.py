@@ -57,7 +57,10 @@ def plot_forces(
         if rank < 3:
             band(ax, x, force, stretch, factor, colour)
     _draw_truth(ax, x, {name: u[stretch] * factor for name, u in truth.items()})
-    if not acting(result.forces):
+    if peaks := [abs(force.peak) for force in acting(forces)]:
+        # A filter's band can start out enormous.
+        _confine(ax, 3 * factor * max(*peaks, 0, *(np.abs(u).max() for u in truth.values())))
+    elif not acting(result.forces):
         say(ax, "No force stands out from the noise")
     legend(ax)
     return ax
@@ -184,7 +187,7 @@ def plot_comparison(
         ax.set_ylabel(label)
     _draw_truth(ax, x, {name: u[stretch] * factor for name, u in truth.items()})
     if size:
-        ax.set_ylim(*np.clip(ax.get_ylim(), -1.6 * size * factor, 1.6 * size * factor))
+        _confine(ax, 1.6 * size * factor)
     legend(ax)
     return ax
 
@@ -212,6 +215,12 @@ def _draw_truth(ax: Axes, x: Array, truth: Mapping[str, Array]) -> None:
     for rank, values in enumerate(truth.values()):
         name = "" if rank else "reference"
         trace(ax, x, values, name, color=INK, linewidth=1, linestyle=(0, (4, 2)), zorder=4)
+
+
+def _confine(ax: Axes, limit: float) -> None:
+    low, high = ax.dataLim.intervaly
+    if max(-low, high) > limit:
+        ax.set_ylim(max(min(low, 0) - limit / 20, -limit), min(max(high, 0) + limit / 20, limit))
 
 
 def _spectrum(values: Array, step: float) -> Array:

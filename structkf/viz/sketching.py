@@ -36,7 +36,8 @@ class Sketch:
             figure.text(0.977, 0.815, scale.label, size=14, color=INK, ha="right")
         flat = scene.stage.view[:2].T
         for dots in scene.dots:
-            axes.scatter(*(dots.points @ flat).T, s=(0.8 * dots.size) ** 2, c=dots.colour, zorder=4)
+            across, up = (dots.points @ flat).T
+            axes.scatter(across, up, s=(0.8 * dots.size) ** 2, c=dots.colour, zorder=4)
         if len(scene.contour):
             axes.add_collection(LineCollection(list(scene.contour @ flat), colors=scene.key[0][1]))
         figure.text(0.023, 0.94, literal(scene.title), size=21, color=INK)
@@ -93,5 +94,5 @@ class Sketch:
         shapes = np.vstack([faces, lines + np.array([0, 0, 0.01 * stage.size])])
         order = np.argsort(shapes[..., 2].mean(axis=1))
         return PolyCollection(
-            shapes[order, :, :2], facecolors=shades[order], edgecolors="face", linewidths=0.7
+            list(shapes[order, :, :2]), facecolors=shades[order], edgecolors="face", linewidths=0.7
         )

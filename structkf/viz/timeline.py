@@ -45,7 +45,7 @@ class Timeline(Rendering):
             _line([_LEFT, _RIGHT], y, FAINT, width) for y, width in ((height(0), 1), (_TRACK, 5))
         ]
         for k in np.linspace(stretch.start, stretch.stop - 1, 5).round().astype(int):
-            text = instant(time[k], time[1] - time[0])
+            text = instant(float(time[k]), time[1] - time[0])
             actors.append(self.text(text, float(self._across(k)), 0.09, 16, MUTED, "center"))
         for j, force in reversed(list(enumerate(forces))):
             kept = stretch.start + extremes(force.values[stretch])

@@ -144,3 +144,10 @@ def test_amounts_and_instants_read_as_an_engineer_writes_them():
 def test_a_plot_that_cannot_be_is_refused_with_the_reason(draw, message):
     with pytest.raises(skf.InputError, match=message):
         draw()
+
+
+def test_a_band_that_starts_out_enormous_does_not_flatten_the_force(ax):
+    result = examples.measured()
+    force = replace(result.forces[0], std=np.append(1e9, np.ones(399)))
+    low, high = skf.viz.plot_forces(replace(result, forces=[force]), ax=ax).get_ylim()
+    assert -300 < low < 0 < 80 < high < 300

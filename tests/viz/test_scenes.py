@@ -129,3 +129,13 @@ def test_labels_at_one_place_are_moved_apart():
 def test_a_picture_that_cannot_be_is_refused_with_the_reason(draw, message):
     with pytest.raises(skf.InputError, match=message):
         draw()
+
+
+def test_a_doubtful_place_claims_no_radius_and_its_warning_is_in_the_caption():
+    result = examples.plate()
+    location = examples.located(result.model.body, examples.HIT, 0.01, [(0.36, 0.2)])
+    result = replace(result, forces=[replace(result.forces[0], location=location)], warnings=["?"])
+    scene = scene_of(result, "location")
+    assert scene.first.subtitle == "2 places fit the record about as well"
+    assert "or here" in [label.text for label in scene.first.labels]
+    assert "1 warning" in scene.caption

@@ -52,15 +52,17 @@ def chain_skin(chain: Chain) -> Skin:
     moving = (numbers >= 1) & (numbers <= len(masses))
     halves = np.zeros(len(x))
     halves[moving] = 0.2 * pitch * np.maximum(np.cbrt(masses / masses.max()), 0.5)
+    least = x[-1] / 100  # the masses of a long chain become slabs, or they would vanish
     nodes, parts = eye_array(len(x), format="csr"), []
     for i, half in enumerate(halves):
         if moving[i]:
-            cube = _bar(x[i] + np.array([-half, half]), SQUARE * half, nodes[[i, i]])
-            parts.append(cube.outlined())
+            outline = SQUARE * max(half, least)
+            cube = _bar(x[i] + np.array([-half, half]), outline, nodes[[i, i]])
+            parts.append(cube.outlined() if half > least / 2 else cube)
         else:
             faces = x[i] + np.array([0, 0.08 * pitch]) * (1 if i else -1)
-            parts.append(_wall(faces, np.full(2, 0.42 * pitch), len(x)))
-    turns, corners = (5, 6) if len(x) <= 20 else (2, 3)
+            parts.append(_wall(faces, np.full(2, max(0.42 * pitch, 2 * least)), len(x)))
+    turns, corners = (5, 6) if len(x) <= 20 else (2, 3) if len(x) <= 100 else (0, 3)
     s = np.linspace(0, 1, 2 * corners * (turns + 2))
     radius = 0.09 * pitch * np.clip(8 * np.minimum(s, 1 - s) - 0.5, 0, 1)
     angle = 2 * np.pi * (turns + 1) * s

@@ -67,7 +67,7 @@ class Stage:
             self.skin = chain_skin(self.body)
             self.caption = "Motion is drawn across the chain"
         else:
-            bead = min(self.size / 30, 0.3 * self._spacing) if self.discrete else 0.0
+            bead = float(np.clip(0.3 * self._spacing, self.size / 250, self.size / 30))
             self.skin = mesh_skin(mesh, bead)
         if isinstance(self.body, Plate):
             self.caption = _spans(self.body.coordinates)
@@ -162,6 +162,9 @@ class Stage:
 
         A point load gets a Gaussian spot that is just wide enough to see.
         """
+        if self.body is not None and isinstance(box := getattr(load, "region", None), tuple):
+            inside = _within(self.skin.weights @ self.body.coordinates, box)
+            return (inside & ~self.skin.fixed).astype(float)
         if (loaded := self._loaded(load)) is not None:
             return self.skin.weights @ loaded.astype(float)
         width = 0.15 * self._spacing if self.discrete else 0.035 * self.size
@@ -191,9 +194,7 @@ class Stage:
             return np.ones(len(points), dtype=bool)
         if isinstance(region, str):
             return group_nodes(self.body.mesh, region)
-        low, high = np.reshape(region, (2, -1))
-        outside = np.linalg.norm(points - np.clip(points, low, high), axis=1)
-        return outside <= outside.min() + 1e-9 * self.size
+        return _within(points, region)
 
     @cached_property
     def _anchors(self) -> Array:
@@ -214,6 +215,13 @@ class Stage:
         distinct = np.unique(self.nodes, axis=0)
         gaps = KDTree(distinct).query(distinct[:: len(distinct) // 1000 + 1], 2)[0][:, 1]
         return min(float(np.median(gaps)), self.size)
+
+
+def _within(points: Array, box: Sequence[float]) -> Mask:
+    """The points in a box of lows and then highs, or if there are none the nearest."""
+    low, high = np.reshape(box, (2, -1))
+    outside = np.linalg.norm(points - np.clip(points, low, high), axis=1)
+    return outside <= outside.min() + 1e-9 * np.ptp(points)
 
 
 def _in_rows(count: int) -> Array:

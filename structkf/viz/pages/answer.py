@@ -9,12 +9,11 @@ from structkf._values import Array
 from structkf.channels import Channel
 from structkf.estimation.result import ForceHistory, History, Result, SensorFit
 from structkf.filters import metrics
-from structkf.modal.model import ModalModel
 from structkf.placement.feasibility import percent
 from structkf.statespace.build import Model
 from structkf.viz.axes import BAND
 from structkf.viz.pages.blocks import Block, Card, table
-from structkf.viz.places import reach, where
+from structkf.viz.places import certainty, where
 from structkf.viz.style import amount, instant, number, place
 from structkf.viz.thinning import acting
 
@@ -99,11 +98,7 @@ def settings_table(result: Result) -> Block:
 def _how_placed(result: Result, force: ForceHistory) -> str:
     if (location := force.location) is None:
         return "as given" if len(result.forces) == 1 else f"strongest of {len(result.forces)} loads"
-    if count := len(location.alternatives):
-        return f"or at {count} other place{'s' * (count > 1)}: see the map"
-    if isinstance(result.model, ModalModel) and not result.model.body.continuous:
-        return f"probability {percent(location.probability.max())}"
-    return f"95 % within {amount(reach(location), 'm', 2)}"
+    return certainty(result.model, location)
 
 
 def _peak_time(history: History) -> str:

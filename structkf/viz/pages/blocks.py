@@ -22,7 +22,12 @@ from structkf.viz.saving import picture
 from structkf.viz.scenes.scene import Scene
 
 # Text stays text, so the browser sets it in any script, and equal reports are equal files.
-_SVG = {"svg.fonttype": "none", "svg.hashsalt": "structkf", "font.size": 10.5, "text.usetex": False}
+_SVG: Any = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "structkf",
+    "font.size": 10.5,
+    "text.usetex": False,
+}
 
 
 @dataclass(frozen=True)

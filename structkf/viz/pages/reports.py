@@ -221,15 +221,8 @@ def _layout_page(
         worst = percent(errors.relative_hit_error.max())
         cards.append(Card("Error of a hit", worst, "at best, from the sensors' noise alone"))
     if errors.location_std is not None:
-        cards.append(
-            Card(
-                "Error of its place",
-                amount(errors.location_std, errors.location_unit, 2)
-                if errors.location_unit == "m"
-                else f"{number(errors.location_std, 2)} {errors.location_unit}",
-                "the median over the structure",
-            )
-        )
+        distance = amount(errors.location_std, errors.location_unit, 2)
+        cards.append(Card("Error of its place", distance, "the median over the structure"))
     cards.append(Card("Inverse", check.stability, "it drifts" if check.drifts else "no drift"))
     picture = rendered(
         lambda: layout_scene(Stage(model, [*loads, *sensors]), sensors, loads, layout),

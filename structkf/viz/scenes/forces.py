@@ -11,6 +11,7 @@ from structkf._values import Array
 from structkf.channels import Load, Moment
 from structkf.estimation.result import ForceHistory, Result
 from structkf.viz.geometry.stage import Stage
+from structkf.viz.places import where
 from structkf.viz.scenes.layout import sensor_marks
 from structkf.viz.scenes.scene import ARROW_LENGTH, Arrows, Dots, Frame, Label, Scale, Scene
 from structkf.viz.style import GREEN, MUTED, amount, instant, short
@@ -112,6 +113,12 @@ def when(result: Result, sample: int) -> str:
     return f"t = {instant(result.time[sample], result.time[1] - result.time[0])}"
 
 
+def doubts(result: Result) -> str:
+    """A reminder for a picture that may travel without its report."""
+    count = len(result.warnings)
+    return f"the estimate has {count} warning{'s' * (count > 1)}" if count else ""
+
+
 def force_scene(result: Result, stage: Stage, show: str) -> Scene:
     """``show`` is ``"force"``, ``"peak"`` or ``"impulse"``."""
     forces = acting(result.forces)
@@ -127,6 +134,8 @@ def force_scene(result: Result, stage: Stage, show: str) -> Scene:
         subtitle = when(result, forces[0].peak_index)
         if len(acting(forces, 0.1)) > 1:
             subtitle = f"each at its own time, and {short(forces[0].name)} at {subtitle}"
+        elif forces[0].location:
+            subtitle = f"located at {where(result.model, forces[0].load)}, {subtitle}"
     sensors = sensor_marks(stage, result.sensors, directed=False)
 
     def frame(sample: int) -> Frame:
@@ -154,4 +163,5 @@ def force_scene(result: Result, stage: Stage, show: str) -> Scene:
         dots=dots,
         key=key,
         reach=loading.reach,
+        note=doubts(result),
     )

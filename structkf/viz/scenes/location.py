@@ -7,10 +7,11 @@ from structkf.channels import Force
 from structkf.errors import InputError, suggest
 from structkf.estimation.result import Location, Result
 from structkf.viz.geometry.stage import Stage
-from structkf.viz.places import reach, where
+from structkf.viz.places import certainty, where
+from structkf.viz.scenes.forces import doubts
 from structkf.viz.scenes.layout import sensor_marks
 from structkf.viz.scenes.scene import Arrows, Dots, Frame, Label, Scale, Scene
-from structkf.viz.style import BLUE, GREEN, INK, MUTED, amount, short
+from structkf.viz.style import BLUE, GREEN, INK, MUTED, short
 
 
 def location_scene(result: Result, stage: Stage, name: str | None = None) -> Scene:
@@ -36,7 +37,7 @@ def location_scene(result: Result, stage: Stage, name: str | None = None) -> Sce
         values=stage.skin.values(100 * location.probability),
         arrows=[Arrows(heads, points, heads=0, weight=0.25)],
         labels=[*labels, *sensors.labels],
-        subtitle="" if stage.discrete else f"95 % within {amount(reach(location), 'm', 2)}",
+        subtitle=certainty(result.model, location),
     )
     dots = [*sensors.dots, Dots(heads, INK, 7)]
     if stage.discrete:
@@ -48,6 +49,7 @@ def location_scene(result: Result, stage: Stage, name: str | None = None) -> Sce
         scale=Scale("Probability by node", "%", 100 * location.probability.max(), signed=False),
         dots=dots,
         key=[("95 % region", BLUE), ("sensor", GREEN)],
+        note=doubts(result),
         contour=np.empty((0, 2, 3)) if stage.discrete else _border(stage, location),
     )
 
