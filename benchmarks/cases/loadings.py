@@ -32,6 +32,22 @@ def plate_trial(signal, seed=0, *, sensors=ACCELEROMETERS, loads=(FORCE,), error
     return simulated(real, pinned_plate(30), list(sensors), list(loads), signals, **options)
 
 
+def random_trial(kind, seed):
+    """A hit, sine or random force, with its size, place, sensors, noise and model error drawn."""
+    rng = np.random.default_rng([seed, 9])
+    size = 10 ** rng.uniform(-1, 3)
+    signal = {
+        "hit": Hammer(peak=size, time=rng.uniform(0.02, 0.1), width=rng.uniform(1e-3, 4e-3)),
+        "sine": Sine(amplitude=size, frequency=rng.uniform(60, 600), start=0.01),
+        "random": Noise(rms=size, bandwidth=rng.uniform(200, 600), seed=seed),
+    }[kind]
+    at, *points = rng.uniform((0.04, 0.04), (0.38, 0.32), (rng.integers(4, 7), 2))
+    sensors = [Accelerometer(f"a{i}", point) for i, point in enumerate(points)]
+    sensors += [StrainGauge("s", (0.2, 0.15))] * rng.integers(2)
+    conditions = {"snr": rng.uniform(15, 35), "error": rng.choice([0, 0.005]), "duration": 0.2}
+    return plate_trial(signal, seed, sensors=sensors, loads=[Force("f", at)], **conditions)
+
+
 def together(*signals):
     return lambda time: sum(signal(time) for signal in signals)
 

@@ -14,6 +14,7 @@ from structkf.estimation.latent.priors import Prior
 from structkf.estimation.result import ForceHistory, Result
 from structkf.estimation.virtual import histories, modal_motion_of
 from structkf.modal.measured import MeasuredModel
+from structkf.modal.model import ModalModel
 from structkf.record import Record
 from structkf.statespace.build import Discretization, Model, state_space
 
@@ -49,6 +50,9 @@ def estimate_auto(
     smoother = LatentForceSmoother(
         system, prior=prior, band_limited=discretization == "foh", quick=quick
     )
+    if isinstance(model, ModalModel):
+        body = model.body
+        smoother = replace(smoother, truncated=body.continuous or model.mode_count < body.dof_count)
     if isinstance(model, MeasuredModel):
         top = max(transfer.band[1] for transfer in model.transfers)
         error = float(np.mean([transfer.errors for transfer in model.transfers]))

@@ -106,7 +106,7 @@ def _model(analysis: Analysis, settings: dict[str, Any]) -> Iterator[str]:
             f"{100 * change.max():.2g} %, and their damping."
         )
     if analysis.solution.hypothesis.blocks.modes.flexibility.any():
-        yield "The record shows modes above those of the model. Their static share was fitted."
+        yield "The static share of the modes above the model's was fitted, and widens the bands."
     if settings["model_misfit"] > 0.01:
         yield (
             f"Beyond the noise, the model misses {100 * settings['model_misfit']:.2g} % of the "

@@ -18,6 +18,12 @@ def derivative(values: Array, order: int) -> Array:
     return np.gradient(values, axis=0) if order == 1 else values
 
 
+def onto(M: Array, basis: Array) -> Array:
+    """Columns for ``[x; u]`` as columns for ``[x; amplitudes]``."""
+    n = M.shape[-1] - len(basis)
+    return np.concatenate([M[..., :n], M[..., n:] @ basis], axis=-1)
+
+
 def block_outputs(modes: Modes, length: int) -> Array:
     """The (length, outputs, states + inputs * length) map from ``[x; u]`` to a block's outputs.
 
@@ -29,9 +35,6 @@ def block_outputs(modes: Modes, length: int) -> Array:
     latest_first = np.pad(impulse[length - 1 :: -1], ((0, length - 1), (0, 0), (0, 0)))
     forced = sliding_window_view(latest_first, length, axis=0)[::-1].copy()
     forced += modes.curvature[..., None] * derivative(np.eye(length), 2)[:, None, None]
-    for i in np.flatnonzero(modes.flexibility.any(axis=1)):
-        differences = derivative(np.eye(length), modes.orders[i])
-        forced[:, i] += modes.flexibility[i, :, None] * differences[:, None]
     return np.concatenate([modes.rows(free), forced.reshape(length, p, m * length)], axis=-1)
 
 
@@ -98,15 +101,27 @@ class Blocks:
         """(samples, sensors) as each block's orthonormal cosine transform, with NaN as zero."""
         return dct(self.cut(np.nan_to_num(values)), axis=1, norm="ortho")
 
+    @cached_property
+    def cosine_rows(self) -> Array:
+        """The transform of ``H``, in units of the noise, (length, sensors, columns)."""
+        return dct(self._whitened.reshape(self.length, len(self.noise), -1), axis=0, norm="ortho")
+
+    @cached_property
+    def cosine_readings(self) -> Array:
+        """The transform of ``y``, the readings less what known inputs cause within each block."""
+        driven = self._outputs[1].reshape(-1, len(self.noise))[: len(self.readings)]
+        return self.cosines(self.readings / np.sqrt(self.noise) - driven)
+
+    def effective(self, block: int, loudness: Array) -> Array:
+        """Gaps mix the octaves, so a block that has some takes the loudest for all."""
+        return loudness if self.seen[block].all() else np.full_like(loudness, loudness.max())
+
     def normal_equations(self, block: int, loudness: Array) -> tuple[Array, Array, float]:
         """``H' inv(R) H``, ``H' inv(R) y`` and ``y' inv(R) y + log det(2 pi R)`` of one block.
 
-        ``R`` is the noise times each octave's ``loudness``. Gaps mix the octaves, so a block that
-        has some takes the loudest for all.
+        ``R`` is the noise times each octave's ``loudness``.
         """
-        seen = self.seen[block]
-        if not seen.all():
-            loudness = np.full_like(loudness, loudness.max())
+        seen, loudness = self.seen[block], self.effective(block, loudness)
         scores, energies = self._scores
         constant = seen.sum(axis=0) @ np.log(2 * np.pi * self.noise)
         constant += seen.sum() * np.diff(self.octaves) @ np.log(loudness) / self.length
@@ -150,10 +165,10 @@ class Blocks:
     def _whitened(self) -> Array:
         return self._outputs[0]
 
-    @cached_property
+    @property
     def _octave_rows(self) -> list[Array]:
-        H = dct(self._whitened.reshape(self.length, -1), axis=0, norm="ortho")
-        return np.split(H.reshape(self._whitened.shape), self.octaves[1:-1] * len(self.noise))
+        H = self.cosine_rows.reshape(self._whitened.shape)
+        return np.split(H, self.octaves[1:-1] * len(self.noise))
 
     @cached_property
     def _octave_information(self) -> Array:
@@ -165,8 +180,7 @@ class Blocks:
 
     @cached_property
     def _scores(self) -> tuple[Array, Array]:
-        driven = self._outputs[1].reshape(-1, len(self.noise))[: len(self.readings)]
-        y = self.cosines(self.readings / np.sqrt(self.noise) - driven).reshape(self.count, -1)
+        y = self.cosine_readings.reshape(self.count, -1)
         parts = np.split(y, self.octaves[1:-1] * len(self.noise), axis=1)
         scores = [part @ H for part, H in zip(parts, self._octave_rows, strict=True)]
         return np.array(scores), np.array([(part**2).sum(axis=1) for part in parts])

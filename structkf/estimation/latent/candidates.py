@@ -8,7 +8,7 @@ from structkf._values import Array
 from structkf.estimation.latent.spectral import Spectra, SteadyFit, best_power
 
 _LEAST_GAIN = 15.0  # in log evidence
-_LEAST_SHARE = 1e-4  # of the response's energy; below it, a force cannot be told from model error
+LEAST_SHARE = 1e-4  # of the response's energy; below it, a force cannot be told from model error
 
 
 def choose_loads(spectra: Spectra) -> SteadyFit:
@@ -25,7 +25,7 @@ def choose_loads(spectra: Spectra) -> SteadyFit:
     total, kept = max(path[0].excess, 1.0), 1
     while len(path) <= min(p, m, kept + 3):
         last = path[-1]
-        if last.loads and last.excess < _LEAST_SHARE * total:
+        if last.loads and last.excess < LEAST_SHARE * total:
             break
         gains = _gains(last)
         if last.loads and gains.max() < _LEAST_GAIN:
@@ -64,7 +64,7 @@ def _decisive(before: float, after: float, total: float, spare: int) -> bool:
     if not spare:
         return share > 0.02
     left = after * (spare + 1) / spare
-    return share > _LEAST_SHARE and left < (0.7 if share > 0.1 else 0.35) * before
+    return share > LEAST_SHARE and left < (0.7 if share > 0.1 else 0.35) * before
 
 
 def _contested(fit: SteadyFit) -> SteadyFit:

@@ -13,9 +13,11 @@ from structkf.estimation.latent.blocks import derivative
 from structkf.estimation.latent.modes import Modes
 from structkf.estimation.latent.noise import DYNAMIC_RANGE
 from structkf.estimation.latent.priors import Prior
+from structkf.estimation.latent.problem import Problem
 from structkf.estimation.latent.smoother import smooth
-from structkf.estimation.latent.solve import Problem, Solution, solve
+from structkf.estimation.latent.solve import Solution, solve
 from structkf.estimation.latent.spread import Spread, outputs, states
+from structkf.estimation.latent.truncation import flexibility_variance
 from structkf.filters.estimate import Estimate
 from structkf.filters.inputs import as_known_inputs, as_matrix, as_rows, checked_variance
 from structkf.statespace.system import StateSpace
@@ -56,6 +58,7 @@ class LatentForceSmoother:
 
     A first-order hold joins the samples of a force by straight lines, which blunts its peaks. With
     ``band_limited`` such a system is corrected, to fourth order in the step, for smooth forces.
+    ``truncated`` allows for the static response of higher modes that the system lacks.
     """
 
     system: StateSpace
@@ -66,6 +69,7 @@ class LatentForceSmoother:
     model_error: float = 0.0
     keep_states: bool = True
     band_limited: bool = False
+    truncated: bool = False
     quick: bool = False
 
     def __post_init__(self) -> None:
@@ -113,7 +117,7 @@ class LatentForceSmoother:
 
         hypothesis, loads = solution.hypothesis, list(solution.steady.loads)
         blocks, columns = hypothesis.blocks, [*np.take(unknown, loads), *system.known_inputs]
-        probed = blocks.modes.read_by(probes.C, probes.D[:, columns])
+        probed = blocks.modes.read_by(probes.select(inputs=columns))
         spread = Spread(blocks, probed)
         posterior = smooth(blocks, hypothesis.atoms, hypothesis.disturbances, spread)
         forces, variance = np.zeros((2, len(y), len(unknown)))
@@ -121,8 +125,8 @@ class LatentForceSmoother:
         variance += mistaken(hypothesis, forces, self.model_error) + (
             0.0 if self.prior else unseen(solution)
         )
-        fitted = outputs(blocks, blocks.modes.read_by(system.C, system.D[:, columns]), posterior)
-        fitted[:, used] = blocks.fitted(posterior.states, posterior.forces)
+        fitted = outputs(blocks, blocks.modes.read_by(system.select(inputs=columns)), posterior)
+        fitted[:, used] = hypothesis.fitted
         values = outputs(blocks, probed, posterior)
         x = states(blocks, posterior) if self.keep_states else None
         if self.band_limited and system.shift is not None:
@@ -159,9 +163,12 @@ class LatentForceSmoother:
         if known.size and system.shift is not None:
             at_rest = -system.shift[:, system.known_inputs] @ known[0]
             start = np.linalg.solve(modes.rows(modes.vectors), at_rest)
+        direct = ordered.D - (0.0 if ordered.shift is None else ordered.C @ ordered.shift)
+        if self.truncated:
+            modes = replace(modes, flexibility=flexibility_variance(modes, direct))
         if self.band_limited and ordered.shift is not None:
             # The lines through u - d2(u) / 12 move the modes as the smooth u does.
-            modes = replace(modes, curvature=(ordered.D - ordered.C @ ordered.shift) / 12)
+            modes = replace(modes, curvature=direct / 12)
             known = known - derivative(known, 2) / 12
         least = np.asarray(self.measurement_variance)[used]
         least = np.maximum(least, DYNAMIC_RANGE * np.nanvar(y[:, used], axis=0))

@@ -47,7 +47,9 @@ class Hypothesis:
     @cached_property
     def fitted(self) -> Array:
         """The response that the posterior gives the sensors."""
-        return self.blocks.fitted(self.posterior.states, self.posterior.forces)
+        states, truncation = self.posterior.states, self.disturbances.truncation
+        fitted = self.blocks.fitted(states, self.posterior.forces)
+        return fitted + truncation.response(states) if truncation else fitted
 
     @property
     def freedom(self) -> float:
@@ -63,7 +65,7 @@ class Hypothesis:
             self.envelopes,
         )
         noise, loudness = self._noise()
-        modes = refitted(blocks, self.disturbances, posterior, blocks.readings - self.fitted)
+        modes = refitted(blocks, self.disturbances, posterior)
         if modes is not blocks.modes or np.abs(np.log(noise / blocks.noise)).max() > 0.05:
             blocks = replace(blocks, modes=modes, noise=noise)
         if self.adaptive:

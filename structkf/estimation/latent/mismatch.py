@@ -13,17 +13,22 @@ from structkf._values import Array
 from structkf.estimation.latent.blocks import Blocks
 from structkf.estimation.latent.envelopes import FASTEST_FALL
 from structkf.estimation.latent.smoother import Disturbances, Posterior
+from structkf.estimation.latent.truncation import Truncation
 
 
 @dataclass(frozen=True, eq=False)
 class Mismatch:
-    """``initial`` and ``slip`` are per mode, and ``energy`` is (blocks, modes) once it is known."""
+    """``initial`` and ``slip`` are per mode, and ``loudness`` stays below ``loudest``.
+
+    ``energy``, (blocks, modes), and ``forces`` are those of the last pass.
+    """
 
     initial: Array
     slip: Array
     loudness: Array
     loudest: Array
     energy: Array | None = None
+    forces: Array | None = None
 
     @classmethod
     def assumed(cls, blocks: Blocks, at_rest: bool, zeroed: bool, loudness: Array) -> "Mismatch":
@@ -52,7 +57,11 @@ class Mismatch:
             variance = self.slip * self.energy
         variance[:, -p:] = self.slip[-p:] * blocks.noise
         variance[0] = self.initial
-        return Disturbances(variance[:, blocks.modes.owners], self.loudness)
+        modes, truncation = blocks.modes, None
+        if modes.flexibility.any() and self.forces is not None:
+            variance[0, modes.flexibilities] = modes.flexibility.ravel()
+            truncation = Truncation(blocks, self.forces)
+        return Disturbances(variance[:, modes.owners], self.loudness, truncation)
 
     def updated(self, blocks: Blocks, posterior: Posterior, loudness: Array) -> "Mismatch":
         """MacKay's step for the variance of each mode, which drops it when the record can."""
@@ -68,10 +77,12 @@ class Mismatch:
         energy[energy < 1e-20 * energy.max(axis=0)] = 0
         slip = self.slip * growth
         slip[:-p] = np.minimum(slip[:-p], 0.25)
-        return Mismatch(initial, slip, loudness, self.loudest, energy)
+        return Mismatch(initial, slip, loudness, self.loudest, energy, posterior.forces)
 
 
 def _growth(squares: Array, explained: Array, odds: Array, count: int, price: float = 2.0) -> Array:
     ratio = squares / np.maximum(explained, 1e-12)
-    ratio = np.maximum(ratio / (1 + price * np.sqrt(2 / np.maximum(explained, 2))), FASTEST_FALL)
+    ratio /= 1 + price * np.sqrt(2 / np.maximum(explained, 2))
+    # A variance that only fits noise would merely halve in each pass, so falls are hastened.
+    ratio = np.maximum(ratio * np.minimum(ratio, 1) ** (price / 2), FASTEST_FALL)
     return np.where((ratio < 1) & (odds * ratio < 0.1 * np.sqrt(count)), 0.0, ratio)

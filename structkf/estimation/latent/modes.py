@@ -22,9 +22,10 @@ class Modes:
     system. The real coordinates of ``z`` are its real parts, then the imaginary parts of the modes
     that oscillate.
 
-    Modes above those of a ``truncated`` model follow the force statically. Output i reads
-    ``flexibility[i]`` times the forces' derivative of order ``orders[i]`` for them; -1 stands for
-    an unknown order. ``curvature`` multiplies the inputs' second differences, and is read too.
+    ``curvature`` multiplies the inputs' second differences, and adds to the outputs. ``orders`` is
+    the derivative of displacement that each output reads, or -1 where that is unknown.
+    ``flexibility`` is the variance of the static response that the model lacks. ``stretch`` is
+    each mode's frequency over that of the original system.
     """
 
     poles: ComplexArray
@@ -35,7 +36,7 @@ class Modes:
     flexibility: Array
     curvature: Array
     orders: IndexArray
-    truncated: bool
+    stretch: Array
 
     @classmethod
     def of(cls, system: StateSpace, samples: int) -> "Modes":
@@ -48,10 +49,8 @@ class Modes:
                 f"The system is unstable: it has a pole of modulus {np.abs(z).max():.6g}. Check "
                 "the sign of the damping, and the discretization."
             )
-        orders = [DERIVATIVES.get(sensor.quantity, 0) for sensor in system.sensors]
-        B, D = block_diag(*left) @ system.B, system.D
-        known = np.array(orders or [-1] * len(D))
-        return cls(z, B, system.C @ V, D, V, 0 * D, 0 * D, known, system.shift is not None)
+        B, D, orders = block_diag(*left) @ system.B, system.D, _orders(system)
+        return cls(z, B, system.C @ V, D, V, 0 * D, 0 * D, orders, np.ones(len(z)))
 
     @property
     def oscillating(self) -> Mask:
@@ -89,30 +88,48 @@ class Modes:
         names = ("B", "D", "flexibility", "curvature")
         return replace(self, **{name: getattr(self, name)[:, inputs] for name in names})
 
-    def read_by(self, C: Array, D: Array) -> "Modes":
-        """The same modes with other outputs, given for the original state."""
-        orders = np.full(len(D), -1)
-        return replace(
-            self, C=C @ self.vectors, D=D, flexibility=0 * D, curvature=0 * D, orders=orders
-        )
+    def read_by(self, system: StateSpace) -> "Modes":
+        """The same modes with the outputs of another system, which has their states and inputs."""
+        D, orders = system.D, _orders(system)
+        C = system.C @ self.vectors * _stiffened(self.stretch, orders)
+        return replace(self, C=C, D=D, flexibility=0 * D, curvature=0 * D, orders=orders)
 
     def with_poles(self, poles: ComplexArray) -> "Modes":
-        """The same modes at other poles. Each keeps its response to a constant input."""
-        gain = np.divide(
-            1 - poles, 1 - self.poles, out=np.ones_like(poles), where=poles != self.poles
-        )
-        return replace(self, poles=poles, B=gain[:, None] * self.B)
+        """The same modes at other poles, as when the stiffness is wrong and the mass is right."""
+        moved = poles != self.poles
+        gain = np.divide(1 - poles, 1 - self.poles, out=np.ones_like(poles), where=moved)
+        ratio = np.abs(gain)
+        B, C = gain[:, None] * self.B, self.C * _stiffened(ratio, self.orders)
+        return replace(self, poles=poles, B=B, C=C, stretch=self.stretch * ratio)
 
-    def with_offsets(self) -> "Modes":
-        """With one more mode for each output: a constant that this output alone reads."""
-        p, m = self.D.shape
+    def with_constants(self) -> "Modes":
+        """With more modes that stand still: any flexibilities, then the outputs' offsets."""
+        p = len(self.D)
+        count = p + self.flexibility.size * bool(self.flexibility.any())
         return replace(
             self,
-            poles=np.concatenate([self.poles, np.ones(p)]),
-            B=np.vstack([self.B, np.zeros((p, m))]),
-            C=np.hstack([self.C, np.eye(p)]),
-            vectors=np.pad(self.vectors, ((0, 0), (0, p))),
+            poles=np.concatenate([self.poles, np.ones(count)]),
+            B=np.pad(self.B, ((0, count), (0, 0))),
+            C=np.hstack([self.C, np.eye(p, count, count - p)]),
+            stretch=np.append(self.stretch, np.ones(count)),
+            vectors=np.pad(self.vectors, ((0, 0), (0, count))),
         )
+
+    @property
+    def flexibilities(self) -> slice:
+        """Where ``with_constants`` put the flexibilities, as modes and as real coordinates."""
+        end = len(self.poles) - len(self.D)
+        return slice(end - self.flexibility.size * bool(self.flexibility.any()), end)
+
+
+def _orders(system: StateSpace) -> IndexArray:
+    orders = [DERIVATIVES.get(sensor.quantity, 0) for sensor in system.sensors]
+    return np.array(orders or [-1] * system.output_count, dtype=np.int64)
+
+
+def _stiffened(ratio: Array, orders: IndexArray) -> Array:
+    """How (outputs, modes) readings change with the frequency, at equal acceleration."""
+    return ratio ** np.where(orders < 0, 0, orders - 2)[:, None]
 
 
 def _diagonalise(A: Array, samples: int) -> tuple[ComplexArray, ComplexArray, ComplexArray]:

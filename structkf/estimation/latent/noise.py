@@ -27,10 +27,10 @@ def noise_floor(readings: Array) -> Array:
 
 
 def starts_at_rest(readings: Array, noise: Array) -> bool:
-    """Whether the first readings hold little more than noise, for every sensor."""
-    deviation = readings - np.median(readings, axis=0)
-    first = np.mean(deviation[:16] ** 2, axis=0)
-    return bool(np.mean(first / (noise + 1e-3 * np.mean(deviation**2, axis=0))) < 2.5)
+    """Whether the first readings stay at zero or at their usual level, to within the noise."""
+    usual, first = np.median(readings, axis=0), readings[: max(16, len(readings) // 200)]
+    power = np.minimum(np.mean(first**2, axis=0), np.mean((first - usual) ** 2, axis=0))
+    return bool(np.mean(power / (noise + 1e-3 * readings.var(axis=0))) < 2.5)
 
 
 def residual_noise(fit: SteadyFit) -> Array:

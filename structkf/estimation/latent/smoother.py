@@ -16,7 +16,8 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from structkf._values import Array, IndexArray
 from structkf.errors import EstimationError
 from structkf.estimation.latent.atoms import Atoms
-from structkf.estimation.latent.blocks import Blocks
+from structkf.estimation.latent.blocks import Blocks, onto
+from structkf.estimation.latent.truncation import Truncation
 
 Observer: TypeAlias = Callable[[int, Array, Array], None]
 """Called with a block's number, and ``F`` and ``G``: ``F G'`` is the covariance of ``[x; u]``."""
@@ -33,6 +34,7 @@ class Disturbances:
 
     variance: Array
     loudness: Array
+    truncation: Truncation | None = None
 
 
 class Evidence(NamedTuple):
@@ -117,7 +119,9 @@ def _filter(blocks: Blocks, atoms: Atoms, disturbances: Disturbances) -> tuple[l
 
         basis = atoms.basis(alive, b * L, L, m)
         W, score, energy = blocks.normal_equations(b, disturbances.loudness[b])
-        W, score = _onto(_onto(W, basis).T, basis), _onto(score, basis)
+        W, score = onto(onto(W, basis).T, basis), onto(score, basis)
+        if disturbances.truncation:
+            disturbances.truncation.fill(b, disturbances.loudness[b], basis, W, score)
         surprise = score - W @ mean
         root, log_determinant = _inverse_root(np.eye(V.shape[1]) + V.T @ (W @ V))
         shift = surprise @ V @ root
@@ -126,7 +130,7 @@ def _filter(blocks: Blocks, atoms: Atoms, disturbances: Disturbances) -> tuple[l
 
         S = V @ root
         mean = mean + S @ shift
-        F = _onto(blocks.transition, basis)
+        F = onto(blocks.transition, basis)
         lasting = (atoms.start + atoms.length)[alive] > (b + 1) * L
         alive = alive[lasting]
         mean, S = (
@@ -134,12 +138,6 @@ def _filter(blocks: Blocks, atoms: Atoms, disturbances: Disturbances) -> tuple[l
             np.vstack([F @ S, S[n:][lasting]]),
         )
     return steps, -deviance / 2
-
-
-def _onto(M: Array, basis: Array) -> Array:
-    """Columns for ``[x; u]`` as columns for ``[x; amplitudes]``."""
-    n = M.shape[-1] - len(basis)
-    return np.concatenate([M[..., :n], M[..., n:] @ basis], axis=-1)
 
 
 def _narrowed(S: Array) -> tuple[Array, Array | None]:
