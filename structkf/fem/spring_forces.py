@@ -54,7 +54,7 @@ class Springs(NamedTuple):
         """The forces' derivatives by drift and by rate."""
         return self._values(STIFFNESS, drifts, rates), self._values(DAMPING, drifts, rates)
 
-    def _values(self, which: int, drifts: Array, rates: Array) -> Array:
+    def _values(self, which: np.integer, drifts: Array, rates: Array) -> Array:
         e, r = (np.array(a, dtype=float, order="C", ndmin=2) for a in (drifts, rates))
         return _evaluate_rows(self, which, e, r).reshape(drifts.shape)
 

@@ -84,10 +84,12 @@ class ExtendedFilter(ChainFilter):
         n, present, first = self.system.state_count, ~np.isnan(y), not len(state["scatter"])
         prior = self._prior(state, present)
         ahead = predict(stepper, loads, state["scatter"], state["mean"], y, known, prior, present)
-        if self.dual:
+        if self.dual and self.hold_variance is not None:
             P[n:, n:] = 0.0
         if not first:
             P = propagate_covariance(ahead, P, Q)
+        if self.dual:
+            P[n:] = P[:, n:] = 0.0
         HP, S = project_covariance(ahead.H, P, R)
         add_linearisation_error(stepper.row, stepper.sensing, ahead.mean[:n], P, S)
         case = innovation_and_pull(ahead, prior)
@@ -216,7 +218,8 @@ class ExtendedAugmentedKalmanFilter(ExtendedFilter):
 class ExtendedDualKalmanFilter(ExtendedAugmentedKalmanFilter):
     """The time-aligned DKF, which drops the covariance between the force and the states.
 
-    The force's gain allows for the states' error, since without that it diverges.
+    The force's gain allows for the states' error, since without that it diverges. Unless
+    ``hold_variance`` is given, the force's error counts as process noise, which lessens the drift.
     """
 
     title: ClassVar[str] = DualKalmanFilter.title

@@ -17,6 +17,8 @@ from structkf.statespace.nonlinear_transition import discretise
 # peaks of the squares of their first and second differences.
 INPUTS, CHANGE, SWING, BEND = range(4)
 _FADING = 0.95
+# An error that persists from step to step counts as white noise of this many times its size.
+_PERSISTENCE = 3.0
 
 
 class Stepper(NamedTuple):
@@ -53,8 +55,9 @@ class Stepper(NamedTuple):
         iterates = bool(late or ramps.any() or not len(offsets))
         row, sensing = system._row, system._sensing
         # The differences of a force that no sensor feels at once are noise, which would grow.
-        felt = sensing.feedthrough.any(axis=0) | [load.known for load in system.loads]
-        follows = felt * float(not len(offsets))
+        follows = np.zeros(system.input_count)
+        if not len(offsets):
+            follows[sensing.feedthrough.any(axis=0)] = follows[known] = 1.0
         return cls(
             row, sensing, system.step, unknown, known, jumps, ramps, follows, offsets, iterates
         )
@@ -188,13 +191,12 @@ def _augmented(
 @njit(cache=True)
 def _offsets(stepper: Stepper, loads: Array, change: Array) -> Array:
     """The mean of a load over a step is off its hold by half its first difference, or by a twelfth
-    of the second if it is ramped. These errors persist from step to step, so they count threefold.
-    """
+    of the second if it is ramped."""
     offsets = np.zeros((len(change), len(change)))
     for j in range(len(change)):
         swing, bend = _unevenness(loads, j, change[j])
         std = np.sqrt(bend) / 12 if stepper.ramps[j] else np.sqrt(swing) / 2
-        offsets[j, j] = 3 * std * stepper.follows[j]
+        offsets[j, j] = _PERSISTENCE * std * stepper.follows[j]
     return offsets
 
 

@@ -124,8 +124,8 @@ def _add_rows(out: Array, weights: Array, X: Array, first: int, used: np.ndarray
         a, b, c, d = used[k], used[k + 1], used[k + 2], used[k + 3]
         wa, wb, wc, wd = weights[a], weights[b], weights[c], weights[d]
         for i in range(len(out)):
-            j = np.uint64(first + i)
-            out[i] += (wa * X[a, j] + wb * X[b, j]) + (wc * X[c, j] + wd * X[d, j])
+            x = np.uint64(first + i)
+            out[i] += (wa * X[a, x] + wb * X[b, x]) + (wc * X[c, x] + wd * X[d, x])
     for k in range(count - count % 4, count):
         a, wa = used[k], weights[used[k]]
         for i in range(len(out)):

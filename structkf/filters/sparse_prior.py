@@ -115,7 +115,7 @@ def _best_exponent(prior: SparsePrior, tau: Array, logs: Array, start: float) ->
             bounds[i] = max(bounds[i], value + slope * (q[i] - q[trial]))
             hopes[i] = costs[i] + (bounds[i] - offset) / q[i]
         tried[trial] = True
-        trial = hopes.argmin()
+        trial = int(hopes.argmin())
         if tried[trial]:
             break
     return q[trial]

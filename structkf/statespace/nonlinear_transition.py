@@ -15,7 +15,6 @@ import math
 
 import numpy as np
 from numba import njit
-from numpy.polynomial import Polynomial
 
 from structkf._values import Array, ComplexArray
 from structkf.statespace.nonlinear_integration import Row
@@ -29,12 +28,13 @@ _NEGLIGIBLE = 1e-7
 def _partial_fractions() -> tuple[ComplexArray, ComplexArray]:
     """The poles ``p`` above the real axis, and twice their ``c``."""
     top, bottom = (
-        Polynomial([math.comb(degree, j) * sign**j / math.perm(15, j) for j in range(degree + 1)])
+        [math.comb(degree, j) * sign**j / math.perm(15, j) for j in range(degree, -1, -1)]
         for degree, sign in ((7, 1), (8, -1))
     )
-    poles = np.array([root for root in bottom.roots() if root.imag > 0])
-    poles -= bottom(poles) / bottom.deriv()(poles)
-    return poles, -2 * top(poles) / bottom.deriv()(poles)
+    roots, slope = np.roots(bottom).astype(complex), np.polyder(bottom)
+    poles = roots[roots.imag > 0]
+    poles -= np.polyval(bottom, poles) / np.polyval(slope, poles)
+    return poles, -2 * np.polyval(top, poles) / np.polyval(slope, poles)
 
 
 _POLES, _RESIDUES = _partial_fractions()

@@ -3,13 +3,13 @@ import dataclasses
 import numpy as np
 import pytest
 import sympy
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from structkf.channels import Accelerometer, BaseAcceleration, Force, Moment, Sensor, StrainGauge
 from structkf.errors import InputError
 from structkf.fem.chain import GROUNDINGS, Chain
 from structkf.fem.spring_law import SpringLaw
+from structkf.io.store import load, save
 from structkf.modal.frequency_response import frequency_response
 from structkf.modal.reduction import modal_model
 
@@ -92,6 +92,12 @@ def test_a_law_is_rebuilt_from_its_plain_fields():
     law = SpringLaw.from_expression(E**3, E, springs=[2])
     assert law.force == ("pow", ("drift",), 3.0)
     assert SpringLaw(**dataclasses.asdict(law)) == law
+
+
+def test_a_chain_with_laws_is_saved_and_loaded(tmp_path):
+    law = SpringLaw.from_expression(sympy.Piecewise((E**2, E > 0), (0, True)), E, springs=[2])
+    save(Chain([1, 2], 3, cubic_dampings=4, laws=law), tmp_path / "chain.h5")
+    assert load(tmp_path / "chain.h5").spring_forces([1, 3], [1, 1]) == pytest.approx([7, 10])
 
 
 def lawful(force, **options):

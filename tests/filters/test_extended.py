@@ -106,6 +106,22 @@ def test_an_earthquake_is_found_from_the_floors_of_a_yielding_frame():
     assert errors[0] < 0.15 < errors[1] / 3
 
 
+@pytest.mark.parametrize("masses", [1, 4])
+@pytest.mark.parametrize("grounded", ["first", "both"])
+def test_a_force_on_each_end_is_found_on_any_chain(grounded, masses):
+    chain = Chain([2.0] * masses, 4e3, 3, cubic_stiffnesses=2e7, grounded=grounded)
+    loads = [Force(f"f{i}", i) for i in {1, masses}]
+    sensors = [*accelerometers(*range(1, masses + 1)), *(StrainGauge(f.name, f.at) for f in loads)]
+
+    def forces(time):
+        return 100 * np.sin(np.outer(time, [40, 70][: len(loads)]))
+
+    system = NonlinearSystem(chain, sensors, loads, 1000)
+    y = add_noise(system.simulate(forces, 400)[0], 50, 0)[0]
+    estimate = make_filter("akf", system).run(y)
+    assert relative_error(estimate.forces, forces(np.arange(400) / 1000)) < 0.02
+
+
 def test_a_record_that_starts_in_motion_needs_an_unknown_start():
     system, y, noise, truth, _ = driven(
         accelerometers(*range(1, 11)), 1024, lambda t: sine(t) / 20, 1000
