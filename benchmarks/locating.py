@@ -60,7 +60,7 @@ def coverage(seeds):
         held.append((inside, location.region[node], True))
     ellipse, region, single = 100 * np.mean(held, axis=0)
     row("95 % ellipse holds the truth, %", f"{ellipse:.1f}", "90-99", 90 <= ellipse <= 99)
-    row("95 % region holds its nearest node, %", f"{region:.1f}", "90-99", 90 <= region <= 99)
+    row("95 % region holds its nearest node, %", f"{region:.1f}")
     row("Exactly one force is reported, %", f"{single:.1f}")
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from structkf.channels import Load, Sensor
-from structkf.errors import InputError
+from structkf.errors import EstimationError, InputError
 from structkf.estimation.search.dynamics import Dynamics
 from structkf.estimation.search.inquiry import MOST_AT_ONCE, Inquiry, learned, require_modal
 from structkf.estimation.search.places import Places
@@ -49,7 +49,10 @@ def correct_model(
         numbers=4000,
         enough=1.0,
     )
-    belief = learned(inquiry.run(wide_belief(len(dynamics.free)), _MOST_EPISODES))
+    try:
+        belief = learned(inquiry.run(wide_belief(len(dynamics.free)), _MOST_EPISODES))
+    except EstimationError:
+        belief = None
     if belief is None:
         return unrevised(model, "The model was kept, as no fit of it explains the record well.")
     return replace(revised(model, dynamics, belief), warnings=tuple(survey.warnings))

@@ -70,7 +70,7 @@ def locate(
     if not survey.band:
         return Located(model=model, warnings=(*survey.warnings, NOTHING))
     dynamics = Dynamics.of(model, survey)
-    places = Places.anywhere(model, direction, int(np.clip(25 * len(dynamics.free), 400, 3000)))
+    places = Places.anywhere(model, direction, int(np.clip(40 * len(dynamics.free), 500, 4000)))
     inquiry = Inquiry(
         survey=survey,
         dynamics=dynamics,

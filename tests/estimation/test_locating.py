@@ -13,10 +13,12 @@ from benchmarks.cases.plate import SENSORS, detuned, trial
 from structkf.channels import Accelerometer, DisplacementSensor, Force, StrainGauge, VelocitySensor
 from structkf.errors import InputError
 from structkf.estimation.locating import locate
+from structkf.fem.beam import Beam
 from structkf.fem.chain import Chain
-from structkf.fem.material import ALUMINIUM
+from structkf.fem.material import ALUMINIUM, STEEL
 from structkf.fem.nodal import NodalBody
 from structkf.fem.plate import Plate
+from structkf.fem.section import Section
 from structkf.io.meshes.read import read_mesh
 from structkf.modal.model import ModalModel
 from structkf.modal.reduction import modal_model
@@ -174,6 +176,20 @@ def test_a_hit_on_a_beam_is_placed_by_three_sensors():
     truth = detuned(pinned_beam(80), 0.02, np.random.default_rng(0))
     case = trial(truth, sensors, [(0.987, hammer)], sample_rate=4000, duration=0.4)
     assert_at(locate(pinned_beam(), sensors, case.record), [[0.987]], 1e-3)
+
+
+def test_a_step_load_on_a_cantilever_is_one_force():
+    beam = Beam(1.0, Section.rectangle(0.03, 0.005), STEEL, supports=("clamped", "free"))
+    model, truth = (modal_model(beam, count=count, damping=0.01) for count in (8, 16))
+    sensors = [Accelerometer("a", 0.9), StrainGauge("s", 0.1)]
+    case = trial(truth, sensors, [(0.6, lambda t: 5.0 * (t > 0.3))], sample_rate=2000, duration=1)
+    assert_at(locate(model, sensors, case.record), [[0.6]], 0.03)
+
+
+def test_mains_hum_beside_a_hit_is_not_reported_as_a_force():
+    record = single()[0].record
+    hum = 0.5 * record.values.std() * np.sin(2 * np.pi * 50 * record.time)[:, None]
+    assert_at(locate(MODEL, SENSORS, replace(record, values=record.values + hum)), [A], 1e-3)
 
 
 @pytest.mark.parametrize("signal", [Hammer(peak=9, time=1, width=0.05), Noise(rms=1, bandwidth=15)])

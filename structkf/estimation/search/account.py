@@ -4,8 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from structkf.channels import Sensor
 from structkf.estimation.result import Location
 from structkf.estimation.search.dynamics import Dynamics
+from structkf.estimation.search.fitting import Fit
 from structkf.estimation.search.hypothesis import GAINS
 from structkf.estimation.search.inquiry import Explanation, Inquiry
 from structkf.estimation.search.sightings import Sighting
@@ -87,16 +89,25 @@ def doubts_of_fit(
             f"Much of the signal lies above {band:.4g} Hz, where the model's modes end, and was "
             "not used in the search. Keep more modes."
         )
-    if located:
-        best = max(located, key=lambda fit: fit.loudness)
-        gains = 1 + best.hypothesis.values.get(GAINS, np.zeros(len(survey.sensors)))
-        gains = gains / np.sort(gains)[len(gains) // 2]
-        for sensor, gain in zip(survey.sensors, gains, strict=True):
-            if abs(gain - 1) > _WRONG_GAIN and best.excess < _DOUBTFUL_FIT and len(gains) > 2:
-                yield (
-                    f"{sensor.title} reads {gain:.2g} times what the other sensors imply, which "
-                    "the search allowed for. Check its sensitivity and direction."
-                )
+    if located and not poor:
+        yield from _doubts_of_gains(max(located, key=lambda fit: fit.loudness), survey.sensors)
+
+
+def _doubts_of_gains(fit: Fit, sensors: Sequence[Sensor]) -> Iterator[str]:
+    gains = 1 + fit.hypothesis.values.get(GAINS, np.zeros(len(sensors)))
+    gains = gains / np.sort(gains)[len(gains) // 2]
+    wrong = np.flatnonzero(np.abs(gains - 1) > _WRONG_GAIN)
+    if len(wrong) == 1 and len(sensors) > 2:
+        yield (
+            f"{sensors[wrong[0]].title} reads {gains[wrong[0]]:.2g} times what the other sensors "
+            "imply, which the search allowed for. Check its sensitivity and direction."
+        )
+    elif len(wrong):
+        listed = ", ".join(f'"{sensors[i].name}" by {gains[i]:.2g}' for i in wrong)
+        yield (
+            f"The record fits only if readings are taken as scaled ({listed}), so the places are "
+            "doubtful. Check the sensors' channels, places and sensitivities."
+        )
 
 
 def _length(metres: float) -> str:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from structkf._values import Array, ComplexArray, IndexArray
+from structkf.errors import InputError
 from structkf.estimation.search.survey import Survey
 from structkf.fem.structure import Structure
 from structkf.modal.model import ModalModel
@@ -50,6 +51,8 @@ class Dynamics:
         free = np.argsort(f, kind="stable")[: max(6, int((f < 1.2 * band).sum()))]
         orders = [{"velocity": 1, "acceleration": 2}.get(s.quantity, 0) for s in survey.sensors]
         shapes = model.sensor_shapes(survey.sensors).T / survey.noise
+        if not shapes.any():
+            raise InputError("No sensor can see a mode of the model. Are they all on supports?")
         return cls(w, Z, shapes, np.array(orders), band, free, complete or not f.any())
 
     @property

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from structkf.channels import Load
-from structkf.errors import InputError
+from structkf.errors import EstimationError, InputError
 from structkf.estimation.search.dynamics import Dynamics
 from structkf.estimation.search.episodes import episodes_of, hits_of
 from structkf.estimation.search.fitting import Fit, doubting_shapes, improved
@@ -53,6 +55,15 @@ class Inquiry:
 
     def run(self, belief: Belief, limit: int | None = None) -> list[Explanation]:
         """Explain the first ``limit`` episodes, or all."""
+        try:
+            return self._run(belief, limit)
+        except np.linalg.LinAlgError:
+            raise EstimationError(
+                "The model could not be fitted to the record, as the equations became singular. "
+                "Check the sensors' places and units, and that they can see the modes."
+            ) from None
+
+    def _run(self, belief: Belief, limit: int | None) -> list[Explanation]:
         survey, dynamics = self.survey, self.dynamics
         given = Places.listed(self.places.model, survey.sensors, self.known, survey.noise)
         known = tuple(Source(given.place(i), column=i) for i in range(len(self.known)))

@@ -135,7 +135,8 @@ def _with_midpoints(nodes: Array, body: Body, count: int) -> Array:
 
 def _spread(points: Array, count: int) -> Array:
     """``count`` of the points, each as far as can be from those before it."""
-    points = points[:: max(1, len(points) // (20 * count))]
+    # Shuffling spreads the choice among the equally far points of a regular mesh evenly.
+    points = np.random.default_rng(0).permutation(points)[: 20 * count]
     columns = np.ascontiguousarray(points.T)
     distance, chosen = np.full(len(points), np.inf), [0]
     while len(chosen) < count:

@@ -93,7 +93,9 @@ class Pursuit:
             fits.append(attempt)
             if is_noise(attempt):
                 break
-        best = min(fits, key=lambda f: f.surprise)
+        # Coloured noise can pass for a slow force at little cost in evidence, but it is no answer.
+        enough = max(10 * min(f.excess for f in fits), 0.1)
+        best = min((f for f in fits if f.excess <= enough), key=lambda f: f.surprise)
         if best.hypothesis.unknown and (best.misfit > 0.1 * best.loudness or not self._rests):
             idle = next((f for f in fits if not f.hypothesis.unknown), None)
             idle = idle or fit(self.whole, best.hypothesis.without(len(self.known)), 3)
