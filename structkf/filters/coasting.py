@@ -18,7 +18,8 @@ from structkf._values import Array, Mask
 from structkf.filters.joint import GainRule
 
 # As powers of two: the lengths of a stretch and of a stride, and the strides in a stretch.
-_SHORTEST, _LONGEST, _SHORTEST_STRIDE, _MOST_KNOTS = 8, 21, 3, 6
+# A shorter stretch would cost more to plan than it saves.
+_SHORTEST, _LONGEST, _SHORTEST_STRIDE, _MOST_KNOTS = 10, 21, 4, 6
 _VARIANCE_TOLERANCE = 2e-3
 _ROUND_OFF = 1e-14
 

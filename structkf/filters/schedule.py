@@ -20,6 +20,7 @@ from structkf.filters.stream import State
 
 FULL, LOW_RANK, FIXED = range(3)
 _CALM_SAMPLES = 16
+_CREEP_STEPS = 256  # a gain that would leave the tolerance within these is not worth a plan
 _RECURRING = ("change", "gain", "weight", "variance", "log_determinant")
 _ANCHOR = ("anchor_signs", "anchor_change", "anchor_gain", "anchor_weight")
 _TABLE_SIZE = 2**17  # numbers in one table of gains: small enough to stay in the cache
@@ -68,7 +69,7 @@ class Schedule:
     def start(self) -> State:
         """The state before the first sample."""
         p, n = self.rule.H.shape
-        counts = ("calm", "behind", "stride", "knots", "into")
+        counts = ("calm", "behind", "needed", "stride", "knots", "into")
         empty = ("covariance", "variance", "peak", "wide", "change", "signs", "jump", "rows")
         return {
             **dict.fromkeys(counts, np.array(0)),
@@ -92,7 +93,7 @@ class Schedule:
         longest = self._table_length(rows.stop - rows.start + len(state["signs"]))
         count = min(limit, longest, int(state["review"]) - calm)
         if mode == LOW_RANK:
-            gains = self._low_rank(state, count, rows, lazy)
+            gains = self._low_rank(state, count, rows, lazy and not state["needed"])
         else:
             gains = self._full(state, count if len(state["covariance"]) else 1, rows)
         state["calm"] = np.array(calm + gains.samples)
@@ -210,11 +211,12 @@ class Schedule:
                 state.update(mode=np.array(LOW_RANK), change=L, signs=signs, peak=variance)
 
     def _fix(self, state: State, variance: Array) -> bool:
-        """Fix the gain if that is safe. A gain that has only just moved is not looked into."""
+        """Fix the gain if that is safe. One that still moves too fast is not looked into."""
         moved = self.rule.noise**2 @ (state["gain"] - state["previous_gain"]) ** 2
-        if not (self.tolerance and (moved <= self.tolerance**2 * variance).all()):
+        if not (self.tolerance and (_CREEP_STEPS**2 * moved <= self.tolerance**2 * variance).all()):
             return False
         P, change = self.covariance(state), state["change"]
+        state["needed"] = np.array(1)  # and likely to be again, so it is kept up from now on
         if state["mode"] == LOW_RANK:
             change = signed_square(change[None], state["signs"])
         coast = plan_coast(self.rule, P, change, state["gain"], state["present"], self.tolerance)
