@@ -14,7 +14,7 @@ from structkf.statespace.build import Model
 from structkf.viz.axes import BAND
 from structkf.viz.pages.blocks import Block, Card, table
 from structkf.viz.places import certainty, where
-from structkf.viz.style import amount, instant, number, place
+from structkf.viz.style import amount, instant, number, place, scaled
 from structkf.viz.thinning import acting
 
 
@@ -107,7 +107,8 @@ def _peak_time(history: History) -> str:
 
 def _margin(history: History, unit: str) -> str:
     std = history.peak_std if history.peak else history.std.max()
-    return f"± {amount(BAND * std, unit, 2)}" if np.isfinite(std) else "not known"
+    factor, unit = scaled(history.peak or std, unit)
+    return f"± {number(BAND * std * factor, 2)} {unit}" if np.isfinite(std) else "not known"
 
 
 def _width(history: History) -> float:

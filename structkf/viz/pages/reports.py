@@ -1,6 +1,7 @@
 """The four reports. Each returns the text of one HTML file that needs no other, and no network."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,7 @@ from structkf.statespace.build import Model
 from structkf.viz.checks import Reference, references, require_result
 from structkf.viz.design_plots import plot_layout_errors, plot_tuning, plot_visibility, plot_zeros
 from structkf.viz.geometry.stage import Stage
+from structkf.viz.opengl import back_end
 from structkf.viz.pages import answer
 from structkf.viz.pages.blocks import Block, Card, Page, attempt, plot, rendered, table
 from structkf.viz.pages.player import player_data
@@ -47,6 +49,9 @@ def report(
     """
     require_result(result)
     truth = references(result, reference)
+    with ThreadPoolExecutor(1) as pool:  # the probe is another process, so the plots need not wait
+        pool.submit(back_end)
+        histories, fit = _histories(result, truth), _fit(result)
     settings = [answer.settings_table(result)]
     if result.choices:
         settings.insert(0, Block("list", result.choices))
@@ -68,9 +73,9 @@ def report(
         [("warning", text) for text in result.warnings],
         {
             "Force map": _maps(result),
-            "Histories": _histories(result, truth),
+            "Histories": histories,
             "Virtual sensors": virtual,
-            "Fit": _fit(result),
+            "Fit": fit,
             "Layout check": [] if check is None else _check(check, brief=True),
             "Settings": settings,
         },
