@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from structkf.estimation.latent.bands import model_misfit
 from structkf.estimation.latent.estimator import Analysis
 from structkf.statespace.system import StateSpace
 
@@ -26,7 +25,7 @@ def account(
         "active": tuple(name for name in order if name in acted),
         "noise": np.sqrt(estimate.variances["measurement_variance"]),
         "starts_at_rest": solution.steady.spectra.at_rest,
-        "model_misfit": model_misfit(solution.hypothesis),
+        "model_misfit": solution.hypothesis.misfit,
         "frequencies_given": before,
         "frequencies_corrected": after,
         "log_likelihood": estimate.log_likelihood,

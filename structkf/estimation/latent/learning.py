@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from structkf._values import Array
-from structkf.estimation.latent.atoms import Atoms, Envelopes
+from structkf.estimation.latent.atoms import Atoms, Band, Envelopes
 from structkf.estimation.latent.blocks import Blocks
 from structkf.estimation.latent.envelopes import updated
 from structkf.estimation.latent.mismatch import Mismatch
@@ -55,6 +55,27 @@ class Hypothesis:
     def freedom(self) -> float:
         """The number of the force's amplitudes that the record determines."""
         return float(self.posterior.atoms.explained.sum())
+
+    @cached_property
+    def shares(self) -> dict[Band, Array]:
+        """The same number for each centre of each band."""
+        return self.atoms.totals(self.posterior.atoms.explained, self.envelopes)
+
+    @property
+    def main_band(self) -> Band:
+        """The band whose pulses the record determines most."""
+        return max(self.shares, key=lambda band: self.shares[band].sum(), default=Band(0, 4))
+
+    @cached_property
+    def misfit(self) -> float:
+        """The rms of the residual that noise does not account for, over that of the readings."""
+        blocks = self.blocks
+        residual = blocks.cosines((blocks.readings - self.fitted) / np.sqrt(blocks.noise))
+        loud = self.mismatch.loudness.repeat(np.diff(blocks.octaves), axis=1) > 1
+        loud[:, :2] = False  # the sensors' drift
+        excess = np.sum((residual[loud] ** 2).mean(axis=1) - 1)
+        total = len(blocks.readings) * np.mean(np.nanvar(blocks.readings, axis=0) / blocks.noise)
+        return float(np.sqrt(np.clip(excess / total, 0, 1)))
 
     def improved(self, price: float = PRICE) -> "Hypothesis":
         """One step of every variance, and of the model, towards greater evidence."""
@@ -122,9 +143,7 @@ class Hypothesis:
         edges = blocks.octaves / (2 * blocks.length)  # in cycles a sample
         turns = np.abs(np.angle(modes.poles[modes.owners, None])) / (2 * np.pi)
         consumed = self.posterior.jumps.explained @ np.diff(1.0 * (edges > turns))
-        for band, share in self.atoms.totals(
-            self.posterior.atoms.explained, self.envelopes
-        ).items():
+        for band, share in self.shares.items():
             home = np.clip(band.centres(len(blocks.readings)) // blocks.length, 0, blocks.count - 1)
             low = max(band.frequency - 0.25 / band.spacing, 0)
             octaves = np.diff(np.clip(2 * band.spacing * (edges - low), 0, 1))

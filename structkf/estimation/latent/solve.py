@@ -48,7 +48,7 @@ def solve(problem: Problem, *, prior: Prior | None = None, quick: bool = False) 
         solution = _proposed(problem, fit).refined(5 if quick else 7)
         if not quick:
             solution = _restarted(problem, solution).refined(8)
-        solution = _without_slight(solution)
+        solution = _without_settling(_without_slight(solution))
     return replace(solution, hypothesis=solution.hypothesis.improved(price=0.0))
 
 
@@ -109,17 +109,40 @@ def _without_slight(solution: Solution) -> Solution:
     return replace(solution, hypothesis=replace(hypothesis, envelopes=envelopes)).refined(3)
 
 
+def _without_settling(solution: Solution) -> Solution:
+    """Without weak, slow pulses that only accelerometers and an imperfect model vouch for.
+
+    An accelerometer's zero shifts after a shock and then settles, which looks just like them.
+    """
+    hypothesis = solution.hypothesis
+    if hypothesis.misfit < 0.01 or (hypothesis.blocks.modes.orders != 2).any():
+        return solution
+    peaks = np.abs(hypothesis.posterior.forces).max(axis=0)
+    slow = 8 * hypothesis.main_band.spacing
+    envelopes = {
+        band: variance
+        for band, variance in hypothesis.envelopes.items()
+        if band.frequency or band.spacing < slow or variance.max() > (0.2 * peaks[band.load]) ** 2
+    }
+    if len(envelopes) == len(hypothesis.envelopes):
+        return solution
+    loudness, loudest = hypothesis.mismatch.loudness.copy(), hypothesis.mismatch.loudest.copy()
+    loudness[:, :2], loudest[:, :2] = loudness.max(axis=1, keepdims=True), np.inf
+    mismatch = replace(hypothesis.mismatch, loudness=loudness, loudest=loudest)
+    hypothesis = replace(hypothesis, envelopes=envelopes, mismatch=mismatch)
+    return replace(solution, hypothesis=hypothesis).refined(4)
+
+
 def _without_tails(hypothesis: Hypothesis) -> dict[Band, Array] | None:
     """The envelopes around the peaks alone, if the forces are short hits that have weak tails."""
     size = np.abs(hypothesis.posterior.forces)
     strong = (size > 0.15 * size.max(axis=0)).any(axis=1)
     hits = np.count_nonzero(np.diff(strong, prepend=False) & strong)
     core = pooled(1.0 * strong, 2 * (strong.sum() // max(hits, 1)) + 9) > 0
-    shares = hypothesis.atoms.totals(hypothesis.posterior.atoms.explained, hypothesis.envelopes)
     short, tails = {}, 0.0
     for band, variance in hypothesis.envelopes.items():
         inside = core[np.clip(band.centres(len(core)), 0, len(core) - 1)] & (not band.frequency)
-        tails += shares[band][~inside].sum()
+        tails += hypothesis.shares[band][~inside].sum()
         if variance[inside].any():
             short[band] = variance * inside
     return short if tails > 4 and core.mean() < 0.4 else None
