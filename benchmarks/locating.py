@@ -9,10 +9,11 @@ import time
 import numpy as np
 
 from benchmarks.cases.analytic import pinned_plate
-from benchmarks.cases.plate import SENSORS, plate_hit
+from benchmarks.cases.plate import SENSORS, SIZE, detuned, plate_hit, reshaped, trial
 from structkf.estimation.auto import estimate_auto
 from structkf.estimation.locating import locate
 from structkf.record import Record
+from structkf.statespace.signals import Hammer, Noise, Sine
 
 ELLIPSE = 5.991  # the 95 % point of chi-squared with two degrees of freedom
 
@@ -64,6 +65,31 @@ def coverage(seeds):
     row("Exactly one force is reported, %", f"{single:.1f}")
 
 
+def harder(seeds):
+    """Other loads and a poorer model, with frequencies 2 % off."""
+    model, plate = pinned_plate(30), pinned_plate(150)
+    hit, other = (Hammer(peak=p, time=t, width=1e-3) for p, t in [(50, 0.02), (35, 0.0205)])
+    cases = {
+        "Mode shapes 10 % off": ([hit], 0.1),
+        "Two hits at once": ([hit, other], 0),
+        "Random force": ([Noise(rms=5, bandwidth=900, seed=1)], 0),
+        "Sine from rest": ([Sine(amplitude=5, frequency=333, start=0.02)], 0),
+    }
+    for name, (signals, error) in cases.items():
+        mm, counted = [], []
+        for seed in seeds[: max(len(seeds) // 2, 1)]:
+            rng = np.random.default_rng([seed, 2])
+            truth = reshaped(detuned(plate, 0.02, rng), error, rng)
+            loads = [(rng.uniform(0.02, SIZE - 0.02), signal) for signal in signals]
+            case = trial(truth, SENSORS, loads, sample_rate=8192, duration=0.25, seed=seed)
+            points = [force.at for force in locate(model, SENSORS, case.record).forces]
+            counted.append(len(points) == len(loads))
+            for true in case.points:
+                mm.append(min((1e3 * np.linalg.norm(true - p) for p in points), default=np.inf))
+        row(f"{name}: median / worst distance, mm", f"{np.median(mm):.2f} / {max(mm):.1f}")
+        row(f"{name}: right number of forces", f"{sum(counted)} of {len(counted)}")
+
+
 def noise(seeds):
     model, names = pinned_plate(30), [sensor.name for sensor in SENSORS]
     for name, memory in [("White", [1.0]), ("Coloured", 0.8 ** np.arange(30))]:
@@ -91,16 +117,16 @@ def speed(seeds):
 
 
 def main():
-    studies = {study.__name__: study for study in (accuracy, coverage, noise, speed)}
+    studies = {study.__name__: study for study in (accuracy, harder, coverage, noise, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=list(studies), default=list(studies))
-    parser.add_argument("--seeds", type=int, default=20, help="for the accuracy")
+    parser.add_argument("--seeds", type=int, default=20, help="for the accuracy; half for harder")
     parser.add_argument("--trials", type=int, default=200, help="for the coverage and the noise")
     parser.add_argument("--first", type=int, default=1000, help="the first seed")
     options = parser.parse_args()
     row("", "measured", "target")
     for name in options.only:
-        count = options.seeds if name == "accuracy" else options.trials
+        count = options.seeds if name in ("accuracy", "harder") else options.trials
         studies[name](range(options.first, options.first + count))
 
 

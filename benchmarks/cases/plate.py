@@ -1,8 +1,9 @@
 """Hits on the pinned aluminium plate of Ghibaudo 2023, with truth from a richer model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import expm
 
 from benchmarks.cases.analytic import add_noise, pinned_plate
 from structkf.channels import Accelerometer, Force
@@ -31,6 +32,13 @@ def detuned(model, error, rng):
         model.frequencies * (1 + error * rng.standard_normal(n)),
         model.damping_ratios * np.exp(10 * error * rng.standard_normal(n)),
     )
+
+
+def reshaped(model, error, rng):
+    """Each shape mixed with its six neighbours by about ``error``, and still mass-normalised."""
+    order = np.arange(model.mode_count)
+    mixing = rng.standard_normal((len(order),) * 2) * (abs(order[:, None] - order) <= 3)
+    return replace(model, shapes=model.shapes @ expm(error * (mixing - mixing.T) / np.sqrt(12)))
 
 
 def trial(truth, sensors, loads, *, sample_rate, duration, snr=25, seed=0, run_up=0.0, finer=8):

@@ -8,6 +8,8 @@ from benchmarks.cases.plate import SENSORS, detuned, trial
 from structkf.channels import Accelerometer, Force
 from structkf.errors import InputError
 from structkf.estimation.correction import correct_model
+from structkf.fem.chain import Chain
+from structkf.modal.reduction import modal_model
 from structkf.record import Record
 from structkf.statespace.signals import Hammer, Noise, Sine
 
@@ -52,6 +54,13 @@ def test_a_load_listed_at_the_wrong_place_does_not_spoil_a_right_model():
     record = plate(HIT, 0)[1].record
     fixed = correct_model(MODEL, SENSORS, record, [Force("f", (0.3, 0.25))])
     assert fixed.model.frequencies[:10] == pytest.approx(MODEL.frequencies[:10], rel=2e-3)
+
+
+def test_a_step_load_does_not_bend_the_frequencies_of_a_right_model():
+    model = modal_model(Chain([1.0] * 5, [3000.0] * 5, [1.0] * 5))
+    sensors = [Accelerometer("a", 2), Accelerometer("b", 5)]
+    case = trial(model, sensors, [(5, lambda t: 5.0 * (t > 0.3))], sample_rate=500, duration=2)
+    assert correct_model(model, sensors, case.record, [Force("f", 5)]).model is model
 
 
 def test_a_measured_force_corrects_the_model_too():

@@ -22,10 +22,11 @@ MOST_AT_ONCE = 3
 
 @dataclass(frozen=True, eq=False)
 class Explanation:
-    """An episode's best fit, and the search that found it."""
+    """An episode's best ``fit``, the search that found it, and what it taught about the poles."""
 
     pursuit: Pursuit
     fit: Fit
+    belief: Belief | None
 
 
 def require_modal(model: object, task: str) -> None:
@@ -82,11 +83,12 @@ class Inquiry:
                     done.pop()
                 continue
             doubting = found.prediction.of(doubting_shapes(found.problem, found.hypothesis))
-            done.append(Explanation(pursuit, improved(doubting, 10, enough=self.enough)))
+            found = improved(doubting, 10, enough=self.enough)
+            lesson = pursuit.lesson(found)
+            done.append(Explanation(pursuit, found, lesson.belief if lesson.explains else None))
         return done
 
 
 def learned(explanations: Sequence[Explanation]) -> Belief | None:
     """What the good fits have made of the poles, if there were any."""
-    fits = [item.fit for item in explanations if item.fit.explains]
-    return fits[-1].belief if fits else None
+    return next((item.belief for item in reversed(explanations) if item.belief), None)

@@ -73,6 +73,22 @@ class Pursuit:
                 break
         return best
 
+    def lesson(self, found: Fit) -> Fit:
+        """The fit to learn the poles from: ``found``, or that of its ring-down alone.
+
+        A force that is not quite a hit, such as a step, would bend the frequencies to fit phases.
+        """
+        hypothesis = found.hypothesis
+        ends = [source.times[-1] for source in hypothesis.sources if source.times is not None]
+        if not ends or hypothesis.lasting or is_noise(found):
+            return found
+        start, stop = round(max(ends) / self.survey.step), self.episode.stop
+        if 2 * (stop - start) < stop - self.episode.start:
+            return found
+        after = replace(self, episode=Episode(start, stop)).whole
+        ringing = fit(after, Hypothesis(self.known, {POLES: hypothesis.values[POLES]}), 12)
+        return ringing if cuts(ringing, found) else found
+
     def _doubted(self, plain: Fit) -> Fit:
         """The fit again with inexact mode shapes, which can wake a mode that had seemed idle."""
         hypothesis = doubting_shapes(self.whole, plain.hypothesis, 0.1)

@@ -18,7 +18,7 @@ _FREQUENCY_ERROR = (0.03, 0.02)  # what all modes share, and each mode's own
 _DAMPING_ERROR = (0.7, 0.5)
 _SHRINKINGS = (1.0, 0.3, 0.1, 0.03, 0.01, 0.003)
 _SLIVER = 0.01
-_PINNED = 0.002  # the uncertainty below which a frequency counts as known
+_PINNED = 0.004  # the uncertainty below which a frequency counts as known
 _DECISIVE = 8.0  # the log odds against the model as it stands that call for a change
 
 
@@ -88,10 +88,11 @@ def revised(model: ModalModel, dynamics: Dynamics, belief: Belief) -> Correction
 
 
 def _matters(model: ModalModel, free: IndexArray, belief: Belief) -> bool:
-    """Whether some pole surely lies further from the model's than a sliver of its peak's width."""
-    sure = np.abs(belief.mean) - 2 * np.sqrt(belief.covariance.diagonal())
+    """Whether a pole that the record pins down is off by more than a sliver of its peak's width."""
+    std = np.sqrt(belief.covariance.diagonal())
     width = np.concatenate([model.damping_ratios[free], np.ones(len(free))])
-    return bool((sure > _SLIVER * width).any())
+    off = np.abs(belief.mean) - 3 * std > _SLIVER * width
+    return bool((off.reshape(2, -1) & (std[: len(free)] < _PINNED)).any())
 
 
 def _account(a: Array, b: Array, known: Array, elastic: Array) -> str:
