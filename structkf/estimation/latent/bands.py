@@ -1,13 +1,18 @@
 """What the posterior leaves out of the error: forces too small to see, and a wrong model."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from structkf._values import Array
 from structkf.estimation.latent.atoms import pulse
+from structkf.estimation.latent.blocks import derivative
 from structkf.estimation.latent.candidates import detection_limits
 from structkf.estimation.latent.envelopes import pooled
 from structkf.estimation.latent.learning import Hypothesis
+from structkf.estimation.latent.modes import Modes
 from structkf.estimation.latent.solve import Solution
+from structkf.estimation.latent.truncation import flexibility_variance
 
 
 def unseen(solution: Solution) -> Array:
@@ -32,6 +37,18 @@ def mistaken(hypothesis: Hypothesis, values: Array, least: float) -> Array:
     width = 2 * min(2 * hypothesis.main_band.spacing, len(values) // 8) + 1
     local = [pooled(column**2, width) / width for column in values.T]
     return share * np.reshape(local, values.shape[::-1]).T
+
+
+def omitted(hypothesis: Hypothesis, probes: Modes, direct: Array) -> Array:
+    """The variance that the modes left out add to (samples, probes) virtual readings."""
+    inputs = np.hstack([hypothesis.posterior.forces, hypothesis.blocks.known])
+    count = hypothesis.blocks.modes.flexibilities.start
+    structure = replace(
+        probes, poles=probes.poles[:count], B=probes.B[:count], C=probes.C[:, :count]
+    )
+    rows = zip(probes.orders, flexibility_variance(structure, direct), strict=True)
+    variances = [derivative(inputs, order) ** 2 @ row for order, row in rows]
+    return np.reshape(variances, (len(direct), len(inputs))).T
 
 
 def _stretch(hypothesis: Hypothesis) -> float:

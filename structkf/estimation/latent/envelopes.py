@@ -57,6 +57,15 @@ def updated(
     return {band: variance for band, variance in following.items() if variance.any()}
 
 
+def rescaled(envelopes: Envelopes, atoms: Atoms, evidence: Evidence) -> dict[Band, Array]:
+    """The same envelopes, with one step of each load's overall size."""
+    squares, explained = (
+        np.bincount(atoms.load, v) for v in (evidence.mean**2, evidence.explained)
+    )
+    growth = np.maximum(_ratio(squares, explained), FASTEST_FALL)
+    return {band: growth[band.load] * variance for band, variance in envelopes.items()}
+
+
 def _beside_strong(band: Band, squares: Envelopes, samples: int) -> Mask:
     """The centres at which pulses of twice the spacing are near their load's strongest."""
     wider = Band(band.load, 2 * band.spacing)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from structkf._values import Array, ComplexArray, positive, settle
 from structkf.errors import InputError
-from structkf.estimation.latent.bands import mistaken, unseen
+from structkf.estimation.latent.bands import mistaken, omitted, unseen
 from structkf.estimation.latent.blocks import derivative
 from structkf.estimation.latent.modes import Modes
 from structkf.estimation.latent.noise import DYNAMIC_RANGE
@@ -107,8 +107,7 @@ class LatentForceSmoother:
         probes: StateSpace | None = None,
     ) -> Analysis:
         """The same in full. ``probes`` is the system with other outputs, to be predicted too."""
-        system, unknown = self.system, self.system.unknown_inputs
-        probes = probes or system.select(outputs=[])
+        system = self.system
         y = as_rows(measurements, system.output_count, "The measurements")
         used, warnings = _usable(system, y)
         known = as_known_inputs(known_inputs, len(y), len(system.known_inputs))
@@ -116,30 +115,30 @@ class LatentForceSmoother:
         solution = solve(problem, prior=self.prior, quick=self.quick)
 
         hypothesis, loads = solution.hypothesis, list(solution.steady.loads)
-        blocks, columns = hypothesis.blocks, [*np.take(unknown, loads), *system.known_inputs]
-        probed = blocks.modes.read_by(probes.select(inputs=columns))
+        columns = [*np.take(system.unknown_inputs, loads), *system.known_inputs]
+        driven = system.select(inputs=columns)
+        probes = probes.select(inputs=columns) if probes else driven.select(outputs=[])
+        blocks, probed = hypothesis.blocks, hypothesis.blocks.modes.read_by(probes)
         spread = Spread(blocks, probed)
         posterior = smooth(blocks, hypothesis.atoms, hypothesis.disturbances, spread)
-        forces, variance = np.zeros((2, len(y), len(unknown)))
-        forces[:, loads], variance[:, loads] = posterior.forces, spread.forces
-        variance += mistaken(hypothesis, forces, self.model_error) + (
-            0.0 if self.prior else unseen(solution)
-        )
-        fitted = outputs(blocks, blocks.modes.read_by(system.select(inputs=columns)), posterior)
-        fitted[:, used] = hypothesis.fitted
-        values = outputs(blocks, probed, posterior)
+        inputs = np.hstack([posterior.forces, blocks.known])
+        excess = self._sharpening(inputs)
+
+        forces, variance = np.zeros((2, len(y), len(problem.unknown)))
+        forces[:, loads], variance[:, loads] = (inputs + excess)[:, : len(loads)], spread.forces
+        variance += mistaken(hypothesis, forces, self.model_error)
+        variance += 0.0 if self.prior else unseen(solution)
+        values = outputs(blocks, probed, posterior) + excess @ _direct(probes).T
+        doubt = spread.probes + mistaken(hypothesis, values, self.model_error)
+        doubt += omitted(hypothesis, probed, _direct(probes)) if self.truncated else 0.0
         x = states(blocks, posterior) if self.keep_states else None
-        if self.band_limited and system.shift is not None:
-            excess = derivative(np.hstack([posterior.forces, blocks.known]), 2) / 12
-            shift = system.shift[:, columns]
-            forces[:, loads] += excess[:, : len(loads)]
-            values += excess @ (probes.D[:, columns] - probes.C @ shift).T
-            x = None if x is None else x - excess @ shift.T
-        active = sorted({loads[band.load] for band in hypothesis.envelopes})
-        if not active:
-            warnings.append("No force stands out from the noise.")
+        if x is not None and driven.shift is not None:
+            x -= excess @ driven.shift.T
+        fitted = outputs(blocks, blocks.modes.read_by(driven), posterior)
+        fitted[:, used] = hypothesis.fitted
         noise = np.full(system.output_count, np.inf)
         noise[used] = blocks.noise
+        active = sorted({loads[band.load] for band in hypothesis.envelopes})
         estimate = Estimate(
             forces=forces,
             force_std=np.sqrt(variance),
@@ -147,14 +146,17 @@ class LatentForceSmoother:
             states=x,
             log_likelihood=posterior.log_likelihood,
             variances={"measurement_variance": noise},
-            warnings=tuple(warnings),
+            warnings=(*warnings, *([] if active else ["No force stands out from the noise."])),
         )
         n = system.state_count
-        placed = np.eye(n + len(unknown))[:, np.append(np.arange(n), n + np.array(loads))]
+        placed = np.eye(n + forces.shape[1])[:, np.append(np.arange(n), n + np.array(loads))]
         covariances = placed @ spread.worst_covariances() @ placed.T
-        std = np.sqrt(spread.probes + mistaken(hypothesis, values, self.model_error))
-        poles = problem.modes.poles
+        std, poles = np.sqrt(doubt), problem.modes.poles
         return Analysis(estimate, solution, active, used, fitted, values, std, covariances, poles)
+
+    def _sharpening(self, inputs: Array) -> Array:
+        """``d2(u) / 12``: straight lines through u less this move the modes as a smooth u does."""
+        return derivative(inputs, 2) / 12 * (self.band_limited and self.system.shift is not None)
 
     def _problem(self, y: Array, known: Array, used: Sequence[int]) -> Problem:
         system = self.system
@@ -163,19 +165,22 @@ class LatentForceSmoother:
         if known.size and system.shift is not None:
             at_rest = -system.shift[:, system.known_inputs] @ known[0]
             start = np.linalg.solve(modes.rows(modes.vectors), at_rest)
-        direct = ordered.D - (0.0 if ordered.shift is None else ordered.C @ ordered.shift)
         if self.truncated:
-            modes = replace(modes, flexibility=flexibility_variance(modes, direct))
-        if self.band_limited and ordered.shift is not None:
-            # The lines through u - d2(u) / 12 move the modes as the smooth u does.
-            modes = replace(modes, curvature=direct / 12)
-            known = known - derivative(known, 2) / 12
+            modes = replace(modes, flexibility=flexibility_variance(modes, _direct(ordered)))
+        if self.band_limited and system.shift is not None:
+            modes = replace(modes, curvature=_direct(ordered) / 12)
+        known = known - self._sharpening(known)
         least = np.asarray(self.measurement_variance)[used]
         least = np.maximum(least, DYNAMIC_RANGE * np.nanvar(y[:, used], axis=0))
         highest = 1.5 * (self.max_frequency or np.inf) * system.step
         return Problem(
             modes, y[:, used], known, modes.amplitudes(start), least, system.step, highest
         )
+
+
+def _direct(system: StateSpace) -> Array:
+    """What the outputs read of the inputs at once, apart from the physical state."""
+    return system.D if system.shift is None else system.D - system.C @ system.shift
 
 
 def _usable(system: StateSpace, y: Array) -> tuple[list[int], list[str]]:

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from structkf._values import Array
 from structkf.estimation.latent.atoms import Atoms, Band, Envelopes
 from structkf.estimation.latent.blocks import Blocks
-from structkf.estimation.latent.envelopes import updated
+from structkf.estimation.latent.envelopes import rescaled, updated
 from structkf.estimation.latent.mismatch import Mismatch
 from structkf.estimation.latent.noise import local_noise
 from structkf.estimation.latent.refit import refitted
@@ -26,7 +27,7 @@ class Hypothesis:
     mismatch: Mismatch
     least_noise: Array
     leverage: Array
-    adaptive: bool = True
+    learned: Literal["envelopes", "sizes", "nothing"] = "envelopes"  # of the force's prior
     passes: int = 0
 
     @cached_property
@@ -89,7 +90,9 @@ class Hypothesis:
         modes = refitted(blocks, self.disturbances, posterior)
         if modes is not blocks.modes or np.abs(np.log(noise / blocks.noise)).max() > 0.05:
             blocks = replace(blocks, modes=modes, noise=noise)
-        if self.adaptive:
+        if self.learned == "sizes":
+            envelopes = rescaled(envelopes, atoms, posterior.atoms)
+        if self.learned == "envelopes":
             # Model error overstates the evidence, however well its level is allowed for.
             weed = self.passes >= 2 and price > 0
             doubt = min(np.log10(self.mismatch.loudness.max()) / 3, 1) * 2

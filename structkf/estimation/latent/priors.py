@@ -29,8 +29,8 @@ class Prior(ABC):
     def bands(self, load: int, samples: int, step: float) -> dict[Band, float]:
         """The variance of the pulses in each band, for a ``std`` of 1."""
 
-    def variants(self, evidence: Array, samples: int, step: float) -> Iterator[Self]:
-        """The shapes to try. ``evidence`` is the frequencies, in Hz, strongest first."""
+    def variants(self, force: Array, step: float) -> Iterator[Self]:
+        """The shapes to try, given a first estimate of the force."""
         yield self
 
     def fitted(self, fit: SteadyFit, load: int, step: float) -> Self:
@@ -38,7 +38,6 @@ class Prior(ABC):
         spectra, samples = fit.spectra, len(fit.spectra.readings)
         others = replace(fit, power=fit.power * (np.arange(len(fit.loads)) != load))
         match, sight = (column[:, 0] for column in others.match(slice(None), fit.H[..., [load]]))
-        strongest = np.argsort(-np.abs(fit.forces[:, load]))
 
         def tried(prior: Self) -> tuple[float, Self]:
             bands = prior.bands(load, samples, step).items()
@@ -54,7 +53,7 @@ class Prior(ABC):
             best = minimize_scalar(lambda x: loss(unseen + x), bounds=(-3, 20))
             return best.fun, replace(prior, std=np.exp(unseen + best.x))
 
-        variants = self.variants(spectra.frequencies[strongest] / step, samples, step)
+        variants = self.variants(spectra.history(fit.forces)[:, load], step)
         return min(map(tried, variants), key=lambda pair: pair[0])[1]
 
 
@@ -76,9 +75,9 @@ class Matern(Prior):
         total = sum(size * np.trapezoid(b.spectrum(dense), dense) for b, size in bands.items())
         return {band: size / total for band, size in bands.items()}
 
-    def variants(self, evidence: Array, samples: int, step: float) -> Iterator[Self]:
+    def variants(self, force: Array, step: float) -> Iterator[Self]:
         """Lengths from a sample to the record, half an octave apart."""
-        lengths = step * np.sqrt(2) ** np.arange(2 * np.log2(samples))
+        lengths = step * np.sqrt(2) ** np.arange(2 * np.log2(len(force)))
         for length in lengths if self.length is None else [self.length]:
             yield replace(self, length=length)
 
@@ -111,11 +110,14 @@ class Harmonic(Prior):
         spacing = int(np.clip((self.coherence or np.inf) / step, 1, 4 * samples))
         return {Band(load, spacing, cycles): 1 / 0.394}  # the mean of the squared pulses' sum
 
-    def variants(self, evidence: Array, samples: int, step: float) -> Iterator[Self]:
-        """The strongest line, with coherences from the record's length down."""
-        coherences = step * samples / 2.0 ** np.arange(np.log2(samples) - 1)
-        for coherence in coherences if self.coherence is None else [self.coherence]:
-            yield replace(self, frequency=self.frequency or evidence[0], coherence=coherence)
+    def variants(self, force: Array, step: float) -> Iterator[Self]:
+        """By default the strongest line, coherent over the record."""
+        size = 16 * len(force)
+        line = 1 + np.abs(np.fft.rfft(force * np.hanning(len(force)), size))[1:].argmax()
+        frequency, coherence = line / (size * step), len(force) * step
+        yield replace(
+            self, frequency=self.frequency or frequency, coherence=self.coherence or coherence
+        )
 
 
 def _matched(load: int, w: Array, power: Array, widest: float) -> dict[Band, float]:

@@ -42,13 +42,12 @@ def solve(problem: Problem, *, prior: Prior | None = None, quick: bool = False) 
     either once it has settled on it, so it starts again when it has found better poles.
     """
     if prior is not None:
-        solution = _given(problem, prior).refined(12)
-    else:
-        problem, fit = _chosen(problem)
-        solution = _proposed(problem, fit).refined(5 if quick else 7)
-        if not quick:
-            solution = _restarted(problem, solution).refined(8)
-        solution = _without_settling(_without_slight(solution))
+        return _given(problem, prior)
+    problem, fit = _chosen(problem)
+    solution = _proposed(problem, fit).refined(5 if quick else 7)
+    if not quick:
+        solution = _restarted(problem, solution).refined(8)
+    solution = _without_settling(_without_slight(solution))
     return replace(solution, hypothesis=solution.hypothesis.improved(price=0.0))
 
 
@@ -61,7 +60,10 @@ def _given(problem: Problem, prior: Prior) -> Solution:
         for band, size in fitted.bands(load, samples, problem.step).items()
     }
     hypothesis = problem.hypothesis(fit, envelopes, zeroed=False)
-    return Solution(replace(hypothesis, adaptive=False), fit, priors, static=False)
+    hypothesis = replace(hypothesis, learned="nothing" if prior.std else "sizes").converged(12)
+    growth = {band.load: v[0] / envelopes[band][0] for band, v in hypothesis.envelopes.items()}
+    priors = [replace(p, std=p.std * np.sqrt(growth[j])) for j, p in enumerate(priors)]
+    return Solution(hypothesis, fit, priors, static=False)
 
 
 def _proposed(problem: Problem, fit: SteadyFit) -> Solution:

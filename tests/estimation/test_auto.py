@@ -1,0 +1,164 @@
+"""The tuning-free estimate, on truth from richer models and on measured records."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.cases import liu
+from benchmarks.cases.analytic import pinned_beam, pinned_plate
+from benchmarks.cases.beam import beam_case
+from benchmarks.cases.laboratory import plate_hits
+from benchmarks.cases.loadings import (
+    ACCELEROMETERS,
+    FORCE,
+    HIT,
+    LOADINGS,
+    OTHER,
+    plate_trial,
+    spoiled,
+)
+from benchmarks.cases.trial import Trial, simulated
+from structkf.channels import Accelerometer, Force, StrainGauge
+from structkf.errors import InputError
+from structkf.estimation.auto import estimate_auto
+from structkf.fem.chain import Chain
+from structkf.filters.metrics import correlation, global_relative_error, relative_error
+from structkf.modal.identification import identify
+from structkf.modal.reduction import modal_model
+from structkf.record import Record
+from structkf.statespace.signals import Hammer, Noise
+
+
+def run(trial, **options):
+    result = estimate_auto(*trial.inputs, **options)
+    return result, *trial.estimated(result)
+
+
+@pytest.mark.parametrize(
+    ("name", "error", "said"),
+    [
+        ("hit", 0.005, "start at rest"),
+        ("hit, one sensor", 0.015, "smooth pulses"),
+        ("hit, strain gauges", 0.01, "static share"),
+        ("hit, frequencies 2 % off", 0.03, "corrected the frequencies"),
+        ("hit, already ringing", 0.01, "begins in motion"),
+        ("hit, biased sensors", 0.01, "slowly changing bias"),
+        ("hit, gaps", 0.01, "missing readings"),
+        ("hit, known shaker", 0.03, "stands out"),
+        ("four hits", 0.03, "stands out"),
+        ("two hits, 14 candidates", 0.015, '"f" and "g" acted'),
+        ("sine, already running", 0.01, "tones"),
+        ("sine and hit", 0.01, "tones"),
+        ("random, 300-400 Hz", 0.05, "tones"),
+        ("slow press", 0.01, "start at rest"),
+    ],
+)
+def test_the_same_defaults_serve_every_kind_of_load_and_record(name, error, said):
+    trial = LOADINGS[name](0)
+    result, forces, _ = run(trial)
+    assert relative_error(forces, trial.truth) < error
+    assert said in " ".join(result.choices)
+    assert not result.warnings
+
+
+def test_idle_candidates_are_exactly_zero_with_a_band():
+    case = beam_case("T3", duration=0.2)
+    result, forces, std = run(Trial(pinned_beam(), case.sensors, case.record, case.forces, None))
+    assert result.settings["active"] == ("f5",) == (result.forces[0].name,)
+    assert global_relative_error(forces, case.truth) < 0.003
+    assert global_relative_error(forces, case.truth, entrywise=True) < 0.01
+    assert not np.delete(forces, 1, axis=1).any()
+    assert ((std > 0) & (std < 0.1)).all()
+
+
+def test_a_smooth_hit_has_no_bias_from_the_first_order_hold():
+    # Straight lines between the samples would make this peak 0.7 % too high.
+    trial = plate_trial(replace(HIT, width=1e-3), snr=60, duration=0.15)
+    assert run(trial)[1].max() == pytest.approx(trial.truth.max(), rel=1e-3)
+
+
+def test_lius_frame_is_recovered_with_four_of_its_thirty_modes():
+    trial = liu.frame(duration=3)
+    assert relative_error(run(trial)[1], trial.truth) < 0.04
+
+
+@pytest.mark.parametrize(("force", "mass", "time"), [(1e9, 1e6, 1e3), (1e-9, 1e-3, 1e-3)])
+def test_the_estimate_does_not_depend_on_units(force, mass, time):
+    def estimate(force, mass, time):
+        chain = Chain([mass] * 3, 4e3 * mass / time**2, 2 * mass / time)
+        hit = {"f": Hammer(peak=force, time=0.3 * time, width=0.03 * time)}
+        sensors = [Accelerometer("a", 3), StrainGauge("s", 1)]
+        timing = {"rate": 200 / time, "duration": 3 * time, "seed": 0}
+        trial = simulated(chain, modal_model(chain), sensors, [Force("f", 2)], hit, **timing)
+        return np.array(run(trial)[1:]) / force
+
+    np.testing.assert_allclose(estimate(force, mass, time), estimate(1, 1, 1), atol=1e-5)
+
+
+def test_a_free_chain_needs_no_modal_reduction_and_does_not_drift():
+    chain, hit = Chain([1.0] * 3, 4e3, 2.0, grounded="none"), Hammer(peak=5, time=0.3, width=0.03)
+    sensors = [Accelerometer("a", 3), Accelerometer("b", 1)]
+    trial = simulated(
+        chain, chain, sensors, [Force("f", 2)], {"f": hit}, rate=200, duration=5, seed=0
+    )
+    forces = run(trial)[1]
+    assert relative_error(forces, trial.truth) < 0.03
+    assert not forces[200:].any()
+
+
+def test_a_static_load_at_the_start_is_found_and_its_assumption_is_said():
+    chain, gust = Chain([4.5, 4.0], 4e3, 2.0), Noise(rms=0.5, bandwidth=2)
+    sensors, load = [Accelerometer("a", 2), StrainGauge("s", 1)], {"f": lambda t: 2 + gust(t)}
+    timing = {"rate": 100, "duration": 10, "lead": 5, "seed": 0}
+    trial = simulated(chain, chain, sensors, [Force("f", 2)], load, **timing)
+    result, forces, _ = run(trial)
+    assert relative_error(forces, trial.truth) < 0.05
+    assert "zeroed" in result.warnings[0]
+
+
+def test_noise_alone_gives_no_force():
+    trial = plate_trial(HIT, loads=[FORCE, OTHER], duration=0.15)
+    for seed in range(5):
+        draw = np.random.default_rng(seed).standard_normal
+        result, forces, std = run(spoiled(trial, lambda y, draw=draw: 3 + draw(y.shape)))
+        assert not forces.any() and (std > 0).all()
+        assert result.settings["active"] == ()
+        assert result.warnings == ("No force stands out from the noise.",)
+
+
+def test_a_hit_elsewhere_than_given_is_called_doubtful():
+    trial = replace(plate_trial(HIT, duration=0.2), loads=[replace(OTHER, name="f")])
+    assert "doubtful" in run(trial)[0].warnings[0]
+
+
+def test_a_measured_model_chooses_among_its_calibrated_points():
+    def calibration(load):
+        trial = plate_trial({load.name: HIT}, loads=[load], snr=50, sensors=sensors, **timing)
+        return Record(
+            np.hstack([trial.record.values, trial.truth]), 2048, ["a0", "a1", "a2", load.name]
+        )
+
+    sensors, timing = ACCELEROMETERS[:3], {"rate": 2048, "duration": 1.0, "finer": 32}
+    model = identify({load: calibration(load) for load in (FORCE, OTHER)}, sensors)
+    hit = {"g": Hammer(peak=7, time=0.2, width=2.5e-3)}
+    trial = plate_trial(hit, 1, loads=[FORCE, OTHER], sensors=sensors, **timing)
+    result, forces, _ = run(replace(trial, model=model))
+    assert result.settings["active"] == ("g",)
+    assert relative_error(forces, trial.truth) < 0.05
+
+
+def test_known_loads_alone_are_refused():
+    record = Record(np.ones((100, 2)), 100, ["a0", "f"])
+    with pytest.raises(InputError, match="not known"):
+        estimate_auto(pinned_plate(), ACCELEROMETERS[:1], record, [replace(FORCE, known=True)])
+
+
+@pytest.mark.shared_data
+def test_a_measured_double_hit_is_recovered_from_a_single_hits_calibration(shared_data):
+    trial = plate_hits(shared_data)
+    force, truth = run(trial)[1][300:1000, 0], trial.truth[300:1000, 0]
+    assert force.max() == pytest.approx(truth.max(), rel=0.03)
+    assert force[150:210].max() == pytest.approx(truth[150:210].max(), rel=0.15)
+    assert correlation(force, truth) > 0.9
+    assert relative_error(force, truth) < 0.15
