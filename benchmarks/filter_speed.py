@@ -132,8 +132,17 @@ def exact_gain(samples):
     )
 
 
+def pushed(estimator, state, y):
+    stream = estimator.stream(state=state)
+    for start in range(0, len(y), estimator.chunk_size):
+        stream.push(y[start : start + estimator.chunk_size])
+
+
 def fixed_gain(samples):
-    """The time includes that of converging. The first 2000 samples, mostly fixed, are checked."""
+    """A stream that has converged, and ``run``, which also converges and fills 480 bytes a sample.
+
+    The first 3000 samples, most of them under a fixed gain, are checked.
+    """
     for method, quantity, options in (
         ("akf", "acceleration", {"force_variance": 1e10}),
         ("gdf", "acceleration", {}),
@@ -142,11 +151,15 @@ def fixed_gain(samples):
         ("mvu", "velocity", {}),
     ):
         system, clean, R = dense_beam(quantity)
-        y, (n, m) = noisy_record(clean, R, samples), system.B.shape
-        run = partial(forces_of, method, system, y, measurement_variance=R, **options)
-        M, x = np.ones((n + m, n + m)), np.ones(n + m)
-        results, (ours, filterpy, products) = race(
-            run,
+        y, (n, m) = noisy_record(clean, R, len(clean) + samples), system.B.shape
+        estimator = make_filter(
+            method, system, measurement_variance=R, keep_states=False, **options
+        )
+        converged, M, x = estimator.stream(), np.ones((n + m, n + m)), np.ones(n + m)
+        converged.push(y[: len(clean)])
+        results, (whole, ours, filterpy, products) = race(
+            partial(forces_of, method, system, y[:samples], measurement_variance=R, **options),
+            partial(pushed, estimator, converged.state, y[len(clean) :]),
             partial(filterpy_akf, system, y[:500], R, 1.0),
             lambda M=M, x=x: [M.dot(x) for _ in range(5000)],
         )
@@ -157,8 +170,9 @@ def fixed_gain(samples):
         else:
             method_in_limit = getattr(textbook, method)
             variances = [value * np.eye(m) for value in options.values()]
-        plain = method_in_limit(system, y[:2000], R * np.eye(m), *np.zeros((2, n, n)), *variances)
-        ratio, note = filterpy / 500 * samples / ours, f"{rate:.0%} of the matrix-vector rate"
+        plain = method_in_limit(system, y[:3000], R * np.eye(m), *np.zeros((2, n, n)), *variances)
+        ratio = filterpy / 500 * samples / ours
+        note = f"{rate:.0%} of the matrix-vector rate; run() {ratio * ours / whole:.0f} times"
         work = f"{method.upper()}, fixed gain / filterpy's AKF"
         row(work, 1e6 * ours / samples, ratio, 400, results[0], plain.forces, note)
 
