@@ -34,7 +34,7 @@ def warn(texts: Iterable[str]) -> None:
 
 def say_json(value: Any) -> None:
     """Print strict JSON."""
-    from structkf.io.summary import plain
+    from structkf._json import plain
 
     print(json.dumps(plain(value), indent=2, allow_nan=False))
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from structkf._json import plain
 from structkf.errors import StructkfWarning
 from structkf.io._hdf5 import is_hdf5
 from structkf.io._reading import FormatError, reading
@@ -24,7 +25,6 @@ from structkf.io.modes.fields import field_modes, mode_fields
 from structkf.io.modes.shapes import FileModes
 from structkf.io.modes.uff import uff_modes
 from structkf.io.store import FORMAT, load
-from structkf.io.summary import plain
 
 _DECK = re.compile(rb"^(GRID[ ,*\t]+\d+[ ,\t]|BEGIN +BULK|CEND\s)", re.I | re.M)
 

@@ -1,13 +1,11 @@
 """A result's headline figures as strict JSON."""
 
-import dataclasses
 import json
-import math
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from structkf._json import plain
 from structkf._version import __version__
 from structkf.io.atomic import FilePath, atomic_file
 
@@ -41,25 +39,6 @@ def write_summary(result: "Result", path: FilePath) -> None:
     """Write ``summarise(result)`` as JSON."""
     with atomic_file(path) as temporary:
         temporary.write_text(json.dumps(summarise(result), indent=2, allow_nan=False) + "\n")
-
-
-def plain(value: Any) -> Any:
-    """``value`` as strict JSON has it: NaN and infinity are null, a complex number is a pair."""
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if value is None or isinstance(value, int | str):
-        return value
-    if isinstance(value, complex):
-        return plain([value.real, value.imag])
-    if isinstance(value, tuple | list):
-        return [plain(item) for item in value]
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if dataclasses.is_dataclass(value):
-        return {f.name: plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
-    return str(value)
 
 
 def _force(force: "ForceHistory") -> dict[str, Any]:

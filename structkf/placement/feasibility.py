@@ -1,13 +1,13 @@
 """The verdict on a sensor layout, with its reasons."""
 
-import math
 import textwrap
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
+from structkf._json import plain
 from structkf._values import Array, ComplexArray
 from structkf.placement.modes import WEAK
 
@@ -173,21 +173,6 @@ class Feasibility:
 def percent(share: float) -> str:
     """A share in per cent, to two or three digits."""
     return f"{100 * share:.0f} %" if share >= 0.0995 else f"{100 * share:.2g} %"
-
-
-def plain(value: Any) -> Any:
-    """A value in the types of JSON."""
-    if is_dataclass(value):
-        return {part.name: plain(getattr(value, part.name)) for part in fields(value)}
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, complex):
-        return [value.real, value.imag]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _numbers(mask: np.ndarray) -> tuple[int, ...]:

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from structkf._json import plain
 from structkf._values import Array, IndexArray
 from structkf.channels import Load, Sensor
 from structkf.modal.model import ModalModel
-from structkf.placement.feasibility import Feasibility, plain
+from structkf.placement.feasibility import Feasibility
 
 _KEYS = ("name", "quantity", "at", "direction", "noise", "channel", "unit", "sensitivity")
 
