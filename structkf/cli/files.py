@@ -63,7 +63,11 @@ def _brief(value: Any) -> str:
 def view(
     result: ResultFile,
     show: Annotated[
-        str, typer.Option(help="force, peak, impulse, location, motion, stress or uncertainty.")
+        str,
+        typer.Option(
+            help="force, peak, impulse, location, sensors, motion, velocity, acceleration, "
+            "strain, stress or uncertainty."
+        ),
     ] = "force",
     time: Annotated[float | None, typer.Option(help="The instant. By default the peak's.")] = None,
     png: Annotated[Path | None, typer.Option(help="Write a picture instead.")] = None,
@@ -72,7 +76,6 @@ def view(
 ) -> None:
     """Show a result in a window, or save it as a picture."""
     from structkf import viz
-    from structkf.io.atomic import atomic_file
 
     loaded = _load(result)
     targets = {".png": png, ".gif": gif, ".mp4": mp4}
@@ -81,8 +84,8 @@ def view(
     for suffix, path in targets.items():
         if path:
             path = path if path.suffix.lower() == suffix else path.with_name(path.name + suffix)
-            with working("Drawing"), atomic_file(path) as temporary:
-                viz.save(loaded, temporary, show=show, time=time)
+            with working("Drawing"):
+                viz.save(loaded, path, show=show, time=time)
             say(f"Wrote {path}")
 
 

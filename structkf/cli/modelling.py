@@ -17,7 +17,7 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
 ) -> None:
     """Write a commented case file to start from."""
-    from structkf.io.atomic import atomic_file
+    from structkf._atomic import atomic_file
     from structkf.workflow.examples import template
 
     text = template(kind)

@@ -29,7 +29,9 @@ class Agreement:
     def of(cls, system: StateSpace, forces: Array, residual: Array) -> "Agreement":
         """From the onset of the strongest force, in the bins that hold most of the response."""
         strongest = np.abs(forces[:, 0])
-        onset = max(int(np.argmax(strongest > 0.05 * strongest.max())), strongest.argmax() - 2048)
+        onset = max(
+            int(np.argmax(strongest > 0.05 * strongest.max())), int(strongest.argmax()) - 2048
+        )
         start = max(0, min(onset - 64, len(forces) - 256))
         data = np.nan_to_num(np.hstack([forces, residual])[start : start + _WINDOW])
         n, m = len(data), forces.shape[1]

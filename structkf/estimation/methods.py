@@ -99,8 +99,8 @@ class Method:
             return _after(found, self._nothing(problem))
         model = model if is_nonlinear(model) else found.model
         result = self._history(replace(problem, model=model, loads=(*found.forces, *problem.loads)))
-        places = dict(zip(found.forces, found.locations, strict=True))
-        forces = tuple(replace(force, location=places[force.load]) for force in result.forces)
+        places = {f.name: place for f, place in zip(found.forces, found.locations, strict=True)}
+        forces = tuple(replace(force, location=places[force.name]) for force in result.forces)
         return _after(found, replace(result, forces=forces))
 
     def _history(self, problem: Problem) -> Result:

@@ -1,6 +1,5 @@
 """What the readers of meshes, matrices, modes and stored files share: limits, text and errors."""
 
-import codecs
 import re
 import warnings
 from collections.abc import Iterator
@@ -9,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from structkf._atomic import FilePath
 from structkf._values import Array, IndexArray
 from structkf.errors import InputError, StructkfWarning
-from structkf.io.atomic import FilePath
+from structkf.io._encoding import guess_encoding
 
 LIMITS = {
     "nodes": 2_000_000,
@@ -71,16 +71,8 @@ def read_text(path: Path) -> str:
     """A file's text with plain line ends, whichever way an editor saved it."""
     require_within(path.stat().st_size, "bytes of text")
     data = path.read_bytes()
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2] and data[:40].count(0) == len(data[:40]) // 2:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    else:
-        encoding = "utf-8-sig"
     try:
-        text = data.decode(encoding)
+        text = data.decode(guess_encoding(data[:65536]))
     except UnicodeDecodeError:
         # Only names and comments lie outside ASCII, so a wrong code page changes no number.
         text = data.decode("cp1252", errors="replace")

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from structkf._atomic import FilePath
 from structkf._json import plain
 from structkf.errors import StructkfWarning
 from structkf.io._hdf5 import is_hdf5
 from structkf.io._reading import FormatError, reading
-from structkf.io.atomic import FilePath
 from structkf.io.matrices.entries import Listed
 from structkf.io.matrices.mat import mat_variables
 from structkf.io.matrices.read import MATRIX_SUFFIXES, file_matrices

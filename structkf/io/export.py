@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from structkf._atomic import FilePath, atomic_file
 from structkf.errors import InputError, suggest
-from structkf.io.atomic import FilePath, atomic_file
 from structkf.io.paraview import write_paraview
 from structkf.io.store import save
 from structkf.io.summary import write_summary

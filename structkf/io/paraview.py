@@ -7,13 +7,13 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from structkf._atomic import FilePath, atomic_folder, safe_file_name
 from structkf._values import Array, IndexArray
 from structkf.channels import Force
 from structkf.errors import InputError
 from structkf.fem.nodal import NodalBody
 from structkf.fem.nodal_cells import corner_cells
 from structkf.fem.structure import Body
-from structkf.io.atomic import FilePath, atomic_folder, safe_file_name
 from structkf.io.tables import signals
 from structkf.modal.model import ModalModel
 

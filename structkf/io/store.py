@@ -18,12 +18,12 @@ from urllib.parse import quote
 import numpy as np
 from scipy import sparse
 
+from structkf._atomic import FilePath, atomic_file
 from structkf._json import plain
 from structkf._version import __version__
 from structkf.errors import InputError
 from structkf.io._hdf5 import open_hdf5
 from structkf.io._reading import FormatError, reading, require_within
-from structkf.io.atomic import FilePath, atomic_file
 from structkf.io.stored_types import STORED_TYPES
 
 FORMAT = "structkf"

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from structkf._atomic import FilePath, atomic_file
 from structkf._json import plain
 from structkf._version import __version__
-from structkf.io.atomic import FilePath, atomic_file
 
 if TYPE_CHECKING:
     from structkf.estimation.result import ForceHistory, History, Result

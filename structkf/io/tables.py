@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from structkf._atomic import FilePath, atomic_file
 from structkf._values import Array
 from structkf.channels import Channel
 from structkf.errors import InputError
-from structkf.io.atomic import FilePath, atomic_file
 from structkf.record import Record
 
 if TYPE_CHECKING:

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, TextIO
 
 import numpy as np
 
+from structkf._atomic import FilePath, atomic_file
 from structkf._values import Array
 from structkf._version import __version__
 from structkf.channels import Channel
 from structkf.errors import InputError
 from structkf.fem.nodal_labels import parse_label
 from structkf.io._reading import warn
-from structkf.io.atomic import FilePath, atomic_file
 from structkf.io.tables import force_columns, signals
 
 if TYPE_CHECKING:

@@ -79,7 +79,9 @@ def identify_from_frequency_responses(
         )
     z, ones, band = np.exp(2j * np.pi * f * step), np.ones(len(f)), (f.min(), f.max())
     samples = len(f) / (np.ptp(f) * step)
-    tests = [_Test(z, ones + 0j, h, ones, band, len(f), samples) for h in np.moveaxis(H, 2, 0)]
+    tests = [
+        _Test(z, np.ones_like(z), h, ones, band, len(f), samples) for h in np.moveaxis(H, 2, 0)
+    ]
     transfers = tuple(_fit([test], step) for test in tests)
     return MeasuredModel(tuple(sensors), tuple(forces), transfers, step)
 

@@ -100,7 +100,7 @@ def _solve(data: Spectra, poles: ComplexArray) -> RationalFit:
     # A slight ridge stops near-equal poles from cancelling each other with huge residues.
     ridge = np.diag(1e-7 * np.linalg.norm(X, axis=0))
     stacked = np.block([[X, _real(data.outputs)], [ridge, np.zeros((n, data.outputs.shape[1]))]])
-    R = np.linalg.qr(stacked, mode="r")
+    R = np.asarray(np.linalg.qr(stacked, mode="r"))
     coefficients = solve_triangular(R[:n, :n], R[:n, n:])
     return RationalFit(poles, coefficients, data.outputs - design @ coefficients, R[:n, :n])
 

@@ -1,19 +1,19 @@
 """Pictures and animations as files, with or without a display."""
 
-import os
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from numbers import Integral
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 from PIL import Image
 
+from structkf._atomic import FilePath, atomic_file
 from structkf.channels import Direction
 from structkf.errors import InputError
 from structkf.estimation.result import Result
 from structkf.viz import opengl
+from structkf.viz.films import Pixels, write_gif, write_mp4
 from structkf.viz.rendering import SIZE, Rendering
 from structkf.viz.scenes.choosing import require_moving, scene_of
 from structkf.viz.scenes.scene import Scene
@@ -21,14 +21,10 @@ from structkf.viz.sketching import Sketch
 from structkf.viz.thinning import Span, frame_samples, within
 from structkf.viz.timeline import Timeline
 
-Pixels = NDArray[np.uint8]
-
-_FRAMES_A_SECOND = 20
-
 
 def save(
     result: Result,
-    path: str | os.PathLike[str],
+    path: FilePath,
     *,
     show: str | None = None,
     time: float | None = None,
@@ -69,17 +65,15 @@ def save(
     )
     if opengl.back_end() is None:
         opengl.warn_of_fallback()
-    try:
+    with atomic_file(path) as temporary:
         if still:
-            return Image.fromarray(picture(scene, size)).save(path, "PNG")
+            return Image.fromarray(picture(scene, size)).save(temporary, "PNG")
         stretch = require_moving(scene, "cannot be animated")
         stretch = stretch if span is None else within(result.time, span)
         samples = frame_samples(result, scene.sample, stretch, frames)
-        write = _write_gif if suffix == ".gif" else _write_mp4
+        write = write_gif if suffix == ".gif" else write_mp4
         with closing(_images(scene, result, stretch, [scene.sample, *samples], size)) as images:
-            return write(next(images), images, path)
-    except OSError as error:
-        raise InputError(f'"{path}" cannot be written: {error.strerror or error}.') from None
+            return write(next(images), images, temporary)
 
 
 def picture(scene: Scene, size: tuple[int, int] = SIZE, lettering: float = 1.0) -> Pixels:
@@ -104,29 +98,3 @@ def _images(
         for sample in samples:
             timeline.seek(sample)
             yield timeline.image()
-
-
-def _write_gif(example: Pixels, images: Iterator[Pixels], path: Path) -> None:
-    """One palette for all frames, so that colours do not flicker. The colour bar has them all."""
-    palette = Image.fromarray(example).quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=1)
-    frames = (
-        Image.fromarray(i).quantize(palette=palette, dither=Image.Dither.NONE) for i in images
-    )
-    next(frames).save(
-        path, "GIF", save_all=True, append_images=frames, duration=1000 // _FRAMES_A_SECOND, loop=0
-    )
-
-
-def _write_mp4(example: Pixels, images: Iterator[Pixels], path: Path) -> None:
-    from imageio_ffmpeg import write_frames
-
-    path.write_bytes(b"")  # ffmpeg would report a path that it cannot write only by a broken pipe
-    height, width = (n // 2 * 2 for n in example.shape[:2])  # H.264 takes even sizes only
-    # An absolute path cannot be mistaken for one of ffmpeg's options or protocols.
-    film = write_frames(
-        str(path.absolute()), (width, height), fps=_FRAMES_A_SECOND, quality=7, macro_block_size=2
-    )
-    with closing(film):
-        film.send(None)
-        for image in images:
-            film.send(np.ascontiguousarray(image[:height, :width]))

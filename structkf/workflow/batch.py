@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from structkf._atomic import atomic_file, safe_file_name
 from structkf._version import __version__
 from structkf.errors import InputError, StructkfError
-from structkf.io.atomic import atomic_file, safe_file_name
 from structkf.io.tables import spreadsheet_text
 from structkf.statespace.build import Model
 from structkf.workflow.case import Case

@@ -7,10 +7,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from structkf._atomic import FilePath
 from structkf.channels import Load, Sensor, require_distinct_names
 from structkf.errors import InputError, collected_warnings
 from structkf.io._reading import FormatError, read_text, reading
-from structkf.io.atomic import FilePath
 from structkf.io.records.read import read_record
 from structkf.record import Record
 from structkf.statespace.alpha import GeneralizedAlpha

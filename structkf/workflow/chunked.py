@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from structkf._atomic import atomic_folder
 from structkf.errors import InputError
 from structkf.estimation.classic import NamedFilter
 from structkf.estimation.diagnostics import diagnose
@@ -16,7 +17,6 @@ from structkf.estimation.result import Result
 from structkf.estimation.screening import screen
 from structkf.filters.base import Progress
 from structkf.filters.estimate import Estimate
-from structkf.io.atomic import atomic_folder
 from structkf.io.records.assembly import Plan
 from structkf.io.records.failures import reading
 from structkf.io.records.options import ReadOptions
@@ -89,7 +89,8 @@ def estimate_in_chunks(case: Case, folder: Path, progress: Progress | None = Non
                 if progress:
                     progress(done, plan.samples)
         result = _excerpt(named, *kept, (*warnings, *loudest.warnings, *doubts))
-        summary = summarise(result) | {"samples": done, "virtual": []}
+        summary = summarise(result)
+        summary.update(samples=done, virtual=[])
         for entry in summary["forces"]:
             i = names.index(entry["name"])
             entry.update(zip(("peak", "peak_time", "peak_std"), peaks[:, i].tolist(), strict=True))

@@ -3,8 +3,8 @@
 from importlib.resources import files
 from pathlib import Path
 
+from structkf._atomic import atomic_folder
 from structkf.errors import InputError, suggest
-from structkf.io.atomic import atomic_folder
 
 KINDS = ("beam", "plate", "chain", "matrices", "modes", "measured")
 _DEMO_HIT = (0.263, 0.137)
@@ -22,7 +22,7 @@ def write_demo(folder: Path) -> tuple[Path, str]:
 
     The record comes from a plate with twice the modes of the case's, on a finer time grid.
     """
-    from structkf.channels import Force
+    from structkf.channels import Force, Load
     from structkf.io.tables import write_record
     from structkf.modal.reduction import modal_model
     from structkf.record import Record
@@ -40,7 +40,7 @@ def write_demo(folder: Path) -> tuple[Path, str]:
         case = read_case(stage / path.name)
         plate = case.tables.structure.build()  # type: ignore[union-attr]
         model = modal_model(plate, count=60, damping=0.005)
-        loads = {Force("force", _DEMO_HIT): hit}
+        loads: dict[Load, Hammer] = {Force("force", _DEMO_HIT): hit}
         full = simulate(model, case.sensors, loads, sample_rate=8192, duration=0.25, snr=25)
         record = Record(full.values[:, :-1], 8192, full.names[:-1], units=full.units[:-1])
         write_record(record, stage / "record.csv")

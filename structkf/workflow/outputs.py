@@ -6,9 +6,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from structkf._atomic import atomic_file, atomic_folder
 from structkf.errors import InputError, StructkfError, StructkfWarning
 from structkf.estimation.result import Result
-from structkf.io.atomic import atomic_file, atomic_folder
 from structkf.io.store import save
 from structkf.io.summary import write_summary
 from structkf.io.tables import write_forces_csv, write_virtual_csv

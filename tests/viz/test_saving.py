@@ -81,11 +81,32 @@ def test_a_few_frames_of_a_long_span_still_show_the_hit(opengl, tmp_path):
     assert spots[1:] == [0, 0]
 
 
-def test_a_film_of_odd_size_can_be_read_back(opengl, tmp_path):
-    path = tmp_path / "-odd name: 1.mp4"
-    skf.viz.save(examples.chain(), path, show="strain", frames=4, size=(321, 241))
-    about, *frames = imageio_ffmpeg.read_frames(str(path))
-    assert (about["size"], len(set(frames))) == ((320, 240), 4)
+def ffmpeg_is(program, monkeypatch):
+    monkeypatch.setattr("structkf.viz.films.which", lambda name: program)
+
+
+def test_a_film_of_odd_size_is_the_same_with_and_without_ffmpeg(opengl, tmp_path, monkeypatch):
+    def film(codec):
+        path = tmp_path / "-odd name: 1.mp4"
+        skf.viz.save(examples.chain(), path, show="strain", frames=4, size=(321, 241))
+        about, *frames = imageio_ffmpeg.read_frames(str(path))
+        assert (about["size"], about["fps"], len(set(frames))) == ((320, 240), 20, 4)
+        assert about["codec"] == codec
+        return np.frombuffer(b"".join(frames), np.uint8).astype(int)
+
+    ffmpeg_is(imageio_ffmpeg.get_ffmpeg_exe(), monkeypatch)
+    encoded = film("h264")
+    ffmpeg_is(None, monkeypatch)
+    with pytest.warns(skf.StructkfWarning, match="Motion JPEG"):
+        assert np.abs(film("mjpeg") - encoded).mean() < 4
+
+
+def test_a_film_that_ffmpeg_fails_on_leaves_the_earlier_one(tmp_path, monkeypatch):
+    ffmpeg_is(sys.executable, monkeypatch)  # which refuses ffmpeg's arguments
+    (tmp_path / "a.mp4").write_text("earlier")
+    with pytest.raises(skf.InputError, match="ffmpeg could not"):
+        skf.viz.save(examples.chain(), tmp_path / "a.mp4", frames=2, size=SIZE)
+    assert (tmp_path / "a.mp4").read_text() == "earlier"
 
 
 def test_each_map_is_a_plotter_that_draws_names_with_markup_as_they_are(opengl, capfd):
@@ -113,8 +134,8 @@ def test_each_map_is_a_plotter_that_draws_names_with_markup_as_they_are(opengl, 
         ("a.gif", {"span": (5, 6)}, "runs from 0 to"),
         ("a.gif", {"frames": 1}, "from 2 up"),
         ("a.png", {"size": (10, 10)}, "pixels"),
-        ("missing/a.png", {"size": SIZE}, "cannot be written"),
-        ("missing/a.mp4", {"size": SIZE}, "cannot be written"),
+        ("a" * 300 + ".png", {"size": SIZE}, "Cannot write"),
+        ("a" * 300 + ".gif", {"size": SIZE, "frames": 2}, "Cannot write"),
     ],
 )
 def test_a_bad_request_is_refused_and_leaves_no_file(name, options, message, tmp_path):

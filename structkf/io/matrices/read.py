@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array
 
+from structkf._atomic import FilePath
 from structkf._values import IndexArray
 from structkf.errors import InputError, suggest
 from structkf.fem.imported import ImportedStructure, symmetric_matrix
 from structkf.fem.mesh import Mesh
 from structkf.fem.nodal_labels import dof_table, find_labels
 from structkf.io._reading import FormatError, reading, warn, whole
-from structkf.io.atomic import FilePath
 from structkf.io.matrices.entries import Listed
 from structkf.io.matrices.mat import read_mat
 from structkf.io.matrices.nodes import assumed_dofs, held_dofs, without_condensed_nodes

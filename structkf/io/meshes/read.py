@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from structkf._atomic import FilePath
 from structkf.fem.mesh import Mesh
 from structkf.io._reading import FormatError, reading
-from structkf.io.atomic import FilePath
 from structkf.io.meshes.abaqus import read_abaqus
 from structkf.io.meshes.builder import Geometry
 from structkf.io.meshes.general import MESHIO_MODULES, read_general

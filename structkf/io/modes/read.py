@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from structkf._atomic import FilePath
 from structkf._values import Array, IndexArray, frozen, positive
 from structkf.errors import InputError, suggest
 from structkf.fem.damping import damping_ratios
@@ -15,7 +16,6 @@ from structkf.fem.nodal import NodalBody
 from structkf.fem.nodal_labels import find_labels, node_labels
 from structkf.fem.spans import whole_number
 from structkf.io._reading import FormatError, reading, warn
-from structkf.io.atomic import FilePath
 from structkf.io.meshes.builder import Geometry
 from structkf.io.meshes.general import MESHIO_MODULES, read_with_meshio
 from structkf.io.meshes.read import UFF_SUFFIXES, read_geometry

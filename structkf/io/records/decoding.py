@@ -1,39 +1,17 @@
-"""The encoding of a text file, from its byte-order mark or its bytes."""
+"""Opening a text record in the right encoding."""
 
 import codecs
 from pathlib import Path
 from typing import TextIO
 
+from structkf.io._encoding import guess_encoding
 from structkf.io.records.table import NotARecordError, Notes
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 
 
 def first_bytes(path: Path, count: int = 65536) -> bytes:
     """The beginning of a file."""
     with path.open("rb") as file:
         return file.read(count)
-
-
-def guess_encoding(head: bytes) -> str:
-    """The encoding of text that begins so. Western Windows stands in for any code page."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
-        if head[offset::2].count(0) > 0.3 * len(head) > 10 * head[1 - offset :: 2].count(0):
-            return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
 
 
 def choose_encoding(path: Path, given: str | None, notes: Notes) -> str:

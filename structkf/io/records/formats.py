@@ -6,7 +6,8 @@ import zipfile
 from pathlib import Path
 
 from structkf.errors import InputError, suggest
-from structkf.io.records.decoding import first_bytes, guess_encoding
+from structkf.io._encoding import guess_encoding
+from structkf.io.records.decoding import first_bytes
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import NotARecordError, Notes, Table
 

@@ -10,7 +10,8 @@ import pyuff
 
 from structkf.channels import SI_UNITS
 from structkf.errors import InputError
-from structkf.io.records.decoding import choose_encoding, guess_encoding
+from structkf.io._encoding import guess_encoding
+from structkf.io.records.decoding import choose_encoding
 from structkf.io.records.labels import bare_unit
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import Notes, require_values

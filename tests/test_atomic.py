@@ -8,8 +8,8 @@ from pathlib import Path, PureWindowsPath
 import pytest
 from hypothesis import example, given, strategies as st
 
+from structkf._atomic import atomic_file, atomic_folder, safe_file_name
 from structkf.errors import InputError
-from structkf.io.atomic import atomic_file, atomic_folder, safe_file_name
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions, links and signals")
 
@@ -85,7 +85,7 @@ def test_a_folder_in_a_files_place_stops_every_move(out):
 
 def test_a_process_that_dies_leaves_the_earlier_file_whole(out):
     script = (
-        "import os, sys; from structkf.io.atomic import atomic_file\n"
+        "import os, sys; from structkf._atomic import atomic_file\n"
         "with atomic_file(sys.argv[1]) as path: path.write_text('ha'); os._exit(9)"
     )
     assert subprocess.run([sys.executable, "-c", script, out / "a.csv"]).returncode == 9
