@@ -26,8 +26,9 @@ class StructkfWarning(UserWarning):
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest of ``choices``, or lists them when none is near."""
     choices = list(choices)
-    if near := difflib.get_close_matches(word, choices, n=1, cutoff=0.7):
-        return f'Did you mean "{near[0]}"?'
+    folded = {choice.casefold(): choice for choice in choices}
+    if near := difflib.get_close_matches(word.casefold(), folded, n=1, cutoff=0.7):
+        return f'Did you mean "{folded[near[0]]}"?'
     if not choices:
         return "There are none to choose from."
     listed = ", ".join(f'"{choice}"' for choice in choices[:20])

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 from structkf._atomic import FilePath
 from structkf.channels import Load, Sensor, require_distinct_names
 from structkf.errors import InputError, collected_warnings
-from structkf.io._reading import FormatError, read_text, reading
+from structkf.io._encoding import guess_encoding
+from structkf.io._reading import FormatError, read_text, reading, warn
 from structkf.io.records.read import read_record
 from structkf.record import Record
 from structkf.statespace.alpha import GeneralizedAlpha
@@ -38,6 +39,8 @@ def read_case(path: FilePath, *, data: FilePath | None = None, method: str | Non
                 word in str(error) for word in ("hex value", "Unescaped")
             )
             raise FormatError(f"it is not valid TOML. {error}.{hint}") from None
+        if guess_encoding(file.read_bytes()) == "cp1252" and not repr(content).isascii():
+            warn(f"{file.name} was read as cp1252. If names look wrong, save it as UTF-8.")
     version = content.get("version")
     if isinstance(version, int) and version > VERSION:
         raise InputError(

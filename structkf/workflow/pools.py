@@ -38,10 +38,11 @@ def on_processes(job: Job, items: Sequence[Any], workers: int) -> Iterator[tuple
                 busy[pipe] = process, item, retried
                 with suppress(OSError):  # a dead worker shows when its answer is read
                     pipe.send(item)
-            for pipe in wait(list(busy)):
+            answered: list[Any] = wait(list(busy))
+            for pipe in answered:
                 process, item, retried = busy.pop(pipe)
                 try:
-                    outcome = pipe.recv()  # type: ignore[union-attr]
+                    outcome = pipe.recv()
                     idle.append((pipe, process))
                 except (EOFError, OSError):
                     outcome = KILLED
@@ -87,8 +88,8 @@ def on_dask(job: Job, items: Sequence[Any], address: str) -> Iterator[tuple[Any,
         # Dask blames every task that was on a dying worker, so each gets a turn by itself.
         for item in suspects:
             future = client.submit(job, item, pure=False)
-            error = future.exception()
-            yield item, future.result() if error is None else f"Its worker failed: {error}"
+            fault = future.exception()
+            yield item, future.result() if fault is None else f"Its worker failed: {fault}"
 
 
 def _same(job: Job) -> Job:

@@ -130,3 +130,15 @@ def test_bytes_that_are_no_case_give_the_packages_own_error(folder, content):
     (folder / "case.toml").write_bytes(content)
     with pytest.raises(skf.InputError):
         skf.read_case(folder / "case.toml")
+
+
+def test_a_name_in_a_legacy_code_page_is_read_with_a_warning(folder):
+    text = template("beam").replace('name = "hammer"', 'name = "Schlägel"')
+    (folder / "legacy.toml").write_text(text, encoding="cp1252")
+    with pytest.warns(skf.StructkfWarning, match="save it as UTF-8"):
+        assert skf.read_case(folder / "legacy.toml").forces[0].name == "Schlägel"
+
+
+def test_a_value_in_capitals_gets_its_spelling_suggested(folder):
+    with pytest.raises(skf.InputError, match='Did you mean "beam"'):
+        case(folder, template("beam").replace('kind = "beam"', 'kind = "BEAM"'))
