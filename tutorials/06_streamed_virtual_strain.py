@@ -110,7 +110,7 @@ for ax, shown in zip(axes, [slice(None), slice(27 * rate, 33 * rate)], strict=Tr
     ax.plot(time, 1e6 * true[shown], color="0.7", linewidth=2.5, label="true")
     ax.plot(time, 1e6 * strain[shown], linewidth=0.8, label="streamed")
     ax.set(xlabel="Time (s)", ylabel="Strain of storey 1 (µm/m)")
-axes[0].legend(loc="upper left")
+axes[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
 axes[1].set_title("Around the restart at 30 s")
 figure.savefig(output / "06_strain.png")
 
