@@ -1,5 +1,6 @@
 """Support conditions, and the DOFs that they leave free."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -7,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from structkf._values import Array, IndexArray
-from structkf.errors import InputError, suggest
+from structkf._values import Array, IndexArray, Mask
+from structkf.errors import InputError, StructkfWarning, suggest
 from structkf.fem.assembly import scatter
 from structkf.fem.planar import PlanarMesh
 
@@ -94,6 +95,7 @@ def plate_freedom(planar: PlanarMesh, edges: str | Mapping[str, str]) -> csr_arr
     lengths = np.concatenate([planar.lengths[along], planar.lengths[across]])
     spread = np.linalg.eigvalsh(_dyads(nodes, ends, held))
     corner = spread[:, 0] > np.tan(CORNER_ANGLE / 2) ** 2 * spread[:, 1]
+    _warn_of_blunt_corners(planar, spread, along & ~across, corner)
     # These weights give the tangent of the circle through a node and its two neighbours.
     axes = np.linalg.eigh(_dyads(nodes, ends, held / np.sqrt(lengths)[:, None]))[1]
     free[1 : 3 * nodes : 3] = ~(clamped | corner)
@@ -104,6 +106,23 @@ def plate_freedom(planar: PlanarMesh, edges: str | Mapping[str, str]) -> csr_arr
     shape = (len(free), len(free))
     T = scatter(axes, slopes[:, :, None], slopes[:, None, :], shape)
     return (T + scatter(np.ones(len(others)), others, others, shape))[:, np.flatnonzero(free)]
+
+
+def _warn_of_blunt_corners(planar: PlanarMesh, spread: Array, pinned: Mask, corner: Mask) -> None:
+    """A node that turns far more than its neighbours is a real corner, though held as a curve."""
+    turn = 2 * np.arctan2(*np.sqrt(spread.clip(0)).T)
+    ends, beside = planar.sides[pinned], np.zeros(len(turn))
+    np.maximum.at(beside, ends, turn[ends[:, ::-1]])
+    on_edge = np.bincount(ends.ravel(), minlength=len(turn)) == 2
+    blunt = np.flatnonzero(on_edge & ~corner & (turn > np.radians(20)) & (turn > 4 * beside))
+    if len(blunt):
+        x, y = planar.points[blunt[0]]
+        warnings.warn(
+            f"The pinned edge has {len(blunt)} blunt corner(s), as at ({x:.4g}, {y:.4g}) m. They "
+            "converge slowly, so frequencies may be a few per cent low. Refine the mesh there.",
+            StructkfWarning,
+            stacklevel=4,
+        )
 
 
 def _dyads(nodes: int, ends: IndexArray, vectors: Array) -> Array:

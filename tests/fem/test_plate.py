@@ -3,8 +3,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+import skfem
+from hypothesis import given, settings, strategies as st
 from scipy.optimize import brentq
 from scipy.sparse.linalg import spsolve
 from scipy.spatial.transform import Rotation
@@ -293,3 +293,19 @@ def test_bad_plates_are_refused_at_once(change, message):
     mesh = replace(square("quad", cells=2), cell_groups={"rib": {"quad": [0]}})
     with pytest.raises(InputError, match=message):
         replace(Plate(mesh, **SHEET), **change)
+
+
+def test_only_blunt_corners_of_a_pinned_edge_draw_a_warning(recwarn):
+    rim, k = np.exp(2j * np.pi * np.arange(8) / 8), np.arange(8)
+    points = np.column_stack([[0, 0], [rim.real, rim.imag]])
+    octagon = skfem.MeshTri(points, np.array([0 * k, k + 1, (k + 1) % 8 + 1])).refined(2)
+
+    def stiffness(mesh, edges):
+        mesh = Mesh(mesh.p.T, {"triangle": mesh.t.T})
+        return Plate(mesh, thickness=0.01, material=ALUMINIUM, edges=edges).stiffness
+
+    stiffness(octagon, "clamped")
+    stiffness(skfem.MeshTri.init_circle(2), "pinned")
+    assert not recwarn
+    with pytest.warns(StructkfWarning, match="8 blunt corner"):
+        stiffness(octagon, "pinned")
