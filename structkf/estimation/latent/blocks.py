@@ -116,22 +116,31 @@ class Blocks:
         """Gaps mix the octaves, so a block that has some takes the loudest for all."""
         return loudness if self.seen[block].all() else np.full_like(loudness, loudness.max())
 
-    def normal_equations(self, block: int, loudness: Array) -> tuple[Array, Array, float]:
+    def normal_equations(
+        self, block: int, loudness: Array, basis: Array
+    ) -> tuple[Array, Array, float]:
         """``H' inv(R) H``, ``H' inv(R) y`` and ``y' inv(R) y + log det(2 pi R)`` of one block.
 
-        ``R`` is the noise times each octave's ``loudness``.
+        The unknowns are ``[x; amplitudes]``, where ``u`` is ``basis`` times the amplitudes. ``R``
+        is the noise times each octave's ``loudness``.
         """
         seen, loudness = self.seen[block], self.effective(block, loudness)
-        scores, energies = self._scores
+        (scores, energies), n = self._scores, len(self.modes.owners)
         constant = seen.sum(axis=0) @ np.log(2 * np.pi * self.noise)
         constant += seen.sum() * np.diff(self.octaves) @ np.log(loudness) / self.length
-        weights = 1 / loudness
+        weights, used = 1 / loudness, slice(None if basis.size else n)
         if np.ptp(weights):
-            information = np.tensordot(weights, self._octave_information, 1)
+            parts = self._octave_information if basis.size else self._free_information
+            information, scale = np.tensordot(weights, parts, 1), 1.0
         else:
-            information = self._information_of(seen.ravel())
-            information = information if weights[0] == 1 else weights[0] * information
-        return information, weights @ scores[:, block], weights @ energies[:, block] + constant
+            information, scale = self._information_of(seen.ravel())[used, used], weights[0]
+        W = np.empty((n + basis.shape[1],) * 2)
+        W[:n, :n] = information[:n, :n]
+        if basis.size:
+            W[n:] = onto(basis.T @ information[n:], basis)
+            W[:n, n:] = W[n:, :n].T
+        score = onto(weights @ scores[:, block], basis)
+        return scale * W, score, weights @ energies[:, block] + constant
 
     def fitted(self, states: Array, forces: Array) -> Array:
         """The (samples, sensors) response to the blocks' first states and (samples, inputs)."""
@@ -173,6 +182,11 @@ class Blocks:
     @cached_property
     def _octave_information(self) -> Array:
         return np.array([H.T @ H for H in self._octave_rows])
+
+    @cached_property
+    def _free_information(self) -> Array:
+        n = len(self.modes.owners)
+        return self._octave_information[:, :n, :n].copy()
 
     @cached_property
     def _information(self) -> Array:

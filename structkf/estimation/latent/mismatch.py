@@ -60,7 +60,7 @@ class Mismatch:
         modes, truncation = blocks.modes, None
         if modes.flexibility.any() and self.forces is not None:
             variance[0, modes.flexibilities] = modes.flexibility.ravel()
-            truncation = Truncation(blocks, self.forces)
+            truncation = Truncation(blocks, self.forces, self.loudness)
         return Disturbances(variance[:, modes.owners], self.loudness, truncation)
 
     def updated(self, blocks: Blocks, posterior: Posterior, loudness: Array) -> "Mismatch":

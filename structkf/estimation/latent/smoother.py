@@ -118,10 +118,9 @@ def _filter(blocks: Blocks, atoms: Atoms, disturbances: Disturbances) -> tuple[l
         np.fill_diagonal(V[len(S) :, S.shape[1] :], np.sqrt(atoms.variance[new]))
 
         basis = atoms.basis(alive, b * L, L, m)
-        W, score, energy = blocks.normal_equations(b, disturbances.loudness[b])
-        W, score = onto(onto(W, basis).T, basis), onto(score, basis)
+        W, score, energy = blocks.normal_equations(b, disturbances.loudness[b], basis)
         if disturbances.truncation:
-            disturbances.truncation.fill(b, disturbances.loudness[b], basis, W, score)
+            disturbances.truncation.fill(b, basis, W, score)
         surprise = score - W @ mean
         root, log_determinant = _inverse_root(np.eye(V.shape[1]) + V.T @ (W @ V))
         shift = surprise @ V @ root

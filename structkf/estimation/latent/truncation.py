@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from structkf._values import Array
 from structkf.estimation.latent.blocks import Blocks, derivative, onto
@@ -31,22 +30,25 @@ def flexibility_variance(modes: Modes, direct: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Truncation:
-    """The rows through which the readings see the flexibilities, given (samples, loads) forces."""
+    """The rows through which the readings see the flexibilities, given (samples, loads) forces.
+
+    ``loudness`` is (blocks, octaves), and multiplies the noise's variance.
+    """
 
     blocks: Blocks
     forces: Array
+    loudness: Array
 
-    def fill(self, block: int, loudness: Array, basis: Array, W: Array, score: Array) -> None:
+    def fill(self, block: int, basis: Array, W: Array, score: Array) -> None:
         """Write the flexibilities' part of a block's normal equations for ``[x; amplitudes]``."""
-        blocks, R = self.blocks, self._cosines[block]
-        if not R.any():
+        if block not in self._equations:
             return
-        weighted = R / blocks.effective(block, loudness).repeat(np.diff(blocks.octaves))
-        own = blocks.modes.flexibilities
-        W[own] = onto(np.concatenate(weighted @ blocks.cosine_rows.transpose(1, 0, 2)), basis)
+        cross, square, scores = self._equations[block]
+        own = self.blocks.modes.flexibilities
+        W[own] = onto(cross.reshape(-1, cross.shape[-1]), basis)
         W[:, own] = W[own].T
-        W[own, own] = block_diag(*(weighted @ R.transpose(0, 2, 1)))
-        score[own] = (weighted @ blocks.cosine_readings[block].T[..., None]).ravel()
+        places = np.arange(own.start, own.stop).reshape(scores.shape)
+        W[places[..., None], places[:, None]], score[places] = square, scores
 
     def response(self, states: Array) -> Array:
         """What the flexibilities in these states add to the (samples, sensors) readings."""
@@ -60,9 +62,21 @@ class Truncation:
         return np.stack([derivative(inputs, order) for order in modes.orders], axis=1)
 
     @cached_property
-    def _cosines(self) -> Array:
-        """(blocks, sensors, inputs, length), in units of the noise."""
-        blocks = self.blocks
+    def _equations(self) -> dict[int, tuple[Array, Array, Array]]:
+        """For each block with a force, the regressors times the rows, themselves and the readings.
+
+        Each is (sensors, inputs, ...). All blocks are taken in one product, as the rows are many.
+        """
+        blocks, (_, p, m) = self.blocks, self._regressors.shape
         seen = np.isfinite(blocks.readings) / np.sqrt(blocks.noise)
         R = blocks.cosines((self._regressors * seen[..., None]).reshape(len(seen), -1))
-        return R.reshape(*R.shape[:2], *self._regressors.shape[1:]).transpose(0, 2, 3, 1)
+        forced = np.flatnonzero(R.any(axis=(1, 2)))
+        if not forced.size:
+            return {}
+        R = R[forced].reshape(-1, blocks.length, p, m).transpose(2, 0, 3, 1)
+        loudness = np.array([blocks.effective(b, self.loudness[b]) for b in forced])
+        weighted = R / loudness.repeat(np.diff(blocks.octaves), axis=1)[:, None]
+        cross = weighted.reshape(p, -1, blocks.length) @ blocks.cosine_rows.transpose(1, 0, 2)
+        cross, square = cross.reshape(p, len(forced), m, -1), weighted @ R.swapaxes(2, 3)
+        scores = np.einsum("pbml,blp->pbm", weighted, blocks.cosine_readings[forced])
+        return {b: (cross[:, i], square[:, i], scores[:, i]) for i, b in enumerate(forced.tolist())}
