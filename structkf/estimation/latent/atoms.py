@@ -96,6 +96,11 @@ class Atoms:
         basis[np.arange(len(atoms)), self.load[atoms]] = self.table[place]
         return basis.reshape(len(atoms), loads * count).T
 
+    def counts(self, length: int) -> IndexArray:
+        """How many atoms reach into each block of this length."""
+        firsts, ends = np.arange(0, self.samples, length), np.sort(self.start + self.length)
+        return np.searchsorted(self.start, firsts + length) - np.searchsorted(ends, firsts)
+
     def totals(self, values: Array, envelopes: Envelopes) -> dict[Band, Array]:
         """One value for each atom, summed over the atoms of each centre of each band."""
         bounds = np.cumsum([0, *map(len, envelopes.values())])

@@ -10,6 +10,7 @@ from structkf._values import Array, ComplexArray, positive, settle
 from structkf.errors import InputError
 from structkf.estimation.latent.bands import mistaken, omitted, unseen
 from structkf.estimation.latent.blocks import derivative
+from structkf.estimation.latent.memory import require_memory
 from structkf.estimation.latent.modes import Modes
 from structkf.estimation.latent.noise import DYNAMIC_RANGE
 from structkf.estimation.latent.priors import Prior
@@ -109,6 +110,8 @@ class LatentForceSmoother:
         """The same in full. ``probes`` is the system with other outputs, to be predicted too."""
         system = self.system
         y = as_rows(measurements, system.output_count, "The measurements")
+        histories = system.state_count * self.keep_states + (probes.output_count if probes else 0)
+        require_memory(len(y), sensors=y.shape[1], states=histories, loads=system.input_count)
         used, warnings = _usable(system, y)
         known = as_known_inputs(known_inputs, len(y), len(system.known_inputs))
         problem = self._problem(y, known, used)
