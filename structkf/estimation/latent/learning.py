@@ -123,7 +123,9 @@ class Hypothesis:
             if last.passes and fall > 50 + last.freedom:
                 new = last.towards(new)
             dropped = 1 - (len(new.atoms.start) + 1) / (len(last.atoms.start) + 1)
-            if new.passes > 3 and abs(fall) < 0.05 * new.freedom + 2 and dropped <= 0.1:
+            # Adaptive envelopes keep trading evidence among their many variances; a few settle.
+            slack = 0.05 * new.freedom + 2 if self.learned == "envelopes" else 0.5
+            if new.passes > 3 and abs(fall) < slack and dropped <= 0.1:
                 return new
             last = new
         return last
@@ -145,10 +147,14 @@ class Hypothesis:
         blocks, modes = self.blocks, self.blocks.modes
         edges = blocks.octaves / (2 * blocks.length)  # in cycles a sample
         turns = np.abs(np.angle(modes.poles[modes.owners, None])) / (2 * np.pi)
-        consumed = self.posterior.jumps.explained @ np.diff(1.0 * (edges > turns))
+        forced = np.zeros((blocks.count, len(edges) - 1))
         for band, share in self.shares.items():
             home = np.clip(band.centres(len(blocks.readings)) // blocks.length, 0, blocks.count - 1)
             low = max(band.frequency - 0.25 / band.spacing, 0)
             octaves = np.diff(np.clip(2 * band.spacing * (edges - low), 0, 1))
-            consumed += np.outer(np.bincount(home, share, minlength=blocks.count), octaves)
-        return consumed
+            forced += np.outer(np.bincount(home, share, minlength=blocks.count), octaves)
+        # Where wider pulses have filled an octave, the narrower ones can only serve those above.
+        for k, room in enumerate(blocks.loads * np.diff(blocks.octaves)[:-1]):
+            excess = np.maximum(forced[:, k] - room, 0)
+            forced[:, k : k + 2] += np.outer(excess, [-1, 1])
+        return forced + self.posterior.jumps.explained @ np.diff(1.0 * (edges > turns))

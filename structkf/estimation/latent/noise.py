@@ -70,6 +70,18 @@ def first_local_noise(blocks: Blocks, fit: SteadyFit, least: Array) -> tuple[Arr
     return local_noise(blocks, residual, used, np.ones((blocks.count, len(middles))), least)
 
 
+def leverage(blocks: Blocks, fit: SteadyFit) -> Array:
+    """Each sensor's share of what a fit consumes, (octaves, sensors).
+
+    It differs between octaves: a gauge gives the slow part of a force, an accelerometer the fast.
+    """
+    octave = np.searchsorted(blocks.octaves[1:-1] / (2 * blocks.length), fit.spectra.frequencies)
+    taken = 1 - fit.freedom + 1e-3 * (1 - fit.opened.freedom)
+    shares = np.tile(1e-6 * taken.mean(axis=0) + 1e-12, (len(blocks.octaves) - 1, 1))
+    np.add.at(shares, octave, taken)
+    return shares / shares.sum(axis=1, keepdims=True)
+
+
 def local_noise(
     blocks: Blocks,
     residual: Array,

@@ -10,10 +10,12 @@ from structkf.estimation.latent.atoms import Atoms, Envelopes
 from structkf.estimation.latent.blocks import Blocks
 from structkf.estimation.latent.candidates import choose_loads
 from structkf.estimation.latent.learning import Hypothesis
+from structkf.estimation.latent.memory import require_memory
 from structkf.estimation.latent.mismatch import Mismatch
 from structkf.estimation.latent.modes import Modes
 from structkf.estimation.latent.noise import (
     first_local_noise,
+    leverage,
     noise_floor,
     residual_noise,
     starts_at_rest,
@@ -53,13 +55,16 @@ class Problem:
 
     def hypothesis(self, fit: SteadyFit, envelopes: Envelopes, *, zeroed: bool) -> Hypothesis:
         """Where learning starts, for the loads of ``fit``. ``zeroed`` gauges have no offset."""
-        length = _block_length(self.modes.driven_by(fit.loads), envelopes, len(self.readings))
+        samples, sensors = self.readings.shape
+        atoms = Atoms.of(envelopes, samples)
+        length = _block_length(self.modes.driven_by(fit.loads), atoms)
         blocks = self._blocks(fit.loads, fit.spectra.noise, length)
+        fronts = len(blocks.modes.owners) + atoms.counts(length)
+        require_memory(samples, sensors=sensors, factors=3.0 * fronts @ fronts)
         noise, loudness = first_local_noise(blocks, fit, self.least_noise)
         blocks = replace(blocks, noise=noise)
         mismatch = Mismatch.assumed(blocks, fit.spectra.at_rest, zeroed, loudness)
-        leverage = (1 - fit.freedom).sum(axis=0) + 1e-6
-        return Hypothesis(blocks, envelopes, mismatch, self.least_noise, leverage / leverage.sum())
+        return Hypothesis(blocks, envelopes, mismatch, self.least_noise, leverage(blocks, fit))
 
     def corrected(self, hypothesis: Hypothesis) -> "Problem":
         """With the poles that were learned; itself unless one moved by a fair part of its width."""
@@ -88,17 +93,15 @@ class Problem:
         return np.column_stack([np.interp(samples, samples[c == c], c[c == c]) for c in y.T])
 
 
-def _block_length(modes: Modes, envelopes: Envelopes, samples: int) -> int:
+def _block_length(modes: Modes, atoms: Atoms) -> int:
     """The power of two that costs least: few blocks, but not too many pulses in each."""
-    atoms, (p, m) = Atoms.of(envelopes, samples), modes.D.shape
-    ends = np.sort(atoms.start + atoms.length)
+    p, m = modes.D.shape
 
     def cost(length: int) -> float:
-        starts = np.arange(0, samples, length)
-        alive = np.searchsorted(atoms.start, starts + length) - np.searchsorted(ends, starts)
+        alive = atoms.counts(length)
         front = len(modes.owners) + p + alive
         return np.sum(front**3.0 + 60**3 + alive * (m * length) ** 2 / 5)
 
     # A mode's jumps show its wrong pole only if there are enough of them.
-    longest = max(min(256, 512 // m, samples // 12), 16)
+    longest = max(min(256, 512 // m, atoms.samples // 12), 16)
     return min((2**k for k in range(4, longest.bit_length())), key=cost)

@@ -60,7 +60,7 @@ def _given(problem: Problem, prior: Prior) -> Solution:
         for band, size in fitted.bands(load, samples, problem.step).items()
     }
     hypothesis = problem.hypothesis(fit, envelopes, zeroed=False)
-    hypothesis = replace(hypothesis, learned="nothing" if prior.std else "sizes").converged(12)
+    hypothesis = replace(hypothesis, learned="nothing" if prior.std else "sizes").converged(20)
     growth = {band.load: v[0] / envelopes[band][0] for band, v in hypothesis.envelopes.items()}
     priors = [replace(p, std=p.std * np.sqrt(growth[j])) for j, p in enumerate(priors)]
     return Solution(hypothesis, fit, priors, static=False)
