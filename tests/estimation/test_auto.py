@@ -17,6 +17,7 @@ from benchmarks.cases.loadings import (
     OTHER,
     plate_trial,
     spoiled,
+    together,
 )
 from benchmarks.cases.trial import Trial, simulated
 from structkf.channels import Accelerometer, Force, StrainGauge
@@ -115,6 +116,19 @@ def test_a_static_load_at_the_start_is_found_and_its_assumption_is_said():
     result, forces, _ = run(trial)
     assert relative_error(forces, trial.truth) < 0.05
     assert "zeroed" in result.warnings[0]
+
+
+def test_a_gauge_that_swings_freely_at_the_start_is_no_static_load():
+    chain, hit = Chain([4.5, 4.0], 4e3, 2.0), Hammer(peak=5, time=0.1, width=0.03)
+    sensors = [Accelerometer("a", 2), StrainGauge("s", 1)]
+    hits = {"f": together(hit, replace(hit, time=0.5))}
+    timing = {"rate": 400, "duration": 0.8, "lead": 0.2, "seed": 0}
+    trial = simulated(chain, chain, sensors, [Force("f", 2)], hits, **timing)
+    gauge = trial.record.values[:, 1]
+    assert abs(gauge.mean()) > 0.05 * gauge.std()  # which a constant force could have caused
+    result, forces, _ = run(trial)
+    assert relative_error(forces, trial.truth) < 0.05
+    assert not result.warnings
 
 
 def test_noise_alone_gives_no_force():

@@ -125,7 +125,8 @@ def _doubts(analysis: Analysis, names: Sequence[str], misfit: float) -> Iterator
             f"{len(analysis.active)} load(s) can explain any record of {len(analysis.used)} "
             "sensor(s), so the choice among the candidates is doubtful. Add a sensor."
         )
-    if solution.static:
+    constant = any(band.spacing > len(analysis.fitted) for band in solution.hypothesis.envelopes)
+    if solution.static and constant:
         yield (
             "The record begins under load, so the gauges' means were read as a constant force. "
             "That holds only if they were zeroed with the structure unloaded."
