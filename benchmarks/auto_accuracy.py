@@ -5,6 +5,8 @@ hour; ``--seeds`` and ``--trials`` shorten them.
 """
 
 import argparse
+import re
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -12,27 +14,36 @@ import numpy as np
 from benchmarks.cases import liu
 from benchmarks.cases.analytic import hammer, pinned_beam
 from benchmarks.cases.beam import POINTS, beam_case
-from benchmarks.cases.laboratory import plate_hits, plate_sweep
+from benchmarks.cases.laboratory import beam_overload, plate_hits, plate_sweep
 from benchmarks.cases.loadings import LOADINGS, random_trial, spoiled
 from benchmarks.cases.trial import Trial, simulated
 from structkf.channels import Accelerometer, Force
-from structkf.estimation.auto import estimate_auto
+from structkf.estimation.run import estimate
 from structkf.filters.metrics import global_relative_error, peak_error, relative_error
+
+TALLY = Counter()
 
 
 def row(name, value, target=None, unit="%"):
     """``target`` is the most that is allowed, or a range."""
     low, high = target if isinstance(target, tuple) else (-np.inf, target)
     verdict = "" if high is None else "met" if low <= value <= high else "NOT MET"
-    wanted = "" if high is None else f"{low:g}-{high:g}" if np.isfinite(low) else f"{high:g}"
+    wanted = "" if high is None else f"{low:g}-{high:g}" if np.isfinite(low) else f"{high:.3g}"
     print(f"{name:62}{value:9.3g} {unit:2}{wanted:>8}  {verdict}", flush=True)
+
+
+def estimated(trial):
+    """The default estimate. Its warnings are tallied, since on a sound record few are due."""
+    result = estimate(*trial.inputs)
+    TALLY.update(["estimates", *{re.sub(r"[\d.]*\d", "#", text)[:90] for text in result.warnings}])
+    return result
 
 
 def medians(make, seeds, *metrics):
     """In per cent, each metric of (estimate, std, truth) over the seeds."""
     values = []
     for trial in map(make, seeds):
-        forces, std = trial.estimated(estimate_auto(*trial.inputs))
+        forces, std = trial.estimated(estimated(trial))
         values.append([metric(forces, std, trial.truth) for metric in metrics])
     return 100 * np.median(values, axis=0)
 
@@ -98,7 +109,7 @@ def coverage(options):
     for seed in options.trials:
         kind = ("hit", "hit", "sine", "random")[seed % 4]
         trial = random_trial(kind, seed)
-        shares[kind].append(held(*trial.estimated(estimate_auto(*trial.inputs)), trial.truth))
+        shares[kind].append(held(*trial.estimated(estimated(trial)), trial.truth))
     for kind, values in shares.items():
         row(f"95 % band holds a {kind} force", 100 * np.mean(values))
     everything = np.concatenate(list(shares.values()))
@@ -109,7 +120,7 @@ def noise(options):
     trial, silent = LOADINGS["two hits, 14 candidates"](0), 0
     for seed in options.trials:
         draw = np.random.default_rng(seed).standard_normal
-        result = estimate_auto(*spoiled(trial, lambda y, draw=draw: draw(y[:2048].shape)).inputs)
+        result = estimated(spoiled(trial, lambda y, draw=draw: draw(y[:2048].shape)))
         silent += not result.settings["active"]
     count = len(options.trials)
     row(f"Noise alone gives no force, {count} trials", 100 * silent / count, (95, 100))
@@ -121,7 +132,7 @@ def measured(options):
         return
     for reverse, name in enumerate(("plate-hits", "plate-hits, calibrated on the double hit")):
         trial = plate_hits(options.data, reverse=bool(reverse))
-        force, truth = estimate_auto(*trial.inputs).forces[0].values, trial.truth[:, 0]
+        force, truth = estimated(trial).forces[0].values, trial.truth[:, 0]
         error = relative_error(force[300:1000], truth[300:1000])
         row(f"{name}, error", error, None if reverse else 0.15, unit="")
         row(f"{name}, main peak", 100 * abs(force.max() / truth.max() - 1), None if reverse else 3)
@@ -131,6 +142,8 @@ def measured(options):
                 f"{name}, second peak", 100 * abs(force[second].max() / truth[second].max() - 1), 15
             )
     sweep(options.data)
+    clipped = any("is clipped" in text for text in estimated(beam_overload(options.data)).warnings)
+    row("beam-overload, warnings of clipping", clipped, (1, 1), unit="")
 
 
 def sweep(data):
@@ -143,7 +156,7 @@ def sweep(data):
     def error(spectrum):
         return np.linalg.norm((spectrum - truth)[band]) / np.linalg.norm(truth[band])
 
-    auto = error(rfft(estimate_auto(*trial.inputs).forces[0].values))
+    auto = error(rfft(estimated(trial).forces[0].values))
     force, response = calibration.values.T[:2]
     averaged = [csd(force, x, nperseg=8192, nfft=len(y))[1] for x in (response, force)]
     for name, H in (
@@ -151,6 +164,7 @@ def sweep(data):
         ("line-by-line", rfft(response) / rfft(force)),
     ):
         row(f"plate-sweep, error, against {name} FRF inversion", auto, error(rfft(y) / H), unit="")
+    row("plate-sweep, error of the calibration's force, replayed", error(rfft(force)), unit="")
 
 
 PARTS = {part.__name__: part for part in (beam, frames, loadings, coverage, noise, measured)}
@@ -166,4 +180,8 @@ if __name__ == "__main__":
     options.seeds = range(options.first, options.first + options.seeds)
     options.trials = range(options.first, options.first + options.trials)
     for part in options.parts:
+        TALLY.clear()
         PARTS[part](options)
+        total = TALLY.pop("estimates", 0)
+        for text, count in TALLY.most_common():
+            print(f"    {count} of {total} warn: {text}", flush=True)

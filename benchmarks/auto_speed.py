@@ -11,7 +11,7 @@ from benchmarks.cases.analytic import hammer, pinned_beam
 from benchmarks.cases.beam import POINTS
 from benchmarks.cases.trial import simulated
 from structkf.channels import Accelerometer, Force
-from structkf.estimation.auto import estimate_auto
+from structkf.estimation.run import estimate
 from structkf.filters.metrics import global_relative_error
 
 
@@ -22,7 +22,7 @@ def timed(duration):
     loads = [Force("f", POINTS[5])]
     trial = simulated(pinned_beam(120), pinned_beam(), sensors, loads, {"f": hammer}, **timing)
     start = time.process_time()
-    result = estimate_auto(*trial.inputs)
+    result = estimate(*trial.inputs)
     seconds = time.process_time() - start
     assert global_relative_error(trial.estimated(result)[0], trial.truth) < 0.003
     return seconds

@@ -1,7 +1,8 @@
-"""Measured plates. The model is identified from one record, and tested on another."""
+"""Measured plates and a beam. The model is identified from one record, and tested on another."""
 
 from benchmarks.cases.trial import Trial
 from structkf.channels import Accelerometer, Force
+from structkf.io.records.read import read_record
 from structkf.modal.identification import identify
 from structkf.record import Record
 
@@ -24,6 +25,16 @@ def plate_sweep(data):
         with h5py.File(data / "measured/plate-sweep" / name) as file:
             records.append(Record(file["InputTask/data"][:], 25_600))
     return _trial(*records, sensors=1), records[0]
+
+
+def beam_overload(data):
+    """The first 80 ms of a hit that clips the accelerometer, after calibration on a softer one."""
+    records = []
+    for name, samples in (("acceleration", None), ("camera", 4000)):
+        record = read_record(data / f"measured/beam-overload/{name}.lvm")
+        values = record.readings([Force("force", channel=1), Accelerometer("a", channel=0)])
+        records.append(Record(values[:samples], record.sample_rate))
+    return _trial(*records, sensors=1)
 
 
 def _trial(calibration, test, sensors):

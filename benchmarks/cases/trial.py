@@ -20,7 +20,7 @@ class Trial:
 
     @property
     def inputs(self):
-        """The arguments of ``estimate_auto``."""
+        """The arguments of ``estimate``."""
         return self.model, self.sensors, self.record, self.loads
 
     def estimated(self, result):
