@@ -6,7 +6,6 @@ from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.special import diric
 
 from structkf._values import Array, IndexArray
 
@@ -32,7 +31,9 @@ class Band(NamedTuple):
 
     def gain(self, frequencies: Array) -> Array:
         """The pulse's spectrum about its carrier, 1 at its top."""
-        return diric(2 * np.pi * (frequencies - self.frequency), self.spacing) ** ORDER
+        offset = frequencies - self.frequency
+        offset = offset - np.rint(offset)
+        return ((np.sinc(self.spacing * offset) / np.sinc(offset)) ** 2) ** (ORDER // 2)
 
     def spectrum(self, frequencies: Array) -> Array:
         """The two-sided power spectrum of the train when all amplitudes have unit variance."""

@@ -19,7 +19,8 @@ _NEGLIGIBLE = 0.02  # a pulse that the record determines less than this is dropp
 
 def pooled(values: Array, width: int) -> Array:
     """Sums over a centred window of odd ``width``, exact even beside far larger values."""
-    total, run, done = np.zeros(len(values)), np.pad(values, width // 2), 0
+    margin = np.zeros(width // 2)
+    total, run, done = np.zeros(len(values)), np.concatenate([margin, values, margin]), 0
     for bit in range(int(width).bit_length()):
         if width >> bit & 1:
             total += run[done : done + len(values)]
@@ -60,7 +61,7 @@ def updated(
 def rescaled(envelopes: Envelopes, atoms: Atoms, evidence: Evidence) -> dict[Band, Array]:
     """The same envelopes, with one step of each load's overall size."""
     squares, explained = (
-        np.bincount(atoms.load, v) for v in (evidence.mean**2, evidence.explained)
+        np.bincount(atoms.load, v).astype(float) for v in (evidence.mean**2, evidence.explained)
     )
     growth = np.maximum(_ratio(squares, explained), FASTEST_FALL)
     return {band: growth[band.load] * variance for band, variance in envelopes.items()}
@@ -102,7 +103,7 @@ def _envelope(
     variance: Array, squares: Array, explained: Array, odds: Array, price: Array
 ) -> Array:
     def near(values: Array) -> Array:
-        return np.convolve(np.pad(values, 2), _NEIGHBOURS, "valid")
+        return np.convolve(values, _NEIGHBOURS)[2:-2]
 
     weight = near(explained)
     alive = weight > 0

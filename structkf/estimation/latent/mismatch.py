@@ -69,8 +69,8 @@ class Mismatch:
         owned = modes.owners[:, None] == np.arange(len(modes.poles))
         share = np.clip(posterior.jumps.explained, 0, 1 - 1e-12)
         sums = np.array([posterior.jumps.mean**2, share, share / (1 - share)]) @ owned
-        initial = self.initial * _growth(*sums[:, 0], 2, price=0.0)
-        growth = _growth(*sums[:, 1:].sum(axis=1), blocks.count)
+        initial = self.initial * _growth(sums[:, 0], 2, price=0.0)
+        growth = _growth(sums[:, 1:].sum(axis=1), blocks.count)
         if self.energy is None:
             growth[:-p] = 1
         energy = np.abs(modes.amplitudes(posterior.states)) ** 2
@@ -80,7 +80,8 @@ class Mismatch:
         return Mismatch(initial, slip, loudness, self.loudest, energy, posterior.forces)
 
 
-def _growth(squares: Array, explained: Array, odds: Array, count: int, price: float = 2.0) -> Array:
+def _growth(sums: Array, count: int, price: float = 2.0) -> Array:
+    squares, explained, odds = sums
     ratio = squares / np.maximum(explained, 1e-12)
     ratio /= 1 + price * np.sqrt(2 / np.maximum(explained, 2))
     # A variance that only fits noise would merely halve in each pass, so falls are hastened.

@@ -54,7 +54,7 @@ class Prior(ABC):
             return best.fun, replace(prior, std=np.exp(unseen + best.x))
 
         variants = self.variants(spectra.history(fit.forces)[:, load], step)
-        return min(map(tried, variants), key=lambda pair: pair[0])[1]
+        return min((tried(prior) for prior in variants), key=lambda pair: pair[0])[1]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +73,7 @@ class Matern(Prior):
         bands = _matched(load, w[kept], power[kept], 4 / corner)
         dense = np.concatenate([-w[::-1], w]) / (2 * np.pi)
         total = sum(size * np.trapezoid(b.spectrum(dense), dense) for b, size in bands.items())
-        return {band: size / total for band, size in bands.items()}
+        return {band: float(size / total) for band, size in bands.items()}
 
     def variants(self, force: Array, step: float) -> Iterator[Self]:
         """Lengths from a sample to the record, half an octave apart."""

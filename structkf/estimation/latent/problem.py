@@ -60,7 +60,7 @@ class Problem:
         length = _block_length(self.modes.driven_by(fit.loads), atoms)
         blocks = self._blocks(fit.loads, fit.spectra.noise, length)
         fronts = len(blocks.modes.owners) + atoms.counts(length)
-        require_memory(samples, sensors=sensors, factors=3.0 * fronts @ fronts)
+        require_memory(samples, sensors=sensors, factors=3 * float(fronts @ fronts))
         noise, loudness = first_local_noise(blocks, fit, self.least_noise)
         blocks = replace(blocks, noise=noise)
         mismatch = Mismatch.assumed(blocks, fit.spectra.at_rest, zeroed, loudness)

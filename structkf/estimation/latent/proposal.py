@@ -22,7 +22,8 @@ def propose(fit: SteadyFit) -> dict[Band, Array]:
     noise = (np.abs(opened.gain) ** 2).sum(axis=2) * noise_colour(fit)[:, None]
     histories = spectra.history(fit.forces * fit.power / (fit.power + noise + np.finfo(float).tiny))
     energies = (histories**2).sum(axis=0) + 1e-200
-    shares, envelopes = energies / energies.sum(), {}
+    shares = energies / energies.sum()
+    envelopes: dict[Band, Array] = {}
     for j in range(len(fit.loads)):
         octaves = _Octaves(spectra, j, noise[:, j])
         best, least = octaves.pulses(opened.forces[:, j])
@@ -67,7 +68,8 @@ def _standing_out(ratio: Array, chance: float) -> Array:
     """Power over noise where it is significant, alone or pooled with its neighbours; else 0."""
     memory = 8  # the number of centres over which the octave's noise is correlated
     found = np.zeros(len(ratio))
-    for cells in 4 ** np.arange(1 + int(np.log(max(len(ratio) / memory, 1)) / np.log(4))):
+    for power in range(1 + int(np.log(max(len(ratio) / memory, 1)) / np.log(4))):
+        cells = 4**power
         width = 1 if cells == 1 else cells * memory + 1
         count = pooled(np.ones(len(ratio)), width)
         level = pooled(np.where(found > 0, 1.0, ratio), width) / count

@@ -124,7 +124,7 @@ def _filter(blocks: Blocks, atoms: Atoms, disturbances: Disturbances) -> tuple[l
         surprise = score - W @ mean
         root, log_determinant = _inverse_root(np.eye(V.shape[1]) + V.T @ (W @ V))
         shift = surprise @ V @ root
-        deviance += log_determinant + energy - mean @ (score + surprise) - shift @ shift
+        deviance += float(log_determinant + energy - mean @ (score + surprise) - shift @ shift)
         steps.append(_Step(alive, len(new), mean, V, root, shift, jumping, mixing))
 
         S = V @ root

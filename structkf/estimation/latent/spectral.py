@@ -41,7 +41,7 @@ class Spectra:
     @cached_property
     def frequencies(self) -> Array:
         """In cycles a sample. Zero is left out, as it holds the sensors' offsets."""
-        return np.fft.rfftfreq(self.size)[1:]
+        return np.arange(1, self.size // 2 + 1) / np.float64(self.size)
 
     @cached_property
     def values(self) -> ComplexArray:

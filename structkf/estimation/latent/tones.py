@@ -51,7 +51,8 @@ def tones(
     nearest = (np.arange(spectra.shape[1]) + 2) // 4
     parts = np.fft.irfft(spectra * maximum_filter(kept, (1, 3))[:, nearest], size)[:, : len(window)]
     total = np.bincount((starts[:, None] + np.arange(len(window))).ravel(), parts.ravel())
-    return envelopes, total[size : size + len(force)], float(np.log(ratio[kept]).sum())
+    history = total[size : size + len(force)].astype(float)
+    return envelopes, history, float(np.log(ratio[kept]).sum())
 
 
 def _credible(tonal: Array, total: float) -> bool:

@@ -74,7 +74,7 @@ class Truncation:
         if not forced.size:
             return {}
         R = R[forced].reshape(-1, blocks.length, p, m).transpose(2, 0, 3, 1)
-        loudness = np.array([blocks.effective(b, self.loudness[b]) for b in forced])
+        loudness = np.array([blocks.effective(b, self.loudness[b]) for b in forced.tolist()])
         weighted = R / loudness.repeat(np.diff(blocks.octaves), axis=1)[:, None]
         cross = weighted.reshape(p, -1, blocks.length) @ blocks.cosine_rows.transpose(1, 0, 2)
         cross, square = cross.reshape(p, len(forced), m, -1), weighted @ R.swapaxes(2, 3)
