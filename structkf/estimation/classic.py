@@ -8,7 +8,7 @@ import numpy as np
 
 from structkf._values import Array
 from structkf.channels import Load, Sensor
-from structkf.estimation.filter_setup import build_filter
+from structkf.estimation.filter_setup import build_filter, default_discretization
 from structkf.estimation.result import ForceHistory, ResponseHistory, Result
 from structkf.estimation.tuning import tune
 from structkf.estimation.virtual import (
@@ -19,15 +19,12 @@ from structkf.estimation.virtual import (
 )
 from structkf.filters.base import Estimator, Progress
 from structkf.filters.estimate import Estimate, TuningCurve
-from structkf.filters.noise import noise_variance
 from structkf.filters.registry import make_filter
 from structkf.record import Record
 from structkf.statespace.build import Discretization, Model, is_nonlinear
-from structkf.statespace.response import response
 
 # Past this many values of state, a result keeps the forces and the fit but not the motion.
 _MOST_STATE_VALUES = 10**7
-_CHECKED_SAMPLES = 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +52,9 @@ class NamedFilter:
         virtual: Sequence[Sensor],
         options: Mapping[str, Any],
     ) -> "NamedFilter":
-        """Without accelerometers the default is the zero-order hold, as in ``build_filter``."""
+        """The filter called ``method``, on a linear model or a non-linear chain."""
         if discretization is None:
-            felt_at_once = any(sensor.quantity == "acceleration" for sensor in sensors)
-            discretization = "foh" if felt_at_once else "zoh"
+            discretization = default_discretization(sensors)
         options = {**options, "keep_states": True}
         if is_nonlinear(model):
             from structkf.statespace.nonlinear import NonlinearSystem
@@ -92,22 +88,23 @@ class NamedFilter:
         """Filter or smooth a whole record."""
         estimator, (y, known) = self.estimator, self.readings(record)
         choices = [f"{estimator.title} {'smoothed' if smooth else 'filtered'} the record."]
-        parts: Iterable[Estimate]
         if smooth or len(y) * estimator.system.state_count <= _MOST_STATE_VALUES:
-            parts = [(estimator.smooth if smooth else estimator.run)(y, known, progress=progress)]
+            whole = (estimator.smooth if smooth else estimator.run)(y, known, progress=progress)
+            result = self.result(record, [whole])
         else:
-            parts = self._streamed(y, known, progress)
+            result = self.result(record, self._streamed(y, known, progress), judge=True)
             choices.append("The record is long, so the structure's motion was not kept.")
-        result = self.result(record, parts)
         return replace(
             result,
-            warnings=(*result.warnings, *self._unexplained(result, known)),
             choices=(*choices, *result.choices),
             settings={**result.settings, "smooth": smooth},
         )
 
-    def result(self, record: Record, parts: Iterable[Estimate]) -> Result:
-        """The result for consecutive estimates that cover ``record``."""
+    def result(self, record: Record, parts: Iterable[Estimate], *, judge: bool = False) -> Result:
+        """The result for consecutive estimates that cover ``record``.
+
+        ``judge`` adds the warnings that ``run`` gives for a whole record, and a stream cannot.
+        """
         system, time, (y, known) = self.estimator.system, record.time, self.readings(record)
         fitted, probes = np.empty_like(y), np.empty((2, len(y), len(self.virtual)))
         light, motion, rows = [], None, slice(0, 0)
@@ -121,6 +118,8 @@ class NamedFilter:
             if len(part) == len(y):
                 motion = modal_motion_of(self.model, system, part, inputs)
         estimate = Estimate.join(light)
+        if judge:
+            estimate = self.estimator._judged(estimate, *self.estimator._record(y, known))
         columns = zip(system.unknown_inputs, estimate.forces.T, estimate.force_std.T, strict=True)
         forces = [
             ForceHistory(time=time, values=values.copy(), std=std.copy(), load=system.loads[j])
@@ -160,13 +159,6 @@ class NamedFilter:
         values, std = virtual_response(system, part, self.virtual, known)
         return fitted, histories(self.virtual, time, values, std)
 
-    def _inputs(self, forces: Array, known: Array | None) -> Array:
-        system = self.estimator.system
-        inputs = np.empty((len(forces), system.input_count))
-        inputs[:, system.unknown_inputs] = forces
-        inputs[:, system.known_inputs] = 0.0 if known is None else known[: len(forces)]
-        return inputs
-
     def _streamed(
         self, y: Array, known: Array | None, progress: Progress | None
     ) -> Iterator[Estimate]:
@@ -177,23 +169,3 @@ class NamedFilter:
             if progress:
                 progress(min(rows.stop, len(y)), len(y))
         yield stream.finish()
-
-    def _unexplained(self, result: Result, known: Array | None) -> list[str]:
-        """A filter can fit the readings by correcting its states, and so hide a wrong force."""
-        if is_nonlinear(self.model) or self.estimator.initial_state is not None:
-            return []
-        system, size = self.estimator.system, np.abs(result.forces[0].values[:_CHECKED_SAMPLES])
-        end = min(len(size), size.argmax() + 64 + 4 * int((size > size.max() / 2).sum()))
-        found = {force.name: force.values[:end] for force in result.forces}
-        forces = np.column_stack([found[system.loads[j].name] for j in system.unknown_inputs])
-        y = result.measured[:end]
-        residual = y - response(system, self._inputs(forces, known))
-        noise = end * noise_variance(result.measured[:_CHECKED_SAMPLES], system.sensors)
-        excess = (np.nansum(residual**2, axis=0) - 2 * noise) / (np.nansum(y**2, axis=0) + noise)
-        if (share := np.sqrt(max(np.median(excess), 0))) < 0.25:
-            return []
-        return [
-            f"The estimate is doubtful: applied to the model at rest, the force leaves {share:.0%} "
-            "of the readings unexplained. A filter needs an accurate model and an accelerometer "
-            'at the force. Use "auto", which needs neither.'
-        ]

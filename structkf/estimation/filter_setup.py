@@ -32,14 +32,13 @@ def build_filter(
 ) -> "Estimator":
     """The filter called ``method`` for a model, with the keyword ``options`` of its class.
 
-    The default discretization is the first-order hold. Without accelerometers it is the zero-order
-    hold, since the other's slight feedthrough is unstable to invert. For the AKF, ``dummy=True``
-    or a ``dummy_variance`` adds a dummy displacement at each accelerometer and velocity sensor.
+    The default discretization is the first-order hold, or without accelerometers the zero-order
+    hold. For the AKF, ``dummy=True`` or a ``dummy_variance`` adds a dummy displacement at each
+    accelerometer and velocity sensor.
     """
     accepted = filter_class(method).options()
     if discretization is None:
-        felt_at_once = any(sensor.quantity == "acceleration" for sensor in sensors)
-        discretization = "foh" if felt_at_once else "zoh"
+        discretization = default_discretization(sensors)
     system = state_space(model, sensors, loads, sample_rate, discretization)
     dummy = options.get("dummy", options.get("dummy_variance") is not None)
     if "dummy" in accepted and isinstance(dummy, bool):
@@ -47,6 +46,11 @@ def build_filter(
     if "modal_system" in accepted and "modal_system" not in options:
         options["modal_system"] = _modal_system(model, system, discretization)
     return make_filter(method, system, **options)
+
+
+def default_discretization(sensors: Sequence[Sensor]) -> Discretization:
+    """Without accelerometers, the first-order hold's slight feedthrough is unstable to invert."""
+    return "foh" if any(sensor.quantity == "acceleration" for sensor in sensors) else "zoh"
 
 
 def _dummy_system(model: Model, system: StateSpace, discretization: Discretization) -> StateSpace:

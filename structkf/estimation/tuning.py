@@ -1,13 +1,15 @@
 """Choosing a filter's variances by a named criterion, and seeing the curve."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from structkf.errors import InputError, suggest
+from structkf.errors import InputError, StructkfWarning, suggest
 from structkf.filters.estimate import TuningCurve
 from structkf.filters.inputs import as_rows
+from structkf.filters.l_curve import corner
 from structkf.filters.search import CRITERIA, AnyEstimator, Search, first_guesses
 
 _L_CURVE_POINTS = 25
@@ -26,8 +28,8 @@ def tune(
 
     ``"minor"`` minimises the mean square of the innovations over their sensors' noise (Aucejo, De
     Smet and Deu 2019). ``"l-curve"`` finds the corner between that and the size of the force, for
-    one parameter. ``"likelihood"`` maximises the probability of the record, for optimal filters.
-    Of equally good values the least is taken.
+    one parameter, and warns if there is none. ``"likelihood"`` maximises the probability of the
+    record, for optimal filters. Of equally good values the least is taken.
 
     ``values`` are the trials, one row each; by default they are searched for, to half a decade. A
     variance that differs between channels keeps its proportions, and its value is their mean.
@@ -47,7 +49,17 @@ def tune(
             raise InputError("The values to try must be positive numbers, at least one.")
         for trial in trials:
             search.score(trial)
-    return search.best(), search.curve()
+    curve = search.curve()
+    residuals, forces = curve.residual_norms, curve.force_norms
+    if residuals is not None and forces is not None and corner(residuals, forces) is None:
+        warnings.warn(
+            f"The L-curve has no corner, so its {names[0]} of {curve.values[curve.best, 0]:.3g} is "
+            'doubtful: it is only where the innovations stop falling. Tune by "minor" or '
+            '"likelihood", or try a wider range of values.',
+            StructkfWarning,
+            stacklevel=2,
+        )
+    return search.best(), curve
 
 
 def _check(estimator: AnyEstimator, criterion: str, names: list[str]) -> None:

@@ -14,6 +14,7 @@ from structkf.errors import InputError
 from structkf.filters.estimate import Estimate
 from structkf.filters.inputs import Variance, as_known_inputs, as_matrix, as_rows, checked_variance
 from structkf.filters.noise import excerpt, initial_spread, noise_variance
+from structkf.filters.replay import replay_doubts
 from structkf.filters.stream import State, Stream, Superposition
 from structkf.statespace.system import StateSpace
 
@@ -79,18 +80,7 @@ class Estimator(ABC):
     ) -> Estimate:
         """Filter a (samples, sensors) record, in which NaN marks a missing reading."""
         y, known = self._record(measurements, known_inputs)
-        estimator = self.tuned(y, known_inputs)
-        stream = Stream(estimator, estimator._start_whole(y), None)
-
-        def parts() -> Iterator[Estimate]:
-            for start in range(0, len(y), self.chunk_size):
-                chunk = slice(start, start + self.chunk_size)
-                yield stream.push(y[chunk], known[chunk] if known.size else None)
-                if progress:
-                    progress(min(chunk.stop, len(y)), len(y))
-            yield stream.finish()
-
-        return self._judged(Estimate.join(parts(), len(y)))
+        return self._judged(self.tuned(y, known_inputs)._whole_record(y, known, progress), y, known)
 
     def smooth(
         self,
@@ -181,7 +171,7 @@ class Estimator(ABC):
 
     def _trial(self, measurements: Array, known: Array | None) -> Estimate:
         """One run of a search for variances. ``EstimationError`` rules those variances out."""
-        return self.run(measurements, known)
+        return self._whole_record(*self._record(measurements, known))
 
     def _start_whole(self, measurements: Array) -> State:
         """The start, where the whole record is known and what it will need can be foreseen."""
@@ -240,18 +230,39 @@ class Estimator(ABC):
             return slice(0, length)
         return excerpt(y, self.covariance("measurement_variance").diagonal(), length)
 
-    def _judged(self, estimate: Estimate) -> Estimate:
-        """The estimate, with a warning if its largest force may be nothing but error."""
-        forces, std = estimate.forces.ravel(), estimate.force_std.ravel()
-        peak = max(forces.argmax(), forces.argmin(), key=lambda i: abs(forces[i]))
-        if abs(forces[peak]) >= _SIGNIFICANT * std[peak]:
-            return estimate
-        doubt = (
-            f"The largest force, {forces[peak]:.3g}, has a standard deviation of {std[peak]:.3g}, "
-            "so much of it may be noise or drift. Estimate fewer forces, add a strain or "
-            'displacement sensor for each, or use "auto".'
-        )
-        return replace(estimate, warnings=(*estimate.warnings, doubt))
+    def _whole_record(self, y: Array, known: Array, progress: Progress | None = None) -> Estimate:
+        stream = Stream(self, self._start_whole(y), None)
+
+        def parts() -> Iterator[Estimate]:
+            for start in range(0, len(y), self.chunk_size):
+                chunk = slice(start, start + self.chunk_size)
+                yield stream.push(y[chunk], known[chunk] if known.size else None)
+                if progress:
+                    progress(min(chunk.stop, len(y)), len(y))
+            yield stream.finish()
+
+        return Estimate.join(parts(), len(y))
+
+    def _judged(self, estimate: Estimate, y: Array, known: Array) -> Estimate:
+        """The estimate of a whole record, with a warning for each reason to doubt it."""
+        doubts = _faintness(estimate)
+        at_rest = self.initial_state is None and not np.any(self.initial_variance)
+        if at_rest and isinstance(self.system, StateSpace):
+            doubts += replay_doubts(self.system, y, estimate.forces, known)
+        return replace(estimate, warnings=(*estimate.warnings, *doubts))
 
     def _no_smoother(self) -> InputError:
         return InputError(f'{self.title} has no smoother. Use "akf", "gdf" or "mvu" to smooth.')
+
+
+def _faintness(estimate: Estimate) -> tuple[str, ...]:
+    """A warning if the largest force may be nothing but error."""
+    forces, std = estimate.forces.ravel(), estimate.force_std.ravel()
+    peak = max(forces.argmax(), forces.argmin(), key=lambda i: abs(forces[i]))
+    if abs(forces[peak]) >= _SIGNIFICANT * std[peak]:
+        return ()
+    return (
+        f"The largest force, {forces[peak]:.3g}, has a standard deviation of {std[peak]:.3g}, "
+        "so much of it may be noise or drift. Estimate fewer forces, add a strain or "
+        'displacement sensor for each, or use "auto".',
+    )

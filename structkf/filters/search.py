@@ -10,6 +10,7 @@ from structkf._values import Array
 from structkf.errors import EstimationError, InputError
 from structkf.filters.base import Estimator
 from structkf.filters.estimate import TuningCurve
+from structkf.filters.l_curve import choice, turns
 from structkf.filters.noise import faint_state
 from structkf.statespace.system import StateSpace
 
@@ -18,7 +19,6 @@ AnyEstimator = TypeVar("AnyEstimator", bound=Estimator)
 
 EXCERPT = 1024
 _IMPULSE_SAMPLES = 64
-_L_CURVE_STEP = 0.05
 # Scores this close lie on one plateau: a share of the misfit, or of the log-likelihood a reading.
 _PLATEAU = 1e-4
 
@@ -92,9 +92,9 @@ class Search:
         }
         if self._criterion != "l-curve":
             return TuningCurve(**curve, scores=scores, best=self._first_best(scores))
-        scores = -_turns(residuals, forces)
+        scores = -turns(residuals, forces)
         norms = {"residual_norms": residuals, "force_norms": forces}
-        return TuningCurve(**curve, **norms, scores=scores, best=int(scores.argmin()))
+        return TuningCurve(**curve, **norms, scores=scores, best=choice(residuals, forces))
 
     def _first_best(self, scores: Array) -> int:
         """The near end of a plateau, since nothing but round-off and drift is gained along it."""
@@ -112,25 +112,6 @@ class Search:
         misfit = np.nanmean((estimate.innovations / self._noise) ** 2)
         score = -estimate.log_likelihood if self._criterion == "likelihood" else misfit
         return score, np.sqrt(misfit), np.sqrt(np.mean(estimate.forces**2))
-
-
-def _turns(residuals: Array, forces: Array) -> Array:
-    """The angle by which the L-curve turns at each point, from falling residuals to rising forces.
-
-    Points that crowd on a plateau count as one, since their angles are round-off. A curve that
-    ends there with no corner is given a slight one at its end.
-    """
-    usable = np.isfinite(residuals) & (residuals > 0) & (forces > 0)
-    kept: list[int] = []
-    points = np.zeros(len(usable), complex)
-    points[usable] = np.log(residuals[usable]) + 1j * np.log(forces[usable])
-    for i in np.flatnonzero(usable).tolist():
-        if not kept or abs(points[i] - points[kept[-1]]) > _L_CURVE_STEP:
-            kept.append(i)
-    turns, legs = np.where(np.isfinite(residuals), 0.0, -np.inf), np.diff(points[kept])
-    turns[kept[1:-1]] = -np.angle(legs[1:] / legs[:-1])
-    turns[kept[-1:]] = _L_CURVE_STEP
-    return turns
 
 
 def first_guesses(
