@@ -1,8 +1,9 @@
 """Filters that estimate the force first and the states second: what the DKF and CDKF share."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,12 +16,14 @@ from structkf.filters.factors import inverse_root, unseen
 from structkf.filters.inputs import Variance
 from structkf.filters.joint import GainRule, Posterior, held_force_matrices, held_scale
 from structkf.filters.linear import STABLE, LinearFilter
+from structkf.filters.panels import panel_propagate, without_faint_couplings
 from structkf.filters.preconditions import require_feedthrough
 from structkf.filters.search import tuned_on_excerpt
-from structkf.filters.transition import Transition, propagate
+from structkf.filters.transition import Transition, mirror, propagate
 
 # A force that the readings leave open gets at most this many times the usual held variance.
 _OPEN_LIMIT = 1e4
+_FEW_COLUMNS = 64  # outside the narrow band of a modal F
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,8 +51,8 @@ class DualGain(GainRule):
         if P is None:
             P, Pu = self.first_Q, self.steps
         else:
-            P, Pu = propagate(self._carry, P, self.Q), P[-m:, -m:] + self.steps
-        force = condition(np.zeros((m, m)), np.eye(m), self._prior(Pu, rows), self.D, self.R, rows)
+            P, Pu = self._propagate(P, self.Q), P[-m:, -m:] + self.steps
+        force = self._force_update(self._prior(Pu, rows), rows)
         states = condition(P, wide, np.empty((0, 0)), self.H[: len(rows)], self.R, rows)
         gain, P = self.combine(P, force, states)
         uses = len(present) // len(rows)
@@ -62,11 +65,31 @@ class DualGain(GainRule):
         return self.H[: len(self.R), -len(self.steps) :].copy()
 
     @cached_property
-    def _carry(self) -> Transition:
+    def _propagate(self) -> Callable[[Array, Array], Array]:
         F, m = self.F.copy(), len(self.steps)
         F[-m:] = 0.0
         F[:, -m:] *= self.coupled
-        return Transition.of(F)
+        banded, thin = Transition.of(F), without_faint_couplings(F)
+        if len(banded.dense) > _FEW_COLUMNS and np.count_nonzero(thin) < thin.size / 2:
+            return partial(_mirrored, thin)
+        return partial(propagate, banded)
+
+    def _force_update(self, prior: Array, rows: Mask) -> Update:
+        """Only its ``gain`` and ``factor`` are those of the readings themselves."""
+        none, each = np.zeros((len(self.steps),) * 2), np.eye(len(self.steps))
+        if not rows.all():
+            return condition(none, each, prior, self.D, self.R, rows)
+        blend, seen = self._blended
+        update = condition(none, each, prior, seen, each, rows[: len(each)])
+        return update._replace(gain=blend @ update.gain)
+
+    @cached_property
+    def _blended(self) -> tuple[Array, Array]:
+        """One blend of the readings a force, with unit noise, tells all that they know of it."""
+        whiten = np.empty_like(self.R)
+        inverse_root(self.R, np.ones(len(whiten)), whiten)
+        basis, seen = np.linalg.qr(whiten @ self.D)
+        return whiten.T @ basis, np.ascontiguousarray(seen)
 
     def _prior(self, Pu: Array, rows: Mask) -> Array:
         prior = np.empty_like(Pu)
@@ -78,6 +101,12 @@ class DualGain(GainRule):
         if (Pu.diagonal() <= scale**2).all():
             return prior
         return np.concatenate([prior, unseen((self.D * scale / noise[:, None])[rows]) / scale])
+
+
+def _mirrored(F: Array, P: Array, Q: Array) -> Array:
+    P = panel_propagate(F, P, Q)
+    mirror(P)
+    return P
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

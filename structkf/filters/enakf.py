@@ -10,7 +10,7 @@ from structkf._values import Array, Mask, settle
 from structkf.errors import InputError
 from structkf.filters.akf import AugmentedKalmanFilter
 from structkf.filters.base import Estimator
-from structkf.filters.ensemble import Draws, product
+from structkf.filters.ensemble import Draws, add_dense_product, product
 from structkf.filters.extended import ExtendedAugmentedKalmanFilter
 from structkf.filters.factors import square_root
 from structkf.filters.inputs import Variance
@@ -18,6 +18,7 @@ from structkf.filters.joint import held_force_matrices
 from structkf.filters.nonlinear_base import ChainFilter, Sample, StepwiseFilter
 from structkf.filters.nonlinear_prediction import CHANGE, INPUTS, predict, remember
 from structkf.filters.nonlinear_update import correct, precision_root
+from structkf.filters.panels import without_faint_couplings
 from structkf.filters.stream import State
 from structkf.statespace.nonlinear_integration import PREDICTED, integrate
 from structkf.statespace.nonlinear_sensing import add_linearisation_error, read
@@ -100,7 +101,7 @@ class EnsembleFilter(StepwiseFilter):
         cases = draws.unit(p + m)
         cases[:p] = product(self._roots["measurement_variance"], cases[:p])
         cases[:p] -= Y
-        Z += gain.T @ cases
+        Z = add_dense_product(Z, gain.T, cases)
         state["mean"], state["spread"] = ahead.mean + case @ gain, Z
         self._remember(state, known, S)
         state["sample"] = state["sample"] + 1
@@ -143,7 +144,7 @@ class EnsembleFilter(StepwiseFilter):
         system = self._unknown_system
         F, H = held_force_matrices(system.A, system.B, system.C, system.D)
         held = system.B + (0 if system.shift is None else system.shift - system.A @ system.shift)
-        return F.copy(), H.copy(), held @ self._hold_root.T
+        return without_faint_couplings(F), H.copy(), held @ self._hold_root.T
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

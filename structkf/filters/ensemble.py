@@ -1,9 +1,11 @@
 """Noise and products for ensembles, whose members are columns."""
 
 import numpy as np
+from scipy.linalg.blas import dgemm
 
 from structkf._values import Array
 from structkf.filters.nonlinear_update import WHOLE, add_product
+from structkf.filters.panels import panel_product
 from structkf.filters.stream import State
 
 
@@ -33,9 +35,11 @@ class Draws:
 
 def product(M: Array, members: Array) -> Array:
     """``M @ members``, quickly where ``M`` is mostly zeros."""
-    typical = M[:: 1 + len(M) // 8]
-    if np.count_nonzero(typical) > typical.size / 4:
-        return M @ members
-    out = np.zeros((len(M), members.shape[1]))
-    add_product(out, M, members, WHOLE)
+    out = np.empty((len(M), members.shape[1]))
+    panel_product(M, members, out)
     return out
+
+
+def add_dense_product(out: Array, M: Array, members: Array) -> Array:
+    """``out + M @ members``, in the place of ``out``. BLAS sees the transposes."""
+    return dgemm(1.0, members.T, M.T, 1.0, out.T, overwrite_c=1).T

@@ -7,22 +7,15 @@ from scipy.linalg.blas import dsyrk
 from structkf._values import Array
 from structkf.filters.nonlinear_prediction import Prediction
 from structkf.filters.nonlinear_update import UPPER, WHOLE, add_product
+from structkf.filters.panels import panel_propagate
 from structkf.filters.transition import mirror, transpose
 
 
-@njit(cache=True)
 def propagate_covariance(ahead: Prediction, P: Array, Q: Array) -> Array:
-    """``F P F' + Q``, plus what the loads' holds miss. Overwrites ``P``."""
-    out = np.zeros(P.shape)
-    add_product(out, ahead.F, P, WHOLE)
-    transpose(out, P)
-    for i in range(len(Q)):
-        for j in range(len(Q)):
-            out[i, j] = Q[i, j]
-    add_product(out, ahead.F, P, UPPER)
-    add_product(out, _turned(ahead.hold), ahead.hold, UPPER)
-    mirror(out)
-    return out
+    """``F P F' + Q``, plus what the loads' holds miss."""
+    P = panel_propagate(ahead.F, P, Q)
+    add_product(P, ahead.hold.T.copy(), ahead.hold, WHOLE)
+    return P
 
 
 @njit(cache=True)

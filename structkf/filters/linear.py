@@ -14,24 +14,27 @@ from structkf.errors import InputError
 from structkf.filters.base import Estimator
 from structkf.filters.estimate import Estimate
 from structkf.filters.joint import GainRule
-from structkf.filters.schedule import Gains, Schedule
+from structkf.filters.schedule import NO_ROWS, TO_REPORT, Gains, Schedule
 from structkf.filters.stream import State
 from structkf.filters.sweep import Sweep
 from structkf.statespace.system import StateSpace
 
-NO_ROWS = slice(0, 0)
 # The poles of drift lie at 1, and round-off can push repeated ones this far out.
 STABLE = 1 + 1e-5
 _REUSED_BYTES = 2**29
 
 
 class Block(NamedTuple):
-    """Filtered samples that have the same readings ``present``. Other innovations mean nothing."""
+    """Filtered samples that have the same readings ``present``. Other innovations mean nothing.
+
+    ``misfit`` is the sum of ``e' W e``, given where the gains were used and not kept.
+    """
 
     gains: Gains
     present: Mask
     estimates: Array
     innovations: Array
+    misfit: float | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -97,22 +100,28 @@ class LinearFilter(Estimator):
         }
 
     def _start_whole(self, y: Array) -> State:
-        lean = not (self.keep_states or self.keep_covariances)
-        return {**self._start(), "lazy": np.array(lean and not np.isnan(y.sum()))}
+        lazy = not (self.keep_covariances or np.isnan(y.sum()))
+        return {**self._start(), "lazy": np.array(lazy)}
 
     def _advance(self, state: State, readings: Array, known: Array) -> Estimate:
         rows = self._columns if self.keep_covariances else NO_ROWS
-        parts = [self._report(block) for block in self._blocks(state, readings, rows)]
-        return self._joined(parts)
+        brief = not (self.keep_covariances or self.reuse_gains)
+        blocks = self._blocks(state, readings, rows, brief=brief)
+        return self._joined([self._report(block) for block in blocks])
 
     def _finish(self, state: State) -> Estimate:
         if self._columns.start or not len(state["covariance"]):
             return self._joined([])
-        P = self._schedule.covariance(state)[self._columns, self._columns]
+        P = self._schedule.covariance(state, TO_REPORT)[self._columns, self._columns]
         return replace(self._joined([]), final_covariance=(P + P.T) / 2)
 
-    def _blocks(self, state: State, readings: Array, rows: slice) -> Iterator[Block]:
-        """Filter the readings, with the given ``rows`` of each sample's covariance."""
+    def _blocks(
+        self, state: State, readings: Array, rows: slice, *, brief: bool = False
+    ) -> Iterator[Block]:
+        """Filter the readings, with the given ``rows`` of each sample's covariance.
+
+        ``brief`` blocks need neither rows nor each sample's gain.
+        """
         y = self._rows(readings)
         missing, bounds = np.isnan(y), [0, len(y)]
         if missing.any():
@@ -120,17 +129,30 @@ class LinearFilter(Estimator):
             bounds[1:1] = np.flatnonzero((missing[1:] != missing[:-1]).any(axis=1)) + 1
         for start, stop in pairwise(bounds):
             while start < stop:
-                present, first = ~missing[start], not len(state["covariance"])
-                gains = self._gains(state, present, stop - start, rows)
-                part, z = y[start : start + gains.samples], state["mean"]
-                if first:
-                    innovations = part - self._schedule.rule.H @ z
-                    z = z + innovations[0] @ gains.gain[0]
-                    estimates = z[None, self._columns]
+                present = ~missing[start]
+                if brief and self._schedule.can_carry(state, present):
+                    block = self._carried(state, y[start:stop], present)
                 else:
-                    estimates, innovations, z = self._sweep(z, part, gains)
-                state["mean"], start = z, start + gains.samples
-                yield Block(gains, present, estimates, innovations)
+                    block = self._swept(state, y[start:stop], present, rows)
+                start += block.gains.samples
+                yield block
+
+    def _carried(self, state: State, y: Array, present: Mask) -> Block:
+        gains, ride = self._schedule.carry(state, y, self._columns, lazy=bool(state["lazy"]))
+        state["mean"] = ride.mean
+        return Block(gains, present, ride.estimates, ride.innovations, float(ride.misfit[0]))
+
+    def _swept(self, state: State, y: Array, present: Mask, rows: slice) -> Block:
+        first, z = not len(state["covariance"]), state["mean"]
+        gains = self._gains(state, present, len(y), rows)
+        if first:
+            innovations = y[:1] - self._schedule.rule.H @ z
+            z = z + innovations[0] @ gains.gain[0]
+            estimates = z[None, self._columns]
+        else:
+            estimates, innovations, z = self._sweep(z, y[: gains.samples], gains)
+        state["mean"] = z
+        return Block(gains, present, estimates, innovations)
 
     def _gains(self, state: State, present: Mask, limit: int, rows: slice) -> Gains:
         """The next gains, which are those of any earlier record until a reading is missing."""
@@ -179,7 +201,9 @@ class LinearFilter(Estimator):
         if not self._schedule.rule.optimal:
             return None
         e, gains = block.innovations, block.gains
-        if gains.between is None:
+        if block.misfit is not None:
+            misfit = block.misfit
+        elif gains.between is None:
             misfit = np.vdot(np.matmul(e[:, None], gains.weight), e)
         else:
             misfit = np.vdot(e.T @ e, gains.weight)

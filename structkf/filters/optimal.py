@@ -13,7 +13,8 @@ from structkf._values import Array
 from structkf.errors import InputError
 from structkf.filters.base import Progress
 from structkf.filters.estimate import Estimate
-from structkf.filters.linear import NO_ROWS, Block, LinearFilter
+from structkf.filters.linear import Block, LinearFilter
+from structkf.filters.schedule import NO_ROWS
 from structkf.filters.search import EXCERPT
 from structkf.filters.smoothing import Backward, FixedLag
 from structkf.filters.stream import State, one_thread
@@ -110,7 +111,7 @@ class OptimalFilter(LinearFilter):
                 stop -= block.gains.samples
                 self._correct(estimate, stop, block, *backward(block))
             progress(2 * len(y) - chunk.start, 2 * len(y))
-        return self._judged(estimate)
+        return self._judged(estimate, y, known)
 
     def _correct(
         self, estimate: Estimate, start: int, block: Block, means: Array, variances: Array

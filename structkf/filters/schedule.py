@@ -7,23 +7,36 @@ how they are chunked.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from structkf._values import Array, Mask
-from structkf.filters.chandrasekhar import compress, factorise, signed_square, tabulate
+from structkf.filters.chandrasekhar import (
+    Recurring,
+    Ride,
+    compress,
+    factorise,
+    signed_square,
+    tabulate,
+)
 from structkf.filters.coasting import plan_coast
+from structkf.filters.doubling import growth_after
 from structkf.filters.joint import GainRule
 from structkf.filters.stream import State
 
 FULL, LOW_RANK, FIXED = range(3)
+NO_ROWS = slice(0, 0)
 _CALM_SAMPLES = 16
 _CREEP_STEPS = 256  # a gain that would leave the tolerance within these is not worth a plan
-_RECURRING = ("change", "gain", "weight", "variance", "log_determinant")
 _ANCHOR = ("anchor_signs", "anchor_change", "anchor_gain", "anchor_weight")
 _TABLE_SIZE = 2**17  # numbers in one table of gains: small enough to stay in the cache
+_RIDE = 1024  # samples in a block that stores neither gains nor factors
+_DOUBLING_COST = 64  # in steps of a recursion of full rank
+# How closely doubling must give the variances: to go on from, and only to be reported.
+_TO_RESUME, TO_REPORT = 1e-11, 1e-7
 
 
 class Gains(NamedTuple):
@@ -32,7 +45,7 @@ class Gains(NamedTuple):
     ``gain`` is ``K'`` and ``weight`` the inverse covariance of the innovation. ``variance`` is the
     diagonal of the covariance, and ``rows`` those of its rows that were asked for. With a fixed
     gain, ``gain`` and ``weight`` have one entry. ``variance`` and ``rows`` then have two, between
-    which each sample lies at its share ``between``.
+    which each sample lies at its share ``between``. A ride leaves only the last gain and weight.
     """
 
     samples: int
@@ -74,7 +87,7 @@ class Schedule:
         return {
             **dict.fromkeys(counts, np.array(0)),
             **dict.fromkeys(empty + _ANCHOR, np.empty((0, n))),
-            **dict.fromkeys(("gain", "previous_gain"), np.zeros((p, n))),
+            **dict.fromkeys(("gain", "gain_step"), np.zeros((p, n))),
             "mode": np.array(FULL),
             "review": np.array(2),
             "present": np.ones(p, bool),
@@ -87,23 +100,30 @@ class Schedule:
         if (present != state["present"]).any():
             self._restart(state, _CALM_SAMPLES)
             state["present"] = present.copy()
-        mode, calm = int(state["mode"]), int(state["calm"])
-        if mode == FIXED:
+        if state["mode"] == FIXED:
             return self._fixed(state, limit, rows)
         longest = self._table_length(rows.stop - rows.start + len(state["signs"]))
-        count = min(limit, longest, int(state["review"]) - calm)
-        if mode == LOW_RANK:
-            gains = self._low_rank(state, count, rows, lazy and not state["needed"])
-        else:
-            gains = self._full(state, count if len(state["covariance"]) else 1, rows)
-        state["calm"] = np.array(calm + gains.samples)
-        if state["calm"] == state["review"]:
-            self._review(state)
-        return gains
+        count = min(limit, longest, int(state["review"] - state["calm"]))
+        if state["mode"] == LOW_RANK:
+            return self._counted(state, self._low_rank(state, count, rows, lazy, None))
+        return self._counted(
+            state, self._full(state, count if len(state["covariance"]) else 1, rows)
+        )
 
-    def covariance(self, state: State) -> Array:
+    def can_carry(self, state: State, present: Mask) -> bool:
+        """Whether the next gains come from Chandrasekhar's recursion."""
+        return bool(state["mode"] == LOW_RANK and (present == state["present"]).all())
+
+    def carry(self, state: State, y: Array, columns: slice, *, lazy: bool) -> tuple[Gains, Ride]:
+        """Take the estimate through the first of the readings ``y`` while working out the gains."""
+        longest = _RIDE if lazy and not state["needed"] else self._table_length(len(state["signs"]))
+        count = min(len(y), longest, int(state["review"] - state["calm"]))
+        ride = Ride.of(y[:count], state["mean"], columns)
+        return self._counted(state, self._low_rank(state, count, NO_ROWS, lazy, ride)), ride
+
+    def covariance(self, state: State, agreement: float = _TO_RESUME) -> Array:
         """The covariance at the last sample."""
-        self._catch_up(state)
+        self._catch_up(state, agreement)
         P = state["covariance"]
         if state["mode"] == FIXED:
             return P + state["into"] / state["stride"] * state["change"]
@@ -113,6 +133,12 @@ class Schedule:
         """The samples in one block, each with its gain and ``rows`` more rows of that length."""
         p, n = self.rule.H.shape
         return max(min(_TABLE_SIZE // (p * n), 16 * _TABLE_SIZE // (rows * n + 1)), 8)
+
+    def _counted(self, state: State, gains: Gains) -> Gains:
+        state["calm"] = np.array(state["calm"] + gains.samples)
+        if state["calm"] == state["review"]:
+            self._review(state)
+        return gains
 
     def _restart(self, state: State, review: int) -> None:
         if state["mode"] != FULL:
@@ -130,23 +156,25 @@ class Schedule:
             tables.append((gain, step.weight, whole.diagonal().copy(), whole[rows].copy()))
             log_determinant += step.log_determinant
         state.update(covariance=P, variance=tables[-1][2], wide=wide, weight=step.weight)
-        state.update(gain=gain, previous_gain=previous_gain)
+        state.update(gain=gain, gain_step=gain - previous_gain)
         state["log_determinant"] = np.array(step.log_determinant)
         state["change"] = P - before if len(before) and not len(wide) else P[:0]
         gain, weight, variance, kept = map(np.array, zip(*tables, strict=True))
         return Gains(count, gain, weight, log_determinant, variance, kept)
 
-    def _low_rank(self, state: State, count: int, rows: slice, lazy: bool) -> Gains:
-        if not lazy:
-            self._catch_up(state)
+    def _low_rank(
+        self, state: State, count: int, rows: slice, lazy: bool, ride: Ride | None
+    ) -> Gains:
+        if not (lazy := lazy and not state["needed"]):
+            self._catch_up(state, _TO_RESUME)
         elif not state["behind"]:
             state.update((name, state[name.removeprefix("anchor_")]) for name in _ANCHOR)
         P, signs, kept = state["covariance"], state["signs"], np.empty((count, 0, len(self.rule.F)))
-        last, wanted = [state[name] for name in _RECURRING], rows.stop > rows.start
-        tables = tabulate(self.rule, signs, last, count, every_factor=wanted or not lazy)
-        state.update(zip(_RECURRING, (np.array(table[-1]) for table in tables), strict=True))
-        state["previous_gain"] = tables[1][-2]
-        L, gain, weight, variance, log_determinant = (table[1:] for table in tables)
+        last, wanted = Recurring(*map(state.__getitem__, Recurring._fields)), rows.stop > rows.start
+        keep = {"every_factor": wanted or not lazy, "every_gain": ride is None}
+        tables, step = tabulate(self.rule, signs, last, count, **keep, ride=ride)
+        state.update((name, np.array(table[-1])) for name, table in tables._asdict().items())
+        state["gain_step"], (L, gain, weight, variance, log_determinant) = step, tables
         if wanted:
             kept = np.matmul(L[:, :, rows].mT * signs, L)
             kept[0] += state["rows"] if state["behind"] else P[rows]
@@ -159,16 +187,27 @@ class Schedule:
             state["covariance"] = P + signed_square(L, signs)
         return Gains(count, gain, weight, log_determinant.sum(), variance, kept)
 
-    def _catch_up(self, state: State) -> None:
+    def _catch_up(self, state: State, agreement: float) -> None:
+        """By doubling, or by going through the recursion again."""
         if not (behind := int(state["behind"])):
             return
-        P, (signs, *last) = state["covariance"], (state[name] for name in _ANCHOR)
-        last += [state["variance"], state["log_determinant"]]
-        longest = self._table_length(len(signs))
+        P, (signs, L, gain, weight) = state["covariance"], (state[name] for name in _ANCHOR)
+        variance, longest = state["variance"], self._table_length(len(signs))
+        state["behind"] = np.array(0)
+        if behind * len(signs) >= _DOUBLING_COST * len(P):
+            change, std = signed_square(L[None], signs), np.sqrt(np.abs(variance))
+            with suppress(np.linalg.LinAlgError):
+                state["covariance"] = P + growth_after(self.rule, change, gain, weight, behind, std)
+                if np.allclose(state["covariance"].diagonal(), variance, rtol=agreement, atol=0):
+                    return
+            state["needed"] = np.array(1)  # and likely to be again, so it is kept up from now on
+        last = Recurring(L, gain, weight, variance, state["log_determinant"])
         for done in range(0, behind, longest):
-            tables = tabulate(self.rule, signs, last, min(longest, behind - done))
-            P, last = P + signed_square(tables[0][1:], signs), [table[-1] for table in tables]
-        state.update(covariance=P, behind=np.array(0))
+            tables, _ = tabulate(
+                self.rule, signs, last, min(longest, behind - done), every_gain=False
+            )
+            P, last = P + signed_square(tables.change, signs), Recurring(*(t[-1] for t in tables))
+        state["covariance"] = P
 
     def _fixed(self, state: State, limit: int, rows: slice) -> Gains:
         P, growth = state["covariance"], state["change"]
@@ -192,7 +231,7 @@ class Schedule:
         return gains
 
     def _review(self, state: State) -> None:
-        state["review"] = state["calm"] + max(int(state["calm"]) // 2, 2 * _CALM_SAMPLES)
+        state["review"] = state["calm"] + max(int(state["calm"]) // 4, 2 * _CALM_SAMPLES)
         change, variance = state["change"], np.maximum(state["variance"], 0.0)
         low_rank = state["mode"] == LOW_RANK
         if not (np.isfinite(change.sum() + variance.sum()) and (low_rank or len(change))):
@@ -212,11 +251,10 @@ class Schedule:
 
     def _fix(self, state: State, variance: Array) -> bool:
         """Fix the gain if that is safe. One that still moves too fast is not looked into."""
-        moved = self.rule.noise**2 @ (state["gain"] - state["previous_gain"]) ** 2
+        moved = self.rule.noise**2 @ state["gain_step"] ** 2
         if not (self.tolerance and (_CREEP_STEPS**2 * moved <= self.tolerance**2 * variance).all()):
             return False
         P, change = self.covariance(state), state["change"]
-        state["needed"] = np.array(1)  # and likely to be again, so it is kept up from now on
         if state["mode"] == LOW_RANK:
             change = signed_square(change[None], state["signs"])
         coast = plan_coast(self.rule, P, change, state["gain"], state["present"], self.tolerance)

@@ -43,12 +43,19 @@ class Transition(NamedTuple):
 def advance(F: Transition, Z: Array, out: Array) -> None:
     """``out = Z F'``."""
     band, dense = F
-    (rows, n), w = Z.shape, len(band) // 2
+    rows, n = Z.shape
     last = np.empty((rows, len(dense)))
     for r in range(rows):
         for i in range(len(dense)):
             last[r, i] = Z[r, np.uint64(n - len(dense) + i)]
     np.dot(last, dense, out)
+    add_band(band, Z, out)
+
+
+@njit(cache=True, fastmath={"contract"})
+def add_band(band: Array, Z: Array, out: Array) -> None:
+    """``out += Z F'`` for the banded part of ``F``."""
+    (rows, n), w = Z.shape, len(band) // 2
     # The three middle diagonals go in one pass. Unsigned indices cannot wrap, so they vectorise.
     below, middle, above = band[w - 1], band[w], band[w + 1]
     for r in range(rows):

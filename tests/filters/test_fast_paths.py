@@ -8,9 +8,15 @@ from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import block_diag
 
+from benchmarks.cases.chain import graded_chain
+from structkf.channels import Accelerometer, Force
+from structkf.filters import schedule
+from structkf.filters.chandrasekhar import signed_square as squared
+from structkf.filters.panels import panel_product, without_faint_couplings
 from structkf.filters.registry import make_filter
 from structkf.filters.schedule import FIXED, FULL, LOW_RANK, Schedule
 from structkf.filters.transition import Transition
+from structkf.statespace.build import state_space
 from structkf.statespace.system import StateSpace
 from tests.filters import textbook
 from tests.filters.systems import random_filter, small_beam, with_gaps
@@ -146,6 +152,51 @@ def test_reused_gains_are_worked_out_once(monkeypatch):
     estimator.run(y)
     fresh, gapped = replace(estimator, reuse_gains=False), with_gaps(y, (40, 0))
     assert_allclose(estimator.run(gapped).forces, fresh.run(gapped).forces, atol=1e-12)
-    expected = fresh.run(y[::-1])
+    expected = replace(estimator).run(y[::-1])  # a copy has no gains yet
+    assert_allclose(expected.forces, fresh.run(y[::-1]).forces, atol=1e-12)
     monkeypatch.delattr(Schedule, "next")
     assert_array_equal(estimator.run(y[::-1]).forces, expected.forces)
+
+
+@given(st.integers(0, 99), st.integers(1, 40), st.integers(1, 60), st.sampled_from([0, 0.02, 0.5]))
+def test_panel_products_equal_dense_ones(seed, rows, columns, density):
+    rng = np.random.default_rng(seed)
+    M = rng.standard_normal((rows, columns)) * (rng.random((rows, columns)) < density)
+    X, out = rng.standard_normal((columns, 3)), np.full((rows, 3), np.nan)
+    panel_product(M, X, out)
+    assert_allclose(out, M @ X, atol=1e-12)
+
+
+@pytest.mark.parametrize("method", ["dkf", "cdkf"])
+def test_a_long_chain_is_filtered_by_its_neighbours_alone(method):
+    sensors = [Accelerometer(f"a{i}", i) for i in range(1, 51, 3)]
+    system = state_space(graded_chain(50, cubic=False), sensors, [Force("f", 1)], 256)
+    assert np.count_nonzero(without_faint_couplings(system.A)) < system.A.size / 2
+    y = np.random.default_rng(0).standard_normal((60, len(sensors)))
+    variances = np.eye(len(sensors)), 1e-9 * np.eye(100), np.zeros((100, 100)), 100 * np.eye(1)
+    estimator = make_filter(
+        method, system, measurement_variance=1, process_variance=1e-9, force_variance=100
+    )
+    assert_within_tolerance(estimator.run(y), getattr(textbook, method)(system, y, *variances))
+
+
+@pytest.mark.parametrize("doubles", [True, False])
+def test_the_last_covariance_and_the_likelihood_need_no_stored_gains(doubles, monkeypatch):
+    estimator, y, _ = beam_filter("akf", ("acceleration",), force_variance=100.0)
+    F, H, Q, P = textbook.augmented(
+        estimator.system, np.zeros((12, 12)), 100 * np.eye(2), np.zeros((12, 12))
+    )
+    z, likelihood = np.zeros(14), 0.0
+    for reading in y:
+        S, e = H @ P @ H.T + np.diag(estimator.measurement_variance), reading - H @ z
+        K = np.linalg.solve(S, H @ P).T
+        likelihood -= (e @ np.linalg.solve(S, e) + np.linalg.slogdet(2 * np.pi * S)[1]) / 2
+        last = P - K @ S @ K.T
+        z, P = F @ (z + K @ e), F @ (last + last.T) @ F.T / 2 + Q
+    if doubles:  # so that going through the recursion again would show
+        monkeypatch.setattr(schedule, "signed_square", lambda L, J: (len(L) == 1) * squared(L, J))
+    else:
+        monkeypatch.setattr(schedule, "growth_after", lambda *_: np.nan)
+    estimate, std = replace(estimator, gain_tolerance=0).run(y), np.sqrt(last.diagonal())
+    assert (np.abs(estimate.final_covariance - last) <= 1e-7 * np.outer(std, std)).all()
+    assert estimate.log_likelihood == pytest.approx(likelihood, rel=1e-9)
