@@ -23,6 +23,7 @@ from structkf.estimation.search.inquiry import MOST_AT_ONCE, Inquiry, learned, r
 from structkf.estimation.search.places import Places
 from structkf.estimation.search.revision import revised, wide_belief
 from structkf.estimation.search.sightings import merged, sightings_of
+from structkf.estimation.search.skin import Skin
 from structkf.estimation.search.survey import Survey
 from structkf.modal.model import ModalModel
 from structkf.record import Record
@@ -89,11 +90,11 @@ def locate(
         warnings.append(UNPLACED)
     forces, locations = [], []
     for name, sighting in zip(_names([*sensors, *known]), sightings[:max_forces], strict=False):
-        location = sighting.location(model.body)
+        location = sighting.location(places.skin or Skin(model.body))
         locations.append(location)
         forces.append(Force(name, location.point, direction=direction))
         choices.append(found_at(name, sighting, location, record.start))
-        warnings += doubts_of_place(name, sighting, location, model.body)
+        warnings += doubts_of_place(name, sighting, location, places)
     if len(sightings) > max_forces:
         warnings.append(
             f"Forces acted at {len(sightings)} places, and only the strongest {max_forces} are "

@@ -10,8 +10,8 @@ from structkf.estimation.search.dynamics import Dynamics
 from structkf.estimation.search.fitting import Fit
 from structkf.estimation.search.hypothesis import GAINS
 from structkf.estimation.search.inquiry import Explanation, Inquiry
+from structkf.estimation.search.places import Places
 from structkf.estimation.search.sightings import Sighting
-from structkf.fem.structure import Body
 from structkf.modal.model import ModalModel
 
 NOTHING = "No force stands out from the noise."
@@ -22,6 +22,7 @@ UNPLACED = (
 
 _DOUBTFUL_FIT = 0.05  # of the readings' power, left unexplained
 _WRONG_GAIN = 0.15
+_LOOSE_SIZE = 0.25
 
 
 def searched(model: ModalModel, dynamics: Dynamics) -> str:
@@ -42,18 +43,25 @@ def found_at(name: str, sighting: Sighting, location: Location, start: float) ->
     return f'Located "{name}" at {_point(location.point)}{within}: {" and ".join(kinds)}.'
 
 
-def doubts_of_place(name: str, sighting: Sighting, location: Location, body: Body) -> Iterator[str]:
-    """Mirror images, and a region too large to be of use."""
+def doubts_of_place(
+    name: str, sighting: Sighting, location: Location, places: Places
+) -> Iterator[str]:
+    """Mirror images, a region too large to be of use, and one that leaves the size open."""
     if others := location.alternatives:
         listed = " or ".join(map(_point, others[:7])) + (" or others" if len(others) > 7 else "")
         yield (
             f'The record fits "{name}" about as well at {listed} as at {_point(location.point)}. '
             "Add a sensor, away from any line of symmetry, to tell these places apart."
         )
-    if sighting.is_vague(body):
+    if sighting.is_vague(places.model.body):
         yield (
             f'The place of "{name}" is uncertain by {_length(sighting.reach)}. The record holds '
             "too few modes above its noise to say more; further sensors would help."
+        )
+    elif places.leeway(np.array(location.point), location.covariance) > _LOOSE_SIZE:
+        yield (
+            f'The size of "{name}" is uncertain by {_LOOSE_SIZE:.0%} or more, which its band does '
+            "not show. Beside a support, a weaker force further from it moves the structure alike."
         )
 
 

@@ -93,10 +93,10 @@ class Fit:
     def _inverse(self) -> Array:
         return cho_solve(self.factor, np.eye(len(self.scale)), check_finite=False)
 
-    def covariance(self, key: Key) -> Array:
-        """Laplace's covariance of one group, whatever the others are."""
-        span = self.spans[key]
-        return self._inverse[span, span] * np.outer(self.scale[span], self.scale[span])
+    def covariance(self, *keys: Key) -> Array:
+        """Laplace's covariance of some groups, whatever the others are."""
+        i = np.concatenate([np.arange(len(self.scale))[self.spans[key]] for key in keys])
+        return self._inverse[np.ix_(i, i)] * np.outer(self.scale[i], self.scale[i])
 
     @property
     def belief(self) -> Belief:

@@ -10,10 +10,12 @@ from scipy.spatial import KDTree
 from structkf._values import Array, IndexArray
 from structkf.channels import Direction, Load, Sensor
 from structkf.errors import InputError
-from structkf.fem.structure import Body
+from structkf.estimation.search.skin import Skin
 from structkf.modal.model import ModalModel
 
 _IMMOBILE = 0.02  # of the usual size of the mode shapes: a support, where no force shows
+SAME_FACE = 0.8
+"""The cosine between two normals below which an edge lies between them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,7 @@ class Place:
     The force is the one that gives ``shape`` unit length, 1 / ``size`` newtons. Near a support,
     where distance and force trade against each other, this keeps the fit's valley straight.
     A place that can move has ``tangents`` (ways, d), and the ``slopes`` (ways, modes) along them.
+    ``outward`` is the normal of a solid's face, and zero on any other body.
     """
 
     shape: Array
@@ -31,6 +34,7 @@ class Place:
     point: Array
     tangents: Array
     slopes: Array
+    outward: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +47,7 @@ class Places:
     points: Array
     direct: Array | None = None
     direction: Direction | None = None
-    continuous: bool = False
+    skin: Skin | None = None  # on which the places can move
 
     @classmethod
     def listed(
@@ -61,9 +65,11 @@ class Places:
     def anywhere(cls, model: ModalModel, direction: Direction | None, count: int) -> "Places":
         """Up to ``count`` points spread over a continuous body, or all nodes of another."""
         body = model.body
-        points = body.coordinates[getattr(body, "surface_nodes", slice(None))]
-        if body.continuous:
-            points = body.nearest(_spread(_with_midpoints(points, body, count), count))
+        points, skin = body.coordinates, Skin.of(body) if body.continuous else None
+        if skin:
+            # Shuffling spreads the choice among the equally far points of a regular mesh evenly.
+            points = np.random.default_rng(0).permutation(skin.points(count))[: 20 * count]
+            points = skin.nearest(points[_spread(_unfolded(points, skin), count)])
         shapes = model.shapes_at(points, direction=direction)
         size = np.linalg.norm(shapes, axis=1)
         if not size.any():
@@ -72,7 +78,12 @@ class Places:
             )
         mobile = size > _IMMOBILE * np.median(size[size > 1e-6 * size.max()])
         shapes, size = shapes[mobile] / size[mobile, None], size[mobile]
-        return cls(model, shapes, size, points[mobile], None, direction, body.continuous)
+        return cls(model, shapes, size, points[mobile], None, direction, skin)
+
+    @property
+    def continuous(self) -> bool:
+        """Whether there are places between these."""
+        return self.skin is not None
 
     @cached_property
     def extent(self) -> float:
@@ -87,7 +98,8 @@ class Places:
     @cached_property
     def _neighbours(self) -> tuple[Array, IndexArray]:
         count = min(len(self.points), 7 if self.points.shape[1] == 1 else 10)
-        return KDTree(self.points).query(self.points, list(range(1, count + 1)))
+        points = _unfolded(self.points, self.skin) if self.skin else self.points
+        return KDTree(points).query(points, list(range(1, count + 1)))
 
     def peaks(self, score: Array) -> IndexArray:
         """The places that no neighbour beats, best first. Separate places have no neighbours."""
@@ -96,47 +108,54 @@ class Places:
             return order
         return order[(score >= score[self._neighbours[1]].max(axis=1))[order]]
 
+    def leeway(self, point: Array, covariance: Array) -> float:
+        """By what share the modes' drive changes within two standard deviations of ``point``."""
+        if self.skin is None:
+            return 0.0
+        variances, axes = np.linalg.eigh(covariance)
+        steps = 2 * (axes * np.sqrt(np.maximum(variances, 0))).T
+        points = self.skin.nearest(np.vstack([point, point + steps, point - steps]))
+        sizes = np.linalg.norm(self.model.shapes_at(points, direction=self.direction), axis=1)
+        return float(np.abs(sizes / sizes[0] - 1).max())
+
     def place(self, index: int) -> Place:
         """One of the places."""
         point, shape = self.points[index], self.shapes[index]
         direct = 0.0 if self.direct is None else self.direct[index]
         tangents, slopes = np.empty((0, len(point))), np.empty((0, len(shape)))
-        fixed = Place(shape, self.sizes[index], direct, point, tangents, slopes)
+        fixed = Place(shape, self.sizes[index], direct, point, tangents, slopes, np.zeros(3))
         return self.moved(fixed, np.empty(0)) if self.continuous else fixed
 
     def moved(self, place: Place, steps: Array) -> Place:
-        """``place`` moved along its tangents, as far as the body allows and short of supports."""
-        body, d = self.model.body, len(place.point)
-        point = body.nearest((place.point + steps @ place.tangents)[None])
+        """``place`` moved along its tangents, short of supports and of the edges of its face."""
+        assert self.skin is not None
+        skin, d = self.skin, len(place.point)
+        point = skin.nearest((place.point + steps @ place.tangents)[None])
         reach = 1e-2 * self.spacing
-        around = body.nearest(point + reach * np.vstack([np.eye(d), -np.eye(d)]))
-        shapes = self.model.shapes_at(np.vstack([point, around]), direction=self.direction)
-        sizes = np.linalg.norm(shapes, axis=1)
-        if steps.size and sizes.min() < _IMMOBILE * np.median(self.sizes) / 2:
+        around = skin.nearest(point + reach * np.vstack([np.eye(d), -np.eye(d)]))
+        points = np.vstack([point, around])
+        shapes = self.model.shapes_at(points, direction=self.direction)
+        sizes, normals = np.linalg.norm(shapes, axis=1), skin.body.directions(points)
+        at_an_edge = (normals @ normals[0]).min() < SAME_FACE
+        if steps.size and (at_an_edge or sizes.min() < _IMMOBILE * np.median(self.sizes) / 2):
             return self.moved(place, steps / 2) if np.abs(steps).max() > reach else place
         shapes = shapes / np.where(sizes > 0, sizes, 1.0)[:, None]
         # On a surface in space the neighbours span fewer directions than there are coordinates.
         U, lengths, tangents = np.linalg.svd(around[:d] - around[d:])
         ways = lengths > 0.3 * reach
         slopes = (U / np.maximum(lengths, 0.3 * reach)).T @ (shapes[1 : d + 1] - shapes[d + 1 :])
-        return Place(shapes[0], sizes[0], place.direct, point[0], tangents[ways], slopes[ways])
+        tangents, slopes, outward = tangents[ways], slopes[ways], skin.outward(point)[0]
+        return Place(shapes[0], sizes[0], place.direct, point[0], tangents, slopes, outward)
 
 
-def _with_midpoints(nodes: Array, body: Body, count: int) -> Array:
-    """The nodes, and on a mesh with too few of them points inside the cells as well."""
-    points = [nodes]
-    if len(nodes) < count:
-        for cells in body.mesh.cells.values():
-            corners = body.coordinates[cells]
-            centres = corners.mean(axis=1, keepdims=True)
-            points += [centres[:, 0], *((corners + centres) / 2).swapaxes(0, 1)]
-    return np.vstack(points)
+def _unfolded(points: Array, skin: Skin) -> Array:
+    """Coordinates in which the faces of a solid lie apart, however thin it is."""
+    outward = skin.outward(points)
+    return np.hstack([points, 0.1 * skin.body.mesh.extent * outward]) if outward.any() else points
 
 
-def _spread(points: Array, count: int) -> Array:
-    """``count`` of the points, each as far as can be from those before it."""
-    # Shuffling spreads the choice among the equally far points of a regular mesh evenly.
-    points = np.random.default_rng(0).permutation(points)[: 20 * count]
+def _spread(points: Array, count: int) -> list[int]:
+    """The numbers of ``count`` of the points, each as far as can be from those before it."""
     columns = np.ascontiguousarray(points.T)
     distance, chosen = np.full(len(points), np.inf), [0]
     while len(chosen) < count:
@@ -145,4 +164,4 @@ def _spread(points: Array, count: int) -> Array:
             break
         # Rounding keeps the choice among equally far points the same in any unit of length.
         chosen.append(int((distance > (1 - 1e-9) * distance.max()).argmax()))
-    return points[chosen]
+    return chosen

@@ -9,12 +9,13 @@ from scipy.spatial import KDTree
 
 from structkf._values import Array, ComplexArray
 from structkf.estimation.result import Location
+from structkf.estimation.search.clouds import Cloud
 from structkf.estimation.search.inquiry import Explanation
+from structkf.estimation.search.skin import Skin
 from structkf.estimation.search.spots import LEAST_ODDS, Spot, ranked, spots_of
 from structkf.fem.structure import Body
 
 _VAGUE = 0.15  # of the body's extent
-_DRAWS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,21 +37,20 @@ class Sighting:
         """Whether the place is known too loosely to be of use."""
         return self.reach > _VAGUE * body.mesh.extent
 
-    def location(self, body: Body) -> Location:
-        """Each node gets the probability of the points that are nearest to it."""
+    def location(self, skin: Skin) -> Location:
+        """Each node of the skin gets the probability of the points that are nearest to it."""
+        body, reached = skin.body, skin.nodes
         odds = np.exp([spot.log_odds - self.spots[0].log_odds for spot in self.spots])
-        tree, probability = KDTree(body.coordinates), np.zeros(len(body.coordinates))
-        draws = np.random.default_rng(0).standard_normal((_DRAWS, body.coordinates.shape[1]))
+        tree, probability = KDTree(body.coordinates[reached]), np.zeros(len(body.coordinates))
         for spot, weight in zip(self.spots, odds / odds.sum(), strict=True):
-            variances, axes = np.linalg.eigh(spot.covariance)
-            root = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T
-            nodes = tree.query(spot.point + draws @ root)[1]
-            probability += weight * np.bincount(nodes, minlength=len(probability)) / _DRAWS
+            cloud = spot.cloud or Cloud.gaussian(spot.covariance)
+            nodes = reached[tree.query(spot.point + cloud.offsets)[1]]
+            probability += weight * np.bincount(nodes, cloud.weights, len(probability))
         order = np.argsort(-probability, kind="stable")
         region = np.zeros(len(order), dtype=bool)
         region[order[: np.searchsorted(np.cumsum(probability[order]), 0.95) + 1]] = True
         points = np.array([spot.point for spot in self.spots])[odds > LEAST_ODDS]
-        best, *others = map(tuple, (body.nearest(points) if body.continuous else points).tolist())
+        best, *others = map(tuple, (skin.nearest(points) if body.continuous else points).tolist())
         return Location(
             point=best,
             probability=probability,

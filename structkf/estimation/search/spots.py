@@ -1,39 +1,52 @@
 """All the places that fit one force of one episode."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from structkf._values import Array
+from structkf.estimation.search.clouds import Cloud, cloud_of
 from structkf.estimation.search.fitting import Fit, fit
 from structkf.estimation.search.inquiry import Explanation
-from structkf.estimation.search.places import Place
+from structkf.estimation.search.mirrors import MOST_RIVALS, likenesses, twins
+from structkf.estimation.search.places import SAME_FACE, Place
 from structkf.estimation.search.scan import scan_lasting
 
 LEAST_ODDS = 0.01
 """The odds against the best place from which another is named."""
 
-_MOST_RIVALS = 12
+_SAME = 0.997  # the product of two unit shapes that no fit can tell apart
+_PULL = 1e-3  # the odds that a hit on a solid pulls at its face
 
 
 @dataclass(frozen=True, eq=False)
 class Spot:
-    """One place that fits, with its modal ``shape`` and the logarithm of its odds."""
+    """One place that fits, with the ``shape`` and ``outward`` of a Place, and its log odds."""
 
     point: Array
     covariance: Array
     shape: Array
+    outward: Array
     log_odds: float
+    cloud: Cloud | None = None  # where the probability is not Gaussian
 
     def meets(self, other: "Spot") -> bool:
         """Whether the two are one place, within their errors or for all that the modes can tell."""
         gap, covariance = self.point - other.point, self.covariance + other.covariance
+        if not _on_one_face(self.outward, other.outward):
+            return False
         if not covariance.any():
             return not gap.any()
         alike = self.shape @ other.shape
         inverse = np.linalg.pinv(covariance, 1e-12, hermitian=True)
-        return bool(alike > 0.997 or (alike > 0.8 and gap @ inverse @ gap < 14))
+        return bool(alike > _SAME or (alike > 0.8 and gap @ inverse @ gap < 14))
+
+    def covers(self, place: Place, reach: float) -> bool:
+        """Whether ``place`` is within ``reach`` of this spot, or as good as the same."""
+        same = self.covariance.any() and self.shape @ place.shape > _SAME
+        close = np.linalg.norm(place.point - self.point) <= reach
+        return _on_one_face(self.outward, place.outward) and bool(same or close)
 
     def joined(self, other: "Spot") -> "Spot":
         """The product of both Gaussians, widened where they disagree."""
@@ -41,8 +54,13 @@ class Spot:
         inverse = np.linalg.pinv(self.covariance + other.covariance, 1e-12, hermitian=True)
         gain = self.covariance @ inverse
         covariance = gain @ other.covariance * max(1.0, gap @ inverse @ gap / 6)
-        odds = self.log_odds + other.log_odds
-        return Spot(self.point + gain @ gap, (covariance + covariance.T) / 2, self.shape, odds)
+        return replace(
+            self,
+            point=self.point + gain @ gap,
+            covariance=(covariance + covariance.T) / 2,
+            log_odds=self.log_odds + other.log_odds,
+            cloud=None,
+        )
 
 
 def spots_of(explanation: Explanation, number: int) -> list[Spot]:
@@ -59,9 +77,14 @@ def spots_of(explanation: Explanation, number: int) -> list[Spot]:
     lines = found.prediction.residual.size
     temper = 1.5 + 0.05 * lines * max(1 - 1.1 / found.misfit, 0)
     spots, near = [_spot(found, number, 0.0)], problem.places.spacing * problem.places.continuous
-    rivals = [rival.sources[-1].place for rival in scan.best(_MOST_RIVALS // 2, 0.9)]
-    for place in _likenesses(found, number) + rivals:
-        if any(np.linalg.norm(place.point - spot.point) <= 1.5 * near for spot in spots):
+    for twin in _twins_of(found, number, spots[0]):
+        if not any(twin.meets(spot) for spot in spots):
+            spots.append(twin)
+    # The likenesses are refined, but a peak of the scan may lie a spacing from its place.
+    rivals = [(place, 0.0) for place in likenesses(found, number)]
+    rivals += [(rival.sources[-1].place, 1.5 * near) for rival in scan.best(MOST_RIVALS // 2, 0.9)]
+    for place, reach in rivals:
+        if any(spot.covers(place, reach) for spot in spots):
             continue
         start = hypothesis.moving(number, place)
         attempt = fit(problem, start, 3, enough=0.1)
@@ -71,41 +94,50 @@ def spots_of(explanation: Explanation, number: int) -> list[Spot]:
         spot = _spot(attempt, number, (found.surprise - attempt.surprise) / temper)
         if not any(spot.meets(other) for other in spots):
             spots.append(spot)
-    return ranked(spots)
+    spots = ranked(spots)
+    return [_by_its_cloud(spot, np.array([other.point for other in spots])) for spot in spots]
 
 
-def _likenesses(found: Fit, number: int) -> list[Place]:
-    """Places that drive the modes which the sensors see as this one does: its mirror images."""
-    prediction, places = found.prediction, found.problem.places
-    response = prediction.transfer * (prediction.forces[number, :, None] * prediction.weights)
-    seen = (np.abs(response) ** 2).sum(axis=(1, 2))
-    shape = found.hypothesis.sources[number].place.shape
-    sizes = (places.shapes**2 @ seen) * (shape**2 @ seen)
-    likeness = (places.shapes @ (seen * shape)) ** 2 / np.where(sizes > 0, sizes, 1.0)
-    weights, alike = np.sqrt(seen), []
-    target = weights * shape / np.linalg.norm(weights * shape)
-    for i in places.peaks(likeness)[:_MOST_RIVALS]:
-        place = places.place(i)
-        if likeness[i] < 0.5:
-            break
-        for _ in range(3 if len(place.slopes) else 0):
-            fitted = np.linalg.lstsq((np.vstack([place.shape, place.slopes]) * weights).T, target)[
-                0
-            ]
-            place = places.moved(
-                place, np.clip(fitted[1:] / fitted[0], -places.spacing, places.spacing)
-            )
-        if abs(target @ (weights * place.shape)) > 0.97 * np.linalg.norm(weights * place.shape):
-            alike.append(place)
-    return alike
+def _by_its_cloud(spot: Spot, points: Array) -> Spot:
+    """With the covariance of that part of its cloud which no other spot accounts for."""
+    if spot.cloud is None:
+        return spot
+    cloud = spot.cloud.short_of(points - spot.point)
+    return replace(spot, covariance=cloud.moment, cloud=cloud)
+
+
+def _twins_of(found: Fit, number: int, fitted: Spot) -> Iterator[Spot]:
+    back = found.hypothesis.sources[number].place.tangents.T
+    for place, sign, mapping in twins(found, number):
+        turn, odds = back @ mapping.T @ place.tangents, _log_prior(found, number, place, sign)
+        cloud = fitted.cloud and fitted.cloud.turned(turn)
+        covariance = turn.T @ fitted.covariance @ turn
+        yield Spot(place.point, covariance, place.shape, place.outward, odds, cloud)
 
 
 def _spot(found: Fit, number: int, log_odds: float) -> Spot:
     place = found.hypothesis.sources[number].place
+    log_odds += _log_prior(found, number, place)
     covariance = np.zeros((len(place.point),) * 2)
     if len(place.tangents):
         covariance = place.tangents.T @ found.covariance(("move", number)) @ place.tangents
-    return Spot(place.point, covariance, place.shape, log_odds)
+    cloud = cloud_of(found, number)
+    cloud = cloud and cloud.turned(place.tangents)
+    return Spot(place.point, covariance, place.shape, place.outward, log_odds, cloud)
+
+
+def _log_prior(found: Fit, number: int, place: Place, sign: float = 1.0) -> float:
+    """Hits push. On a thin solid, nothing else tells one from a pull at the far face."""
+    impulses, places = found.hypothesis.values.get(("impulses", number)), found.problem.places
+    if impulses is None or not place.outward.any():
+        return 0.0
+    along = places.model.body.directions(place.point[None], places.direction)[0]
+    pulls = np.sign(sign * impulses[np.abs(impulses).argmax()]) * along @ place.outward > 0.1
+    return float(np.log(_PULL)) if pulls else 0.0
+
+
+def _on_one_face(outward: Array, other: Array) -> bool:
+    return bool(outward @ other >= SAME_FACE * np.linalg.norm(outward) * np.linalg.norm(other))
 
 
 def ranked(spots: Sequence[Spot]) -> list[Spot]:
