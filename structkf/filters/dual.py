@@ -104,7 +104,7 @@ class DualGain(GainRule):
 
 
 def _mirrored(F: Array, P: Array, Q: Array) -> Array:
-    P = panel_propagate(F, P, Q)
+    P = panel_propagate(F, P.copy(), Q)
     mirror(P)
     return P
 

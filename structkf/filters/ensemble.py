@@ -35,6 +35,9 @@ class Draws:
 
 def product(M: Array, members: Array) -> Array:
     """``M @ members``, quickly where ``M`` is mostly zeros."""
+    typical = M[:: 1 + len(M) // 8]
+    if np.count_nonzero(typical) > typical.size / 2:
+        return M @ members
     out = np.empty((len(M), members.shape[1]))
     panel_product(M, members, out)
     return out

@@ -67,7 +67,10 @@ class ExtendedFilter(ChainFilter):
 
     @cached_property
     def _noise(self) -> tuple[Array, Array]:
-        return self._padded("process_variance"), self.covariance("measurement_variance")
+        """``Q``, or its diagonal if that is all, and ``R``."""
+        Q = self._padded("process_variance")
+        Q = Q if np.ndim(self.process_variance) == 2 else Q.diagonal().copy()
+        return Q, self.covariance("measurement_variance")
 
     def _padded(self, name: str) -> Array:
         return block_diag(self.covariance(name), np.zeros((self.force_count,) * 2))

@@ -12,7 +12,7 @@ from structkf.filters.transition import mirror, transpose
 
 
 def propagate_covariance(ahead: Prediction, P: Array, Q: Array) -> Array:
-    """``F P F' + Q``, plus what the loads' holds miss."""
+    """``F P F' + Q``, plus what the loads' holds miss. Overwrites ``P``."""
     P = panel_propagate(ahead.F, P, Q)
     add_product(P, ahead.hold.T.copy(), ahead.hold, WHOLE)
     return P

@@ -204,9 +204,9 @@ class LinearFilter(Estimator):
         if block.misfit is not None:
             misfit = block.misfit
         elif gains.between is None:
-            misfit = np.vdot(np.matmul(e[:, None], gains.weight), e)
+            misfit = float(np.vdot(np.matmul(e[:, None], gains.weight), e))
         else:
-            misfit = np.vdot(e.T @ e, gains.weight)
+            misfit = float(np.vdot(e.T @ e, gains.weight))
         readings = gains.samples * np.count_nonzero(block.present)
         return float(-(misfit + gains.log_determinant + readings * np.log(2 * np.pi)) / 2)
 

@@ -11,10 +11,11 @@ from numba import njit
 
 from structkf._values import Array, Mask
 from structkf.filters.factors import inverse_root, triangularise
+from structkf.filters.transition import add_scaled
 
 # Typed, because numba would compile a function anew for each plain constant that it is given.
 WHOLE, UPPER = np.False_, np.True_
-_ONE = np.uint64(1)
+_ONE, _PANEL = np.uint64(1), 12
 
 
 class Correction(NamedTuple):
@@ -86,13 +87,24 @@ def correct(
 
 @njit(cache=True, fastmath={"contract"}, error_model="numpy")
 def _eliminate(W: Array) -> float:
-    """Turn ``[S | X]`` into ``[L' | inv(L) X]``, and return ``log det S``."""
-    weights, used, log_determinant = np.zeros(len(W)), np.empty(len(W) + 1, np.uint64), 0.0
+    """Turn ``[S | X]`` into ``[L' | inv(L) X]``, and return ``log det S``.
+
+    A panel of rows is rid of all earlier panels by one product. Below ``L'`` is left rubbish.
+    """
+    weights, used, log_determinant = np.zeros(_PANEL), np.empty(_PANEL + 1, np.uint64), 0.0
     for i in range(len(W)):
-        for k in range(i):
-            weights[k] = -W[k, i]
+        top = i - i % _PANEL
+        if i and i == top:
+            panel = W[top : top + _PANEL]
+            ratios = np.empty((len(panel), top))
+            for j in range(len(panel)):
+                for k in range(top):
+                    ratios[j, k] = W[k, top + j]
+            add_scaled(panel, -1.0, np.dot(ratios, W[:top]))
+        for k in range(top, i):
+            weights[k - top] = -W[k, i]
         row = W[i, i:]
-        _add_rows(row, weights[:i], W, i, used)
+        _add_rows(row, weights[: i - top], W[top:], i, used)
         log_determinant += np.log(row[0])
         scale = 1 / np.sqrt(row[0])
         for j in range(len(row)):

@@ -50,10 +50,13 @@ def panel_product(M: Array, X: Array, out: Array) -> None:
 
 
 def panel_propagate(F: Array, P: Array, Q: Array) -> Array:
-    """``F P F' + Q``, symmetric to round-off."""
-    product, turned = np.empty(P.shape), np.empty(P.shape)
+    """``F P F' + Q``, symmetric to round-off. Overwrites ``P``. ``Q`` may be its diagonal alone."""
+    product = np.empty(P.shape)
     panel_product(F, P, product)
-    transpose(product, turned)
-    panel_product(F, turned, product)
-    product += Q
+    transpose(product, P)
+    panel_product(F, P, product)
+    if Q.ndim == 1:
+        product.ravel()[:: len(P) + 1] += Q
+    else:
+        product += Q
     return product

@@ -25,7 +25,7 @@ def replay_doubts(system: StateSpace, y: Array, forces: Array, known: Array) -> 
     system = system.select(outputs=rows)
     y, sizes = y[:_CHECKED_SAMPLES, rows], np.abs(forces[:_CHECKED_SAMPLES])
     size = sizes[:, sizes.argmax() % sizes.shape[1]]
-    end = min(len(size), size.argmax() + 64 + 4 * int((size > size.max() / 2).sum()))
+    end = min(len(size), int(size.argmax()) + 64 + 4 * int((size > size.max() / 2).sum()))
     inputs = np.empty((end, system.input_count))
     inputs[:, system.unknown_inputs], inputs[:, system.known_inputs] = forces[:end], known[:end]
     with np.errstate(all="ignore"):

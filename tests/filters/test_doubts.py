@@ -39,13 +39,13 @@ def test_a_bare_filter_warns_when_its_sensors_miss_the_force(method, nearest, wr
 
 def test_a_record_too_long_to_keep_its_motion_is_judged_all_the_same(monkeypatch):
     sensors, record = hit(1.4)
-    case = pinned_beam(20), sensors, record, [FORCE, skf.Force("idle", 2.1)]
-    whole = skf.estimate(*case, method="akf")
+    case = pinned_beam(20), sensors, record, [FORCE]
+    whole = skf.estimate(*case, method="gdf")
     monkeypatch.setattr(classic, "_MOST_STATE_VALUES", 0)
-    streamed = skf.estimate(*case, method="akf")
+    streamed = skf.estimate(*case, method="gdf")
     judged = {text for text in whole.warnings if text.startswith(("The largest", "The estimate"))}
     assert any("record is long" in text for text in streamed.choices)
-    assert len(judged) >= 2
+    assert len(judged) == 2
     assert judged <= set(streamed.warnings)
 
 
