@@ -20,10 +20,14 @@ _UNIT_SLIPS = {9.80665: "g and m/s^2", 1e3: "millimetres and metres", 1e6: "micr
 
 @dataclass(frozen=True, eq=False)
 class Agreement:
-    """Spectra ``Y`` (bins, sensors) and ``H`` (bins, sensors, forces), strongest force first."""
+    """Spectra ``Y`` (bins, sensors) and ``H`` (bins, sensors, forces), strongest force first.
+
+    ``noise`` is the energy that white noise gives each column of ``Y``.
+    """
 
     Y: ComplexArray
     H: ComplexArray
+    noise: Array
 
     @classmethod
     def of(cls, system: StateSpace, forces: Array, residual: Array) -> "Agreement":
@@ -45,7 +49,8 @@ class Agreement:
         power = np.linalg.norm(Y / size, axis=1)
         bins = np.argsort(-power)[:_BINS]
         bins = bins[power[bins] >= 0.05 * power.max()]
-        return cls(Y[bins] / size, H[bins] / size[:, None])
+        floor = np.median(np.abs(spectra[:, m:]) ** 2, axis=0) / np.log(2)
+        return cls(Y[bins] / size, H[bins] / size[:, None], len(bins) * floor / size**2)
 
     def predicted(self, sensors: Sequence[int], forces: int | None = None) -> ComplexArray:
         """All sensors' spectra as these sensors predict them, with the strongest ``forces``."""
@@ -63,6 +68,11 @@ class Agreement:
         left = np.linalg.norm(Y - self.predicted(sensors, forces)[:, sensors]) ** 2
         spare = 1 - self.H[:, :, :forces].shape[2] / len(sensors)
         return float(np.sqrt(left / spare / max(np.linalg.norm(Y) ** 2, np.finfo(float).tiny)))
+
+    def excess(self) -> float:
+        """The misfit of all sensors, less the part that their noise accounts for."""
+        noise = self.noise.sum() / max(np.linalg.norm(self.Y) ** 2, np.finfo(float).tiny)
+        return float(np.sqrt(max(self.misfit(range(len(self.noise))) ** 2 - noise, 0.0)))
 
     def left_out_misfits(self) -> Array | None:
         """Each sensor's relative error when the others predict it; None without one to spare."""

@@ -101,7 +101,7 @@ def _poor_fit(fits: tuple[SensorFit, ...], agreement: Agreement | None) -> list[
             f"unexplained, and that part is not white noise. {remedy}"
         ]
     if agreement and agreement.H.shape[1] > agreement.H.shape[2]:
-        misfit = agreement.misfit(range(len(fits)))
+        misfit = agreement.excess()
         if misfit > max(0.3, 2 * np.median([fit.misfit for fit in fits])):
             return [
                 f"The estimate is doubtful: through this model the sensors disagree with each "

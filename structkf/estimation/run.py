@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from structkf.channels import Load, Sensor
 from structkf.errors import collected_warnings
 from structkf.estimation.diagnostics import diagnose
+from structkf.estimation.latent.memory import require_memory
 from structkf.estimation.methods import Method
 from structkf.estimation.problem import Problem, check_arguments
 from structkf.estimation.result import Result
@@ -75,6 +76,9 @@ def estimate(
     with collected_warnings() as raised:
         if isinstance(model, Structure) and not is_nonlinear(model):
             model = reduced_for(model, 1 / record.step)
+        if solver.name == "auto" and isinstance(model, ModalModel):
+            states = 2 * model.mode_count
+            require_memory(record.samples, sensors=len(sensors), states=states, loads=len(forces))
         problem = Problem.of(model, sensors, record, forces).screened()
         if bandwidth is not None:
             problem = problem.band_limited(bandwidth)

@@ -8,6 +8,7 @@ import pytest
 
 import structkf as skf
 from benchmarks.cases.analytic import pinned_beam, pinned_plate
+from benchmarks.cases.loadings import random_trial
 
 MODEL = pinned_plate(20)
 PLACES = [(0.07, 0.11), (0.33, 0.06), (0.24, 0.29), (0.12, 0.25), (0.36, 0.21)]
@@ -140,3 +141,9 @@ def test_compare_scores_each_method_and_keeps_the_reason_of_one_that_does_not_ap
 def test_bad_arguments_are_named(keywords, message):
     with pytest.raises(skf.InputError, match=message):
         skf.estimate(MODEL, SENSORS, plate_record(), [FORCE], **keywords)
+
+
+def test_noise_on_a_load_that_starts_from_rest_is_not_taken_for_disagreement():
+    result = skf.estimate(*random_trial("random", 47).inputs)
+    assert min(fit.whiteness for fit in result.fits) > 0.8
+    assert not [text for text in result.warnings if "disagree" in text]
