@@ -95,9 +95,9 @@ by_calibration = skf.estimate(measured, sensors, record)
 # %% [markdown]
 # ## Way 2: matrices from another program
 #
-# Name the units, since a matrix does not show them, and compare the frequencies with those of the
-# program. Places are now its node numbers with a direction. The damping is a guess, and too low;
-# the estimate corrects it from the record.
+# Name the units. A matrix does not show them, and nor do the frequencies: taken for SI, these
+# matrices give the same modes and a force 1000 times too small. Places are now the program's node
+# numbers with a direction. The damping is a guess, and too low, which the estimate tolerates.
 
 # %%
 structure = skf.read_matrices(
