@@ -94,7 +94,7 @@ def region(seeds):
 
 
 def mirrors(seeds):
-    """Three sensors on a line of symmetry, with frequencies 2 % off."""
+    """Three sensors on a line of symmetry, with frequencies 2 % off. The worse image counts."""
     along = np.array([[0.07], [0.17], [0.31]])
     layouts = {
         "An axis": (SIZE, along * [1, 0] + [0, 0.18], lambda p: [p[0], 0.36 - p[1]]),
@@ -103,7 +103,7 @@ def mirrors(seeds):
     for name, (size, points, mirrored) in layouts.items():
         sensors = [skf.Accelerometer(f"a{i}", point) for i, point in enumerate(points)]
         model, plate = pinned_plate(30, size=size), pinned_plate(150, size=size)
-        shown = []
+        mm, shown = [], []
         for seed in seeds:
             rng = np.random.default_rng([seed, 3])
             point = rng.uniform(0.02, size - 0.02)
@@ -111,9 +111,12 @@ def mirrors(seeds):
             case = trial(truth, sensors, loads, sample_rate=8192, duration=0.25, seed=seed)
             location = skf.estimate(model, sensors, case.record).forces[0].location
             named = np.array([location.point, *location.alternatives])
-            gaps = [np.linalg.norm(named - p, axis=1).min() for p in (point, mirrored(point))]
-            shown.append(max(gaps) < 5e-3)
-        row(f"{name}: both images are named to 5 mm", f"{sum(shown)} of {len(shown)}")
+            images = np.array([point, mirrored(point)])[:, None]
+            mm.append(1e3 * np.linalg.norm(named - images, axis=2).min(axis=1).max())
+            nodes = np.linalg.norm(model.body.coordinates - images, axis=2).argmin(axis=1)
+            shown.append(location.region[nodes].all())
+        row(f"{name}: median / worst distance, mm", f"{np.median(mm):.2f} / {max(mm):.1f}")
+        row(f"{name}: the region holds both images", f"{sum(shown)} of {len(shown)}")
 
 
 def harder(seeds):

@@ -74,6 +74,20 @@ def test_both_images_are_shown_for_sensors_on_a_line_of_symmetry(size, ys, image
     assert "symmetry" in result.warnings[0]
 
 
+def test_modes_that_the_sensors_see_alike_are_not_taken_for_each_other():
+    model, truth = (pinned_plate(n, size=(0.4, 0.4)) for n in (30, 150))
+    sensors, rng = (
+        accelerometers((0.07, 0.07), (0.17, 0.17), (0.31, 0.31)),
+        np.random.default_rng([1, 3]),
+    )
+    loads = [(rng.uniform(0.02, 0.38, 2), hit(0.02, width=1e-3))]
+    case = trial(
+        detuned(truth, 0.02, rng), sensors, loads, sample_rate=8192, duration=0.125, finer=4
+    )
+    (force,) = skf.estimate(model, sensors, case.record).forces
+    assert np.linalg.norm(named(force) - case.points, axis=1).min() < 5e-3
+
+
 def test_images_too_close_to_be_named_apart_share_one_region():
     model, sensors = pinned_plate(26), accelerometers((0.07, 0.18), (0.17, 0.18), (0.31, 0.18))
     _, result = estimated(model, pinned_plate(100), sensors, [((0.3, 0.173), hit(0.02))])

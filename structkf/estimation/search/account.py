@@ -104,7 +104,7 @@ def doubts_of_fit(
 def _doubts_of_gains(fit: Fit, sensors: Sequence[Sensor]) -> Iterator[str]:
     gains = 1 + fit.hypothesis.values.get(GAINS, np.zeros(len(sensors)))
     gains = gains / np.sort(gains)[len(gains) // 2]
-    wrong = np.flatnonzero(np.abs(gains - 1) > _WRONG_GAIN)
+    wrong = np.flatnonzero(np.abs(gains - 1) > _WRONG_GAIN).tolist()
     if len(wrong) == 1 and len(sensors) > 2:
         yield (
             f"{sensors[wrong[0]].title} reads {gains[wrong[0]]:.2g} times what the other sensors "

@@ -77,7 +77,7 @@ class Dynamics:
             return 1 / diagonal
         matrix = s[:, None, None] * self.Z
         np.einsum("kjj->kj", matrix)[:] = diagonal
-        return np.linalg.inv(matrix)
+        return np.asarray(np.linalg.inv(matrix), dtype=complex)
 
     def transfer(self, flexibility: ComplexArray, s: ComplexArray) -> ComplexArray:
         """What the sensors read of a unit force on each mode, (modes, lines, sensors)."""

@@ -53,7 +53,8 @@ class Problem:
         """The (4, lines, sensors) terms of ``ends``, at their largest likely size."""
         s, T = self.spectra.s, self.spectra.duration
         x = s / np.abs(s[-1])
-        return np.stack([1 / s, T * x**0, T * x, T * x**2])[:, :, None] * self.amplitudes
+        terms = np.array([1 / s, T * x**0, T * x, T * x**2], dtype=complex)
+        return terms[:, :, None] * self.amplitudes
 
     @cached_property
     def state_spread(self) -> Array:

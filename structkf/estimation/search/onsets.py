@@ -43,7 +43,7 @@ def find_onsets(survey: Survey, modes: int) -> list[tuple[int, int]]:
         ahead = recent[row : row + 4 * _MEMORY]
         peak = ahead[:_MEMORY].argmax()
         calm = ahead[peak:] < max(0.1 * ahead[peak], chance * level)
-        bursts.append((row, row + peak + (calm.argmax() if calm.any() else len(calm))))
+        bursts.append((int(row), int(row + peak + (calm.argmax() if calm.any() else len(calm)))))
     return [(int(first * every), int((last + 1) * every)) for first, last in bursts]
 
 
@@ -86,4 +86,4 @@ def _fill(series: Array, gaps: Mask, order: int) -> None:
 def _regress(X: Array, y: Array) -> Array:
     gram = X.T @ X
     gram[np.diag_indices_from(gram)] += 1e-9 * gram.diagonal().max()
-    return np.linalg.solve(gram, X.T @ y)
+    return np.asarray(np.linalg.solve(gram, X.T @ y), dtype=float)

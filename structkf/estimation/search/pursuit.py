@@ -14,6 +14,7 @@ from structkf.estimation.search.episodes import MOST_IMPULSES, Episode, impulse_
 from structkf.estimation.search.equations import Problem
 from structkf.estimation.search.fitting import Fit, doubting_shapes, fit
 from structkf.estimation.search.hypothesis import POLES, Belief, Hypothesis, Source
+from structkf.estimation.search.pairs import sorted_out
 from structkf.estimation.search.places import Places
 from structkf.estimation.search.scan import Scan, scan_hit, scan_lasting
 from structkf.estimation.search.spectra import Spectra
@@ -58,8 +59,11 @@ class Pursuit:
         """The best fit: of one force or none, unless more are called for."""
         if not self.most:
             return self._grown(self.blank, self.episode.start)
-        kept = last = self._single()
-        if is_noise(kept) or not kept.hypothesis.unknown:
+        kept = self._single()
+        if not kept.hypothesis.unknown:
+            return kept
+        kept = last = sorted_out(kept)
+        if is_noise(kept):
             return kept
         best = self._doubted(kept)
         while not is_noise(last) and len(last.hypothesis.unknown) < self.most:
@@ -237,7 +241,7 @@ class Pursuit:
         # The first has a few cycles, and several readings for each mode.
         crowded = 3 * len(dynamics.free) / (dynamics.band * len(self.survey.sensors))
         length = max(12 / dynamics.band, crowded) / step
-        stages = []
+        stages: list[Problem] = []
         while last + 1.5 * length < episode.stop:
             start = max(episode.start, first - round(length))
             stages.append(self._problem(start, last + round(length), 0.03 / 3 ** len(stages)))

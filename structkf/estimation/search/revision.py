@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from structkf._values import Array, IndexArray
+from structkf._values import Array, IndexArray, Mask
 from structkf.estimation.search.dynamics import Dynamics
 from structkf.estimation.search.hypothesis import Belief
 from structkf.modal.model import ModalModel
@@ -55,8 +55,8 @@ def revised(model: ModalModel, dynamics: Dynamics, belief: Belief) -> Correction
     information = precision - np.linalg.inv(wide_belief(len(free)).covariance)
     pull = precision @ belief.mean
 
-    def evidence(frequency: Array, damping: Array) -> float:
-        prior = Belief.of(len(free), frequency, damping).covariance
+    def evidence(*spreads: Array) -> float:
+        prior = Belief.of(len(free), *spreads).covariance
         matrix = np.eye(len(prior)) + prior @ information
         return (pull @ np.linalg.solve(matrix, prior @ pull) - np.linalg.slogdet(matrix)[1]) / 2
 
@@ -95,7 +95,7 @@ def _matters(model: ModalModel, free: IndexArray, belief: Belief) -> bool:
     return bool((off.reshape(2, -1) & (std[: len(free)] < _PINNED)).any())
 
 
-def _account(a: Array, b: Array, known: Array, elastic: Array) -> str:
+def _account(a: Array, b: Array, known: Mask, elastic: Mask) -> str:
     shown = known if known.any() else elastic
     shifts = 100 * np.expm1(a[shown])
     return (

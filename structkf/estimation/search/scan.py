@@ -50,8 +50,8 @@ def scan_hit(problem: Problem, hypothesis: Hypothesis, times: Array) -> Scan:
     lines, modes, _ = modal.shape
     r = prediction.weights * prediction.residual
     pull = ((modal * r.conj()[:, None]).sum(axis=2).T @ delayed.T).real
-    overlap = modal @ base.columns.conj().transpose(1, 2, 0)
-    overlap = (delayed @ overlap.reshape(lines, -1)).real.reshape(M, modes, -1)
+    by_line = modal @ base.columns.conj().transpose(1, 2, 0)
+    overlap = (delayed @ by_line.reshape(lines, -1)).real.reshape(M, modes, -1)
     whitening = solve_triangular(base.factor[0], base.chain, lower=True)
     overlap = (np.sqrt(2) * overlap.swapaxes(0, 1) @ whitening.T).reshape(modes, -1)
     lags = (delayed * delayed[0].conj()).real

@@ -35,10 +35,8 @@ class Spectra:
         ``quiet`` is a span in which the structure is at rest. What precedes it is taken as zero.
         """
         rows = np.arange(start, stop)
-        y, u, missing = (
-            values[np.maximum(rows, 0)]
-            for values in (survey.readings, survey.inputs, survey.missing)
-        )
+        kept = np.maximum(rows, 0)
+        y, u, missing = survey.readings[kept], survey.inputs[kept], survey.missing[kept]
         if quiet is not None:
             if quiet[1] - quiet[0] >= 8:
                 y -= survey.readings[slice(*quiet)].mean(axis=0)
@@ -60,7 +58,8 @@ class Spectra:
     @cached_property
     def s(self) -> ComplexArray:
         """The Laplace variable of each line."""
-        return self.decay + 2j * np.pi * np.arange(1, self.count + 1) / self.duration
+        numbers = np.arange(1, self.count + 1, dtype=np.complex128)
+        return self.decay + 2j * np.pi * numbers / self.duration
 
     @cached_property
     def values(self) -> ComplexArray:

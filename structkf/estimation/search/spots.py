@@ -53,7 +53,7 @@ class Spot:
         gap = other.point - self.point
         inverse = np.linalg.pinv(self.covariance + other.covariance, 1e-12, hermitian=True)
         gain = self.covariance @ inverse
-        covariance = gain @ other.covariance * max(1.0, gap @ inverse @ gap / 6)
+        covariance = gain @ other.covariance * max(1.0, float(gap @ inverse @ gap) / 6)
         return replace(
             self,
             point=self.point + gain @ gap,
