@@ -188,6 +188,11 @@ def drift(seeds, alone):
     filters = {
         "acceleration alone": ("drifts", alone, alone.akf()),
         "dummy displacements, the paper's sf = 3.78e15": ("drift limited", alone, dummy),
+        "dummy displacements, the paper's sr = 1e19 and sf = 1e14": (
+            "drift limited",
+            alone,
+            alone.akf(sr=1e19, sf=1e14),
+        ),
         f"dummy displacements, MINOR's sf = {tuned.dummy_variance:g}": (
             None,
             alone,

@@ -104,6 +104,8 @@ def beam_tables(duration):
             rows[method] = force_row(name, printed, case, estimate)
             if name == "T1":
                 states[method] = state_row(motion, case, estimate)
+        sparsest = estimator("SaBF", case, exponent=0.01).run(case.record.values)
+        rows["SaBF, exponent 0.01"] = force_row(name, PRINTED[name][0], case, sparsest)
         if name == "T5":
             rows["AKF, su = 1e10"] = {"GRE, ours": global_error("AKF", case, **PLATEAU)}
         digits = {column: 5 for column in rows["CBF"] if column.startswith("CC")}

@@ -6,7 +6,7 @@ nearest runnable case to the paper's: 256 Hz, and truth from the filter's own mo
 """
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,14 @@ from structkf.filters.registry import make_filter
 from structkf.statespace.build import state_space
 from structkf.statespace.response import response
 
+TABLE_1 = {
+    "F0, N": 9.1e3,
+    "F0, %": 3.64,
+    "ω0, rad/s": 1.02,
+    "ω0, %": 0.25,
+    "x1, m": 1.1e-4,
+    "CPU, s": 400.5,
+}
 # The errors of amplitude and frequency in %, and of the first mass's displacement in m.
 TABLE_2 = {
     "MVU": (3.64, 0.25, 1.1e-4),
@@ -47,9 +55,13 @@ class Run:
     rate: int
     seconds_a_sample: float
 
+    @property
+    def rms_displacement_error(self):
+        return np.sqrt(np.mean(self.displacement_error**2))
 
-def cubic(name, masses, duration, **options):
-    case = chain_case(masses, duration=duration)
+
+def cubic(name, masses, duration, hold="foh", **options):
+    case = chain_case(masses, duration=duration, hold=hold)
     estimator = make_filter(name, case.system, **case.settings(name.lower()), **options)
     estimate, seconds = _timed(estimator, case.readings)
     return Run(
@@ -86,31 +98,52 @@ def harmonic_errors(read, force, rate):
     return 100 * np.abs(np.subtract(ratios, 1))
 
 
-def accuracy(chain, masses, durations, members=500):
-    """Tables I and II, for each filter that has a duration."""
+def peak_of_increments(force, rate):
+    """The paper's way for the MVU, but with the exact ratio of a sine's increments to the sine."""
+    found = spectral_peak(np.diff(force, axis=0, prepend=force[:1]), rate)
+    return replace(found, amplitude=found.amplitude / (2 * np.sin(np.pi * found.frequency / rate)))
+
+
+def long_record(masses, duration):
+    """Table I."""
+    run, rows = linear("MVU", masses, duration), {"paper": TABLE_1}
+    for label, read in {"FFT of the increments": peak_of_increments, "sine fit": fit_sine}.items():
+        amplitude, frequency = harmonic_errors(read, run.force, run.rate)
+        ours = (
+            *(amplitude / 100 * AMPLITUDE, amplitude),
+            *(frequency / 100 * ANGULAR_FREQUENCY, frequency),
+            *(run.rms_displacement_error, run.seconds_a_sample * len(run.force)),
+        )
+        rows[f"ours, {label}"] = dict(zip(TABLE_1, ours, strict=True))
+    caption = f"Table I: errors of the MVU on the linear chain of {masses} masses, {duration:g} s."
+    return Table(caption, "reading", rows)
+
+
+def accuracy(chain, masses, duration, names=tuple(TABLE_2), members=500):
+    """Table II."""
     runs = {
         name: chain(name, masses, duration, **({"members": members} if name == "EnAKF" else {}))
-        for name, duration in durations.items()
+        for name in names
     }
+    if chain is cubic and "DKF" in names:
+        runs["DKF, force held"] = cubic("DKF", masses, duration, hold="zoh")
     rows = {}
     for name, run in runs.items():
         by_fft, by_fit = (
             harmonic_errors(f, run.force, run.rate) for f in (spectral_peak, fit_sine)
         )
-        ours = *by_fft, np.sqrt(np.mean(run.displacement_error**2))
+        printed = TABLE_2[name.partition(",")[0]]
         rows[name] = {
-            "record, s": durations[name],
-            **beside(("F0", "ω0", "x1"), TABLE_2[name], ours),
+            **beside(("F0", "ω0", "x1"), printed, (*by_fft, run.rms_displacement_error)),
             "F0, sine fit": by_fit[0],
             "ω0, sine fit": by_fit[1],
             "force, rms": 100 * relative_error(run.force, run.truth),
         }
-    longest = runs[max(durations, key=durations.get)]
-    exact = harmonic_errors(spectral_peak, longest.truth, longest.rate)
+    exact = harmonic_errors(spectral_peak, run.truth, run.rate)
     rows["the true force"] = dict(zip(("F0, ours", "ω0, ours"), exact, strict=True))
     caption = (
-        f"Tables I and II on the {chain.__name__} chain of {masses} masses at {longest.rate} Hz: "
-        f"errors in %, and the rms error of x1 in m. The EnAKF has {members} members."
+        f"Table II on the {chain.__name__} chain of {masses} masses, {duration:g} s at {run.rate} "
+        f"Hz: errors in %, and the rms error of x1 in m. The EnAKF has {members} members."
     )
     return Table(caption, "filter", rows, {"F0, sine fit": 2, "ω0, sine fit": 2})
 
@@ -129,12 +162,8 @@ def times(sizes):
 
 
 def tables(quick):
-    if quick:
-        for chain in (cubic, linear):
-            yield accuracy(chain, 10, dict.fromkeys(TABLE_2, WINDOW), members=60)
-        yield times([10])
-        return
-    durations = {**dict.fromkeys(TABLE_2, 5.0), "EnAKF": WINDOW}
-    yield accuracy(cubic, 100, durations)
-    yield accuracy(linear, 100, durations)
-    yield times(TABLE_3)
+    masses, duration, members = (10, WINDOW, 60) if quick else (100, 5.0, 500)
+    yield long_record(masses, 20.0 if quick else 500.0)
+    for chain in (cubic, linear):
+        yield accuracy(chain, masses, duration, members=members)
+    yield times([10] if quick else TABLE_3)

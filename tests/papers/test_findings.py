@@ -67,10 +67,17 @@ def test_a_sine_fit_gets_the_cubic_chains_amplitude_to_a_thousandth():
 
 
 def test_nguyens_errors_are_those_of_the_fft_whatever_the_filter():
-    table = nguyen.accuracy(nguyen.linear, 10, dict.fromkeys(["MVU", "DKF", "AKF"], 2.0))
+    table = nguyen.accuracy(nguyen.linear, 10, 2.0, ["MVU", "DKF", "AKF"])
     for row in table.rows.values():
         assert row["F0, ours"] == pytest.approx(3.89, abs=0.02)
         assert row["ω0, ours"] == pytest.approx(0.25, abs=0.005)
+
+
+def test_the_mvus_smaller_error_comes_from_reading_the_increments():
+    table = nguyen.long_record(10, 4.0)
+    for column in ("F0, N", "F0, %", "ω0, rad/s"):
+        printed = table["paper"][column]
+        assert table["ours, FFT of the increments"][column] == pytest.approx(printed, rel=0.03)
 
 
 def test_four_modes_give_a_white_force_only_if_the_truth_has_four_too():
