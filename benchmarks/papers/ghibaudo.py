@@ -64,7 +64,8 @@ def run(method, name, case):
     chosen = estimator(method, case, keep_states=name == "T1", **(PLATEAU if gaussian else {}))
     if gaussian and name == "T5":
         # Off the forces there is no plateau, so MINOR must choose.
-        trials = 10.0 ** np.arange(-8, -4) if method == "CDKF" else 10.0 ** np.arange(-4, 2)
+        decades = range(-8, -4) if method == "CDKF" else range(-4, 2)
+        trials = [*(10.0 ** np.array(decades)), PLATEAU["force_variance"]]
         chosen = tune(chosen, y[: RATE // 10], values=trials)[0]
     return chosen.run(y)
 

@@ -1,4 +1,4 @@
-"""A simulated twin of the plate of Ghibaudo, Aucejo and De Smet 2023, whose records are not public.
+"""A simulated twin of the plate of Ghibaudo, Aucejo and De Smet 2023, which prints no records.
 
 Truth has 200 modes, and the model the 26 below 2 kHz. Both have the damping of the nearest mode in
 the paper's Table 7.
