@@ -71,15 +71,17 @@ class Record:
         Names match whatever their case and spacing. An infinite value, which is how some
         instruments mark an overload, becomes a missing reading.
         """
-        columns = [self._column(channel) for channel in channels]
+        columns = [column_of(self, channel) for channel in channels]
         readings = self.values.take(columns, axis=1)
         readings *= [factor_to_si(c, self.units[i]) for c, i in zip(channels, columns, strict=True)]
         readings[np.isinf(readings)] = np.nan
         return readings
 
-    def _column(self, channel: Channel) -> int:
-        key = channel.name if channel.channel is None else channel.channel
-        return find_column(key, self.names, self.units, channel.title)
+
+def column_of(record: Record, channel: Channel) -> int:
+    """The column that a sensor or a load is recorded in."""
+    key = channel.name if channel.channel is None else channel.channel
+    return find_column(key, record.names, record.units, channel.title)
 
 
 def _is_frozen(values: object) -> bool:

@@ -97,10 +97,8 @@ for ax, (name, sensors) in zip(
     result = skf.estimate(model, sensors, record, tools)
 
     true = {tool.name: hit(record.time) for tool, hit in hits.items()}
-    found = {force.name: force.values for force in result.forces}
-    errors[name] = skf.relative_error(
-        np.column_stack([found[tool] for tool in true]), np.column_stack(list(true.values()))
-    )
+    found = np.column_stack([result.force(tool).values for tool in true])
+    errors[name] = skf.relative_error(found, np.column_stack(list(true.values())))
     print(f"{name}: error {errors[name]:.1%}", *result.warnings, sep="\n  ")
     skf.viz.plot_forces(result, names=list(true), reference=true, span=(0.005, 0.05), ax=ax)
     ax.set_title(f"{name} layout", loc="right")

@@ -72,7 +72,7 @@ def _say_result(result: "Result") -> None:
     if len(acting) > _SHOWN:
         say(f"{len(acting) - _SHOWN} weaker forces are in summary.json.")
     if not acting:
-        say("No force stands out from the noise.")
+        say("No force was found.")
     warn(result.warnings)
 
 
@@ -83,7 +83,7 @@ def _sentence(force: "ForceHistory") -> str:
         where = f" at ({', '.join(f'{x:.4g}' for x in at)})"
     return (
         f"{force.name}{where}: peak {force.peak:.4g} +/- {1.96 * force.peak_std:.2g} "
-        f"{force.load.si_unit} (95 %) at {force.peak_time:.6g} s"
+        f"{force.load.si_unit} (95 %) at {round(force.peak_time, 7):.15g} s"
     )
 
 
@@ -91,7 +91,9 @@ def compare(
     case: CaseFile,
     methods: Annotated[
         list[str] | None,
-        typer.Option("--methods", "--method", help="Such as auto,akf,gdf. By default seven."),
+        typer.Option(
+            "--methods", "--method", help="Such as auto,akf,gdf. By default the usual ones."
+        ),
     ] = None,
     reference: Annotated[
         Path | None,
@@ -121,7 +123,9 @@ def compare(
             row["seconds"] = f"{row['seconds']:.1f}"
         if rows:
             say_table(list(rows[0]), [list(row.values()) for row in rows])
-        warn(f"{method}: {text}" for method, texts in doubts.items() for text in texts)
+        warn(f"{method}: {text}" for method, texts in doubts.items() for text in texts[:1])
+        if more := sum(len(texts[1:]) for texts in doubts.values()):
+            warn([f"{more} more warnings are in --json and --report."])
         for method, reason in comparison.failures.items():
             say(f"{method} gave no estimate: {reason}")
     if not rows:

@@ -24,6 +24,8 @@ def inspect(
     from structkf.io.inspection import inspect_file
 
     options: dict[str, Any] = {}
+    if (file / "result.h5").is_file():
+        file /= "result.h5"
     if file.suffix.lower() == ".toml":
         from structkf.workflow.case import read_case
 
@@ -83,6 +85,8 @@ def view(
         viz.view(loaded, show=show, time=time)
     for suffix, path in targets.items():
         if path:
+            if path.suffix.lower() in {".jpg", ".jpeg", ".svg", ".pdf", *targets} - {suffix}:
+                raise InputError(f'--{suffix[1:]} writes a {suffix} file, not "{path.name}".')
             path = path if path.suffix.lower() == suffix else path.with_name(path.name + suffix)
             with working("Drawing"):
                 viz.save(loaded, path, show=show, time=time)

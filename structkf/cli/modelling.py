@@ -1,5 +1,6 @@
 """The commands that need a model but no measurement."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,6 +8,8 @@ import typer
 
 from structkf.cli.terminal import AsJson, CaseFile, say, say_json, say_table, warn, working
 from structkf.errors import InputError
+
+SignalKind = StrEnum("SignalKind", ["hammer", "sine", "sweep", "noise"])
 
 
 def init(
@@ -27,6 +30,8 @@ def init(
     with atomic_file(out) as temporary:
         temporary.write_text(text, encoding="utf-8")
     say(f"Wrote {out}. Edit it, then run: structkf estimate {out} --out results")
+    if "[simulation]" in text:
+        say(f"With no record yet, make one first: structkf simulate {out}")
 
 
 def modes(case: CaseFile, as_json: AsJson = False) -> None:
@@ -54,12 +59,14 @@ def simulate(
         Path | None,
         typer.Option(metavar="FILE", help="The CSV file. By default the case's record, if new."),
     ] = None,
-    signal: Annotated[
-        str | None, typer.Option(help="hammer, sine, sweep or noise, on the first force.")
+    signal: Annotated[SignalKind | None, typer.Option(help="The force's history.")] = None,
+    at: Annotated[
+        str | None,
+        typer.Option(metavar="X,Y", help="Where it acts. By default at the first of [[forces]]."),
     ] = None,
     duration: Annotated[float | None, typer.Option(help="In seconds.")] = None,
     snr: Annotated[float | None, typer.Option(help="The signal-to-noise ratio in dB.")] = None,
-    seed: Annotated[int | None, typer.Option(help="The seed of the noise.")] = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="The seed of the noise.")] = None,
 ) -> None:
     """Simulate the sensors' record, with the forces beside it."""
     from structkf.io.tables import write_record
@@ -74,7 +81,8 @@ def simulate(
     if out.suffix.lower() not in (".csv", ".txt"):
         raise InputError(f'A simulated record is CSV, but "{out}" is not. Give --out record.csv.')
     keys: dict[str, Any] = {"duration": duration, "snr": snr, "seed": seed}
-    keys["signals"] = signal and [{"kind": signal}]
+    if signal or at:
+        keys["signals"] = [{"kind": signal.value if signal else "hammer", "at": at and _place(at)}]
     with working("Simulating"):
         record = simulate_case(
             job, {key: value for key, value in keys.items() if value is not None}
@@ -82,3 +90,11 @@ def simulate(
         write_record(record, out)
     warn(job.built[1])
     say(f"Wrote {out}: {record.samples} samples of {', '.join(record.names)}.")
+
+
+def _place(text: str) -> list[float] | str:
+    """Coordinates, or else a label such as 101Z+."""
+    try:
+        return [float(number) for number in text.split(",")]
+    except ValueError:
+        return text

@@ -102,6 +102,8 @@ def _others(count: int, left_out: int) -> list[int]:
 
 
 def _fault(sensor: Sensor, read: ComplexArray, predicted: ComplexArray, scatter: float) -> str:
+    if not predicted.any():
+        return f"{sensor.title} reads a signal where the model has none. Check its place."
     gain = np.vdot(predicted, read).real / np.vdot(predicted, predicted).real
     likeness = abs(gain) * np.linalg.norm(predicted) / np.linalg.norm(read)
     if likeness < 0.2 and np.linalg.norm(read) < 0.3 * np.linalg.norm(predicted):

@@ -19,7 +19,8 @@ from structkf.filters import metrics
 from structkf.record import Record
 from structkf.statespace.build import Discretization, Model, is_nonlinear
 
-DEFAULT_METHODS = ("auto", "akf", "dkf", "cdkf", "gdf", "mvu", "cbf")
+_FOR_LINEAR = ("auto", "akf", "dkf", "cdkf", "gdf", "mvu", "cbf")
+_FOR_NONLINEAR = ("akf", "dkf", "gdf", "mvu")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,21 +75,28 @@ def compare(
     model: Model,
     sensors: Sequence[Sensor],
     record: Record,
-    forces: Sequence[Load] = (),
+    loads: Sequence[Load] = (),
     *,
-    methods: Sequence[str] = DEFAULT_METHODS,
-    reference: Mapping[str, ArrayLike] | None = None,
+    methods: Sequence[str] = (),
+    reference: Mapping[str, ArrayLike] | ArrayLike | None = None,
     discretization: Discretization | None = None,
     bandwidth: float | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Comparison:
-    """Run ``estimate`` with each of ``methods``. One that does not apply or fails says why.
+    """Run ``estimate`` with each of ``methods``, or the usual ones. One that fails says why.
 
     ``reference`` holds true forces by name, for scoring only; a force not named counts as zero.
-    Each method takes those ``options`` that it knows.
+    A single force needs no name. Each method takes those ``options`` that it knows.
     """
-    check_arguments(model, sensors, record, forces, ())
+    check_arguments(model, sensors, record, loads, ())
     record.readings(sensors)  # a missing channel is the record's fault, not each method's
+    if reference is not None and not isinstance(reference, Mapping):
+        first, *others = [load.name for load in loads if not load.known] or ["force"]
+        if others:
+            raise InputError(
+                f'With several forces, give the reference by name: {{"{first}": ...}}.'
+            )
+        reference = {first: reference}
     truth = {name: frozen(u, f'The reference "{name}"', 1) for name, u in (reference or {}).items()}
     if any(len(u) != record.samples for u in truth.values()):
         raise InputError(f"A reference force needs {record.samples} samples, as the record has.")
@@ -97,7 +105,8 @@ def compare(
             "The reference force is zero throughout, so no error can be relative to it."
         )
     results, failures, seconds = {}, {}, {}
-    for method in dict.fromkeys(map(method_name, methods)):
+    usual = _FOR_NONLINEAR if is_nonlinear(model) else _FOR_LINEAR
+    for method in dict.fromkeys(map(method_name, methods or usual)):
         start = time.perf_counter()
         try:
             known = method_options(method, linear=not is_nonlinear(model))
@@ -105,7 +114,7 @@ def compare(
                 model,
                 sensors,
                 record,
-                forces,
+                loads,
                 method=method,
                 discretization=discretization,
                 bandwidth=bandwidth,

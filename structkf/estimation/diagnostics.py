@@ -37,7 +37,8 @@ def diagnose(result: Result) -> Diagnosis:
     size = _rms(result.measured[part] - _mean(result.measured[part]))
     misfits = np.divide(_rms(residual), size, out=np.zeros_like(size), where=size > 0)
     whiteness = _flatness(residual)
-    agreement = _agreement(result, acting, part, residual)
+    cut = bool(acting) and _is_cut_short(acting[0])
+    agreement = None if cut else _agreement(result, acting, part, residual)
     left_out = agreement.left_out_misfits() if agreement else None
     suspect, fault = (agreement and agreement.suspect(result.sensors)) or (None, "")
     fits = tuple(
@@ -50,8 +51,29 @@ def diagnose(result: Result) -> Diagnosis:
         for i, sensor in enumerate(result.sensors)
     )
     doubts = [fault] if fault else _poor_fit(fits, agreement)
+    if cut:
+        doubts.append("The record ends during the hit, so the peak is less sure. Record longer.")
+    if not acting and _rings_from_the_start(result.measured[part]):
+        doubts.append(
+            "The structure is ringing down from the first sample, so the hit may have come before "
+            "the record. Start the record earlier, with a pre-trigger."
+        )
     doubts += [doubt for force in acting for doubt in _blind_spots(result, force, part)]
     return Diagnosis(fits, tuple(dict.fromkeys(doubts))[:8], suspect, fault)
+
+
+def _is_cut_short(force: ForceHistory) -> bool:
+    """Whether the force starts only just before the record ends."""
+    size = np.abs(force.values)
+    return len(size) > 256 and int(np.argmax(size > 0.1 * size.max())) > len(size) - 64
+
+
+def _rings_from_the_start(readings: Array) -> bool:
+    """Whether the very first readings are about the loudest, and the last far quieter."""
+    sizes = np.array([_rms(part) for part in np.array_split(readings - _mean(readings), 16)])
+    first = _rms(readings[:8] - _mean(readings))
+    ringing = (first > 0.3 * sizes.max(axis=0)) & (sizes[:4].mean(0) > 1.3 * sizes[-4:].mean(0))
+    return bool(ringing.mean() > 0.5)
 
 
 def _mean(values: Array) -> Array:

@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from structkf.channels import Load, Sensor, require_distinct_names
+from structkf.channels import Channel, Load, Sensor, require_distinct_names
 from structkf.errors import InputError
 from structkf.estimation.conditioning import band_limit
+from structkf.estimation.plausibility import motionless, require_movable, require_time_scale
 from structkf.estimation.screening import screen
 from structkf.fem.structure import Structure
 from structkf.filters.noise import noise_variance
 from structkf.modal.measured import MeasuredModel
 from structkf.modal.model import ModalModel
-from structkf.record import Record
+from structkf.record import Record, column_of
 from structkf.statespace.build import Model
 
 _LEAST_SAMPLES = 16
@@ -37,6 +38,7 @@ class Problem:
         """Take from ``record`` what an estimator may see, which is never an unknown force."""
         channels = [*sensors, *(load for load in loads if load.known)]
         readings = record.readings(channels)
+        _require_own_columns(record, channels)
         own = Record(readings, 1 / record.step, start=record.start)
         own = replace(own, sample_rate=record.sample_rate)
         column = {channel.title: i for i, channel in enumerate(channels)}
@@ -49,9 +51,12 @@ class Problem:
         return cls(model, tuple(map(wired, sensors)), tuple(map(wired, loads)), own)  # type: ignore[arg-type]
 
     def screened(self) -> "Problem":
-        """With dead sensors left out, and clipped readings treated as missing."""
+        """Without sensors that are dead or on a support, and with clipped readings missing."""
         model, values = self.model, self.record.values.copy()
         body = model.body if isinstance(model, ModalModel) else model
+        if isinstance(model, ModalModel):
+            require_time_scale(model, self.record.samples * self.record.step)
+            require_movable(model, self.loads)
         to_scale = not isinstance(body, MeasuredModel) and body.continuous
         readings = values[:, : len(self.sensors)]
         found = screen(readings, self.sensors, body.mesh.extent if to_scale else None)  # type: ignore[union-attr]
@@ -70,7 +75,24 @@ class Problem:
         )
         for i in np.flatnonzero(found.dead)[::-1]:
             problem = problem.without(int(i))
+        return problem._off_the_supports()
+
+    def _off_the_supports(self) -> "Problem":
+        problem, model = self, self.model
+        held = motionless(model, self.sensors, self.loads) if isinstance(model, ModalModel) else []
+        for i in held[::-1]:
+            fault = (
+                f"{self.sensors[i].title} sits on a support, or points along an axis that the "
+                "model lacks, so it has no motion to read. Check its place and direction."
+            )
+            if len(problem.sensors) == 1:
+                raise InputError(fault)
+            problem = problem.without(i, fault)
         return problem
+
+    def doubted(self, *doubts: str) -> "Problem":
+        """With more warnings."""
+        return replace(self, warnings=(*self.warnings, *doubts))
 
     def without(self, index: int, *reasons: str) -> "Problem":
         """With one sensor left out."""
@@ -84,12 +106,29 @@ class Problem:
     def band_limited(self, bandwidth: float) -> "Problem":
         """Low-passed. The noise is read off beforehand, while its floor can still be seen."""
         noise = np.sqrt(noise_variance(self.record.readings(self.sensors), self.sensors))
+        lowest = self.model.frequencies.min() if isinstance(self.model, ModalModel) else 0.0
+        doubt = (
+            f"The bandwidth of {bandwidth:g} Hz lies below the first mode, at {lowest:.4g} Hz, so "
+            "little of the vibration is left. Is it in Hz?"
+        )
         return replace(
-            self,
+            self.doubted(doubt) if bandwidth < lowest / 2 else self,
             sensors=tuple(replace(s, noise=n) for s, n in zip(self.sensors, noise, strict=True)),
             record=band_limit(self.record, bandwidth),
             choices=(*self.choices, f"The record, and so the force, was cut at {bandwidth:g} Hz."),
         )
+
+
+def _require_own_columns(record: Record, channels: Sequence[Channel]) -> None:
+    readers: dict[int, Channel] = {}
+    for channel in channels:
+        first = readers.setdefault(column := column_of(record, channel), channel)
+        # A sensor on the ground may measure the known base acceleration too.
+        if first is not channel and isinstance(channel, Sensor):
+            raise InputError(
+                f'{first.title} and "{channel.name}" both read the channel '
+                f'"{record.names[column]}". Give each its own.'
+            )
 
 
 def check_arguments(
@@ -110,7 +149,7 @@ def check_arguments(
         )
     for name, group, kind in [
         ("sensors", sensors, Sensor),
-        ("forces", loads, Load),
+        ("loads", loads, Load),
         ("virtual", virtual, Sensor),
     ]:
         if not isinstance(group, Sequence) or not all(isinstance(item, kind) for item in group):

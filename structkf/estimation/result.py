@@ -8,6 +8,7 @@ import numpy as np
 
 from structkf._values import Array, Mask
 from structkf.channels import Load, Place, Sensor
+from structkf.errors import InputError, suggest
 from structkf.filters.estimate import TuningCurve
 from structkf.statespace.build import Model
 
@@ -86,6 +87,11 @@ class ResponseHistory(History):
 
     sensor: Sensor
 
+    @property
+    def name(self) -> str:
+        """The sensor's name."""
+        return self.sensor.name
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ModalMotion:
@@ -141,3 +147,10 @@ class Result:
     warnings: Sequence[str] = ()
     choices: Sequence[str] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
+
+    def force(self, name: str) -> ForceHistory:
+        """The force of this name."""
+        named = {force.name: force for force in self.forces}
+        if name not in named:
+            raise InputError(f'The result has no force "{name}". {suggest(str(name), named)}')
+        return named[name]

@@ -11,6 +11,7 @@ from structkf.estimation.latent.memory import require_memory
 from structkf.estimation.methods import Method
 from structkf.estimation.problem import Problem, check_arguments
 from structkf.estimation.result import Result
+from structkf.estimation.screening import offsets
 from structkf.fem.structure import Structure
 from structkf.modal.defaults import reduced_for
 from structkf.modal.measured import MeasuredModel
@@ -26,7 +27,7 @@ def estimate(
     model: Model,
     sensors: Sequence[Sensor],
     record: Record,
-    forces: Sequence[Load] = (),
+    loads: Sequence[Load] = (),
     *,
     method: str = "auto",
     virtual: Sequence[Sensor] = (),
@@ -44,7 +45,7 @@ def estimate(
         model: A modal or measured model, or a structure, which is reduced to suit the record.
         sensors: The sensors, each of which names a channel of ``record``.
         record: The measurements.
-        forces: Given or candidate loads. With no unknown one, the force is searched for over the
+        loads: Given or candidate loads. With no unknown one, the force is searched for over the
             whole structure, or among a measured model's calibrated points.
         method: ``"auto"``, or a filter's name such as ``"akf"`` or ``"gdf"``.
         virtual: Sensors that were not there, whose readings are estimated too.
@@ -59,7 +60,7 @@ def estimate(
 
     Whatever is doubtful is in the result's ``warnings``, and is not raised as a Python warning.
     """
-    check_arguments(model, sensors, record, forces, virtual)
+    check_arguments(model, sensors, record, loads, virtual)
     solver = Method(
         name=method,
         virtual=virtual,
@@ -70,16 +71,20 @@ def estimate(
         options=options or {},
         progress=progress,
     )
-    if isinstance(model, MeasuredModel) and all(load.known for load in forces):
-        given = {load.name for load in forces}
-        forces = [*forces, *(load for load in model.forces if load.name not in given)]
+    if isinstance(model, MeasuredModel) and all(load.known for load in loads):
+        given = {load.name for load in loads}
+        loads = [*loads, *(load for load in model.forces if load.name not in given)]
     with collected_warnings() as raised:
         if isinstance(model, Structure) and not is_nonlinear(model):
             model = reduced_for(model, 1 / record.step)
         if solver.name == "auto" and isinstance(model, ModalModel):
             states = 2 * model.mode_count
-            require_memory(record.samples, sensors=len(sensors), states=states, loads=len(forces))
-        problem = Problem.of(model, sensors, record, forces).screened()
+            require_memory(record.samples, sensors=len(sensors), states=states, loads=len(loads))
+        problem = Problem.of(model, sensors, record, loads).screened()
+        if solver.name != "auto":
+            problem = problem.doubted(
+                *offsets(problem.record.readings(problem.sensors), problem.sensors)
+            )
         if bandwidth is not None:
             problem = problem.band_limited(bandwidth)
         result = solver.solve(problem)

@@ -1,4 +1,4 @@
-"""Faults that the readings show by themselves: clipping, a dead channel, an absurd size."""
+"""Faults that the readings show by themselves: clipping, a dead channel, spikes, absurd sizes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -38,9 +38,37 @@ def screen(readings: Array, channels: Sequence[Channel], extent: float | None = 
                 f"{channel.title} is clipped: {count} readings stop at its limit of {level:.4g} "
                 f"{channel.si_unit}. Measure again with a wider range."
             )
+        if (k := _lone_spike(y)) is not None:
+            warnings.append(
+                f"{channel.title} has a lone spike at sample {k} (from 0). If that is a glitch, "
+                "leave its cell empty or make it NaN."
+            )
         if doubt := _implausible(channel, (high - low) / 2, extent):
             warnings.append(doubt)
     return Screening(clipped, dead, warnings)
+
+
+def offsets(readings: Array, channels: Sequence[Channel]) -> list[str]:
+    """A warning for a filter, which takes an accelerometer's steady offset for motion."""
+    for channel, y in zip(channels, readings.T, strict=True):
+        y = y[np.isfinite(y)]
+        if channel.quantity != "acceleration" or len(y) < 256:
+            continue
+        levels, mean = np.array([part.mean() for part in np.array_split(y, 4)]), y.mean()
+        if abs(mean) > 0.1 * y.std() and np.abs(levels - mean).max() < 0.25 * abs(mean):
+            return [
+                f"{channel.title} has a steady offset of {mean:.3g} m/s^2, which a filter takes "
+                'for motion. Use "auto", or take it out first with remove_offsets.'
+            ]
+    return []
+
+
+def _lone_spike(y: Array) -> int | None:
+    """The largest reading, if it towers over all its neighbours, as no ringing structure's does."""
+    size = np.nan_to_num(np.abs(y - np.nanmedian(y)))
+    k = int(size.argmax())
+    around = np.concatenate([size[max(k - 64, 0) : k], size[k + 1 : k + 65]])
+    return k if len(around) >= 64 and size[k] > 10 * around.max() else None
 
 
 def clipped_samples(y: Array) -> Mask:

@@ -62,9 +62,12 @@ class Body(ABC):
             where = ", ".join(f"{x:g}" for x in point[0])
             span = " x ".join(f"{x:.4g}" for x in np.ptp(self.coordinates, axis=0))
             gap = f"{distance * 1e3:.3g} mm" if distance < 1 else f"{distance:.3g} m"
+            low, high = self.coordinates.min(axis=0), self.coordinates.max(axis=0)
+            within = ((low < point) & (point < high)).all()
+            hint = "Is it in a hole or a cut-out?" if within else "Are its coordinates in metres?"
             raise InputError(
                 f"{channel.title} at ({where}) m lies {gap} outside the {self.noun}, which spans "
-                f"{span} m. Are its coordinates in metres?"
+                f"{span} m. {hint}"
             )
         return nearest, channel.direction
 

@@ -93,7 +93,7 @@ def plate_freedom(planar: PlanarMesh, edges: str | Mapping[str, str]) -> csr_arr
     ends = np.vstack([planar.sides[along], planar.sides[across]])
     held = np.vstack([planar.tangents[along], planar.normals[across]])
     lengths = np.concatenate([planar.lengths[along], planar.lengths[across]])
-    spread = np.linalg.eigvalsh(_dyads(nodes, ends, held))
+    spread = np.linalg.eigvalsh(_dyads(nodes, ends, held)).astype(float)
     corner = spread[:, 0] > np.tan(CORNER_ANGLE / 2) ** 2 * spread[:, 1]
     _warn_of_blunt_corners(planar, spread, along & ~across, corner)
     # These weights give the tangent of the circle through a node and its two neighbours.

@@ -17,6 +17,9 @@ def open_hdf5(path: Path) -> Iterator[Any]:
     """The file, once all its data is known to lie inside it and to be of a credible size."""
     import h5py
 
+    if not h5py.is_hdf5(path):
+        path.open("rb").close()  # where the cause is that it cannot be opened, say that
+        raise FormatError("it is no HDF5 file, or its start is damaged.")
     with h5py.File(path, "r") as file:
         links: list[tuple[bytes, int]] = []
         file.id.links.visit(lambda name, link: links.append((name, link.type)), info=True)

@@ -35,7 +35,10 @@ def describe_model_file(path: FilePath) -> dict[str, Any] | None:
     ``kind`` is ``"mesh"``, ``"modes"``, ``"matrix"``, ``"dofs"`` or ``"stored"``. A mesh's
     ``extent`` is along x, y and z, in its ``unit``: metres if the file names its own, else None.
     """
-    with warnings.catch_warnings(record=True) as caught, reading(path, "a model") as file:
+    with (
+        warnings.catch_warnings(record=True) as caught,
+        reading(path, "a record or a model") as file,
+    ):
         warnings.simplefilter("always", StructkfWarning)
         facts = _describe(file)
     said = [str(warning.message) for warning in caught if warning.category is StructkfWarning]

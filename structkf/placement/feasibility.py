@@ -127,7 +127,7 @@ class Feasibility:
         return values
 
     def __str__(self) -> str:
-        lines = [self.verdict, "", *(f"  {name:<21}{value}" for name, value in self.table())]
+        lines = [self.verdict, "", *(f"  {name:<22}{value}" for name, value in self.table())]
         notes = [f"{finding.severity.capitalize()}: {finding}" for finding in self.findings]
         for note in [*notes, "Assumed: " + " ".join(self.assumptions)]:
             lines += ["", textwrap.fill(note, 96, subsequent_indent="  ")]
@@ -158,8 +158,8 @@ class Feasibility:
             ("controllable", answer(self.controllable)),
             ("directly invertible", direct),
             ("unique", answer(self.unique)),
-            ("stability", self.stability),
-            ("zeros", f"{len(self.zeros)}{largest}"),
+            ("inverse's stability", self.stability),
+            ("number of zeros", f"{len(self.zeros)}{largest}"),
             ("drifts", answer(self.drifts)),
             ("error, short hit", shares(self.loads, errors.relative_hit_error)),
             ("error, lasting load", shares(self.loads, errors.relative_force_error)),
@@ -167,7 +167,7 @@ class Feasibility:
         ]
         if errors.location_std is not None:
             rows.append(("location error", f"{errors.location_std:.2g} {errors.location_unit}"))
-        return [*rows, ("estimators", ", ".join(self.estimators) or "none")]
+        return [*rows, ("methods that can run", ", ".join(self.estimators) or "none")]
 
 
 def percent(share: float) -> str:

@@ -67,8 +67,8 @@ def place_sensors(
     """
     if not isinstance(model, ModalModel | Structure):
         raise InputError(
-            "Placing sensors needs mode shapes between them: pass a modal model or a small "
-            f"structure, not a {type(model).__name__}. check_layout can judge the sensors it has."
+            "Placing sensors needs a structure or its mode shapes, which a measured model or a "
+            "state space lacks. The sensors that it has can still be checked."
         )
     require_distinct_names([*fixed, *loads])
     unknown = [load for load in loads if not load.known]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb
 
 from structkf._values import Array
 from structkf.errors import InputError, suggest
@@ -46,6 +47,9 @@ def plot_forces(
     """
     forces, stretch = _chosen(result, names), within(result.time, span)
     truth = references(result, reference)
+    if names is None:  # a force that was missed must be seen to be missed
+        missed = [f for f in result.forces if f not in forces and np.any(truth.get(f.name, 0))]
+        forces = [*forces, *(f for f in missed if f.load.si_unit == forces[0].load.si_unit)]
     ax = styled(ax)
     x, factor = time_axis(ax, result.time[stretch]), 1.0
     ax.set_ylabel("Force (N)")
@@ -56,12 +60,12 @@ def plot_forces(
         trace(ax, x, force.values[stretch] * factor, force.name, color=colour, zorder=3 - rank / 99)
         if rank < 3:
             band(ax, x, force, stretch, factor, colour)
-    _draw_truth(ax, x, {name: u[stretch] * factor for name, u in truth.items()})
+    _draw_truth(ax, x, {name: u[stretch] * factor for name, u in truth.items()}, forces)
     if peaks := [abs(force.peak) for force in acting(forces)]:
         # A filter's band can start out enormous.
         _confine(ax, 3 * factor * max(*peaks, 0, *(np.abs(u).max() for u in truth.values())))
     elif not acting(result.forces):
-        say(ax, "No force stands out from the noise")
+        say(ax, "No force was found")
     legend(ax)
     return ax
 
@@ -86,9 +90,9 @@ def plot_spectra(
     f = np.fft.rfftfreq(len(result.time), step)
     for rank, (force, colour) in enumerate(zip(forces, cycle(SERIES))):
         trace(ax, f, _spectrum(force.values, step), force.name, color=colour, zorder=3 - rank / 99)
-    _draw_truth(ax, f, {name: _spectrum(u, step) for name, u in truth.items()})
+    _draw_truth(ax, f, {name: _spectrum(u, step) for name, u in truth.items()}, forces)
     if not forces:
-        say(ax, "No force stands out from the noise")
+        say(ax, "No force was found")
     _spectrum_axes(ax, f, forces[0].load.si_unit if forces else "N")
     legend(ax)
     return ax
@@ -211,10 +215,16 @@ def _index(names: list[str], name: str | None, noun: str) -> int:
     return 0 if name is None else names.index(name)
 
 
-def _draw_truth(ax: Axes, x: Array, truth: Mapping[str, Array]) -> None:
-    for rank, values in enumerate(truth.values()):
-        name = "" if rank else "reference"
-        trace(ax, x, values, name, color=INK, linewidth=1, linestyle=(0, (4, 2)), zorder=4)
+def _draw_truth(
+    ax: Axes, x: Array, truth: Mapping[str, Array], forces: Sequence[ForceHistory] = ()
+) -> None:
+    """Beside several forces, each reference has a dark shade of its own force's colour."""
+    shades = {f.name: 0.55 * np.array(to_rgb(c)) for f, c in zip(forces, cycle(SERIES))}
+    for rank, (name, values) in enumerate(truth.items()):
+        own = len(forces) > 1 and name in shades
+        colour = to_hex(tuple(shades[name])) if own else INK
+        label = f"{name}, reference" if own else "" if rank else "reference"
+        trace(ax, x, values, label, color=colour, linewidth=1, linestyle=(0, (4, 2)), zorder=4)
 
 
 def _confine(ax: Axes, limit: float) -> None:

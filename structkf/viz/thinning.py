@@ -86,7 +86,7 @@ def within(time: Array, span: Span | None) -> slice:
             return slice(int(start), int(stop))
     raise InputError(
         f"The span must be (start, end) in seconds, with two samples or more of the record, which "
-        f"runs from {time[0]:g} to {time[-1]:g} s. It is {span!r}."
+        f"runs from {time[0]:.15g} to {time[-1]:.15g} s. It is {span!r}."
     )
 
 
@@ -95,7 +95,7 @@ def sample_at(times: Array, time: float) -> int:
     slack = (times[1] - times[0]) / 2
     if not times[0] - slack <= time <= times[-1] + slack:
         raise InputError(
-            f"The record runs from {times[0]:g} to {times[-1]:g} s, so it has no instant at "
+            f"The record runs from {times[0]:.15g} to {times[-1]:.15g} s, so it has no instant at "
             f"{time:g} s. Give the time in seconds."
         )
     return int(np.abs(times - time).argmin())

@@ -1,6 +1,7 @@
 """One model, many records, one summary table."""
 
 import csv
+import glob
 import hashlib
 import json
 import os
@@ -74,7 +75,7 @@ def run_batch(
     A file that is done, and has not changed since, nor has the case, is not estimated again.
     """
     case.require_sensors()
-    items = _items(case, files, folder.resolve(), report)
+    items = _items(case, _expanded(files), folder.resolve(), report)
     todo = [item for item in items if _stamp_in(item.folder) != item.stamp]
     failures: dict[Path, str | None] = {}
     if todo:
@@ -91,6 +92,17 @@ def run_batch(
         if failures or not todo:
             _write_table(rows, folder / TABLE)
     return rows
+
+
+def _expanded(names: Sequence[Path]) -> list[Path]:
+    """With patterns replaced by what they match, since the shells of Windows leave that to us."""
+    files = []
+    for name in names:
+        matches = [] if os.path.exists(name) else sorted(glob.glob(str(name)))  # noqa: PTH110, PTH207
+        files += [Path(match) for match in matches] or [name]
+    if not any(map(os.path.exists, files)):
+        raise InputError(f'No record matches "{names[0]}". Check the path.')
+    return files
 
 
 def _model(case: Case, items: Sequence[_Item]) -> tuple[Model, Sequence[str]]:

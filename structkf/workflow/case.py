@@ -132,7 +132,12 @@ class Case:
             raise InputError(
                 f"{self.path.name} names no record. Give file under [data], or --data."
             )
-        return self.tables.data.file
+        if not (file := self.tables.data.file).exists():
+            raise InputError(
+                f'The record "{file}" does not exist. Check file under [data], or give --data. '
+                '"structkf simulate" makes a record to try things on.'
+            )
+        return file
 
     @cached_property
     def read_options(self) -> dict[str, Any]:

@@ -28,11 +28,12 @@ def on_processes(job: Job, items: Sequence[Any], workers: int) -> Iterator[tuple
             while waiting and len(busy) < workers:
                 if not idle:
                     ours, theirs = context.Pipe()
-                    processes.append(
-                        context.Process(target=_serve, args=(job, theirs), daemon=True)
-                    )
+                    processes.append(context.Process(target=_serve, args=(theirs,), daemon=True))
                     processes[-1].start()
                     theirs.close()
+                    # As an argument, a large job would block start() if the worker died first.
+                    with suppress(OSError):
+                        ours.send(job)
                     idle.append((ours, processes[-1]))
                 (pipe, process), (item, retried) = idle.pop(), waiting.popleft()
                 busy[pipe] = process, item, retried
@@ -56,9 +57,10 @@ def on_processes(job: Job, items: Sequence[Any], workers: int) -> Iterator[tuple
             process.join()
 
 
-def _serve(job: Job, pipe: Connection) -> None:
+def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     with suppress(EOFError, OSError):
+        job = pipe.recv()
         while True:
             pipe.send(job(pipe.recv()))
 

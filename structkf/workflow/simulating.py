@@ -61,7 +61,7 @@ def _load(entry: SignalTable, loads: Mapping[Load, object]) -> Load:
         return load
     if not named:
         raise InputError(
-            "A simulation needs a place for its force. Add [[forces]], or give at in "
+            "A simulation needs a place for its force. Give --at, add [[forces]], or give at in "
             "[[simulation.signals]]."
         )
     name = entry.force or next(iter(named))
@@ -93,7 +93,13 @@ def _signal(entry: SignalTable, load: Load, rate: float, duration: float, band: 
         "noise": (Noise, {"rms": 10.0, "bandwidth": band}),
     }
     make, defaults = kinds[entry.kind]
-    return make(**defaults | entry.given(but=("kind", "force", "at")))
+    keys = defaults | entry.given(but=("kind", "force", "at"))
+    if (begins := keys.get("time", keys.get("start", 0.0))) >= duration:
+        raise InputError(
+            f"The {entry.kind} comes at {begins:g} s, after the record's end at {duration:g} s. "
+            "Give a longer duration."
+        )
+    return make(**keys)
 
 
 def _summed(signals: list[Signal]) -> Signal:

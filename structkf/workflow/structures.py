@@ -12,6 +12,7 @@ from structkf.fem.material import ALUMINIUM, STEEL, Material, OrthotropicMateria
 from structkf.fem.section import Section
 from structkf.fem.spans import Segment
 from structkf.fem.structure import Structure
+from structkf.io._reading import warn
 from structkf.workflow.table import Count, File, NonNegative, Point, Positive, Table
 
 Support: TypeAlias = Literal["pinned", "clamped", "free", "sliding"]
@@ -211,6 +212,11 @@ class MatricesTable(Table):
     def build(self) -> Structure:
         from structkf.io.matrices.read import read_matrices
 
+        if self.units is None:
+            warn(
+                "The matrices are taken to be in kg, m and s. In other units the force would be "
+                'wrong by a factor. Give units = "SI" to confirm, or such as "mm-tonne".'
+            )
         return read_matrices(**self.given(but=("kind",)))
 
 

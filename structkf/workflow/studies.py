@@ -62,7 +62,7 @@ def place_case(case: Case, count: int | None = None, objective: str | None = Non
 
 def compare_case(case: Case, methods: Sequence[str], reference: Path | None) -> "Comparison":
     """The true forces come from ``reference``, or from the record's channels of their names."""
-    from structkf.estimation.comparison import DEFAULT_METHODS, compare
+    from structkf.estimation.comparison import compare
 
     case.require_sensors()
     record, settings = case.record, case.tables.estimator
@@ -84,7 +84,7 @@ def compare_case(case: Case, methods: Sequence[str], reference: Path | None) -> 
         case.sensors,
         record,
         case.forces,
-        methods=methods or DEFAULT_METHODS,
+        methods=methods,
         reference=truth,
         discretization=case.discretization,
         bandwidth=settings.bandwidth,

@@ -109,7 +109,7 @@ _WANTED = {
     "int_type": "a whole number",
     "string_type": "text in quotes",
     "bool_type": "true or false",
-    "list_type": "a list (a list of tables is written [[like_this]])",
+    "list_type": "a list",
     "dict_type": "a table",
     "model_type": "a table",
     "model_attributes_type": "a table",
@@ -137,5 +137,7 @@ def _sentence(fault: Any, data: Any) -> str:
         count = context.get("min_length", context.get("max_length"))
         return f"{title} needs {bound} {count} entries, but has {len(value)}."
     wanted = _WANTED.get(kind, fault["msg"].removeprefix("Input should be "))
+    if kind == "list_type" and isinstance(value, dict):
+        wanted += " (a list of tables is written [[like_this]])"
     shown = f'"{value[:60]}"' if isinstance(value, str) else str(value)[:60]
     return f"{title} must be {wanted}, but it is {shown}."

@@ -1,5 +1,7 @@
 import os
 import shutil
+import subprocess
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -81,3 +83,21 @@ def test_a_killed_process_costs_only_its_own_item(tmp_path):
 def test_a_killed_dask_worker_loses_nothing(tmp_path, scheduler):
     outcomes = dict(on_dask(Dying(tmp_path), ["a", "once", "b"], scheduler))
     assert outcomes == {"a": None, "once": None, "b": None}
+
+
+def test_patterns_are_expanded_and_one_that_matches_nothing_is_refused(run, beam):
+    assert "No record matches" in run(*BATCH, "*.dat", status=2)
+    assert not Path("out").exists()
+    run(*BATCH, "rec*.csv")
+    assert list(pd.read_csv("out/summary.csv")["status"]) == ["done"]
+
+
+def test_a_worker_that_dies_while_starting_does_not_hang_the_rest(tmp_path):
+    """Each worker runs this unguarded script again, and multiprocessing stops it for that."""
+    (tmp_path / "script.py").write_text(
+        "from functools import partial\n"
+        "from structkf.workflow.pools import on_processes\n"
+        "print(*next(on_processes(partial(print, bytes(10**6)), [1], 1)))\n"
+    )
+    command = [sys.executable, tmp_path / "script.py"]
+    assert KILLED in subprocess.run(command, capture_output=True, text=True, timeout=120).stdout

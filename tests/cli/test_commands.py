@@ -238,3 +238,14 @@ sample_rate = 10000
     assert summary()["forces"][0]["peak"] == pytest.approx(truth.max(), rel=0.05)
     assert np.corrcoef(found[300:1000], truth[300:1000])[0, 1] >= 0.90
     assert "fits its calibration to" in summary()["choices"][0]
+
+
+def test_simulate_takes_a_place_and_refuses_a_hit_after_the_end(run, beam):
+    assert "after the record's end" in run(
+        "simulate", beam, "--duration", 0.01, "--out", "s.csv", status=2
+    )
+    edit(beam, "[[forces]] ", "# ")
+    edit(beam, 'name = "hammer"\nat = [0.43]', "")
+    run("simulate", beam, "--at", 0.9, "--duration", 0.1, "--out", "record.csv")
+    run(*ESTIMATE)
+    assert summary()["forces"][0]["at"] == pytest.approx([0.9], abs=0.002)

@@ -147,3 +147,46 @@ def test_noise_on_a_load_that_starts_from_rest_is_not_taken_for_disagreement():
     result = skf.estimate(*random_trial("random", 47).inputs)
     assert min(fit.whiteness for fit in result.fits) > 0.8
     assert not [text for text in result.warnings if "disagree" in text]
+
+
+def test_a_model_in_millimetres_is_refused_at_once():
+    plate = skf.Plate.rectangle(420, 360, thickness=3e-3, material=skf.ALUMINIUM)
+    with pytest.raises(skf.InputError, match="lengths are in m"):
+        skf.estimate(skf.modal_model(plate, count=3, damping=0.01), SENSORS, plate_record())
+
+
+@pytest.mark.parametrize(("modulus", "density"), [(210e3, 7850), (210e9, 7.85), (210e3, 7.85e-9)])
+def test_a_material_in_mixed_units_draws_a_warning(modulus, density):
+    with pytest.warns(skf.StructkfWarning, match="Check their units"):
+        skf.Material(modulus, 0.3, density)
+
+
+def test_a_sensor_on_a_support_is_left_out_and_a_force_there_refused():
+    sensors = [*SENSORS[:2], skf.Accelerometer("a2", (0.0, 0.2)), *SENSORS[3:]]
+    result = skf.estimate(MODEL, sensors, plate_record(), [FORCE])
+    assert result.warnings[0].startswith('Sensor "a2" sits on a support')
+    assert result.force("hit").peak == pytest.approx(30, rel=0.02)
+    with pytest.raises(skf.InputError, match="acts on a support"):
+        skf.estimate(MODEL, SENSORS, plate_record(), loads=[skf.Force("hit", (0.0, 0.2))])
+
+
+def test_two_sensors_on_one_channel_are_refused():
+    sensors = [*SENSORS[:4], replace(SENSORS[4], channel="A1")]
+    with pytest.raises(skf.InputError, match='both read the channel "a1"'):
+        skf.estimate(MODEL, sensors, plate_record(), [FORCE])
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "words"),
+    [
+        (lambda y: y[250:], {}, "pre-trigger"),
+        (lambda y: np.vstack([y[:100], y[:100][::-1], y[:172]]), {}, "ends during the hit"),
+        (lambda y: y + 9.81, {"method": "gdf"}, "steady offset"),
+        (lambda y: y + 1e4 * np.eye(*y.shape)[::-1], {"method": "gdf"}, "spike at sample 1023"),
+        (lambda y: y, {"bandwidth": 20}, "Is it in Hz"),
+    ],
+    ids=["late", "short", "offset", "spike", "kHz"],
+)
+def test_a_common_slip_in_recording_is_named(change, options, words):
+    record = replace(plate_record(), values=change(plate_record().values))
+    assert words in " ".join(skf.estimate(MODEL, SENSORS, record, [FORCE], **options).warnings)

@@ -138,7 +138,7 @@ def test_the_sliders_shapes_add_up_to_the_motion_of_the_structure():
 def test_every_kind_of_result_gets_all_its_pictures(name):
     text = words(skf.viz.report(examples.ALL[name]()))
     assert "could not be drawn" not in text
-    assert ("No force stands out" in text) == (name == "quiet")
+    assert ("No force was found" in text) == (name == "quiet")
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ from structkf.viz.thinning import acting
 def headline(result: Result) -> str:
     """The answer in one line."""
     if not (forces := acting(result.forces, 0.1)):
-        return "No force stands out from the noise"
+        return "No force was found"
     first, others = forces[0], len(forces) - 1
     at = where(result.model, first.load)
     said = f"{first.name}: {amount(first.peak, first.load.si_unit)}"

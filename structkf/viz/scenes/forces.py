@@ -155,7 +155,7 @@ def force_scene(result: Result, stage: Stage, show: str) -> Scene:
         key.append(("candidate", MUTED))
     return Scene(
         stage=stage,
-        title=title if forces else "No force stands out from the noise",
+        title=title if forces else "No force was found",
         frame=frame,
         scale=loading.scale("Impulse" if show == "impulse" else None),
         sample=forces[0].peak_index if forces else 0,
