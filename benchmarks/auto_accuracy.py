@@ -7,6 +7,7 @@ hour; ``--seeds`` and ``--trials`` shorten them.
 import argparse
 import re
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from benchmarks.cases.analytic import hammer, pinned_beam
 from benchmarks.cases.beam import POINTS, beam_case
 from benchmarks.cases.laboratory import beam_overload, plate_hits, plate_sweep
 from benchmarks.cases.loadings import LOADINGS, random_trial, spoiled
+from benchmarks.cases.scaled import cantilever
 from benchmarks.cases.trial import Trial, simulated
 from structkf.channels import Accelerometer, Force
 from structkf.estimation.run import estimate
@@ -104,6 +106,15 @@ def loadings(options):
         row(f"Plate, {name}: force error ({share:.0f} % in the band)", error)
 
 
+def scales(options):
+    for size, force in ((1, 20), (1, 1e-9), (100, 1e6), (1e-4, 1e-7)):
+        error = medians(partial(cantilever, size=size, force=force), options.seeds[:3], overall)
+        row(f"Cantilever of {1.2 * size:g} m, hit with {force:g} N: force error", *error)
+    for rate in (2500, 50_000, 200_000):
+        error = medians(partial(cantilever, rate=rate), options.seeds[:3], overall)
+        row(f"Cantilever at {rate / 1000:g} kHz: force error", *error)
+
+
 def coverage(options):
     shares = {"hit": [], "sine": [], "random": []}
     for seed in options.trials:
@@ -167,7 +178,9 @@ def sweep(data):
     row("plate-sweep, error of the calibration's force, replayed", error(rfft(force)), unit="")
 
 
-PARTS = {part.__name__: part for part in (beam, frames, loadings, coverage, noise, measured)}
+PARTS = {
+    part.__name__: part for part in (beam, frames, loadings, scales, coverage, noise, measured)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
