@@ -36,7 +36,7 @@ _TABLE_SIZE = 2**17  # numbers in one table of gains: small enough to stay in th
 _RIDE = 1024  # samples in a block that stores neither gains nor factors
 _DOUBLING_COST = 64  # in steps of a recursion of full rank
 # How closely doubling must give the variances: to go on from, and only to be reported.
-_TO_RESUME, TO_REPORT = 1e-11, 1e-7
+_TO_RESUME, TO_REPORT = 1e-11, 1e-5
 
 
 class Gains(NamedTuple):
@@ -246,8 +246,13 @@ class Schedule:
             state.update(change=L, signs=signs, peak=np.maximum(state["peak"], variance))
         elif self.rule.optimal and (change.diagonal() >= -variance / 20).all():
             L, signs = factorise(change, np.sqrt(variance))
-            if len(L) <= max(0.6 * len(variance), 48):
+            if self._rank_pays(len(L)):
                 state.update(mode=np.array(LOW_RANK), change=L, signs=signs, peak=variance)
+
+    def _rank_pays(self, r: int) -> bool:
+        """By the products of a step of each kind. A full step also passes over all of ``P``."""
+        (p, n), q = self.rule.H.shape, len(self.rule.transition.dense)
+        return r * (r + q + 3 * p) <= n * (2 * q + 3 * p + 64)
 
     def _fix(self, state: State, variance: Array) -> bool:
         """Fix the gain if that is safe. One that still moves too fast is not looked into."""

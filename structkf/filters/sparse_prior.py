@@ -61,10 +61,14 @@ def sparse_force(prior: SparsePrior, H: Array, b: Array, v: Array, q: float, d: 
             tau[j] = m / (q * _BETA + total) if prior.shared else 1 / (q * _BETA + tau[j])
         q = _best_exponent(prior, tau, logs, q)
         idle = np.exp((q - 2) * floor)
-        for _ in range(50):
+        for step in range(50):
+            changed = not step
             for j in range(m):
-                d[j] = tau[j] * (np.exp((q - 2) * logs[j]) if logs[j] > floor else idle)
-                inner[j] = v[j]
+                precision = tau[j] * (np.exp((q - 2) * logs[j]) if logs[j] > floor else idle)
+                changed |= precision != d[j]
+                d[j], inner[j] = precision, v[j]
+            if not changed:  # as when every force is idle
+                break
             _solve(H, d, b, work, v)
             for j in range(m):
                 logs[j] = _log_size(v[j])
@@ -100,9 +104,11 @@ def _best_exponent(prior: SparsePrior, tau: Array, logs: Array, start: float) ->
     q, costs = prior.exponents, prior.costs
     if len(q) == 1:
         return q[0]
-    offset, bounds, trial = 0.0, np.zeros(len(q)), 0
+    offset, bounds, trial, product = 0.0, np.zeros(len(q)), 0, 1.0
     for j in range(len(tau)):
-        offset += np.log(tau[j])
+        product *= tau[j]
+        if j == len(tau) - 1 or not 1e-100 < product < 1e100:
+            offset, product = offset + np.log(product), 1.0
     for i in range(len(q)):
         trial = i if q[i] <= start else trial
     hopes, tried = np.empty(len(q)), np.zeros(len(q), np.bool_)
