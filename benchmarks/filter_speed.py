@@ -22,6 +22,7 @@ from benchmarks.cases.chain import graded_chain, sine
 from benchmarks.cases.dense_beam import dense_beam, noisy_record
 from structkf.channels import Accelerometer, Force
 from structkf.estimation.tuning import tune
+from structkf.filters.estimate import Estimate
 from structkf.filters.registry import make_filter
 from structkf.statespace.build import state_space
 from structkf.statespace.response import response
@@ -55,6 +56,20 @@ def race(*runners, repeats=REPEATS):
             results[i] = runner()
             times[i] = min(times[i], time.process_time() - start)
     return results, times
+
+
+def in_turns(estimator, y, plain, turns):
+    """The estimate and the time of the whole record, and the plain result and its mean time.
+
+    Short turns share a disturbance better than whole runs do.
+    """
+    stream, parts, times = estimator.stream(), [], []
+    for chunk in np.array_split(y, turns):
+        (part, expected), seconds = race(partial(stream.push, chunk), plain, repeats=1)
+        parts.append(part)
+        times.append(seconds)
+    ours, theirs = np.sum(times, axis=0)
+    return Estimate.join([*parts, stream.finish()]), ours, expected, theirs / turns
 
 
 def row(work, microseconds, ratio, target, ours, theirs, note=""):
@@ -162,6 +177,7 @@ def fixed_gain(samples):
             partial(pushed, estimator, converged.state, y[len(clean) :]),
             partial(filterpy_akf, system, y[:500], R, 1.0),
             lambda M=M, x=x: [M.dot(x) for _ in range(5000)],
+            repeats=2,
         )
         rate = (2 * m + m + 3) * (n + m) * samples / ours / (5000 * M.size / products)
         if options.get("force_variance", 0) > 1e6:
@@ -172,9 +188,11 @@ def fixed_gain(samples):
             variances = [value * np.eye(m) for value in options.values()]
         plain = method_in_limit(system, y[:3000], R * np.eye(m), *np.zeros((2, n, n)), *variances)
         ratio = filterpy / 500 * samples / ours
-        note = f"{rate:.0%} of the matrix-vector rate; run() {ratio * ours / whole:.0f} times"
+        note = f"{rate:.0%} of the matrix-vector rate"
         work = f"{method.upper()}, fixed gain / filterpy's AKF"
         row(work, 1e6 * ours / samples, ratio, 400, results[0], plain.forces, note)
+        work, each = "  run(), which also converges and fills memory", 1e6 * whole / samples
+        row(work, each, ratio * ours / whole, 400, results[0], plain.forces)
 
 
 def smoother(samples):
@@ -233,7 +251,7 @@ def chain(samples):
                     **options,
                 ),
                 partial(recursion, system, y[:128], *variances),
-                repeats=1 if Q.any() else 2,
+                repeats=2,
             )
             work, note = (
                 f"Chain, {method.upper()}{label} / numpy",
@@ -294,7 +312,7 @@ def main():
     parser.add_argument("--scale", type=float, default=1.0, help="a factor on each record's length")
     arguments = parser.parse_args()
     system, clean, R = dense_beam()
-    forces_of("gdf", system, clean, "smooth", measurement_variance=R)  # compiles the kernels
+    forces_of("gdf", system, clean[:3000], "smooth", measurement_variance=R)  # compiles the kernels
     print(f"{'work / peer':52}{'us/sample':>9}{'ratio':>8}{'target':>7}{'differs':>9}")
     with threadpool_limits(1):
         for part, samples in PARTS.items():
