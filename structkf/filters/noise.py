@@ -78,7 +78,8 @@ def _before_hit(y: Array) -> float:
     lead = lead - np.median(lead)
     # Half of all Gaussian readings lie within 0.6745 standard deviations.
     early, late = (np.median(np.abs(half)) / 0.6745 for half in np.array_split(lead, 2))
-    restless = np.count_nonzero(np.diff(lead > 0)) >= 8
+    # Noise crosses its median often, even if low-passed. A response that is building up does not.
+    restless = np.count_nonzero(np.diff(lead > 0)) >= max(16, len(lead) / 30)
     steady = early < 2 * late and late < 2 * early
     return float(early * late) if restless and steady and late < size.max() / 30 else 0.0
 

@@ -40,9 +40,13 @@ def filter_class(name: str, *, linear: bool = True) -> type["Estimator"]:
     """The class of the method called ``name``."""
     table = METHODS if linear else NONLINEAR_METHODS
     key = str(name).lower().replace("_", "-")
+    if key in METHODS and key not in table:
+        raise InputError(
+            f'"{name}" needs a linear structure. The methods for a non-linear system are '
+            f"{', '.join(table)}."
+        )
     if key not in table:
-        scope = "" if linear else " for a non-linear system"
-        raise InputError(f'There is no method "{name}"{scope}. {suggest(key, table)}')
+        raise InputError(f'There is no method "{name}". {suggest(key, table)}')
     module, _, title = table[key].rpartition(".")
     return getattr(import_module(f"structkf.filters.{module}"), title)
 

@@ -3,8 +3,6 @@
 The force that it found is therefore played through the model again, with no corrections.
 """
 
-from contextlib import suppress
-
 import numpy as np
 
 from structkf._values import Array
@@ -14,6 +12,8 @@ from structkf.statespace.system import StateSpace
 
 _CHECKED_SAMPLES = 2**15
 _DOUBTFUL_SHARE = 0.25
+# A sensor that hears this much less than the best shows mostly the noise of the estimate itself.
+_FAINT = 0.01
 
 
 def replay_doubts(system: StateSpace, y: Array, forces: Array, known: Array) -> tuple[str, ...]:
@@ -31,19 +31,19 @@ def replay_doubts(system: StateSpace, y: Array, forces: Array, known: Array) -> 
     with np.errstate(all="ignore"):
         left = np.nansum((y[:end] - response(system, inputs)) ** 2, axis=0)
     whole = np.nansum(y[:end] ** 2, axis=0)
-    heard = whole > 0
-
-    def share(noise: Array) -> float:
-        excess = (left - 2 * noise)[heard] / (whole + noise)[heard]
-        return float(np.sqrt(max(np.median(excess), 0))) if excess.size else 0.0
-
-    # Allowing for noise only lowers the share, and a record may be too short to tell its noise.
-    if share(0 * whole) >= _DOUBTFUL_SHARE:
-        with suppress(InputError):
-            if (unexplained := share(end * noise_variance(y, system.sensors))) >= _DOUBTFUL_SHARE:
-                return (
-                    "The estimate is doubtful: applied to the model at rest, the force leaves "
-                    f"{unexplained:.0%} of the readings unexplained. A filter needs an accurate "
-                    'model and an accelerometer at the force. Use "auto", which needs neither.',
-                )
-    return ()
+    # Allowing for noise only lowers the shares, and a record may be too short to tell its noise.
+    if (left <= _DOUBTFUL_SHARE**2 * whole).all():
+        return ()
+    try:
+        noise = end * noise_variance(y, system.sensors)
+    except InputError:
+        return ()
+    clarity, excess = whole / noise, (left - 2 * noise) / (whole + noise)
+    share = np.sqrt(max(np.median(excess[clarity >= _FAINT * clarity.max()]), 0))
+    if share < _DOUBTFUL_SHARE:
+        return ()
+    return (
+        f"The estimate is doubtful: applied to the model at rest, the force leaves {share:.0%} "
+        "of the readings unexplained. A filter needs an accurate model and an accelerometer "
+        'at the force. Use "auto", which needs neither.',
+    )

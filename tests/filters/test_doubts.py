@@ -59,3 +59,16 @@ def test_an_l_curve_without_a_corner_says_so_and_passes_over_a_bend():
     assert np.sqrt(2) * tuned.run(y).forces.std() == pytest.approx(20, rel=0.03)
     result = skf.estimate(CHAIN, sensors, record, [force], method="akf", tuning="l-curve")
     assert any("no corner" in text for text in result.warnings)
+
+
+def test_a_steady_load_that_a_gauge_gets_right_is_not_doubted():
+    beam, load = skf.Beam(1.2, skf.Section.rectangle(0.04, 0.006), skf.STEEL), skf.Force("f", 0.43)
+    sensors = [skf.Accelerometer(f"a{x}", x, noise=0.1) for x in (0.43, 0.95)]
+    sensors.append(skf.StrainGauge("gauge", 0.55, noise=1e-6))
+    weight = {load: lambda time: 10 * (1 + np.tanh((time - 0.3) / 0.05))}
+    truth = skf.modal_model(beam, count=20, damping=0.01)
+    record = skf.simulate(truth, sensors, weight, sample_rate=2000, duration=2)
+    model = skf.modal_model(beam, count=7, damping=0.01, static_correction=True)
+    estimate = skf.build_filter("akf", model, sensors, [load], 2000).run(record.readings(sensors))
+    assert skf.relative_error(estimate.forces, record.readings([load])) < 0.01
+    assert not estimate.warnings

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from structkf.errors import InputError
 from structkf.filters.metrics import correlation, global_relative_error, peak_error, relative_error

@@ -46,6 +46,22 @@ def test_a_slow_rise_is_not_taken_for_noise():
     assert noise_variance(y[:, None]) == pytest.approx(1e-8, rel=0.15)
 
 
+def test_a_slow_response_before_a_loud_one_is_not_taken_for_noise():
+    k = np.arange(4000)
+    y = (
+        5 * np.sin(k / 25)
+        + ring(4000, 2000, 1000.0)
+        + np.random.default_rng(0).normal(0, 0.1, 4000)
+    )
+    assert noise_variance(y[:, None]) == pytest.approx(0.01, rel=0.3)
+
+
+def test_a_few_cycles_before_a_loud_response_are_not_taken_for_noise():
+    y = 5 * np.sin(np.arange(4000) / 7) + ring(4000, 280, 1000.0)
+    y += np.random.default_rng(0).normal(0, 0.1, 4000)
+    assert noise_variance(y[:, None]) == pytest.approx(0.01, rel=0.3)
+
+
 def test_a_record_without_noise_still_gets_a_variance():
     y = ring(3000, 100, 1.0)[:, None]
     assert 0 < noise_variance(y) < 1e-8 * y.var()
