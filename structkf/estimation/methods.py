@@ -22,6 +22,10 @@ if TYPE_CHECKING:
 
 _SEARCH_OPTIONS = ("direction", "max_forces")
 _AUTO_OPTIONS = ("prior",)
+_DUAL_DRIFT = (
+    "On a non-linear chain the DKF's states can drift far outside their bands, so the virtual "
+    'sensors are doubtful. Use "akf" or "gdf".'
+)
 
 
 def method_name(method: str) -> str:
@@ -133,6 +137,8 @@ class Method:
         result = named.run(
             record, smooth=self.smooth and self.name != "auto", progress=self.progress
         )
+        if self.name == "dkf" and is_nonlinear(model) and self.virtual:
+            result = replace(result, warnings=(*result.warnings, _DUAL_DRIFT))
         return replace(result, method=self.name)
 
     def _nothing(self, problem: Problem) -> Result:

@@ -245,7 +245,7 @@ class Estimator(ABC):
 
     def _judged(self, estimate: Estimate, y: Array, known: Array) -> Estimate:
         """The estimate of a whole record, with a warning for each reason to doubt it."""
-        doubts = _faintness(estimate)
+        doubts = faintness(estimate)
         at_rest = self.initial_state is None and not np.any(self.initial_variance)
         if at_rest and isinstance(self.system, StateSpace):
             doubts += replay_doubts(self.system, y, estimate.forces, known)
@@ -255,7 +255,7 @@ class Estimator(ABC):
         return InputError(f'{self.title} has no smoother. Use "akf", "gdf" or "mvu" to smooth.')
 
 
-def _faintness(estimate: Estimate) -> tuple[str, ...]:
+def faintness(estimate: Estimate) -> tuple[str, ...]:
     """A warning if the largest force may be nothing but error."""
     forces, std = estimate.forces.ravel(), estimate.force_std.ravel()
     peak = max(forces.argmax(), forces.argmin(), key=lambda i: abs(forces[i]))

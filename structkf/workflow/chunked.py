@@ -15,7 +15,7 @@ from structkf.estimation.diagnostics import diagnose
 from structkf.estimation.methods import method_name
 from structkf.estimation.result import Result
 from structkf.estimation.screening import screen
-from structkf.filters.base import Progress
+from structkf.filters.base import Progress, faintness
 from structkf.filters.estimate import Estimate
 from structkf.io.records.assembly import Plan
 from structkf.io.records.failures import reading
@@ -157,7 +157,7 @@ def _excerpt(named: NamedFilter, piece: Record, part: Estimate, doubts: tuple[st
     return replace(
         result,
         fits=diagnosis.fits,
-        warnings=tuple(dict.fromkeys((*doubts, *diagnosis.warnings))),
+        warnings=tuple(dict.fromkeys((*doubts, *faintness(part), *diagnosis.warnings))),
         choices=(note, *result.choices),
         settings={"sample_rate": piece.sample_rate, **result.settings},
     )

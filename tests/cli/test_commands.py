@@ -249,3 +249,9 @@ def test_simulate_takes_a_place_and_refuses_a_hit_after_the_end(run, beam):
     run("simulate", beam, "--at", 0.9, "--duration", 0.1, "--out", "record.csv")
     run(*ESTIMATE)
     assert summary()["forces"][0]["at"] == pytest.approx([0.9], abs=0.002)
+
+
+def test_filtering_in_chunks_doubts_a_force_that_is_only_noise(run, beam):
+    run("simulate", beam, "--duration", 0.1, "--snr", -30, "--out", "record.csv")
+    run(*ESTIMATE, "--method", "gdf", "--chunked")
+    assert "may be noise or drift" in " ".join(summary()["warnings"])

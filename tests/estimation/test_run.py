@@ -117,6 +117,8 @@ def test_a_cubic_chain_is_estimated_with_its_own_equations():
     assert skf.relative_error(result.forces[0].values, truth) < 0.02
     assert skf.relative_error(linear.forces[0].values, truth) > 0.1
     assert skf.relative_error(result.virtual[0].values, record.values[:, 3]) < 0.02
+    dual = skf.estimate(chain, sensors, record, [force], method="dkf", virtual=[probe])
+    assert "states can drift" in " ".join(dual.warnings)
 
 
 def test_compare_scores_each_method_and_keeps_the_reason_of_one_that_does_not_apply():
