@@ -14,6 +14,17 @@ from structkf.fem.mesh import Mesh
 Field: TypeAlias = Literal["displacement", "rotation", "strain", "stress"]
 
 
+def field_of(quantity: str) -> Field:
+    """The field whose rows a sensor of this quantity reads."""
+    fields: dict[str, Field] = {"strain": "strain", "stress": "stress"}
+    return fields.get(quantity, "displacement")
+
+
+def derivative_of(quantity: str) -> int:
+    """How often a sensor of this quantity differentiates its field in time."""
+    return {"velocity": 1, "acceleration": 2}.get(quantity, 0)
+
+
 class Body(ABC):
     """Geometry with shape functions.
 
@@ -73,10 +84,7 @@ class Body(ABC):
 
     def sensor_row(self, sensor: Sensor) -> Array:
         """The (dofs,) row of a sensor. Motion sensors apply it to a derivative of the DOFs."""
-        field: Field = "displacement"
-        if sensor.quantity == "strain" or sensor.quantity == "stress":
-            field = sensor.quantity
-        return self._row(sensor, field)
+        return self._row(sensor, field_of(sensor.quantity))
 
     def load_vector(self, load: Load) -> Array:
         """The (dofs,) nodal forces of one unit of a load."""

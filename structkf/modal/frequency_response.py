@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from structkf._values import Array, ComplexArray, frozen
 from structkf.channels import Load, Sensor
 from structkf.errors import InputError
+from structkf.fem.structure import derivative_of
 from structkf.modal.measured import MeasuredModel
 from structkf.modal.model import ModalModel
 
@@ -28,7 +29,7 @@ def frequency_response(
         return _measured(model, sensors, loads, f)
     if not isinstance(model, ModalModel):
         raise InputError("frequency_response needs a model: reduce the structure with modal_model.")
-    order = np.array([{"velocity": 1, "acceleration": 2}.get(s.quantity, 0) for s in sensors])
+    order = np.array([derivative_of(sensor.quantity) for sensor in sensors])
     w, natural = 2 * np.pi * f, model.angular_frequencies
     if not natural.all() and (order == 2).all():
         # A free structure's accelerance has a limit at 0 Hz, though its receptance has none.

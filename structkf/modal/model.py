@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from structkf._values import Array, frozen, settle
 from structkf.channels import BaseAcceleration, Direction, Load, Sensor
 from structkf.errors import InputError
-from structkf.fem.structure import Body, Field, Structure
+from structkf.fem.structure import Body, Field, Structure, derivative_of
 from structkf.modal.eigen import factorise, shifted
 
 
@@ -96,9 +96,7 @@ class ModalModel:
         That is the static correction, and the motion of the base.
         """
         direct = base_feedthrough(self.body, sensors, loads)
-        static = [
-            i for i, s in enumerate(sensors) if s.quantity not in ("velocity", "acceleration")
-        ]
+        static = [i for i, sensor in enumerate(sensors) if not derivative_of(sensor.quantity)]
         if static and self.static_correction:
             rows = np.array([self.body.sensor_row(sensors[i]) for i in static])
             direct[static] += rows @ self.residual_shapes(loads)

@@ -9,6 +9,7 @@ import numpy as np
 from structkf._values import Array, ComplexArray, IndexArray
 from structkf.channels import Load, Sensor
 from structkf.errors import InputError
+from structkf.fem.structure import derivative_of, field_of
 from structkf.placement.candidates import Candidates
 from structkf.placement.locating import Locating, trial_hits
 from structkf.placement.objectives import (
@@ -28,7 +29,7 @@ from structkf.placement.spectra import (
     settle_noise,
     typical_signal,
 )
-from structkf.placement.survey import Survey, derivative_of, field_of
+from structkf.placement.survey import Survey
 from structkf.statespace.motion import modal_motion
 
 

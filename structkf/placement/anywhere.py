@@ -8,17 +8,11 @@ import numpy as np
 from structkf._values import Array, ComplexArray
 from structkf.channels import Force, Sensor
 from structkf.errors import InputError
+from structkf.fem.structure import derivative_of
 from structkf.placement.feasibility import Finding, PredictedErrors, percent
 from structkf.placement.locating import Locating, trial_hits
 from structkf.placement.prediction import Scenario
-from structkf.placement.survey import (
-    Survey,
-    definite_direction,
-    derivative_of,
-    describe,
-    length_unit,
-    spread,
-)
+from structkf.placement.survey import Survey, definite_direction, describe, length_unit, spread
 
 
 def trial_force(survey: Survey, sensors: Sequence[Sensor]) -> Force:

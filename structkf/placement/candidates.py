@@ -10,9 +10,9 @@ from structkf._values import Array, IndexArray, Mask
 from structkf.channels import BaseAcceleration, Load, Sensor
 from structkf.errors import InputError, suggest
 from structkf.fem.spans import whole_number
-from structkf.fem.structure import Body
+from structkf.fem.structure import Body, derivative_of, field_of
 from structkf.placement.modes import MISSED
-from structkf.placement.survey import Survey, definite_direction, derivative_of, field_of
+from structkf.placement.survey import Survey, definite_direction
 from structkf.statespace.motion import modal_motion
 
 SensorType: TypeAlias = str | Mapping[str, Any]

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from structkf.channels import Channel
+from structkf.fem.structure import derivative_of
 from structkf.placement.feasibility import Feasibility, Finding, percent
 from structkf.placement.remedies import Adviser, listed
-from structkf.placement.survey import derivative_of
 
 
 def worst_first(findings: Iterable[Finding]) -> tuple[Finding, ...]:

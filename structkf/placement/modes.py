@@ -9,9 +9,10 @@ from scipy.optimize import linear_sum_assignment
 
 from structkf._values import Array, ComplexArray, Mask
 from structkf.channels import Load, Sensor
+from structkf.fem.structure import derivative_of
 from structkf.modal.model import ModalModel
 from structkf.placement.balancing import Matrices
-from structkf.placement.survey import Survey, derivative_of
+from structkf.placement.survey import Survey
 from structkf.placement.zeros import inverse_of, merged_eigenvalues
 
 MISSED = 1e-4

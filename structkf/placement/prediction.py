@@ -7,6 +7,7 @@ import numpy as np
 
 from structkf._values import Array, ComplexArray
 from structkf.channels import Load, Sensor
+from structkf.fem.structure import derivative_of
 from structkf.placement.feasibility import PredictedErrors
 from structkf.placement.modes import continuous_poles
 from structkf.placement.spectra import (
@@ -21,7 +22,7 @@ from structkf.placement.spectra import (
     settle_noise,
     typical_signal,
 )
-from structkf.placement.survey import Survey, derivative_of
+from structkf.placement.survey import Survey
 from structkf.statespace.motion import modal_motion
 from structkf.statespace.system import StateSpace
 

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from structkf._values import Array, IndexArray, Mask, frozen, positive
 from structkf.channels import Sensor
 from structkf.errors import InputError, suggest
+from structkf.fem.nodal_dofs import group_nodes
 from structkf.fem.structure import Body
 from structkf.placement.survey import reachable_nodes
 
@@ -95,10 +96,7 @@ def _numbers(values: Any, count: int, name: str) -> Array:
 
 def _group_nodes(body: Body, name: Any) -> IndexArray:
     mesh, name = body.mesh, str(name)
-    parts = [
-        mesh.cells[kind][cells].ravel() for kind, cells in mesh.cell_groups.get(name, {}).items()
-    ]
-    nodes = np.unique(np.concatenate([mesh.node_groups.get(name, []), *parts])).astype(np.int64)
+    nodes = np.flatnonzero(group_nodes(mesh, name))
     if not len(nodes):
         others = sorted({*mesh.node_groups, *mesh.cell_groups} - {name})
         raise InputError(f'The mesh has no nodes in a group "{name}". {suggest(name, others)}')

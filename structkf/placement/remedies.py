@@ -8,8 +8,8 @@ from scipy import linalg
 
 from structkf._values import Array, ComplexArray
 from structkf.channels import Channel, Direction, Load, Sensor
-from structkf.fem.structure import Field
-from structkf.placement.survey import Survey, derivative_of, describe
+from structkf.fem.structure import Field, derivative_of
+from structkf.placement.survey import Survey, describe
 
 NOUNS = {
     "acceleration": "an accelerometer",

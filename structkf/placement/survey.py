@@ -11,21 +11,10 @@ from structkf._values import Array, IndexArray
 from structkf.channels import Channel, Direction, Moment, Sensor
 from structkf.errors import InputError, StructkfWarning
 from structkf.fem.nodal import NodalBody
-from structkf.fem.structure import Body, Field
+from structkf.fem.structure import Body, Field, field_of
 from structkf.modal.model import ModalModel
 
 _POINTS = 2000
-
-
-def field_of(quantity: str) -> Field:
-    """The field whose rows a sensor of this quantity reads."""
-    fields: dict[str, Field] = {"strain": "strain", "stress": "stress"}
-    return fields.get(quantity, "displacement")
-
-
-def derivative_of(quantity: str) -> int:
-    """How often a sensor of this quantity differentiates its field in time."""
-    return {"velocity": 1, "acceleration": 2}.get(quantity, 0)
 
 
 def reachable_nodes(body: Body) -> Array:

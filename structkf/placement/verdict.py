@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from structkf._values import Array, ComplexArray
+from structkf.fem.structure import derivative_of
 from structkf.placement import findings, support
 from structkf.placement.balancing import balanced
 from structkf.placement.feasibility import Feasibility, Finding, PredictedErrors
@@ -36,7 +37,7 @@ def judge(
     frequencies, visibility, excitation = modes
     steady = support.unseen_steady_loads(scaled)
     if discretization == "measured":  # a fit's gain at 0 Hz is an extrapolation, never quite zero
-        static = [s for s in system.sensors if s.quantity not in ("acceleration", "velocity")]
+        static = [s for s in system.sensors if not derivative_of(s.quantity)]
         steady = max(steady, m - len(static))
     invertible, direct = inverse.delay is not None, inverse.delay == 0
     stability = _stability(inverse.zeros, settles=invertible and not steady)

@@ -8,7 +8,7 @@ import numpy as np
 from structkf._values import Array
 from structkf.channels import Load, Sensor
 from structkf.errors import InputError
-from structkf.fem.structure import Structure
+from structkf.fem.structure import Structure, derivative_of
 from structkf.modal.model import ModalModel, base_feedthrough
 from structkf.statespace.system import ContinuousSystem
 
@@ -94,12 +94,8 @@ def _refuse_oversize(count: int, what: str, remedy: str) -> None:
         )
 
 
-def _derivative(sensor: Sensor) -> int:
-    return {"velocity": 1, "acceleration": 2}.get(sensor.quantity, 0)
-
-
 def _by_derivative(rows: Array, sensors: Sequence[Sensor]) -> Array:
     S = np.zeros((3, *rows.shape))
     for i, sensor in enumerate(sensors):
-        S[_derivative(sensor), i] = rows[i]
+        S[derivative_of(sensor.quantity), i] = rows[i]
     return S

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import scipy.io
 
+from structkf.io._hdf5 import is_hdf5
 from structkf.io.records.choosing import Variable
-from structkf.io.records.decoding import first_bytes
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import Notes, Table, require_values
 from structkf.io.records.variables import table_of_variables
@@ -19,7 +19,7 @@ from structkf.io.records.variables import table_of_variables
 
 def read(path: Path, options: ReadOptions, notes: Notes) -> Table:
     """The record among the file's variables and the fields of its structures."""
-    if first_bytes(path, 520).endswith(b"\x89HDF\r\n\x1a\n"):
+    if is_hdf5(path):
         from structkf.io.records import hdf5
 
         return hdf5.read(path, options, notes)

@@ -13,7 +13,7 @@ from structkf.estimation.result import Result
 from structkf.estimation.virtual import response_field
 from structkf.fem.continuum import Continuum
 from structkf.fem.nodal import NodalBody
-from structkf.fem.structure import Field
+from structkf.fem.structure import Field, field_of
 from structkf.modal.model import ModalModel
 from structkf.viz.geometry.stage import Stage
 from structkf.viz.scenes.forces import Loading, when
@@ -43,7 +43,7 @@ def response_scene(
         moved = model.body.translations(model.shapes @ motion.displacement.std(axis=0))
         direction = "xyz"[np.abs(moved).max(axis=0).argmax()]
     std = response_field(result, quantity, 0, direction)[1]
-    field: Field = quantity if quantity == "strain" or quantity == "stress" else "displacement"
+    field = field_of(quantity)
     on_skin = stage.strains if field == "strain" else stage.skin.values
     along = Sensor("field", direction=direction).direction
     # Some thousand nodes tell when a field is largest; all of them then say how large.
