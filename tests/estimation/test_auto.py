@@ -146,6 +146,39 @@ def test_a_hit_elsewhere_than_given_is_called_doubtful():
     assert "doubtful" in run(trial)[0].warnings[0]
 
 
+def test_a_loud_record_that_no_listed_force_explains_is_not_called_noise():
+    sensors = [Accelerometer(f"a{i}", x) for i, x in enumerate([0.42, 1.07, 1.78, 2.6])]
+    hit, timing = {"f": Hammer(peak=20, time=0.5, width=0.05)}, {"rate": 400, "duration": 2.5}
+    beam = pinned_beam(14)
+    trial = simulated(beam, beam, sensors, [Force("f", 1.07)], hit, seed=0, snr=30, **timing)
+    result = run(replace(trial, loads=[Force("f", 1.5)]))[0]
+    assert "no force at the listed places explains it" in result.warnings[0]
+
+
+@pytest.mark.parametrize("struck", ["f", "g"])
+def test_mirror_candidates_are_both_named_and_their_bands_hold_the_truth(struck):
+    sensors = [Accelerometer(f"a{i}", (x, 0.18)) for i, x in enumerate([0.1, 0.21, 0.32])]
+    loads = [Force("f", (0.13, 0.25)), Force("g", (0.13, 0.11)), Force("h", (0.3, 0.2))]
+    trial = plate_trial({struck: HIT}, sensors=sensors, loads=loads, duration=0.15)
+    result, forces, std = run(trial)
+    (warning,) = result.warnings
+    assert '"f"' in warning and '"g"' in warning and '"h"' not in warning
+    peak = trial.truth.sum(axis=1).argmax()
+    assert (np.abs(forces - trial.truth)[peak] < 1.96 * std[peak]).all()
+    assert std[peak, 2] < 0.01 * HIT.peak
+
+
+@pytest.mark.parametrize("stays", [True, False])
+def test_accelerometers_doubt_a_load_that_stays_but_not_a_soft_hit(stays):
+    def weight(time):
+        return 10 * (1 + np.tanh((time - 0.1) / 0.002))
+
+    trial = plate_trial(weight if stays else Hammer(peak=20, time=0.1, width=0.01), snr=40)
+    result, _, std = run(trial)
+    assert any("may have stayed" in warning for warning in result.warnings) == stays
+    assert std[-1] > 20 / 3 if stays else std[-1] < 0.1
+
+
 def test_a_measured_model_chooses_among_its_calibrated_points():
     def calibration(load):
         trial = plate_trial({load.name: HIT}, loads=[load], snr=50, sensors=sensors, **timing)

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from structkf.estimation.latent.estimator import Analysis
+from structkf.estimation.latent.learning import POOR_FIT
 from structkf.statespace.system import StateSpace
-
-_POOR_FIT = 0.2
 
 
 def account(
@@ -58,12 +57,11 @@ def _priors(analysis: Analysis, names: Sequence[str], step: float) -> Iterator[s
         elif bands:
             parts = []
             if spacings := [band.spacing for band in bands if not band.frequency]:
-                parts.append(
-                    f"smooth pulses with detail up to about {0.4 / min(spacings) / step:.3g} Hz"
-                )
+                finest = _rounded(0.4 / min(spacings) / step)
+                parts.append(f"smooth pulses with detail up to about {finest} Hz")
             if tones := [band.frequency / step for band in bands if band.frequency]:
-                span = dict.fromkeys(f"{f:.3g}" for f in (min(tones), max(tones)))
-                parts.append(f"tones near {' to '.join(span)} Hz")
+                span = _span(min(tones), max(tones))
+                parts.append(f"tones near {span} Hz")
             atoms, mine = hypothesis.atoms, hypothesis.atoms.load == j
             first = max(atoms.start[mine].min(), 0)
             last = min((atoms.start + atoms.length)[mine].max(), samples)
@@ -79,8 +77,8 @@ def _sensors(analysis: Analysis, system: StateSpace) -> Iterator[str]:
     blocks, mismatch, p = hypothesis.blocks, hypothesis.mismatch, len(analysis.used)
     ratios = 10 * np.log10(np.maximum(np.nanvar(blocks.readings, axis=0) / blocks.noise, 1))
     yield (
-        f"The noise was estimated from the record, at {ratios.min():.0f} to {ratios.max():.0f} dB "
-        "below the sensors' signals."
+        "The noise was estimated from the record, at "
+        f"{_span(round(ratios.min()), round(ratios.max()))} dB below the sensors' signals."
     )
     if missing := int(np.isnan(blocks.readings).sum()):
         yield f"{missing} missing readings were passed over."
@@ -115,7 +113,7 @@ def _model(analysis: Analysis, settings: dict[str, Any]) -> Iterator[str]:
 
 def _doubts(analysis: Analysis, names: Sequence[str], misfit: float) -> Iterator[str]:
     solution = analysis.solution
-    if analysis.active and misfit > _POOR_FIT:
+    if analysis.active and misfit > POOR_FIT:
         yield (
             f"The model misses {100 * misfit:.0f} % of the response, so the forces are doubtful. "
             "Check the places and signs of the sensors, and whether another load acted."
@@ -125,12 +123,34 @@ def _doubts(analysis: Analysis, names: Sequence[str], misfit: float) -> Iterator
             f"{len(analysis.active)} load(s) can explain any record of {len(analysis.used)} "
             "sensor(s), so the choice among the candidates is doubtful. Add a sensor."
         )
+    for load in dict.fromkeys(rival.load for rival in analysis.rivals):
+        idle = [names[rival.idle] for rival in analysis.rivals if rival.load == load]
+        more = f" and {len(idle) - 5} more" if len(idle) > 5 else ""
+        yield (
+            f"The record is explained about as well by {_listed(idle[:5])}{more} as by "
+            f'"{names[load]}", so the choice among them is doubtful. Add a sensor that they move '
+            "differently, such as one off a line of symmetry."
+        )
+    for j in solution.unbounded:
+        yield (
+            f'"{names[solution.steady.loads[j]]}" is as slow as these sensors can follow, so its '
+            "level is doubtful: it may have stayed where it seems to fade. A strain or "
+            "displacement sensor would read its static part."
+        )
     constant = any(band.spacing > len(analysis.fitted) for band in solution.hypothesis.envelopes)
     if solution.static and constant:
         yield (
             "The record begins under load, so the gauges' means were read as a constant force. "
             "That holds only if they were zeroed with the structure unloaded."
         )
+
+
+def _rounded(value: float) -> str:
+    return np.format_float_positional(float(value), 3, fractional=False, trim="-")
+
+
+def _span(low: float, high: float) -> str:
+    return " to ".join(dict.fromkeys(map(_rounded, (low, high))))
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -1,5 +1,6 @@
 """What the posterior leaves out of the error: forces too small to see, and a wrong model."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from structkf._values import Array
 from structkf.estimation.latent.atoms import pulse
 from structkf.estimation.latent.blocks import derivative
-from structkf.estimation.latent.candidates import detection_limits
+from structkf.estimation.latent.candidates import Rival, detection_limits
 from structkf.estimation.latent.envelopes import pooled
 from structkf.estimation.latent.learning import Hypothesis
 from structkf.estimation.latent.modes import Modes
@@ -16,10 +17,24 @@ from structkf.estimation.latent.truncation import flexibility_variance
 
 
 def unseen(solution: Solution) -> Array:
-    """For each load, the variance of a pulse that could hide where the prior allows none."""
+    """For each load, the variance of a pulse that could hide where the prior allows none.
+
+    So could a static part, of a load that is too slow for its sensors.
+    """
     band = solution.hypothesis.main_band
     shape = band.spacing * band.gain(solution.steady.spectra.frequencies)
-    return (pulse(band.spacing).max() * detection_limits(solution.steady, shape)) ** 2
+    variance = (pulse(band.spacing).max() * detection_limits(solution.steady, shape)) ** 2
+    for j, size in solution.unbounded.items():
+        variance[solution.steady.loads[j]] += size
+    return variance
+
+
+def confused(rivals: Sequence[Rival], forces: Array) -> Array:
+    """The variance of (samples, loads) forces that may have been given to the wrong load."""
+    variance = np.zeros_like(forces)
+    for load, idle, chance, scale in rivals:
+        variance[:, [load, idle]] += chance * np.outer(forces[:, load], [1, scale]) ** 2
+    return variance
 
 
 def mistaken(hypothesis: Hypothesis, values: Array, least: float) -> Array:

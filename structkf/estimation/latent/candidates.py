@@ -1,6 +1,7 @@
 """Which of the listed loads acted."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,15 @@ from structkf.estimation.latent.spectral import Spectra, SteadyFit, best_power
 
 _LEAST_GAIN = 15.0  # in log evidence
 LEAST_SHARE = 1e-4  # of the response's energy; below it, a force cannot be told from model error
+
+
+class Rival(NamedTuple):
+    """The ``chance`` that an ``idle`` load acted in place of ``load``, and ``scale`` times it."""
+
+    load: int
+    idle: int
+    chance: float
+    scale: float
 
 
 def choose_loads(spectra: Spectra) -> SteadyFit:
@@ -35,6 +45,23 @@ def choose_loads(spectra: Spectra) -> SteadyFit:
         if _decisive(last.excess, fit.excess, total, p - len(fit.loads)):
             kept = len(fit.loads)
     return path[kept]
+
+
+def rivals(fit: SteadyFit, active: Sequence[int]) -> Iterator[Rival]:
+    """The idle loads that explain the record about as well as an ``active`` one of the fit."""
+    if len(fit.loads) == fit.spectra.modes.D.shape[1]:
+        return
+    for load in active:
+        j = fit.loads.index(load)
+        match, sight = _matches(_without(fit, j))
+        gains = best_power(fit.spectra, match, sight)[1]
+        # However clean the record, no model is good enough for the slightest differences to count.
+        odds = np.exp(np.minimum(gains - gains[load], 0) / (1 + LEAST_SHARE * gains[load] / 3))
+        odds[list(fit.loads)] = 0
+        odds[(odds < 0.05) | (gains <= 0)] = 0
+        seen = fit.power[:, j] @ sight + np.finfo(float).tiny
+        for idle in np.flatnonzero(odds).tolist():
+            yield Rival(load, idle, odds[idle] / (1 + odds.sum()), np.sqrt(seen[load] / seen[idle]))
 
 
 def explains_all(fit: SteadyFit) -> bool:
@@ -70,12 +97,17 @@ def _decisive(before: float, after: float, total: float, spare: int) -> bool:
 def _contested(fit: SteadyFit) -> SteadyFit:
     """Swap each load for a better one, now that the others and the end terms are known."""
     for j in range(len(fit.loads)):
-        rest = [k for k in range(len(fit.loads)) if k != j]
-        loads = [fit.loads[k] for k in rest]
-        gains = _gains(SteadyFit(fit.spectra, loads, fit.H[..., rest], fit.Y, fit.power[:, rest]))
+        others = _without(fit, j)
+        gains, loads = _gains(others), others.loads
         if gains.max() > gains[fit.loads[j]]:
             fit = SteadyFit.of(fit.spectra, [*loads[:j], int(gains.argmax()), *loads[j:]])
     return fit
+
+
+def _without(fit: SteadyFit, j: int) -> SteadyFit:
+    rest = [k for k in range(len(fit.loads)) if k != j]
+    loads = [fit.loads[k] for k in rest]
+    return SteadyFit(fit.spectra, loads, fit.H[..., rest], fit.Y, fit.power[:, rest])
 
 
 def _gains(fit: SteadyFit) -> Array:

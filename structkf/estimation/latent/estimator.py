@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 
 from structkf._values import Array, ComplexArray, positive, settle
 from structkf.errors import InputError
-from structkf.estimation.latent.bands import mistaken, omitted, unseen
+from structkf.estimation.latent.bands import confused, mistaken, omitted, unseen
 from structkf.estimation.latent.blocks import derivative
+from structkf.estimation.latent.candidates import Rival, rivals
+from structkf.estimation.latent.learning import POOR_FIT
 from structkf.estimation.latent.memory import require_memory
 from structkf.estimation.latent.modes import Modes
 from structkf.estimation.latent.noise import DYNAMIC_RANGE
@@ -44,6 +46,7 @@ class Analysis:
     probe_std: Array
     covariances: Array
     poles: ComplexArray
+    rivals: Sequence[Rival]
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +133,9 @@ class LatentForceSmoother:
         forces, variance = np.zeros((2, len(y), len(problem.unknown)))
         forces[:, loads], variance[:, loads] = (inputs + excess)[:, : len(loads)], spread.forces
         variance += mistaken(hypothesis, forces, self.model_error)
-        variance += 0.0 if self.prior else unseen(solution)
+        active = sorted({loads[band.load] for band in hypothesis.envelopes})
+        alike = list(rivals(solution.steady, active))
+        variance += 0.0 if self.prior else unseen(solution) + confused(alike, forces)
         values = outputs(blocks, probed, posterior) + excess @ _direct(probes).T
         doubt = spread.probes + mistaken(hypothesis, values, self.model_error)
         doubt += omitted(hypothesis, probed, _direct(probes)) if self.truncated else 0.0
@@ -141,7 +146,6 @@ class LatentForceSmoother:
         fitted[:, used] = hypothesis.fitted
         noise = np.full(system.output_count, np.inf)
         noise[used] = blocks.noise
-        active = sorted({loads[band.load] for band in hypothesis.envelopes})
         estimate = Estimate(
             forces=forces,
             force_std=np.sqrt(variance),
@@ -149,13 +153,15 @@ class LatentForceSmoother:
             states=x,
             log_likelihood=posterior.log_likelihood,
             variances={"measurement_variance": noise},
-            warnings=(*warnings, *([] if active else ["No force stands out from the noise."])),
+            warnings=(*warnings, *([] if active else [_why_no_force(hypothesis.misfit)])),
         )
         n = system.state_count
         placed = np.eye(n + forces.shape[1])[:, np.append(np.arange(n), n + np.array(loads))]
         covariances = placed @ spread.worst_covariances() @ placed.T
         std, poles = np.sqrt(doubt), problem.modes.poles
-        return Analysis(estimate, solution, active, used, fitted, values, std, covariances, poles)
+        return Analysis(
+            estimate, solution, active, used, fitted, values, std, covariances, poles, alike
+        )
 
     def _sharpening(self, inputs: Array) -> Array:
         """``d2(u) / 12``: straight lines through u less this move the modes as a smooth u does."""
@@ -184,6 +190,15 @@ class LatentForceSmoother:
 def _direct(system: StateSpace) -> Array:
     """What the outputs read of the inputs at once, apart from the physical state."""
     return system.D if system.shift is None else system.D - system.C @ system.shift
+
+
+def _why_no_force(misfit: float) -> str:
+    if misfit <= POOR_FIT:
+        return "No force stands out from the noise."
+    return (
+        "The structure moves, but no force at the listed places explains it. Check the model and "
+        "the places, or list no force to have it located."
+    )
 
 
 def _usable(system: StateSpace, y: Array) -> tuple[list[int], list[str]]:

@@ -16,6 +16,7 @@ from structkf.estimation.latent.refit import refitted
 from structkf.estimation.latent.smoother import Disturbances, Posterior, smooth
 
 PRICE = 2.0
+POOR_FIT = 0.2  # a misfit above this makes the result doubtful
 
 
 @dataclass(frozen=True, eq=False)

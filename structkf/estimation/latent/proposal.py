@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import gammainccinv
 
 from structkf._values import Array, ComplexArray
-from structkf.estimation.latent.atoms import Band
+from structkf.estimation.latent.atoms import Band, Envelopes
 from structkf.estimation.latent.envelopes import pooled
 from structkf.estimation.latent.noise import noise_colour
 from structkf.estimation.latent.spectral import Spectra, SteadyFit
@@ -76,6 +76,24 @@ def _standing_out(ratio: Array, chance: float) -> Array:
         new = (level > gammainccinv(cells, chance) / cells * width / count) & (found == 0)
         found[new] = level[new] - 1
     return np.maximum(found, pooled(found, 5) / 5)
+
+
+def unbounded(fit: SteadyFit, envelopes: Envelopes, *, share: float) -> dict[int, float]:
+    """The loads that may have a static part which no sensor reads, and the variance of that part.
+
+    A force that comes and goes weakens in ever wider pulses, and one that stays does not. So a load
+    counts if its widest pulses are quasi-static, and still have this ``share`` of its top variance.
+    """
+    modes, found = fit.spectra.modes, {}
+    if (modes.orders <= 0).any():
+        return {}
+    first_mode = np.abs(np.log(modes.poles + 1e-300)).min() / (2 * np.pi)
+    for load in {band.load for band in envelopes if not band.frequency}:
+        sizes = {band: float(v.max()) for band, v in envelopes.items() if band.load == load}
+        widest = max(band for band in sizes if not band.frequency)
+        if 0.4 / widest.spacing < first_mode and sizes[widest] > share * max(sizes.values()):
+            found[load] = sizes[widest]
+    return found
 
 
 def static_pulses(fit: SteadyFit) -> dict[Band, Array]:

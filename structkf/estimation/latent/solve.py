@@ -1,7 +1,7 @@
 """From a problem to a learned hypothesis: choose the loads, propose a prior, and refine it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from structkf.estimation.latent.learning import Hypothesis
 from structkf.estimation.latent.noise import residual_noise
 from structkf.estimation.latent.priors import Prior
 from structkf.estimation.latent.problem import Problem
-from structkf.estimation.latent.proposal import propose, static_pulses
+from structkf.estimation.latent.proposal import propose, static_pulses, unbounded
 from structkf.estimation.latent.spectral import SteadyFit
 
 
@@ -22,13 +22,15 @@ class Solution:
     """``steady`` is the fit that chose the loads, and ``hypothesis`` is for those loads alone.
 
     ``priors`` holds a given prior as it was completed for each of them. ``static`` says that
-    the gauges' means were read as a force.
+    the gauges' means were read as a force. ``unbounded`` is the variance of each load's static
+    part, where there may be one that no sensor reads.
     """
 
     hypothesis: Hypothesis
     steady: SteadyFit
     priors: Sequence[Prior]
     static: bool
+    unbounded: Mapping[int, float] = field(default_factory=dict)
 
     def refined(self, passes: int) -> "Solution":
         """After at most this many more passes of learning."""
@@ -48,7 +50,11 @@ def solve(problem: Problem, *, prior: Prior | None = None, quick: bool = False) 
     if not quick:
         solution = _restarted(problem, solution).refined(8)
     solution = _without_settling(_without_slight(solution))
-    return replace(solution, hypothesis=solution.hypothesis.improved(price=0.0))
+    hypothesis = solution.hypothesis.improved(price=0.0)
+    # Slow pulses that learning gave to a sensor's drift say nothing of the force.
+    kept = unbounded(solution.steady, hypothesis.envelopes, share=0.1)
+    slow = {load: size for load, size in solution.unbounded.items() if load in kept}
+    return replace(solution, hypothesis=hypothesis, unbounded=slow)
 
 
 def _given(problem: Problem, prior: Prior) -> Solution:
@@ -67,9 +73,9 @@ def _given(problem: Problem, prior: Prior) -> Solution:
 
 
 def _proposed(problem: Problem, fit: SteadyFit) -> Solution:
-    static = static_pulses(fit)
-    hypothesis = problem.hypothesis(fit, propose(fit) | static, zeroed=bool(static))
-    return Solution(hypothesis, fit, (), bool(static))
+    pulses, static = propose(fit), static_pulses(fit)
+    hypothesis = problem.hypothesis(fit, pulses | static, zeroed=bool(static))
+    return Solution(hypothesis, fit, (), bool(static), unbounded(fit, pulses, share=0.5))
 
 
 def _chosen(problem: Problem) -> tuple[Problem, SteadyFit]:
