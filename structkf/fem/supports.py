@@ -98,6 +98,8 @@ def plate_freedom(planar: PlanarMesh, edges: str | Mapping[str, str]) -> csr_arr
     _warn_of_blunt_corners(planar, spread, along & ~across, corner)
     # These weights give the tangent of the circle through a node and its two neighbours.
     axes = np.linalg.eigh(_dyads(nodes, ends, held / np.sqrt(lengths)[:, None]))[1]
+    # Saved mode shapes count along these axes, so their signs cannot be left to the library.
+    axes *= np.where(np.array([np.pi, 1]) @ axes < 0, -1, 1)[:, None]
     free[1 : 3 * nodes : 3] = ~(clamped | corner)
     free[2 : 3 * nodes : 3] = ~clamped & (spread[:, 1] == 0)
 

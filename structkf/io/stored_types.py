@@ -49,7 +49,6 @@ STORED_TYPES: dict[str, str] = {
     "Matern": "structkf.estimation.latent.priors",
     "RandomWalk": "structkf.estimation.latent.priors",
     "ForceHistory": "structkf.estimation.result",
-    "History": "structkf.estimation.result",
     "Location": "structkf.estimation.result",
     "ModalMotion": "structkf.estimation.result",
     "ResponseHistory": "structkf.estimation.result",

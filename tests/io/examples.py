@@ -1,15 +1,30 @@
 """Small values of every kind that is saved or exported.
 
-``python -m tests.io.examples`` writes them to the fixture of the current format version. Do that
-once for each new version, and leave the earlier fixtures as they are.
+``python -m tests.io.examples`` writes them to a new fixture. Do that for each new format version,
+stored class or stored field, and leave the earlier fixtures as they are.
 """
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from structkf.channels import Accelerometer, Force, StrainGauge
+from structkf.channels import (
+    Accelerometer,
+    BaseAcceleration,
+    DisplacementSensor,
+    Force,
+    Moment,
+    Pressure,
+    StrainGauge,
+    VelocitySensor,
+)
+from structkf.errors import StructkfWarning
+from structkf.estimation.comparison import Comparison
+from structkf.estimation.diagnostics import Diagnosis
+from structkf.estimation.latent.priors import Harmonic, Matern, RandomWalk
+from structkf.estimation.locating import Located
 from structkf.estimation.result import (
     ForceHistory,
     Location,
@@ -18,20 +33,27 @@ from structkf.estimation.result import (
     Result,
     SensorFit,
 )
-from structkf.fem.attachments import PointMass
+from structkf.fem.attachments import PointMass, PointSpring
 from structkf.fem.beam import Beam
 from structkf.fem.chain import Chain
 from structkf.fem.damping import Dashpot, Rayleigh
-from structkf.fem.material import ALUMINIUM, STEEL
+from structkf.fem.material import ALUMINIUM, STEEL, OrthotropicMaterial
+from structkf.fem.mesh import Mesh
+from structkf.fem.nodal import NodalBody
 from structkf.fem.plate import Plate
 from structkf.fem.section import Section
-from structkf.filters.estimate import TuningCurve
+from structkf.fem.spans import Segment
+from structkf.fem.spring_law import SpringLaw
+from structkf.filters.estimate import Estimate, TuningCurve
 from structkf.io.matrices.read import read_matrices
 from structkf.io.store import FORMAT_VERSION, save
 from structkf.modal.measured import MeasuredModel, Transfer
 from structkf.modal.reduction import modal_model
 from structkf.placement.place import place_sensors
 from structkf.record import Record
+from structkf.statespace.alpha import GeneralizedAlpha
+from structkf.statespace.build import state_space
+from structkf.statespace.nonlinear import NonlinearSystem
 
 FIXTURES = Path(__file__).with_name("stored")
 
@@ -82,7 +104,74 @@ def example_result(names=("hammer",), samples=40, rate=51_200.0, model=None):
     )
 
 
+def modal_models():
+    """Bodies whose DOFs are numbered anew on loading, each with shapes that rely on that order."""
+    beam = Beam(
+        1.0,
+        Section.circle(0.01),
+        STEEL,
+        supports=("clamped", "sliding"),
+        segments=[Segment(0.6, 1.0, section=Section.rectangle(0.02, 0.004), material=ALUMINIUM)],
+        intermediate_supports=[0.3],
+        springs=[PointSpring(0.8, 500.0, rotational_stiffness=2.0)],
+    )
+    k = np.arange(10)
+    ring = np.column_stack([np.cos(k * np.pi / 5), np.sin(k * np.pi / 5)])
+    after = np.roll(k, -1)
+    disc = Mesh(
+        np.vstack([0.1 * ring, 0.2 * ring, [0, 0]]),
+        {
+            "triangle": np.column_stack([k, after, 0 * k + 20]),
+            "quad": np.column_stack([k, k + 10, after + 10, after]),
+        },
+        node_groups={"root": np.array([10, 11])},
+        cell_groups={"hub": {"triangle": k}},
+    )
+    wood = OrthotropicMaterial(
+        modulus_along=11e9,
+        modulus_across=1e9,
+        shear_modulus=7e8,
+        poisson_ratio=0.4,
+        density=450,
+        angle_degrees=30,
+    )
+    plate = Plate(
+        disc,
+        thickness={"default": 3e-3, "hub": 5e-3},
+        material=wood,
+        edges={"boundary": "pinned", "root": "clamped"},
+    )
+    chain = Chain([1.0, 2.0, 3.0], [10.0, 20.0, 30.0], grounded="last")
+    with warnings.catch_warnings(action="ignore", category=StructkfWarning):  # of the coarse mesh
+        return [modal_model(structure, count=2) for structure in (beam, plate, chain)]
+
+
+def other_values(result):
+    """One of each stored class that the rest of the examples lack."""
+    drift = ("drift",)
+    law = SpringLaw(force=("mul", drift, drift), stiffness=("add", drift, drift), damping=0.0)
+    sensors = [DisplacementSensor("x", 1), VelocitySensor("v", 1, noise=0.1)]
+    chain, column = Chain([1.0], 10.0, laws=[law]), np.ones((2, 1))
+    force = result.forces[0]
+    return [
+        Moment("m", 0.2, direction="y"),
+        Pressure("p", region=(0.1, 0.2)),
+        NodalBody(["7X-", "7RZ"], Mesh(np.zeros((1, 3)), {}, labels=np.array([7]))),
+        GeneralizedAlpha.hht(0.1),
+        state_space(Chain([1.0], 10.0), sensors, [BaseAcceleration("g", known=True)], 100),
+        NonlinearSystem(chain, sensors, [Force("f", 1)], 100),
+        Estimate(forces=column, force_std=column, innovations=column, variances={"q": 2.0}),
+        Comparison(results={"auto": result}, failures={}, seconds={"auto": 0.5}, reference={}),
+        Diagnosis(result.fits, ()),
+        Located(locations=(force.location,), forces=(force.load,), model=result.model),
+        Harmonic(frequency=50.0),
+        Matern(length=0.01),
+        RandomWalk(std=3.0),
+    ]
+
+
 def examples():
+    result = example_result()
     plate = Plate.rectangle(0.4, 0.3, thickness=3e-3, material=ALUMINIUM, elements=2)
     extras = {"masses": (PointMass((0.1, 0.1), 0.2),), "dashpots": (Dashpot((0.2, 0.1), 3.0),)}
     transfer = Transfer(
@@ -90,15 +179,18 @@ def examples():
     )
     springs = 100 * np.array([[2.0, -1], [-1, 1]])
     return {
-        "result": example_result(),
+        "result": result,
         "plate": replace(plate, rayleigh=Rayleigh(1.0, 1e-6), **extras),
         "chain": Chain([1.0, 2.0], [10.0, 20.0], cubic_stiffnesses=5.0),
         "imported": read_matrices(np.eye(2), springs, dofs=["101Z+", "102Z+"]),
         "measured": MeasuredModel((Accelerometer("a1"),), (Force("f"),), (transfer,), 1e-3),
         "layout": place_sensors(beam_model(), 2, loads=[Force("f", 0.3)], sample_rate=1000),
         "record": Record(np.array([[1.0], [np.nan]]), 100, ["a1"], units=["g"]),
+        "models": modal_models(),
+        "others": other_values(result),
     }
 
 
 if __name__ == "__main__":
-    save(examples(), FIXTURES / f"format-{FORMAT_VERSION}.h5")
+    earlier = len(list(FIXTURES.glob(f"format-{FORMAT_VERSION}[-.]*")))
+    save(examples(), FIXTURES / f"format-{FORMAT_VERSION}{f'-{earlier + 1}' * bool(earlier)}.h5")

@@ -59,9 +59,9 @@ def test_every_kind_of_value_loads_back_whole(tmp_path):
     assert_same(values["plate"].stiffness, loaded["plate"].stiffness)
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_a_file_of_each_format_version_still_loads(version):
-    values = load(FIXTURES / f"format-{version}.h5")
+@pytest.mark.parametrize("path", sorted(FIXTURES.iterdir()), ids=lambda path: path.name)
+def test_every_file_that_a_release_wrote_still_loads(path):
+    values = load(path)
     force, model = values["result"].forces[0], values["result"].model
     assert (force.name, force.peak, force.peak_time) == ("hammer", 10, 0.25 + 7 / 51_200)
     beam = model.body
@@ -73,6 +73,35 @@ def test_a_file_of_each_format_version_still_loads(version):
     assert abs(middle) == pytest.approx(np.sqrt(2 / (beam.material.density * 1.5e-4)), rel=1e-3)
     assert values["imported"].stiffness[0, 1] == -100 and values["chain"].mass[1, 1] == 2
     assert len(values["layout"].sensors) == 2 and values["plate"].masses[0].mass == 0.2
+    # The matrices are built anew, so this fails if a mesh or the meaning of a DOF has changed.
+    for model in values["models"]:
+        K, M, shapes = model.body.stiffness, model.body.mass, model.shapes
+        np.testing.assert_allclose(shapes.T @ M @ shapes, np.eye(2), atol=1e-9)
+        stiffnesses = shapes.T @ K @ shapes / model.angular_frequencies**2
+        np.testing.assert_allclose(stiffnesses, np.eye(2), atol=1e-6)
+
+
+def test_the_fixtures_hold_every_format_version_and_every_stored_field():
+    """Then no class or field can be renamed or removed without a fixture failing to load."""
+    versions, held = set(), set()
+
+    def note(node):
+        if "fields" in node:
+            held.update(f"{node['type']}.{field}" for field in node["fields"])
+        return node
+
+    for path in FIXTURES.iterdir():
+        with h5py.File(path) as file:
+            versions.add(file.attrs["format_version"])
+            json.loads(file["contents"][0], object_hook=note)
+    stored = {
+        f"{name}.{field.name}"
+        for name, module in STORED_TYPES.items()
+        for field in dataclasses.fields(getattr(importlib.import_module(module), name))
+        if field.init
+    }
+    assert versions == set(range(1, FORMAT_VERSION + 1))
+    assert not stored - held, "Add these to tests/io/examples.py, and run it for a new fixture."
 
 
 @pytest.mark.parametrize(("name", "module"), STORED_TYPES.items())
