@@ -220,11 +220,8 @@ def _rate_of_column(
         seconds = _TIME_UNITS[unit]
         if unit != "s":
             notes.warn(f"The time has no unit, and was taken in {unit}. If not, give time_unit.")
-        elif base.rate <= 20 and not agree(base.rate, expected):
-            notes.warn(
-                f"The time has no unit. It was taken in seconds, which gives only {base.rate:g} "
-                'Hz. If it is in milliseconds, give time_unit = "ms".'
-            )
+        elif not agree(base.rate, expected):
+            _doubt_seconds(base.rate, notes)
     rate = plain_rate(base.rate / seconds, 1e-13)
     if options.sample_rate is not None and not agree(rate, options.sample_rate):
         raise InputError(
@@ -242,6 +239,14 @@ def _rate_of_column(
     return options.sample_rate or rate, base.start * seconds
 
 
+def _doubt_seconds(rate: float, notes: Notes) -> None:
+    if rate <= 20:
+        notes.warn(
+            f"The time has no unit. It was taken in seconds, which gives only {rate:g} Hz. If it "
+            'is in milliseconds, give time_unit = "ms".'
+        )
+
+
 def _rate_of_header(table: Table, options: ReadOptions, notes: Notes) -> float | None:
     given, stated = options.sample_rate, table.rate
     if given and stated and not rates_agree(given, stated):
@@ -253,7 +258,10 @@ def _align_columns(table: Table, roles: Roles, options: ReadOptions, notes: Note
     values, signals = np.concatenate(list(in_memory(table).blocks())), []
     for column in roles.channels:
         clock = max((i for i in roles.times if i < column), default=roles.times[0])
-        time = values[:, clock] * (_seconds(table, clock, options) or 1.0)
+        seconds = _seconds(table, clock, options)
         name, unit = table.names[column], table.units[column]
+        time = values[:, clock] * (seconds or 1.0)
         signals.append(timed_signal(name, unit, values[:, column], time, notes))
+        if seconds is None and (rate := signals[-1].rate):
+            _doubt_seconds(rate, notes)
     return align(signals, notes)

@@ -68,6 +68,11 @@ def assign_roles(table: Table, head: Array, options: ReadOptions, notes: Notes) 
                 "time_column = false."
             )
             return Roles(channels[:1], counter, channels[1:])
+        if not name:  # one unit stated for a whole matrix says nothing of its time column
+            notes.warn(
+                f'Column {channels[0]} rises like time, but is in "{unit}", and was kept as a '
+                f'channel. If it is time, give time_column = {channels[0]} and time_unit = "s".'
+            )
     elif len(channels) > 1 and len(head) > 20 and (np.diff(head[:, channels[0]]) > 0).all():
         notes.warn(
             f"Column {channels[0]} rises like time, but unevenly, and was kept as a channel."

@@ -55,9 +55,10 @@ def table_of_variables(found: Mapping[str, Variable], options: ReadOptions, note
         require_size(length, width, in_memory=False)
         context = {} if is_time(path) else contexts.get(parent_of(path), {})
         titles += _titles(path, chosen, width, found[path].attributes, context)
-        stated = _texts(found[path].attributes, _UNITS, width, 1) or _texts(
-            context, _UNITS, width, 1
-        )
+        own = found[path].attributes
+        stated = _texts(own, _UNITS, width, 1) or _texts(context, _UNITS, width, 1)
+        if not stated and options.units is None:
+            _doubt_unused_units(path, width, {**context, **own}, notes)
         units += stated or [""] * width
     names, units = labels.names_and_units(titles, units, notes)
     if is_mixed:
@@ -83,6 +84,16 @@ def _titles(
         return stated
     name = leaf_of(path) if sum(leaf_of(p) == leaf_of(path) for p in chosen) == 1 else path
     return [name] if width == 1 else ["" if is_alone else f"{name}_{i}" for i in range(width)]
+
+
+def _doubt_unused_units(path: str, width: int, values: Mapping[str, Any], notes: Notes) -> None:
+    """Readings without a unit pass as SI, so units that do not fit must not go unsaid."""
+    for name, value in values.items():
+        if (count := np.size(value)) and any(_texts({name: value}, _UNITS, count)):
+            notes.warn(
+                f'"{name}" lists {count} units, but "{path}" has {width} column(s), so they were '
+                "not used. Give the units."
+            )
 
 
 def _context(found: Mapping[str, Variable], group: str) -> dict[str, Any]:

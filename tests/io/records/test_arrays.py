@@ -235,3 +235,22 @@ def test_frames_with_unit_rows_and_words():
     assert (record.names, record.units, record.sample_rate) == (("a",), ("g",), 100)
     with pytest.raises(InputError, match='"oops" among its numbers'):
         read_record({"a": [1, 2, "oops"]})
+
+
+@pytest.mark.parametrize(
+    "content",
+    [{"data": np.column_stack([TIME, VALUES])}, {"t": TIME, "a1": A1, "a2": A2}],
+    ids=["time inside the matrix", "one vector a channel"],
+)
+def test_units_that_fit_no_array_are_not_dropped_in_silence(tmp_path, content):
+    np.savez(path := tmp_path / "record.npz", **content, units=["g", "g"])
+    assert warns(read_record(path), '"units" lists 2 units')
+    given = read_record(path, units="g")
+    assert given.units == ("g", "g") and not warns(given, "lists 2 units")
+
+
+def test_a_time_column_under_the_unit_of_its_whole_matrix_is_pointed_out(tmp_path):
+    path = tmp_path / "record.npz"
+    np.savez(path, data=np.column_stack([TIME, VALUES]), units="g", fs=RATE)
+    assert warns(read_record(path), 'give time_column = 0 and time_unit = "s"')
+    assert_is_sample(read_record(path, time_column=0, time_unit="s"), ("0", "1"), ("g", "g"))

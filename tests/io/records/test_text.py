@@ -386,3 +386,10 @@ def test_a_row_that_may_hold_units_is_not_dropped_silently(tmp_path, line):
     record = read_record(write(tmp_path, ["a1,a2", line, *rows(time=None)]))
     assert_is_sample(record, rate=None)
     assert warns(record, "Line 2 was not read as units")
+
+
+def test_several_time_columns_without_a_unit_are_doubted_as_one_is(tmp_path):
+    lines = [f"{t},{a},{t},{b}" for t, (a, b) in zip(1000 * TIME, VALUES, strict=True)]
+    path = write(tmp_path, ["time,a1,time,a2", *lines])
+    assert warns(read_record(path), "gives only 2 Hz")
+    assert_is_sample(read_record(path, time_unit="ms"))
