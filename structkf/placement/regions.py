@@ -53,7 +53,9 @@ def _candidates(body: Body, candidates: ArrayLike | str | None) -> Array:
         raise InputError("The candidates must be a list of points, or the name of a mesh group.")
     points = points.reshape(len(points), -1)
     if points.shape[1] != body.coordinates.shape[1]:
-        body.place(Sensor("candidate 1", points[0].tolist()))
+        # Another form of place that the body takes, such as node numbers or points in space.
+        sensors = (Sensor(f"candidate {k + 1}", at) for k, at in enumerate(points.tolist()))
+        return np.unique(np.vstack([body.place(sensor)[0] for sensor in sensors]), axis=0)
     worst = np.linalg.norm(points - body.nearest(points), axis=1).argmax()
     body.place(Sensor(f"candidate {worst + 1}", points[worst].tolist()))
     return np.unique(points, axis=0)

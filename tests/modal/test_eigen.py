@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 import scipy.linalg
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.sparse import block_diag, csr_array, diags_array, eye_array
 
 from benchmarks.plate_accuracy import SHEET, square

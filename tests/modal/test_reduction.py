@@ -197,3 +197,19 @@ def test_mac_of_imported_models_compares_translations_alone(located):
         for dofs, values in (([[1, 3], [1, 5], [2, 3]], shapes), ([[2, 3], [1, 3]], shapes[::-2]))
     ]
     np.testing.assert_allclose(mac(*models), [[1, 0.5], [0.5, 1]])
+
+
+def test_mac_matches_nodes_without_positions_by_their_numbers():
+    shapes = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+
+    def model(dofs, mesh=None):
+        return ModalModel(NodalBody(dofs, mesh), [1.0, 2.0, 3.0], np.eye(3), shapes[: len(dofs)])
+
+    dofs = ["11Z+", "12Z+", "13Z+"]
+    placed, bare = model(dofs, Mesh(np.eye(3), {}, labels=np.array([13, 11, 12]))), model(dofs)
+    np.testing.assert_allclose([mac(placed, bare), mac(bare, placed)], [np.eye(3)] * 2, atol=1e-12)
+    np.testing.assert_allclose(mac(model(dofs[:2]), placed), mac(shapes[:2]))
+    with pytest.raises(InputError, match="lacks node 13"):
+        mac(bare, model(dofs[:2]))
+    with pytest.raises(InputError, match="no points in common"):
+        mac(bare, modal_model(BEAM, count=1))

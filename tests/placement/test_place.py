@@ -20,6 +20,7 @@ from structkf.fem.mesh import Mesh
 from structkf.fem.nodal import NodalBody
 from structkf.fem.plate import Plate
 from structkf.io.store import load, save
+from structkf.modal.model import ModalModel
 from structkf.modal.reduction import modal_model
 from structkf.placement.check import check_layout
 from structkf.placement.place import place_sensors
@@ -197,3 +198,18 @@ def test_the_spacing_that_a_refusal_offers_works():
 def test_an_impossible_request_says_what_would_make_it_possible(count, options, words):
     with pytest.raises(InputError, match=words):
         place_sensors(BEAM, count, **{"loads": LOADS} | options)
+
+
+def test_candidates_may_be_given_in_any_form_that_a_sensors_place_may():
+    plate = Plate.rectangle(0.4, 0.3, thickness=3e-3, material=ALUMINIUM, elements=8)
+    flat = modal_model(plate, count=2, damping=0.01)
+    points = [(0.1, 0.1, 0.0), (0.3, 0.2, 0.0)]
+    layout = place_sensors(flat, 2, loads=[Force("f", (0.1, 0.2))], candidates=points)
+    assert sorted(sensor.at for sensor in layout.sensors) == [(0.1, 0.1), (0.3, 0.2)]
+
+    mesh = Mesh(np.outer([0, 1, 2], [0.1, 0, 0]), {}, labels=np.array([13, 12, 11]))
+    body = NodalBody(["13Z+", "12Z+", "11Z+"], mesh)
+    model = ModalModel(body, [10.0, 20.0, 30.0], np.eye(3), np.eye(3))
+    # Each mode moves one node, so only a sensor at the force's own node reads anything.
+    layout = place_sensors(model, 1, loads=[Force("f", "13Z+")], candidates=[11, 13])
+    assert layout.sensors[0].at == (0.0, 0.0, 0.0) and layout.check.directly_invertible
