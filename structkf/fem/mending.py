@@ -61,7 +61,7 @@ def mended(mesh: Mesh) -> PlanarMesh:
             {kind: number[cells[chosen, : CORNERS[kind]]] for kind, chosen in kinds.items()},
             node_groups=node_groups,
             cell_groups=cell_groups,
-            labels=None if mesh.labels is None else np.asarray(mesh.labels)[used],
+            labels=None if mesh.labels is None else mesh.labels[used],
         )
     )
     _require_conforming(planar)

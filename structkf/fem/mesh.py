@@ -51,6 +51,11 @@ class Mesh:
             for name, group in self.cell_groups.items()
         }
         settle(self, points=points, cells=cells, node_groups=node_groups, cell_groups=cell_groups)
+        if self.labels is not None:
+            labels = frozen(self.labels, "The mesh's labels", 1)
+            if (labels % 1).any() or not len(np.unique(labels)) == len(labels) == count:
+                raise InputError(f"The mesh's labels must be {count} different whole numbers.")
+            settle(self, labels=labels.astype(np.int64))
 
     @property
     def cell_count(self) -> int:

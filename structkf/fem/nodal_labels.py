@@ -58,7 +58,7 @@ def dof_table(dofs: Iterable[str] | ArrayLike) -> IndexArray:
 
 def node_labels(mesh: Mesh) -> IndexArray:
     """The nodes' numbers: the mesh's own, or else counted from 1."""
-    return np.arange(1, len(mesh.points) + 1) if mesh.labels is None else np.asarray(mesh.labels)
+    return np.arange(1, len(mesh.points) + 1) if mesh.labels is None else mesh.labels
 
 
 def find_labels(

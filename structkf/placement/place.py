@@ -23,6 +23,7 @@ from structkf.placement.regions import Region, allowed_points
 from structkf.placement.search import Search
 from structkf.placement.spectra import Levels, settle_band
 from structkf.placement.survey import Survey, definite_direction, length_unit
+from structkf.statespace.signals import seeded
 
 _LABELS = {
     "force": "error / force of a hit",
@@ -75,8 +76,7 @@ def place_sensors(
     name = objective or ("virtual" if virtual else "force" if unknown else "location")
     count = whole_number(count, "The count of sensors")
     least = _refuse_impossible(name, count, len(fixed), len(unknown), bool(virtual), bool(robust))
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"The seed must be a whole number from 0 up, not {seed!r}.")
+    random = seeded(seed)
 
     survey = Survey(as_modal(model))
     body = survey.model.body
@@ -90,7 +90,7 @@ def place_sensors(
     aim = aims.objective(name, virtual, count - bool(robust))
     effort = (4e3 if name == "location" else 1e4 / len(acting)) / (count if robust else 1)
     gap = positive(spacing, "The spacing", or_zero=True)
-    search = Search(pool, count, gap, effort, np.random.default_rng(seed))
+    search = Search(pool, count, gap, effort, random)
     chosen, aim = search.best(WorstLoss(aim) if robust else aim)
     chosen = search.ranked(chosen, aim)
 

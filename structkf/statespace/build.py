@@ -41,14 +41,18 @@ def state_space(
     A ``ModalModel`` gives modal coordinates, with the state ``(w q, dq/dt)`` mode by mode, and a
     structure gives its physical DOFs. ``discretization`` is ``"foh"``, ``"zoh"``, ``"euler"``,
     ``"generalized-alpha"``, ``"newmark"``, ``"hht"`` or a ``GeneralizedAlpha``. A measured model
-    is discrete already, and ignores it.
+    is discrete already, and ignores it. A non-linear chain gives its small motion about rest.
     """
     step = 1 / positive(sample_rate, "The sample rate")
     require_distinct_names([*sensors, *loads])
-    if isinstance(discretization, str) and discretization not in DISCRETIZATIONS:
+    if not isinstance(model, Model):
+        raise InputError(
+            f"A state space needs a model or a structure, not a {type(model).__name__}."
+        )
+    if not isinstance(discretization, GeneralizedAlpha) and discretization not in DISCRETIZATIONS:
         raise InputError(
             f'There is no discretization "{discretization}". '
-            + suggest(discretization, DISCRETIZATIONS)
+            + suggest(str(discretization), DISCRETIZATIONS)
         )
     if isinstance(model, MeasuredModel):
         system = measured_state_space(model, sensors, loads, step)

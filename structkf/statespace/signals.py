@@ -12,6 +12,13 @@ from structkf.errors import InputError
 Signal: TypeAlias = Callable[[Array], Array]
 
 
+def seeded(seed: int) -> np.random.Generator:
+    """The random numbers of a user's seed."""
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"The seed must be a whole number from 0 up, not {seed!r}.")
+    return np.random.default_rng(seed)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Hammer:
     """A hit that reaches ``peak`` at ``time``, and is ``width`` wide at half its height.
@@ -86,6 +93,6 @@ class Noise:
         lines = min(int(self.bandwidth * len(time) * (time[1] - time[0]) + 1e-6), len(time) // 2)
         if lines < 1:
             raise InputError(f"The record is too short for noise below {self.bandwidth:g} Hz.")
-        draws = np.random.default_rng(self.seed).standard_normal((lines, 2)) @ [1, 1j]
+        draws = seeded(self.seed).standard_normal((lines, 2)) @ [1, 1j]
         noise = np.fft.irfft(np.concatenate([[0], draws]), len(time))
         return self.rms * noise / noise.std()

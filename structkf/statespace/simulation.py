@@ -15,7 +15,7 @@ from structkf.modal.measured import MeasuredModel
 from structkf.record import Record
 from structkf.statespace.build import Model, is_nonlinear, state_space
 from structkf.statespace.response import response
-from structkf.statespace.signals import Signal
+from structkf.statespace.signals import Signal, seeded
 
 _OVERSAMPLING = 10
 _MOST_VALUES = 5 * 10**8
@@ -46,6 +46,9 @@ def simulate(
         raise InputError(
             f"{duration:g} s at {rate:g} Hz is too much for one simulation. Shorten it."
         )
+    if snr is not None:
+        snr = float(frozen(snr, "snr", 0))
+    random = seeded(seed)
     signals = [s if callable(s) else _through(s, rate, load) for load, s in loads.items()]
 
     def inputs(time: Array) -> Array:
@@ -66,7 +69,7 @@ def simulate(
     noise = np.array([sensor.noise or 0.0 for sensor in sensors])
     if snr is not None:
         noise = np.sqrt(np.mean(y**2, axis=0)) * 10 ** (-np.clip(snr, -400, 400) / 20)
-    y = y + noise * np.random.default_rng(seed).standard_normal(y.shape)
+    y = y + noise * random.standard_normal(y.shape)
     channels = [*sensors, *loads]
     names = [c.channel if isinstance(c.channel, str) else c.name for c in channels]
     return Record(np.hstack([y, u]), rate, names, units=[c.si_unit for c in channels])

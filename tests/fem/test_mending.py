@@ -197,3 +197,9 @@ def test_outside_squares_and_discs_have_their_clamped_frequency(shared_data, nam
 def test_outside_shells_and_solids_are_sent_to_the_matrices(shared_data, name):
     with pytest.raises(InputError, match='kind = "matrices"'):
         Plate(read_mesh(shared_data / "formats" / name), **SHEET)
+
+
+@pytest.mark.parametrize("labels", [[1, 2], [1, 2, 2], [1, 2, 2.5]])
+def test_labels_that_do_not_name_each_node_once_are_refused(labels):
+    with pytest.raises(InputError, match="3 different whole numbers"):
+        Mesh(np.eye(3), {}, labels=labels)

@@ -78,3 +78,12 @@ def test_the_hammer_is_the_papers_pulse_and_as_wide_as_it_says():
     width = 1e-7 * np.sum(hammer(time) > 7.5)
     ours = skf.Hammer(peak=15, time=0.008 + 8.7 * 0.0006, width=width)
     np.testing.assert_allclose(ours(time), hammer(time), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "cause"),
+    [(MASS, {"snr": np.nan}, "snr"), (MASS, {"seed": -1}, "seed"), ("beam", {}, "not a str")],
+)
+def test_what_cannot_be_simulated_is_named(model, options, cause):
+    with pytest.raises(skf.InputError, match=cause):
+        skf.simulate(model, SENSORS, {FORCE: np.sin}, sample_rate=100, duration=1, **options)
