@@ -15,6 +15,7 @@ from structkf.io.records.label_rows import (
     UNIT_KEY,
     doubt_missing_names,
     doubt_missing_units,
+    doubt_units_in_title,
     label_rows,
 )
 from structkf.io.records.options import ReadOptions
@@ -78,6 +79,9 @@ def read_heading(
     names, units = labels.names_and_units(
         [titles[i] for i in read], [units[i] for i in read], notes
     )
+    bare = [name for name, unit in zip(names, units, strict=True) if not unit]
+    title_block = {i: lines[i] for i in range(first) if i not in (name_row, unit_row)}
+    doubt_units_in_title(title_block, bare, options, notes)
     rate = labels.stated_rate([lines[i] for i in range(first) if i != name_row], notes)
     return Heading(first, kinds, names, units, rate)
 

@@ -12,6 +12,7 @@ from structkf.units import factor_for, parse_unit
 
 NAME_KEY = re.compile(r"(ch|channel|signal)?(names?|no|title|label|id)|channels?")
 UNIT_KEY = re.compile(r"(y|eng|engineering)?(units?|einheit)(label)?")
+_SPEAKS_OF_UNITS = re.compile(r"(?:units?|einheit)\b(.*)|\sin\s+(\S+)\W*$", re.IGNORECASE)
 
 
 def label_rows(rows: dict[int, list[str]], options: ReadOptions) -> tuple[int | None, int | None]:
@@ -102,3 +103,26 @@ def doubt_missing_units(
     has_words = last in fitting and not any(map(is_number, rows[last]))
     if (has_words and name_row is not None) or any(map(parse_unit, rows[last][1:])):
         notes.warn(f"Line {last + 1} was not read as units. If it holds them, give the units.")
+
+
+def doubt_units_in_title(
+    title: dict[int, str], bare: list[str], options: ReadOptions, notes: Notes
+) -> None:
+    """Point out a line such as ``Units: g``, which may mean any of the ``bare`` columns."""
+    timed = [labels.mentions_time(name) for name in bare]
+    for number, line in title.items():
+        found = _SPEAKS_OF_UNITS.search(line[:500])
+        for word in re.findall(
+            r'[^\s,;:=|"()\[\]]+', (found[1] or found[2] or "") if found else ""
+        ):
+            unit = None if word == "in" else parse_unit(word.rstrip("."))
+            if unit is None or unit.quantity in (None, "frequency"):
+                continue
+            said = f'Line {number + 1} speaks of "{word}", but'
+            if unit.measures("time"):
+                if unit.factor != 1 and any(timed) and options.time_unit is None:
+                    notes.warn(f"{said} that was not used for the time column. Give time_unit.")
+            elif (unit.factor != 1 or unit.measures("raw signal")) and not (
+                all(timed) or options.units
+            ):
+                notes.warn(f"{said} channels with no unit are taken as SI. If not, give the units.")

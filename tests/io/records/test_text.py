@@ -393,3 +393,27 @@ def test_several_time_columns_without_a_unit_are_doubted_as_one_is(tmp_path):
     path = write(tmp_path, ["time,a1,time,a2", *lines])
     assert warns(read_record(path), "gives only 2 Hz")
     assert_is_sample(read_record(path, time_unit="ms"))
+
+
+@pytest.mark.parametrize(
+    "line", ["Units: g", "Unit,g", "Vertical units = mV", "# all accelerations in g"]
+)
+def test_a_unit_in_the_title_block_is_not_passed_over_in_silence(tmp_path, line):
+    path = write(tmp_path, ["Test 4", line, "Range,50", "", "time,a1,a2", *rows()])
+    assert warns(read_record(path), "Line 2 speaks of")
+    assert read_record(path, units="g").warnings == ()
+    named = write(tmp_path, [line, "time,a1 [g],a2 [g]", *rows()])
+    assert read_record(named).warnings == ()
+
+
+@pytest.mark.parametrize(
+    "line", ["Time unit: s", "Units: m/s^2", "Unit 7 in hall B", "Units in SI"]
+)
+def test_other_talk_of_units_draws_no_warning(tmp_path, line):
+    assert not warns(read_record(write(tmp_path, [line, "time,a1,a2", *rows()])), "speaks of")
+
+
+def test_a_unit_of_time_in_the_title_block_is_pointed_out(tmp_path):
+    path = write(tmp_path, ["Time unit: ms", "time,a1,a2", *rows()])
+    assert warns(read_record(path), "Give time_unit")
+    assert read_record(path, time_unit="ms").warnings == ()
