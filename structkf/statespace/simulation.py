@@ -2,12 +2,13 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from structkf._values import Array, frozen, positive
-from structkf.channels import Load, Sensor
+from structkf.channels import Channel, Load, Sensor
 from structkf.errors import InputError, StructkfWarning
 from structkf.fem.structure import Structure
 from structkf.modal.defaults import reduced_for
@@ -36,7 +37,7 @@ def simulate(
     Each load's history is a function of time, or an array at ``sample_rate`` that is followed by
     zeros. Linear models are integrated exactly on a ten times finer grid, and a non-linear chain
     to convergence. White noise is added ``snr`` dB below each sensor's mean square, or else at the
-    sensor's own ``noise``.
+    sensor's own ``noise``. A channel's ``unit``, ``sensitivity`` or column number is honoured.
     """
     rate = positive(sample_rate, "The sample rate")
     samples = round(min(positive(duration, "The duration") * rate, _MOST_VALUES))
@@ -72,7 +73,7 @@ def simulate(
     y = y + noise * random.standard_normal(y.shape)
     channels = [*sensors, *loads]
     names = [c.channel if isinstance(c.channel, str) else c.name for c in channels]
-    return Record(np.hstack([y, u]), rate, names, units=[c.si_unit for c in channels])
+    return _as_recorded(Record(np.hstack([y, u]), rate, names), channels)
 
 
 def _through(values: ArrayLike, rate: float, load: Load) -> Signal:
@@ -84,3 +85,25 @@ def _through(values: ArrayLike, rate: float, load: Load) -> Signal:
         raise InputError(f"The history of {load.title} needs at least two values.")
     spline, end = CubicSpline(np.arange(len(u)) / rate, u), (len(u) - 0.5) / rate
     return lambda time: np.where(time < end, spline(time), 0.0)
+
+
+def _as_recorded(record: Record, channels: list[Channel]) -> Record:
+    """In the columns and units in which each channel expects to be read."""
+    numbered = {c.channel: i for i, c in enumerate(channels) if isinstance(c.channel, int)}
+    if max(numbered, default=0) > 10_000:
+        raise InputError("A simulated record cannot have more than 10000 columns.")
+    others = [i for i in range(len(channels)) if i not in numbered.values()][::-1]
+    names: list[str] = []
+    units: list[str] = []
+    columns: list[Array] = []
+    while others or len(names) <= max(numbered, default=-1):
+        i = numbered.get(len(names)) if len(names) in numbered or not others else others.pop()
+        if i is None:
+            name, unit, column = f"unused{len(names)}", "", np.zeros(record.samples)
+        else:
+            channel, name = replace(channels[i], channel=0), record.names[i]
+            unit = "V" if channel.sensitivity else channel.unit or channel.si_unit
+            in_si = Record(np.ones(1), units=[unit]).readings([channel]).item()
+            column = record.values[:, i] / in_si
+        names, units, columns = [*names, name], [*units, unit], [*columns, column]
+    return Record(np.column_stack(columns), record.sample_rate, names, units=units)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from structkf._values import Array
-from structkf.channels import Channel, Force, Load
+from structkf.channels import Force, Load
 from structkf.errors import InputError, suggest
 from structkf.io.records.read import read_record
 from structkf.modal.model import ModalModel
@@ -40,7 +40,7 @@ def simulate_case(case: Case, overrides: Mapping[str, Any]) -> Record:
             _signal(entry, load, rate, duration, _band(model, rate))
         )
     loads = {load: _summed(signals) for load, signals in histories.items()}
-    record = simulate(
+    return simulate(
         model,
         case.sensors,
         loads,
@@ -49,7 +49,6 @@ def simulate_case(case: Case, overrides: Mapping[str, Any]) -> Record:
         snr=table.snr,
         seed=table.seed,
     )
-    return _as_recorded(record, [*case.sensors, *loads])
 
 
 def _load(entry: SignalTable, loads: Mapping[Load, object]) -> Load:
@@ -107,25 +106,3 @@ def _summed(signals: list[Signal]) -> Signal:
         return sum((signal(time) for signal in signals), np.zeros_like(time))
 
     return total
-
-
-def _as_recorded(record: Record, channels: list[Channel]) -> Record:
-    """In the columns and units in which the case expects each channel."""
-    numbered = {c.channel: i for i, c in enumerate(channels) if isinstance(c.channel, int)}
-    if max(numbered, default=0) > 10_000:
-        raise InputError("A simulated record cannot have more than 10000 columns.")
-    others = [i for i in range(len(channels)) if i not in numbered.values()][::-1]
-    names: list[str] = []
-    units: list[str] = []
-    columns: list[Array] = []
-    while others or len(names) <= max(numbered, default=-1):
-        i = numbered.get(len(names)) if len(names) in numbered or not others else others.pop()
-        if i is None:
-            name, unit, column = f"unused{len(names)}", "", np.zeros(record.samples)
-        else:
-            channel, name = replace(channels[i], channel=0), record.names[i]
-            unit = "V" if channel.sensitivity else channel.unit or channel.si_unit
-            in_si = Record(np.ones(1), units=[unit]).readings([channel]).item()
-            column = record.values[:, i] / in_si
-        names, units, columns = [*names, name], [*units, unit], [*columns, column]
-    return Record(np.column_stack(columns), record.sample_rate, names, units=units)

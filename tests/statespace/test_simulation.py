@@ -87,3 +87,15 @@ def test_the_hammer_is_the_papers_pulse_and_as_wide_as_it_says():
 def test_what_cannot_be_simulated_is_named(model, options, cause):
     with pytest.raises(skf.InputError, match=cause):
         skf.simulate(model, SENSORS, {FORCE: np.sin}, sample_rate=100, duration=1, **options)
+
+
+@pytest.mark.parametrize(
+    "wiring", [{"unit": "g"}, {"unit": "g", "sensitivity": 0.1}, {"channel": 0}, {"channel": 5}]
+)
+def test_sensors_read_their_own_simulation_however_they_are_wired(wiring):
+    def readings(sensors):
+        record = skf.simulate(MASS, sensors, {FORCE: np.sin}, sample_rate=100, duration=1)
+        return record.readings([*sensors, FORCE])
+
+    wired = [SENSORS[0], skf.Accelerometer("a", 1, **wiring)]
+    np.testing.assert_allclose(readings(wired), readings(SENSORS), rtol=1e-12)
