@@ -40,6 +40,8 @@ def correct_model(
     if not survey.band:
         return unrevised(model, "The model was kept, as the record holds only noise.")
     dynamics = Dynamics.of(model, survey)
+    if dynamics.is_too_slow(survey):
+        return unrevised(model, "The model was kept, as the record holds too few of its cycles.")
     inquiry = Inquiry(
         survey=survey,
         dynamics=dynamics,

@@ -71,6 +71,12 @@ def locate(
     if not survey.band:
         return Located(model=model, warnings=(*survey.warnings, NOTHING))
     dynamics = Dynamics.of(model, survey)
+    if dynamics.is_too_slow(survey):
+        raise InputError(
+            f"The model's highest mode, at {dynamics.band:.3g} Hz, makes under two cycles in the "
+            "record, too few to locate a force. Check the model's units and the sample rate, or "
+            "keep more modes."
+        )
     places = Places.anywhere(model, direction, int(np.clip(40 * len(dynamics.free), 500, 4000)))
     inquiry = Inquiry(
         survey=survey,

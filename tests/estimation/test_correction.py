@@ -88,6 +88,13 @@ def test_twenty_candidates_do_not_hinder_the_correction(every):
     assert np.median(abs(fixed.model.frequencies / truth.frequencies[:53] - 1)[4:20]) < 3e-4
 
 
+def test_a_model_far_too_slow_for_the_record_is_kept():
+    slow = MODEL.updated(MODEL.frequencies * 1e-6)
+    fixed = correct_model(slow, SENSORS, plate(HIT, 0)[1].record, [FORCE])
+    assert fixed.model is slow
+    assert "too few of its cycles" in fixed.choices[0]
+
+
 def test_a_request_without_loads_is_refused():
     with pytest.raises(InputError, match="one load"):
         correct_model(MODEL, SENSORS, Record(np.ones((99, 5)), 100), [])

@@ -106,7 +106,9 @@ def test_hits_at_several_places_come_strongest_first_and_repeats_are_joined():
 )
 def test_other_kinds_of_load_are_placed(loads, run_up):
     case = plate(*loads, run_up=run_up, duration=0.2)
-    assert_at(locate(MODEL, SENSORS, case.record), case.points, 3e-3)
+    found = locate(MODEL, SENSORS, case.record)
+    assert_at(found, case.points, 3e-3)
+    assert any("single tone" in text for text in found.warnings) == isinstance(loads[0][1], Sine)
 
 
 def test_a_hit_on_a_moving_structure_is_placed_and_the_earlier_one_is_not_invented():
@@ -233,6 +235,7 @@ def test_a_hit_is_placed_on_an_imported_surface_in_space():
     ("change", "message"),
     [
         ({"model": Chain([1.0], [1.0])}, "needs mode shapes"),
+        ({"model": MODEL.updated(MODEL.frequencies * 1e-6)}, "two cycles"),
         ({"sensors": []}, "at least one sensor"),
         ({"max_forces": 0}, "max_forces"),
         ({"direction": "up"}, "direction"),

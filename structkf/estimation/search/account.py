@@ -39,7 +39,7 @@ def found_at(name: str, sighting: Sighting, location: Location, start: float) ->
     if times:
         listed = ", ".join(times[:6]) + (", ..." if len(times) > 6 else "")
         kinds.append(f"{f'{len(times)} hits' if times[1:] else 'a hit'} at {listed} s")
-    within = f", to within {_length(sighting.reach)} (95 %)" if sighting.reach else ""
+    within = f" m, to within {_length(sighting.reach)} (95 %)" if sighting.reach else ""
     return f'Located "{name}" at {_point(location.point)}{within}: {" and ".join(kinds)}.'
 
 
@@ -62,6 +62,11 @@ def doubts_of_place(
         yield (
             f'The size of "{name}" is uncertain by {_LOOSE_SIZE:.0%} or more, which its band does '
             "not show. Beside a support, a weaker force further from it moves the structure alike."
+        )
+    if sighting.tonal and sighting.reach:
+        yield (
+            f'"{name}" is mostly a single tone, which says little about its place. The error may '
+            "be several times the stated one."
         )
 
 

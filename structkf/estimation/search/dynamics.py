@@ -17,6 +17,8 @@ from structkf.modal.model import ModalModel
 LEAST_DAMPING = 1e-4
 """The ratio from which the damping of an undamped mode is fitted."""
 
+_LEAST_CYCLES = 2
+
 # Three stand-ins for the modes left out: their frequencies over the highest one kept, and the
 # number of modes that each stands for over the number kept.
 _STAND_INS = np.array([1.08, 1.4, 3.0])
@@ -54,6 +56,10 @@ class Dynamics:
         if not shapes.any():
             raise InputError("No sensor can see a mode of the model. Are they all on supports?")
         return cls(w, Z, shapes, np.array(orders), band, free, complete or not f.any())
+
+    def is_too_slow(self, survey: Survey) -> bool:
+        """Whether the record ends before even the highest mode has shown itself."""
+        return self.band * len(survey.readings) * survey.step < _LEAST_CYCLES
 
     @property
     def coupled(self) -> bool:

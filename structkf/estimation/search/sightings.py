@@ -20,12 +20,16 @@ _VAGUE = 0.15  # of the body's extent
 
 @dataclass(frozen=True, eq=False)
 class Sighting:
-    """One force: its ``spots``, best first, its ``peak`` in the band, and the times of its hits."""
+    """One force: its ``spots``, best first, its ``peak`` in the band, and the times of its hits.
+
+    It is ``tonal`` if a single tone held most of its power whenever it was seen.
+    """
 
     spots: Sequence[Spot]
     peak: float
     hits: tuple[float, ...]
     lasting: bool
+    tonal: bool
 
     @property
     def reach(self) -> float:
@@ -72,7 +76,9 @@ def sightings_of(explanation: Explanation) -> Iterator[Sighting]:
         history = np.abs(spectra.samples(lines)) / source.place.size
         if source.times is not None:
             hits = ((spectra.start + int(history.argmax())) * spectra.step,)
-        yield Sighting(spots_of(explanation, number), float(history.max()), hits, not hits)
+        power = np.abs(lines) ** 2
+        tonal = not hits and np.convolve(power, np.ones(5)).max() > power.sum() / 2
+        yield Sighting(spots_of(explanation, number), float(history.max()), hits, not hits, tonal)
 
 
 def _clear(lines: ComplexArray, noise: Array) -> ComplexArray:
@@ -92,7 +98,8 @@ def merged(sightings: Sequence[Sighting]) -> list[Sighting]:
             pairs = [(a, next((b for b in new.spots if a.meets(b)), None)) for a in old.spots]
             if spots := [a.joined(b) for a, b in pairs if b is not None]:
                 hits = tuple(sorted(old.hits + new.hits))
-                forces[i] = Sighting(ranked(spots), old.peak, hits, old.lasting or new.lasting)
+                lasting, tonal = old.lasting or new.lasting, old.tonal and new.tonal
+                forces[i] = Sighting(ranked(spots), old.peak, hits, lasting, tonal)
                 break
         else:
             forces.append(new)

@@ -12,6 +12,7 @@ from structkf.estimation.search.inquiry import Explanation
 from structkf.estimation.search.mirrors import MOST_RIVALS, likenesses, twins
 from structkf.estimation.search.places import SAME_FACE, Place
 from structkf.estimation.search.scan import scan_lasting
+from structkf.estimation.search.verdicts import DECISIVE
 
 LEAST_ODDS = 0.01
 """The odds against the best place from which another is named."""
@@ -76,24 +77,33 @@ def spots_of(explanation: Explanation, number: int) -> list[Spot]:
     # Where the model is what errs, the lines are not independent and the odds come out too long.
     lines = found.prediction.residual.size
     temper = 1.5 + 0.05 * lines * max(1 - 1.1 / found.misfit, 0)
-    spots, near = [_spot(found, number, 0.0)], problem.places.spacing * problem.places.continuous
-    for twin in _twins_of(found, number, spots[0]):
-        if not any(twin.meets(spot) for spot in spots):
-            spots.append(twin)
+    spots: list[Spot] = []
+    rivals: list[tuple[Fit, Place, float]] = []
+
+    def keep(attempt: Fit, *, with_images: bool) -> None:
+        log_odds = (found.surprise - attempt.surprise) / temper
+        new = [_spot(attempt, number, log_odds)]
+        if with_images:
+            new += _twins_of(attempt, number, new[0], log_odds)
+            rivals.extend((attempt, place, 0.0) for place in likenesses(attempt, number))
+        for spot in new:
+            if not any(spot.meets(other) for other in spots):
+                spots.append(spot)
+
+    keep(found, with_images=True)
     # The likenesses are refined, but a peak of the scan may lie a spacing from its place.
-    rivals = [(place, 0.0) for place in likenesses(found, number)]
-    rivals += [(rival.sources[-1].place, 1.5 * near) for rival in scan.best(MOST_RIVALS // 2, 0.9)]
-    for place, reach in rivals:
+    least, near = found.surprise, 1.5 * problem.places.spacing * problem.places.continuous
+    rivals += [(found, peak.sources[-1].place, near) for peak in scan.best(MOST_RIVALS // 2, 0.9)]
+    while rivals:
+        origin, place, reach = rivals.pop(0)
         if any(spot.covers(place, reach) for spot in spots):
             continue
-        start = hypothesis.moving(number, place)
-        attempt = fit(problem, start, 3, enough=0.1)
+        attempt = fit(problem, origin.hypothesis.moving(number, place), 3, enough=0.1)
         if attempt.surprise - 2 * attempt.gain > found.surprise + 30 * temper:
             continue
         attempt = fit(problem, attempt.hypothesis, 8, enough=0.1)
-        spot = _spot(attempt, number, (found.surprise - attempt.surprise) / temper)
-        if not any(spot.meets(other) for other in spots):
-            spots.append(spot)
+        keep(attempt, with_images=attempt.surprise < least - DECISIVE)
+        least = min(least, attempt.surprise)
     spots = ranked(spots)
     return [_by_its_cloud(spot, np.array([other.point for other in spots])) for spot in spots]
 
@@ -106,10 +116,11 @@ def _by_its_cloud(spot: Spot, points: Array) -> Spot:
     return replace(spot, covariance=cloud.moment, cloud=cloud)
 
 
-def _twins_of(found: Fit, number: int, fitted: Spot) -> Iterator[Spot]:
+def _twins_of(found: Fit, number: int, fitted: Spot, log_odds: float) -> Iterator[Spot]:
     back = found.hypothesis.sources[number].place.tangents.T
     for place, sign, mapping in twins(found, number):
-        turn, odds = back @ mapping.T @ place.tangents, _log_prior(found, number, place, sign)
+        turn = back @ mapping.T @ place.tangents
+        odds = log_odds + _log_prior(found, number, place, sign)
         cloud = fitted.cloud and fitted.cloud.turned(turn)
         covariance = turn.T @ fitted.covariance @ turn
         yield Spot(place.point, covariance, place.shape, place.outward, odds, cloud)
