@@ -19,7 +19,6 @@ from structkf.estimation.virtual import (
 )
 from structkf.filters.base import Estimator, Progress
 from structkf.filters.estimate import Estimate, TuningCurve
-from structkf.filters.registry import make_filter
 from structkf.record import Record
 from structkf.statespace.build import Discretization, Model, is_nonlinear
 
@@ -56,15 +55,9 @@ class NamedFilter:
         if discretization is None:
             discretization = default_discretization(sensors)
         options = {**options, "keep_states": True}
-        if is_nonlinear(model):
-            from structkf.statespace.nonlinear import NonlinearSystem
-
-            system = NonlinearSystem(model, sensors, loads, sample_rate, discretization)  # type: ignore[arg-type]
-            estimator = make_filter(method, system, **options)
-        else:
-            estimator = build_filter(
-                method, model, sensors, loads, sample_rate, discretization, **options
-            )
+        estimator = build_filter(
+            method, model, sensors, loads, sample_rate, discretization, **options
+        )
         return cls(method, model, estimator, discretization, virtual)
 
     def tuned(self, record: Record, criterion: str | None = None) -> "NamedFilter":

@@ -12,7 +12,7 @@ from structkf.errors import InputError, StructkfWarning
 from structkf.filters.registry import filter_class, make_filter
 from structkf.modal.measured import MeasuredModel
 from structkf.modal.model import ModalModel
-from structkf.statespace.build import Discretization, Model, state_space
+from structkf.statespace.build import Discretization, Model, is_nonlinear, state_space
 from structkf.statespace.holds import HOLDS
 from structkf.statespace.motion import modal_motion
 from structkf.statespace.system import StateSpace
@@ -34,11 +34,16 @@ def build_filter(
 
     The default discretization is the first-order hold, or without accelerometers the zero-order
     hold. For the AKF, ``dummy=True`` or a ``dummy_variance`` adds a dummy displacement at each
-    accelerometer and velocity sensor.
+    accelerometer and velocity sensor. A non-linear chain gets the filter's non-linear form.
     """
-    accepted = filter_class(method).options()
     if discretization is None:
         discretization = default_discretization(sensors)
+    if is_nonlinear(model):
+        from structkf.statespace.nonlinear import NonlinearSystem
+
+        chain = NonlinearSystem(model, sensors, loads, sample_rate, discretization)  # type: ignore[arg-type]
+        return make_filter(method, chain, **options)
+    accepted = filter_class(method).options()
     system = state_space(model, sensors, loads, sample_rate, discretization)
     dummy = options.get("dummy", options.get("dummy_variance") is not None)
     if "dummy" in accepted and isinstance(dummy, bool):

@@ -117,6 +117,8 @@ def test_a_cubic_chain_is_estimated_with_its_own_equations():
     assert skf.relative_error(result.forces[0].values, truth) < 0.02
     assert skf.relative_error(linear.forces[0].values, truth) > 0.1
     assert skf.relative_error(result.virtual[0].values, record.values[:, 3]) < 0.02
+    bare = skf.build_filter("akf", chain, sensors, [force], 2048).run(record.readings(sensors))
+    assert skf.relative_error(bare.forces[:, 0], truth) < 0.02
     dual = skf.estimate(chain, sensors, record, [force], method="dkf", virtual=[probe])
     assert "states can drift" in " ".join(dual.warnings)
 
