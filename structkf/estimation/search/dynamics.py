@@ -11,7 +11,7 @@ import numpy as np
 from structkf._values import Array, ComplexArray, IndexArray
 from structkf.errors import InputError
 from structkf.estimation.search.survey import Survey
-from structkf.fem.structure import Structure
+from structkf.fem.structure import Structure, derivative_of
 from structkf.modal.model import ModalModel
 
 LEAST_DAMPING = 1e-4
@@ -51,7 +51,7 @@ class Dynamics:
         band = max(1.1 * survey.band, 40 / (samples * survey.step))
         band = min(band, 0.4 / survey.step, np.inf if complete or not f.any() else f.max())
         free = np.argsort(f, kind="stable")[: max(6, int((f < 1.2 * band).sum()))]
-        orders = [{"velocity": 1, "acceleration": 2}.get(s.quantity, 0) for s in survey.sensors]
+        orders = [derivative_of(s.quantity) for s in survey.sensors]
         shapes = model.sensor_shapes(survey.sensors).T / survey.noise
         if not shapes.any():
             raise InputError("No sensor can see a mode of the model. Are they all on supports?")
