@@ -73,6 +73,15 @@ def held(forces, std, truth):
     return (np.abs(forces - truth) < 1.96 * std)[acting].mean()
 
 
+def few(seed):
+    """Five sensors at random candidates of the beam, but not at the hit."""
+    places = np.random.default_rng(seed).choice(np.delete(POINTS, 5), 5, replace=False)
+    sensors = [Accelerometer(f"a{i}", x) for i, x in enumerate(places)]
+    loads = [Force(f"f{i}", x) for i, x in enumerate(POINTS)]
+    timing = {"rate": 10_000, "duration": 1.0, "finer": 10, "seed": seed}
+    return simulated(pinned_beam(200), pinned_beam(), sensors, loads, {"f5": hammer}, **timing)
+
+
 def beam(options):
     def trial(name, seed):
         case = beam_case(name, seed)
@@ -84,13 +93,6 @@ def beam(options):
         labels = ("worst-instant GRE", "entrywise GRE", "peak error")
         for label, error, target in zip(labels, errors, targets, strict=True):
             row(f"Beam {name}, {label}", error, target)
-
-    def few(seed):
-        places = np.random.default_rng(seed).choice(np.delete(POINTS, 5), 5, replace=False)
-        sensors = [Accelerometer(f"a{i}", x) for i, x in enumerate(places)]
-        loads = [Force(f"f{i}", x) for i, x in enumerate(POINTS)]
-        timing = {"rate": 10_000, "duration": 1.0, "finer": 10, "seed": seed}
-        return simulated(pinned_beam(200), pinned_beam(), sensors, loads, {"f5": hammer}, **timing)
 
     row("5 sensors, 20 candidates, entrywise GRE", *medians(few, options.seeds, entrywise), 3)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.auto_accuracy import few
 from benchmarks.cases import liu
 from benchmarks.cases.analytic import pinned_beam, pinned_plate
 from benchmarks.cases.beam import beam_case
@@ -71,6 +72,14 @@ def test_idle_candidates_are_exactly_zero_with_a_band():
     assert global_relative_error(forces, case.truth, entrywise=True) < 0.01
     assert not np.delete(forces, 1, axis=1).any()
     assert ((std > 0) & (std < 0.1)).all()
+
+
+def test_a_hit_beyond_the_last_sensor_is_told_from_its_neighbours():
+    trial = few(1002)
+    assert min(sensor.at for sensor in trial.sensors) > trial.loads[5].at
+    result, forces, _ = run(trial, quick=True)
+    assert result.settings["active"] == ("f5",)
+    assert global_relative_error(forces, trial.truth, entrywise=True) < 0.03
 
 
 def test_a_smooth_hit_has_no_bias_from_the_first_order_hold():

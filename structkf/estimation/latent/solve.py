@@ -7,7 +7,7 @@ import numpy as np
 
 from structkf._values import Array
 from structkf.estimation.latent.atoms import Band
-from structkf.estimation.latent.candidates import LEAST_SHARE, explains_all
+from structkf.estimation.latent.candidates import LEAST_SHARE, explains_all, rivals
 from structkf.estimation.latent.envelopes import pooled
 from structkf.estimation.latent.learning import Hypothesis
 from structkf.estimation.latent.noise import residual_noise
@@ -15,6 +15,8 @@ from structkf.estimation.latent.priors import Prior
 from structkf.estimation.latent.problem import Problem
 from structkf.estimation.latent.proposal import propose, static_pulses, unbounded
 from structkf.estimation.latent.spectral import SteadyFit
+
+_MOST_RIVALS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,7 @@ def solve(problem: Problem, *, prior: Prior | None = None, quick: bool = False) 
     if prior is not None:
         return _given(problem, prior)
     problem, fit = _chosen(problem)
-    solution = _proposed(problem, fit).refined(5 if quick else 7)
+    solution = _likeliest(problem, fit, 5 if quick else 7)
     if not quick:
         solution = _restarted(problem, solution).refined(8)
     solution = _without_settling(_without_slight(solution))
@@ -76,6 +78,20 @@ def _proposed(problem: Problem, fit: SteadyFit) -> Solution:
     pulses, static = propose(fit), static_pulses(fit)
     hypothesis = problem.hypothesis(fit, pulses | static, zeroed=bool(static))
     return Solution(hypothesis, fit, (), bool(static), unbounded(fit, pulses, share=0.5))
+
+
+def _likeliest(problem: Problem, fit: SteadyFit, passes: int) -> Solution:
+    """The fit's loads, or rivals of theirs if those have more evidence in the time domain.
+
+    Loads beyond the last sensor differ by little but a filter, which a steady fit cannot see. The
+    true one has the simplest history.
+    """
+    fits = [fit]
+    for rival in sorted(rivals(fit, fit.loads), key=lambda rival: -rival.chance)[:_MOST_RIVALS]:
+        loads = [rival.idle if load == rival.load else load for load in fit.loads]
+        fits.append(SteadyFit.of(fit.spectra, loads))
+    solutions = (_proposed(problem, fit).refined(passes) for fit in fits)
+    return max(solutions, key=lambda solution: solution.hypothesis.posterior.log_likelihood)
 
 
 def _chosen(problem: Problem) -> tuple[Problem, SteadyFit]:
