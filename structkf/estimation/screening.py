@@ -87,6 +87,8 @@ def _piled_at_top(y: Array) -> Mask:
         if (near < depth).sum() < least:
             continue
         at, under = (near < depth).sum(), ((near >= depth) & (near < 4 * depth)).sum()
+        if at < 6 and near[near < depth].max() > 1e-7 * span:
+            continue  # so few can lie that close by chance, unless they are equal
         if at >= least + 3 * under and _resolved_crest(y[np.isfinite(y)], top, span, depth):
             return y > top - depth
     return np.zeros(len(y), bool)

@@ -10,9 +10,8 @@ from scipy.sparse import csr_array
 from structkf._values import Array
 from structkf.channels import BaseAcceleration, Direction, Quantity, Sensor
 from structkf.errors import InputError
-from structkf.estimation.latent.modes import DERIVATIVES
 from structkf.estimation.result import ModalMotion, ResponseHistory, Result
-from structkf.fem.structure import Field
+from structkf.fem.structure import derivative_of, field_of
 from structkf.filters.estimate import Estimate
 from structkf.modal.model import ModalModel
 from structkf.statespace.build import Discretization, Model, state_space
@@ -114,10 +113,7 @@ def response_field(
     if not -len(result.time) <= sample < len(result.time):
         raise InputError(f"The record has {len(result.time)} samples, so there is no {sample}.")
     if result not in _last_reader or _last_reader[result][0] != sensor:
-        field: Field = "displacement"
-        if quantity == "strain" or quantity == "stress":
-            field = quantity
-        rows = body.rows(field, body.coordinates, sensor.direction)
+        rows = body.rows(field_of(quantity), body.coordinates, sensor.direction)
         _last_reader[result] = sensor, _Reader.of(result, sensor, rows, body.coordinates)
     reader = _last_reader[result][1]
     return reader.values([sample])[0], reader.std
@@ -165,7 +161,7 @@ class _Reader:
         cls, result: Result, sensor: Sensor, rows: Array | csr_array, points: Array
     ) -> "_Reader":
         (model, motion), loads = _modal(result), [force.load for force in result.forces]
-        order, shapes = DERIVATIVES.get(sensor.quantity, 0), rows @ model.shapes
+        order, shapes = derivative_of(sensor.quantity), rows @ model.shapes
         direct = np.zeros((len(points), len(loads)))
         if order == 0:
             direct = rows @ model.residual_shapes(loads)

@@ -56,3 +56,12 @@ def test_the_overloaded_laboratory_beam_is_reported_and_the_clean_one_is_not(sha
     start = skf.Record(clipped.values[:4000], clipped.sample_rate, units=clipped.units)
     result = skf.estimate(skf.identify({hammer: clean}, [sensor]), [sensor], start)
     assert 'Sensor "a" is clipped: 26 readings stop at its limit of 537.3' in result.warnings[0]
+
+
+def test_three_close_readings_on_a_noisy_crest_are_clipped_only_if_they_are_equal():
+    y = ring_down(0)
+    top = np.argsort(y)[-3:]
+    y[top] = y.max() * (1 + np.array([0, 2e-5, 5e-5]))
+    assert not clipped_samples(y).any()
+    y[top] = y.max()
+    assert sorted(np.flatnonzero(clipped_samples(y))) == sorted(top)

@@ -9,9 +9,8 @@ from scipy.linalg import block_diag
 
 from structkf._values import Array, ComplexArray, IndexArray, Mask
 from structkf.errors import InputError
+from structkf.fem.structure import derivative_of
 from structkf.statespace.system import StateSpace
-
-DERIVATIVES = {"velocity": 1, "acceleration": 2}
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +122,7 @@ class Modes:
 
 
 def _orders(system: StateSpace) -> IndexArray:
-    orders = [DERIVATIVES.get(sensor.quantity, 0) for sensor in system.sensors]
+    orders = [derivative_of(sensor.quantity) for sensor in system.sensors]
     return np.array(orders or [-1] * system.output_count, dtype=np.int64)
 
 
