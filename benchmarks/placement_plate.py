@@ -2,7 +2,8 @@
 
 Run with ``python -m benchmarks.placement_plate``. The truth has 120 modes and a step four times
 finer; the estimator and the placement know 30. All layouts get the same hits and the same noise,
-25 dB below the mean reading over the plate.
+25 dB below the mean reading over the plate. One hit scatters more than good layouts differ, so it
+takes many hits, and about 25 minutes.
 """
 
 import argparse
@@ -101,7 +102,7 @@ def main():
     parser.add_argument("--only", choices=["force", "location"])
     parser.add_argument("--sensors", type=int, default=5)
     parser.add_argument("--layouts", type=int, default=20, help="how many random ones")
-    parser.add_argument("--hits", type=int, default=24)
+    parser.add_argument("--hits", type=int, default=120)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     for objective in [options.only] if options.only else ["force", "location"]:
