@@ -57,7 +57,7 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=10**6)
     parser.add_argument("--chunked-rows", type=int, default=10**7, help="0 leaves this part out")
     parser.add_argument("--channels", type=int, default=20)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=9)
     arguments = parser.parse_args()
     figures = []
     with tempfile.TemporaryDirectory() as folder:
