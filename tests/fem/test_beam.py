@@ -2,8 +2,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.linalg import expm
 from scipy.optimize import brentq
 from scipy.sparse.linalg import spsolve

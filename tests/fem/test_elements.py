@@ -2,8 +2,7 @@ import runpy
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from structkf.fem.elements import derive, fan, hermite, tables
 from structkf.fem.material import ALUMINIUM, OrthotropicMaterial
