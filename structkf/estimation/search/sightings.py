@@ -15,6 +15,7 @@ from structkf.estimation.search.skin import Skin
 from structkf.estimation.search.spots import LEAST_ODDS, Spot, ranked, spots_of
 from structkf.fem.structure import Body
 
+_HANN = (-0.25, 0.5, -0.25)  # the window, as it acts on Fourier lines
 _VAGUE = 0.15  # of the body's extent
 
 
@@ -76,14 +77,21 @@ def sightings_of(explanation: Explanation) -> Iterator[Sighting]:
         history = np.abs(spectra.samples(lines)) / source.place.size
         if source.times is not None:
             hits = ((spectra.start + int(history.argmax())) * spectra.step,)
-        power = np.abs(lines) ** 2
-        tonal = not hits and np.convolve(power, np.ones(5)).max() > power.sum() / 2
+        tonal = not hits and _is_tone(prediction.forces[number])
         yield Sighting(spots_of(explanation, number), float(history.max()), hits, not hits, tonal)
+
+
+def _is_tone(lines: ComplexArray) -> bool:
+    """Whether one peak has most of the peaks' power, and outlives a Hann window as no hit does."""
+    size, tapered = np.abs(lines), np.abs(np.convolve(lines, _HANN, "same"))
+    peaks = 1 + np.flatnonzero((size[1:-1] > size[:-2]) & (size[1:-1] > size[2:]))
+    lasting = tapered[peaks] > 0.25 * size[peaks]
+    return bool((lasting & (tapered[peaks] ** 2 > np.sum(tapered[peaks] ** 2) / 2)).any())
 
 
 def _clear(lines: ComplexArray, noise: Array) -> ComplexArray:
     """A lasting force's sure lines under a Hann window: at the ends it stands in for the state."""
-    tapered = np.convolve(lines, [-0.25, 0.5, -0.25], "same")
+    tapered = np.convolve(lines, _HANN, "same")
     whole = minimum_filter1d(noise, 3, mode="constant") > 0
     return tapered * (
         whole & (np.abs(tapered) > 3 * noise) & (noise < 5 * np.median(noise[noise > 0]))

@@ -44,7 +44,7 @@ class NumberStyle:
         if cell in MISSING:
             return math.nan
         if _INFINITE.fullmatch(cell):
-            return math.inf
+            return -math.inf if cell.startswith("-") else math.inf
         if (found := grouped.fullmatch(cell)) and (
             self.grouped or self.decimal in cell or found[1] not in ".,"
         ):

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import example, given, settings, strategies as st
 
 from structkf.errors import InputError
 from structkf.io.records import text
@@ -322,6 +322,7 @@ def test_chunks_join_to_the_record(tmp_path, monkeypatch, samples):
     dialect=st.sampled_from([(",", "."), (";", ","), ("\t", ","), ("\t", "."), (" ", ".")]),
     quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
 )
+@example(values=[(0.0, np.inf), (0.0, -np.inf)], dialect=(",", "."), quoting=csv.QUOTE_MINIMAL)
 def test_any_numbers_read_back_to_the_last_bit(tmp_path_factory, values, dialect, quoting):
     stream = io.StringIO()
     table = [[repr(v).replace(".", dialect[1]) for v in (i / 4, *r)] for i, r in enumerate(values)]
