@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any, TypeAlias, TypeVar
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -23,8 +24,15 @@ def _beside_case(value: Any, info: ValidationInfo) -> Path:
     return Path(info.context or ".") / value
 
 
+def _physical(value: float) -> float:
+    """Powers and products of numbers beyond this range overflow."""
+    if not 1e-40 <= value <= 1e40:
+        raise ValueError(f"must lie between 1e-40 and 1e40, but it is {value:g}. Check its unit.")
+    return value
+
+
 File: TypeAlias = Annotated[Path, BeforeValidator(_beside_case)]
-Positive: TypeAlias = Annotated[float, Field(gt=0)]
+Positive: TypeAlias = Annotated[float, Field(gt=0), AfterValidator(_physical)]
 NonNegative: TypeAlias = Annotated[float, Field(ge=0)]
 Count: TypeAlias = Annotated[int, Field(gt=0)]
 Seed: TypeAlias = Annotated[int, Field(ge=0)]

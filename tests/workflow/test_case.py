@@ -142,3 +142,10 @@ def test_a_name_in_a_legacy_code_page_is_read_with_a_warning(folder):
 def test_a_value_in_capitals_gets_its_spelling_suggested(folder):
     with pytest.raises(skf.InputError, match='Did you mean "beam"'):
         case(folder, template("beam").replace('kind = "beam"', 'kind = "BEAM"'))
+
+
+@pytest.mark.parametrize("line", ["length = 1e-300", "height = 1e300", "youngs_modulus = 1e-300"])
+def test_a_size_that_would_overflow_is_refused_by_its_key(folder, line):
+    key = line.split()[0]
+    with pytest.raises(skf.InputError, match=f"{key} must lie between"):
+        case(folder, re.sub(rf"(?m)^{key} = .*", line, template("beam")))
