@@ -6,6 +6,7 @@ import numpy as np
 
 from structkf.channels import Force, Load, Sensor
 from structkf.errors import InputError
+from structkf.fem.structure import field_of
 from structkf.modal.model import ModalModel
 
 _LEAST_CYCLES = 0.02
@@ -40,7 +41,7 @@ def motionless(model: ModalModel, sensors: Sequence[Sensor], loads: Sequence[Loa
     return [
         i
         for i, sensor in enumerate(sensors)
-        if sensor.quantity not in ("strain", "stress") and _is_nil(model.body.sensor_row(sensor))
+        if field_of(sensor.quantity) == "displacement" and _is_nil(model.body.sensor_row(sensor))
     ]
 
 

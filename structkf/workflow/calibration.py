@@ -9,6 +9,7 @@ import numpy as np
 from structkf.channels import Channel, Load, Sensor
 from structkf.errors import InputError, StructkfWarning, suggest
 from structkf.estimation.screening import screen
+from structkf.fem.structure import derivative_of
 from structkf.io.records.read import read_record
 from structkf.io.records.responses import FrequencyResponse, read_frequency_responses
 from structkf.io.records.table import FrequencyResponsesError
@@ -17,7 +18,7 @@ from structkf.modal.measured import MeasuredModel
 from structkf.record import Record
 from structkf.workflow.schema import CalibrationTable, DataTable, MeasuredTable
 
-_DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}
+_MOTIONS = {"displacement", "velocity", "acceleration"}
 
 
 def calibrate(
@@ -127,7 +128,7 @@ def _as_read_by(sensor: Sensor, response: FrequencyResponse) -> np.ndarray:
     given = response.response_quantity or sensor.quantity
     if given == sensor.quantity:
         return response.values
-    if not {given, sensor.quantity} <= _DERIVATIVES.keys():
+    if not {given, sensor.quantity} <= _MOTIONS:
         raise InputError(f"{sensor.title} measures {sensor.quantity}, but its response is {given}.")
     s = np.where(response.frequencies > 0, 2j * np.pi * response.frequencies, 1.0)
-    return response.values * s ** (_DERIVATIVES[sensor.quantity] - _DERIVATIVES[given])
+    return response.values * s ** (derivative_of(sensor.quantity) - derivative_of(given))
