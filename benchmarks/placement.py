@@ -14,15 +14,15 @@ from filterpy.kalman import KalmanFilter
 from benchmarks.cases.analytic import pinned_beam, pinned_plate
 from benchmarks.cases.beam import POINTS
 from structkf.channels import Accelerometer, DisplacementSensor, Force, StrainGauge
-from structkf.placement.aims import Aims
-from structkf.placement.anywhere import trial_force
-from structkf.placement.candidates import gather
-from structkf.placement.check import check_layout
-from structkf.placement.objectives import WorstLoss
-from structkf.placement.place import place_sensors
-from structkf.placement.prediction import Scenario
+from structkf.placement.checks.check import check_layout
+from structkf.placement.checks.prediction import Scenario
+from structkf.placement.checks.unknown_place import trial_force
+from structkf.placement.design.candidates import gather
+from structkf.placement.design.named_objectives import Aims
+from structkf.placement.design.objectives import WorstLoss
+from structkf.placement.design.place import place_sensors
+from structkf.placement.node_sample import Survey
 from structkf.placement.spectra import HIT_CYCLES, settle_band
-from structkf.placement.survey import Survey
 from structkf.statespace.build import state_space
 from structkf.statespace.response import response
 

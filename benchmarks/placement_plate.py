@@ -15,7 +15,7 @@ from benchmarks.placement import report, rms
 from structkf.channels import Accelerometer, Force
 from structkf.estimation.auto import estimate_auto
 from structkf.estimation.locating import locate
-from structkf.placement.place import place_sensors
+from structkf.placement.design.place import place_sensors
 from structkf.record import Record
 from structkf.statespace.build import state_space
 from structkf.statespace.response import response

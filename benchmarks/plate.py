@@ -10,7 +10,7 @@ import skfem
 from benchmarks.cases.analytic import pinned_plate
 from benchmarks.plate_peer import peer_frequencies
 from structkf.fem.material import ALUMINIUM
-from structkf.fem.plate import Plate
+from structkf.fem.plate.plate import Plate
 from structkf.modal.reduction import modal_model
 
 SIZE, SHEET = (0.42, 0.36), {"thickness": 3e-3, "material": ALUMINIUM}

@@ -13,12 +13,12 @@ from skfem.models import laplace, mass
 from benchmarks.cases.analytic import pinned_beam, pinned_plate
 from benchmarks.plate_peer import peer_frequencies
 from meshes.make import plate_with_hole
-from structkf.fem.beam import Beam
+from structkf.fem.beam.beam import Beam
+from structkf.fem.beam.section import Section
 from structkf.fem.material import ALUMINIUM, STEEL, Material
 from structkf.fem.mesh import Mesh
-from structkf.fem.meshing import grid
-from structkf.fem.plate import Plate
-from structkf.fem.section import Section
+from structkf.fem.plate.meshing import grid
+from structkf.fem.plate.plate import Plate
 from structkf.modal.reduction import modal_model
 
 SHEET = {"thickness": 1e-3, "material": ALUMINIUM}

@@ -18,13 +18,8 @@ from .errors import (
     StructkfWarning as StructkfWarning,
 )
 from .estimation.comparison import Comparison as Comparison, compare as compare
-from .estimation.conditioning import (
-    band_limit as band_limit,
-    remove_offsets as remove_offsets,
-    resample as resample,
-)
 from .estimation.correction import correct_model as correct_model
-from .estimation.diagnostics import diagnose as diagnose
+from .estimation.diagnosis import diagnose as diagnose
 from .estimation.filter_setup import build_filter as build_filter
 from .estimation.latent.estimator import LatentForceSmoother as LatentForceSmoother
 from .estimation.latent.priors import (
@@ -35,12 +30,21 @@ from .estimation.latent.priors import (
 from .estimation.locating import locate as locate
 from .estimation.result import Result as Result
 from .estimation.run import estimate as estimate
+from .estimation.screening.preprocessing import (
+    band_limit as band_limit,
+    remove_offsets as remove_offsets,
+    resample as resample,
+)
 from .estimation.tuning import tune as tune
 from .estimation.virtual import response_field as response_field, virtual_sensor as virtual_sensor
 from .fem.attachments import PointMass as PointMass, PointSpring as PointSpring
-from .fem.beam import Beam as Beam
-from .fem.chain import Chain as Chain
+from .fem.beam.beam import Beam as Beam
+from .fem.beam.section import Section as Section
+from .fem.beam.spans import Segment as Segment
+from .fem.chain.chain import Chain as Chain
+from .fem.chain.spring_law import SpringLaw as SpringLaw
 from .fem.damping import Dashpot as Dashpot, Rayleigh as Rayleigh
+from .fem.imported.nodal_body import NodalBody as NodalBody
 from .fem.material import (
     ALUMINIUM as ALUMINIUM,
     STEEL as STEEL,
@@ -48,11 +52,7 @@ from .fem.material import (
     OrthotropicMaterial as OrthotropicMaterial,
 )
 from .fem.mesh import Mesh as Mesh
-from .fem.nodal import NodalBody as NodalBody
-from .fem.plate import Plate as Plate
-from .fem.section import Section as Section
-from .fem.spans import Segment as Segment
-from .fem.spring_law import SpringLaw as SpringLaw
+from .fem.plate.plate import Plate as Plate
 from .filters.base import Estimator as Estimator
 from .filters.estimate import Estimate as Estimate, TuningCurve as TuningCurve
 from .filters.harmonic import fit_sine as fit_sine, spectral_peak as spectral_peak
@@ -72,25 +72,25 @@ from .io.records.read import read_chunks as read_chunks, read_record as read_rec
 from .io.records.responses import read_frequency_responses as read_frequency_responses
 from .io.store import load as load, save as save
 from .io.tables import to_frame as to_frame, write_record as write_record
-from .modal.assurance import mac as mac
 from .modal.frequency_response import frequency_response as frequency_response
-from .modal.identification import (
+from .modal.identification.identify import (
     identify as identify,
     identify_from_frequency_responses as identify_from_frequency_responses,
 )
+from .modal.mac import mac as mac
 from .modal.measured import MeasuredModel as MeasuredModel
 from .modal.model import ModalModel as ModalModel
 from .modal.reduction import modal_model as modal_model
-from .placement.check import check_layout as check_layout
-from .placement.feasibility import Feasibility as Feasibility
-from .placement.layout import Layout as Layout
-from .placement.place import place_sensors as place_sensors
-from .placement.zeros import transmission_zeros as transmission_zeros
+from .placement.checks.check import check_layout as check_layout
+from .placement.checks.feasibility import Feasibility as Feasibility
+from .placement.checks.zeros import transmission_zeros as transmission_zeros
+from .placement.design.layout import Layout as Layout
+from .placement.design.place import place_sensors as place_sensors
 from .record import Record as Record
 from .statespace.alpha import GeneralizedAlpha as GeneralizedAlpha
 from .statespace.build import largest_step as largest_step, state_space as state_space
 from .statespace.convert import as_state_space as as_state_space
-from .statespace.nonlinear import NonlinearSystem as NonlinearSystem
+from .statespace.nonlinear.system import NonlinearSystem as NonlinearSystem
 from .statespace.response import response as response
 from .statespace.signals import Hammer as Hammer, Noise as Noise, Sine as Sine, Sweep as Sweep
 from .statespace.simulation import simulate as simulate

@@ -42,6 +42,14 @@ def positive(value: Any, name: str, *, or_zero: bool = False) -> float:
     return number
 
 
+def whole_number(value: Any, name: str) -> int:
+    """``value`` as an integer of at least 1."""
+    number = positive(value, name)
+    if isinstance(value, bool) or not number.is_integer():
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    return int(number)
+
+
 def settle(instance: object, **fields: object) -> None:
     """Store normalised fields on a frozen dataclass, from its ``__post_init__``."""
     for name, value in fields.items():

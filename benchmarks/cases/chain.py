@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from structkf.channels import Accelerometer, Force
-from structkf.fem.chain import Chain
-from structkf.statespace.nonlinear import NonlinearSystem
+from structkf.fem.chain.chain import Chain
+from structkf.statespace.nonlinear.system import NonlinearSystem
 
 AMPLITUDE, ANGULAR_FREQUENCY, PHASE = 2.5e5, 400.0, np.pi / 6
 

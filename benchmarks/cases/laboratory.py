@@ -3,7 +3,7 @@
 from benchmarks.cases.trial import Trial
 from structkf.channels import Accelerometer, Force
 from structkf.io.records.read import read_record
-from structkf.modal.identification import identify
+from structkf.modal.identification.identify import identify
 from structkf.record import Record
 
 

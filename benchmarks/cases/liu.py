@@ -5,11 +5,11 @@ from scipy.signal import butter, sosfilt
 
 from benchmarks.cases.trial import simulated
 from structkf.channels import Accelerometer, DisplacementSensor, Force
-from structkf.fem.beam import Beam
-from structkf.fem.chain import Chain
+from structkf.fem.beam.beam import Beam
+from structkf.fem.beam.section import Section
+from structkf.fem.chain.chain import Chain
 from structkf.fem.damping import Rayleigh
 from structkf.fem.material import Material
-from structkf.fem.section import Section
 from structkf.modal.reduction import modal_model
 
 SNR = 20 * np.log10(1 / 0.05)  # noise of 5 % of each channel's rms

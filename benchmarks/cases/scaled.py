@@ -4,9 +4,9 @@ import numpy as np
 
 from benchmarks.cases.trial import simulated
 from structkf.channels import Accelerometer, Force, StrainGauge
-from structkf.fem.beam import Beam
+from structkf.fem.beam.beam import Beam
+from structkf.fem.beam.section import Section
 from structkf.fem.material import STEEL
-from structkf.fem.section import Section
 from structkf.modal.reduction import modal_model
 from structkf.statespace.signals import Hammer
 

@@ -18,7 +18,7 @@ from structkf.errors import StructkfWarning
 from structkf.estimation.filter_setup import build_filter
 from structkf.estimation.tuning import tune
 from structkf.filters.metrics import relative_error
-from structkf.placement.check import check_layout
+from structkf.placement.checks.check import check_layout
 from structkf.statespace.build import state_space
 from structkf.statespace.response import response
 

@@ -18,9 +18,9 @@ from structkf.channels import DisplacementSensor, VelocitySensor
 from structkf.errors import EstimationError
 from structkf.estimation.filter_setup import build_filter
 from structkf.estimation.tuning import tune
-from structkf.fem.beam import Beam
+from structkf.fem.beam.beam import Beam
+from structkf.fem.beam.section import Section
 from structkf.fem.material import STEEL
-from structkf.fem.section import Section
 from structkf.filters.metrics import correlation, global_relative_error
 from structkf.modal.reduction import modal_model
 from structkf.statespace.build import state_space

@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 
 from benchmarks.papers.table import Table, beside
 from structkf.channels import Accelerometer, Force, StrainGauge
-from structkf.fem.chain import Chain
+from structkf.fem.chain.chain import Chain
 from structkf.filters.registry import make_filter
 from structkf.modal.reduction import modal_model
 from structkf.statespace.build import state_space

@@ -39,7 +39,7 @@ def build_filter(
     if discretization is None:
         discretization = default_discretization(sensors)
     if is_nonlinear(model):
-        from structkf.statespace.nonlinear import NonlinearSystem
+        from structkf.statespace.nonlinear.system import NonlinearSystem
 
         chain = NonlinearSystem(model, sensors, loads, sample_rate, discretization)  # type: ignore[arg-type]
         return make_filter(method, chain, **options)

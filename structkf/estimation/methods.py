@@ -122,7 +122,7 @@ class Method:
             return estimate_auto(
                 model, sensors, record, loads, virtual=self.virtual, discretization=hold, **options
             )
-        from structkf.estimation.classic import NamedFilter
+        from structkf.estimation.named_filter import NamedFilter
 
         named = NamedFilter.of(
             "akf" if self.name == "auto" else self.name,

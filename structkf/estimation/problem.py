@@ -7,9 +7,13 @@ import numpy as np
 
 from structkf.channels import Channel, Load, Sensor, require_distinct_names
 from structkf.errors import InputError
-from structkf.estimation.conditioning import band_limit
-from structkf.estimation.plausibility import motionless, require_movable, require_time_scale
-from structkf.estimation.screening import screen
+from structkf.estimation.screening.faults import screen
+from structkf.estimation.screening.plausibility import (
+    motionless,
+    require_movable,
+    require_time_scale,
+)
+from structkf.estimation.screening.preprocessing import band_limit
 from structkf.fem.structure import Structure
 from structkf.filters.noise import noise_variance
 from structkf.modal.measured import MeasuredModel

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from structkf.channels import Load, Sensor
 from structkf.errors import collected_warnings
-from structkf.estimation.diagnostics import diagnose
+from structkf.estimation.diagnosis import diagnose
 from structkf.estimation.latent.memory import require_memory
 from structkf.estimation.methods import Method
 from structkf.estimation.problem import Problem, check_arguments
 from structkf.estimation.result import Result
-from structkf.estimation.screening import offsets
+from structkf.estimation.screening.faults import offsets
 from structkf.fem.structure import Structure
 from structkf.modal.defaults import reduced_for
 from structkf.modal.measured import MeasuredModel

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from structkf.errors import InputError, StructkfWarning, suggest
+from structkf.filters.argument_checks import as_rows
 from structkf.filters.estimate import TuningCurve
-from structkf.filters.inputs import as_rows
-from structkf.filters.l_curve import corner
-from structkf.filters.search import CRITERIA, AnyEstimator, Search, first_guesses
+from structkf.filters.tuning.l_curve import corner
+from structkf.filters.tuning.variances import CRITERIA, AnyEstimator, Search, first_guesses
 
 _L_CURVE_POINTS = 25
 

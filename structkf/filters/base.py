@@ -11,10 +11,16 @@ from numpy.typing import ArrayLike
 
 from structkf._values import Array, frozen, settle
 from structkf.errors import InputError
+from structkf.filters.argument_checks import (
+    Variance,
+    as_known_inputs,
+    as_matrix,
+    as_rows,
+    checked_variance,
+)
 from structkf.filters.estimate import Estimate
-from structkf.filters.inputs import Variance, as_known_inputs, as_matrix, as_rows, checked_variance
+from structkf.filters.forward_check import replay_doubts
 from structkf.filters.noise import excerpt, initial_spread, noise_variance
-from structkf.filters.replay import replay_doubts
 from structkf.filters.stream import State, Stream, Superposition
 from structkf.statespace.system import StateSpace
 

@@ -5,7 +5,7 @@ import numpy as np
 from structkf._values import Array
 from structkf.errors import InputError
 from structkf.filters.base import Estimator
-from structkf.filters.factors import unseen
+from structkf.filters.kernels.factors import unseen
 from structkf.statespace.system import StateSpace
 
 

@@ -48,7 +48,7 @@ def filter_class(name: str, *, linear: bool = True) -> type["Estimator"]:
     if key not in table:
         raise InputError(f'There is no method "{name}". {suggest(key, table)}')
     module, _, title = table[key].rpartition(".")
-    return getattr(import_module(f"structkf.filters.{module}"), title)
+    return getattr(import_module(f"structkf.filters.methods.{module}"), title)
 
 
 def make_filter(name: str, system: Any, **options: Any) -> "Estimator":

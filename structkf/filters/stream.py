@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from structkf._values import Array
 from structkf.errors import EstimationError, InputError
+from structkf.filters.argument_checks import as_known_inputs, as_rows
 from structkf.filters.estimate import Estimate
-from structkf.filters.inputs import as_known_inputs, as_rows
 from structkf.statespace.system import StateSpace
 
 if TYPE_CHECKING:

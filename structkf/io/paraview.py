@@ -11,8 +11,8 @@ from structkf._atomic import FilePath, atomic_folder, safe_file_name
 from structkf._values import Array, IndexArray
 from structkf.channels import Force
 from structkf.errors import InputError
-from structkf.fem.nodal import NodalBody
-from structkf.fem.nodal_cells import corner_cells
+from structkf.fem.imported.cells import corner_cells
+from structkf.fem.imported.nodal_body import NodalBody
 from structkf.fem.structure import Body
 from structkf.io.tables import signals
 from structkf.modal.model import ModalModel

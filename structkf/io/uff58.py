@@ -13,7 +13,7 @@ from structkf._values import Array
 from structkf._version import __version__
 from structkf.channels import Channel
 from structkf.errors import InputError
-from structkf.fem.nodal_labels import parse_label
+from structkf.fem.imported.labels import parse_label
 from structkf.io._reading import warn
 from structkf.io.tables import force_columns, signals
 

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from structkf._values import Array, positive
+from structkf._values import Array, positive, whole_number
 from structkf.errors import InputError, StructkfWarning
 from structkf.fem.continuum import Continuum
 from structkf.fem.damping import Rayleigh, damping_ratios
-from structkf.fem.spans import whole_number
 from structkf.fem.structure import Structure
 from structkf.modal.eigen import Eigenproblem
 from structkf.modal.model import ModalModel

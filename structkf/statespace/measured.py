@@ -7,7 +7,7 @@ from scipy.linalg import block_diag
 
 from structkf._values import Array
 from structkf.channels import Load, Sensor
-from structkf.modal.identification import at_step
+from structkf.modal.identification.identify import at_step
 from structkf.modal.measured import MeasuredModel, Transfer
 from structkf.statespace.system import StateSpace
 

@@ -56,7 +56,7 @@ def simulate(
         return frozen(np.column_stack([s(time) + 0 * time for s in signals]), "A load's history")
 
     if is_nonlinear(model):
-        from structkf.statespace.nonlinear import NonlinearSystem
+        from structkf.statespace.nonlinear.system import NonlinearSystem
 
         y = NonlinearSystem(model, sensors, list(loads), rate).simulate(inputs, samples)[0]  # type: ignore[arg-type]
         u = inputs(np.arange(samples) / rate)

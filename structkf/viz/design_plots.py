@@ -9,9 +9,9 @@ from matplotlib.ticker import MaxNLocator
 from structkf.errors import InputError
 from structkf.estimation.result import Result
 from structkf.filters.estimate import TuningCurve
-from structkf.placement.feasibility import Feasibility
-from structkf.placement.layout import Layout
-from structkf.placement.modes import WEAK
+from structkf.placement.checks.feasibility import Feasibility
+from structkf.placement.checks.observability import WEAK
+from structkf.placement.design.layout import Layout
 from structkf.viz.axes import legend, log_scale, styled
 from structkf.viz.style import BLUE, GREEN, INK, MUTED, RED, literal, number
 

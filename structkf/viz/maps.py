@@ -12,7 +12,7 @@ from structkf.channels import Direction, Load, Quantity, Sensor
 from structkf.errors import InputError, suggest
 from structkf.estimation.result import Result
 from structkf.modal.model import ModalModel
-from structkf.placement.layout import Layout
+from structkf.placement.design.layout import Layout
 from structkf.statespace.build import Model
 from structkf.viz import opengl
 from structkf.viz.checks import require_result

@@ -4,10 +4,10 @@ import numpy as np
 
 from structkf.channels import BaseAcceleration, Channel, Pressure
 from structkf.estimation.result import Location
-from structkf.fem.chain import Chain
-from structkf.fem.nodal import NodalBody
+from structkf.fem.chain.chain import Chain
+from structkf.fem.imported.nodal_body import NodalBody
 from structkf.modal.model import ModalModel
-from structkf.placement.feasibility import percent
+from structkf.placement.checks.feasibility import percent
 from structkf.statespace.build import Model
 from structkf.viz.style import amount, place
 

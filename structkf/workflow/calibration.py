@@ -8,12 +8,16 @@ import numpy as np
 
 from structkf.channels import Channel, Load, Sensor
 from structkf.errors import InputError, StructkfWarning, suggest
-from structkf.estimation.screening import screen
+from structkf.estimation.screening.faults import screen
 from structkf.fem.structure import derivative_of
 from structkf.io.records.read import read_record
 from structkf.io.records.responses import FrequencyResponse, read_frequency_responses
 from structkf.io.records.table import FrequencyResponsesError
-from structkf.modal.identification import at_step, identify, identify_from_frequency_responses
+from structkf.modal.identification.identify import (
+    at_step,
+    identify,
+    identify_from_frequency_responses,
+)
 from structkf.modal.measured import MeasuredModel
 from structkf.record import Record
 from structkf.workflow.schema import CalibrationTable, DataTable, MeasuredTable

@@ -10,11 +10,11 @@ import numpy as np
 
 from structkf._atomic import atomic_folder
 from structkf.errors import InputError
-from structkf.estimation.classic import NamedFilter
-from structkf.estimation.diagnostics import diagnose
+from structkf.estimation.diagnosis import diagnose
 from structkf.estimation.methods import method_name
+from structkf.estimation.named_filter import NamedFilter
 from structkf.estimation.result import Result
-from structkf.estimation.screening import screen
+from structkf.estimation.screening.faults import screen
 from structkf.filters.base import Progress, faintness
 from structkf.filters.estimate import Estimate
 from structkf.io.records.assembly import Plan

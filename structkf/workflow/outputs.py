@@ -12,8 +12,8 @@ from structkf.estimation.result import Result
 from structkf.io.store import save
 from structkf.io.summary import write_summary
 from structkf.io.tables import write_forces_csv, write_virtual_csv
-from structkf.placement.feasibility import Feasibility
-from structkf.placement.layout import Layout
+from structkf.placement.checks.feasibility import Feasibility
+from structkf.placement.design.layout import Layout
 
 REPORT, VIRTUAL = "report.html", "virtual.csv"
 
@@ -84,7 +84,7 @@ def write_layout(layout: Layout, path: Path, case: Path) -> None:
 
 
 def _layout_check(result: Result) -> Feasibility | None:
-    from structkf.placement.check import check_layout
+    from structkf.placement.checks.check import check_layout
 
     loads = [force.load for force in result.forces]
     with suppress(StructkfError):

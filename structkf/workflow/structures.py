@@ -6,11 +6,11 @@ from pydantic import Field
 
 from structkf.errors import InputError
 from structkf.fem.attachments import PointMass, PointSpring
-from structkf.fem.beam import Beam
+from structkf.fem.beam.beam import Beam
+from structkf.fem.beam.section import Section
+from structkf.fem.beam.spans import Segment
 from structkf.fem.damping import Dashpot
 from structkf.fem.material import ALUMINIUM, STEEL, Material, OrthotropicMaterial
-from structkf.fem.section import Section
-from structkf.fem.spans import Segment
 from structkf.fem.structure import Structure
 from structkf.io._reading import warn
 from structkf.workflow.table import Count, File, NonNegative, Point, Positive, Table
@@ -160,7 +160,7 @@ class PlateTable(_Region, _Attachments):
     regions: dict[str, _Region] = Field(default={})
 
     def build(self) -> Structure:
-        from structkf.fem.plate import Plate
+        from structkf.fem.plate.plate import Plate
 
         keys: dict[str, Any] = {"thickness": self.thickness, "material": self.sheet()}
         if self.regions:
@@ -193,7 +193,7 @@ class ChainTable(Table):
     lengths: list[float] | float | None = None
 
     def build(self) -> Structure:
-        from structkf.fem.chain import Chain
+        from structkf.fem.chain.chain import Chain
 
         return Chain(**self.given(but=("kind",)))
 

@@ -17,13 +17,13 @@ from structkf.workflow.case import Case
 
 if TYPE_CHECKING:
     from structkf.estimation.comparison import Comparison
-    from structkf.placement.feasibility import Feasibility
-    from structkf.placement.layout import Layout
+    from structkf.placement.checks.feasibility import Feasibility
+    from structkf.placement.design.layout import Layout
 
 
 def check_case(case: Case) -> "Feasibility":
     """The verdict on the case's sensors."""
-    from structkf.placement.check import check_layout
+    from structkf.placement.checks.check import check_layout
 
     case.require_sensors()
     aims = case.tables.placement.given()
@@ -40,7 +40,7 @@ def check_case(case: Case) -> "Feasibility":
 
 def place_case(case: Case, count: int | None = None, objective: str | None = None) -> "Layout":
     """A layout by ``[placement]``. By default it has as many sensors as the case."""
-    from structkf.placement.place import place_sensors
+    from structkf.placement.design.place import place_sensors
 
     table, named = case.tables.placement, {sensor.name: sensor for sensor in case.sensors}
     for name in table.fixed:

@@ -24,9 +24,9 @@ from benchmarks.cases.trial import Trial, simulated
 from structkf.channels import Accelerometer, Force, StrainGauge
 from structkf.errors import InputError
 from structkf.estimation.auto import estimate_auto
-from structkf.fem.chain import Chain
+from structkf.fem.chain.chain import Chain
 from structkf.filters.metrics import correlation, global_relative_error, relative_error
-from structkf.modal.identification import identify
+from structkf.modal.identification.identify import identify
 from structkf.modal.reduction import modal_model
 from structkf.record import Record
 from structkf.statespace.signals import Hammer, Noise

@@ -8,7 +8,7 @@ from benchmarks.cases.plate import SENSORS, detuned, trial
 from structkf.channels import Accelerometer, Force
 from structkf.errors import InputError
 from structkf.estimation.correction import correct_model
-from structkf.fem.chain import Chain
+from structkf.fem.chain.chain import Chain
 from structkf.modal.reduction import modal_model
 from structkf.record import Record
 from structkf.statespace.signals import Hammer, Noise, Sine

@@ -13,12 +13,12 @@ from benchmarks.cases.plate import SENSORS, detuned, trial
 from structkf.channels import Accelerometer, DisplacementSensor, Force, StrainGauge, VelocitySensor
 from structkf.errors import InputError
 from structkf.estimation.locating import locate
-from structkf.fem.beam import Beam
-from structkf.fem.chain import Chain
+from structkf.fem.beam.beam import Beam
+from structkf.fem.beam.section import Section
+from structkf.fem.chain.chain import Chain
+from structkf.fem.imported.nodal_body import NodalBody
 from structkf.fem.material import ALUMINIUM, STEEL
-from structkf.fem.nodal import NodalBody
-from structkf.fem.plate import Plate
-from structkf.fem.section import Section
+from structkf.fem.plate.plate import Plate
 from structkf.io.meshes.read import read_mesh
 from structkf.modal.model import ModalModel
 from structkf.modal.reduction import modal_model

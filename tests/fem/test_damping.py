@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from structkf.errors import InputError
-from structkf.fem.beam import Beam
+from structkf.fem.beam.beam import Beam
+from structkf.fem.beam.section import Section
 from structkf.fem.damping import Dashpot, Rayleigh
 from structkf.fem.material import STEEL, Material, OrthotropicMaterial
-from structkf.fem.section import Section
 from structkf.modal.reduction import modal_model
 
 BAR = Section.rectangle(0.03, 0.002)

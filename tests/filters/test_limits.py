@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 from structkf.channels import Accelerometer, Force
 from structkf.errors import EstimationError, InputError
-from structkf.filters.inputs import is_covariance
+from structkf.filters.argument_checks import is_covariance
 from structkf.filters.registry import METHODS, filter_class, make_filter
 from structkf.statespace.response import response
 from structkf.statespace.system import StateSpace

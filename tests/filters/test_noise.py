@@ -8,7 +8,7 @@ from structkf.channels import Accelerometer, Force
 from structkf.estimation.filter_setup import build_filter
 from structkf.filters.noise import excerpt, noise_variance
 from structkf.filters.registry import make_filter
-from structkf.modal.identification import identify
+from structkf.modal.identification.identify import identify
 from structkf.record import Record
 from structkf.statespace.response import response
 from tests.filters.systems import small_beam

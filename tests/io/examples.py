@@ -22,7 +22,7 @@ from structkf.channels import (
 )
 from structkf.errors import StructkfWarning
 from structkf.estimation.comparison import Comparison
-from structkf.estimation.diagnostics import Diagnosis
+from structkf.estimation.diagnosis import Diagnosis
 from structkf.estimation.latent.priors import Harmonic, Matern, RandomWalk
 from structkf.estimation.locating import Located
 from structkf.estimation.result import (
@@ -34,26 +34,26 @@ from structkf.estimation.result import (
     SensorFit,
 )
 from structkf.fem.attachments import PointMass, PointSpring
-from structkf.fem.beam import Beam
-from structkf.fem.chain import Chain
+from structkf.fem.beam.beam import Beam
+from structkf.fem.beam.section import Section
+from structkf.fem.beam.spans import Segment
+from structkf.fem.chain.chain import Chain
+from structkf.fem.chain.spring_law import SpringLaw
 from structkf.fem.damping import Dashpot, Rayleigh
+from structkf.fem.imported.nodal_body import NodalBody
 from structkf.fem.material import ALUMINIUM, STEEL, OrthotropicMaterial
 from structkf.fem.mesh import Mesh
-from structkf.fem.nodal import NodalBody
-from structkf.fem.plate import Plate
-from structkf.fem.section import Section
-from structkf.fem.spans import Segment
-from structkf.fem.spring_law import SpringLaw
+from structkf.fem.plate.plate import Plate
 from structkf.filters.estimate import Estimate, TuningCurve
 from structkf.io.matrices.read import read_matrices
 from structkf.io.store import FORMAT_VERSION, save
 from structkf.modal.measured import MeasuredModel, Transfer
 from structkf.modal.reduction import modal_model
-from structkf.placement.place import place_sensors
+from structkf.placement.design.place import place_sensors
 from structkf.record import Record
 from structkf.statespace.alpha import GeneralizedAlpha
 from structkf.statespace.build import state_space
-from structkf.statespace.nonlinear import NonlinearSystem
+from structkf.statespace.nonlinear.system import NonlinearSystem
 
 FIXTURES = Path(__file__).with_name("stored")
 

@@ -9,8 +9,8 @@ import pyuff
 import scipy.io
 
 from structkf.errors import InputError, StructkfWarning
+from structkf.fem.imported.nodal_body import NodalBody
 from structkf.fem.mesh import Mesh
-from structkf.fem.nodal import NodalBody
 from structkf.io.export import export
 from structkf.io.records.read import read_record
 from structkf.io.summary import write_summary

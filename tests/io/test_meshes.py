@@ -7,7 +7,7 @@ import scipy.io
 from hypothesis import given, strategies as st
 
 from structkf.errors import InputError, StructkfWarning
-from structkf.fem.nodal_cells import cell_shape
+from structkf.fem.imported.cells import cell_shape
 from structkf.io.describe import describe_model_file
 from structkf.io.meshes.read import read_geometry, read_mesh
 from tests.io import decks

@@ -6,7 +6,7 @@ from scipy.sparse import block_diag, csr_array, diags_array, eye_array
 
 from benchmarks.plate_accuracy import SHEET, square
 from structkf.errors import InputError, StructkfWarning
-from structkf.fem.plate import Plate
+from structkf.fem.plate.plate import Plate
 from structkf.modal.eigen import Eigenproblem
 
 

@@ -12,15 +12,15 @@ from structkf.channels import (
     VelocitySensor,
 )
 from structkf.errors import InputError, StructkfWarning
-from structkf.fem.beam import Beam
+from structkf.fem.beam.beam import Beam
+from structkf.fem.beam.section import Section
 from structkf.fem.damping import Dashpot, Rayleigh
+from structkf.fem.imported.nodal_body import NodalBody
 from structkf.fem.material import ALUMINIUM, STEEL
 from structkf.fem.mesh import Mesh
-from structkf.fem.nodal import NodalBody
-from structkf.fem.plate import Plate
-from structkf.fem.section import Section
-from structkf.modal.assurance import mac
+from structkf.fem.plate.plate import Plate
 from structkf.modal.frequency_response import frequency_response
+from structkf.modal.mac import mac
 from structkf.modal.measured import MeasuredModel, Transfer
 from structkf.modal.model import ModalModel
 from structkf.modal.reduction import modal_model

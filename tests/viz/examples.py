@@ -8,7 +8,7 @@ import numpy as np
 
 import structkf as skf
 from structkf.estimation.result import ForceHistory, Location, ModalMotion, SensorFit
-from structkf.fem.nodal import NodalBody
+from structkf.fem.imported.nodal_body import NodalBody
 from structkf.modal.measured import Transfer
 
 MESHES = Path(__file__).resolve().parents[2] / "meshes"

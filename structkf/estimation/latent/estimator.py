@@ -21,8 +21,8 @@ from structkf.estimation.latent.smoother import smooth
 from structkf.estimation.latent.solve import Solution, solve
 from structkf.estimation.latent.spread import Spread, outputs, states
 from structkf.estimation.latent.truncation import flexibility_variance
+from structkf.filters.argument_checks import as_known_inputs, as_matrix, as_rows, checked_variance
 from structkf.filters.estimate import Estimate
-from structkf.filters.inputs import as_known_inputs, as_matrix, as_rows, checked_variance
 from structkf.statespace.system import StateSpace
 
 _LEAST_SAMPLES = 32

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from structkf._values import Array, IndexArray, Mask
-from structkf.fem.nodal import NodalBody
-from structkf.fem.nodal_search import CellBlock, search
-from structkf.fem.nodal_space import NodalSpace
+from structkf.fem.imported.interpolation import NodalSpace
+from structkf.fem.imported.nearest_point import CellBlock, search
+from structkf.fem.imported.nodal_body import NodalBody
 from structkf.fem.structure import Body
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from structkf._values import IndexArray, Mask
 from structkf.errors import InputError, suggest
+from structkf.fem.imported.dofs import group_nodes
+from structkf.fem.imported.labels import COMPONENTS, node_labels, parse_label
 from structkf.fem.mesh import Mesh
-from structkf.fem.nodal_dofs import group_nodes
-from structkf.fem.nodal_labels import COMPONENTS, node_labels, parse_label
 from structkf.io._reading import warn
 from structkf.io.meshes.builder import Geometry
 

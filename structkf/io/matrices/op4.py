@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from structkf._values import Array
-from structkf.fem.imported import mirrored
+from structkf.fem.imported.structure import mirrored
 from structkf.io._reading import FormatError, numbers, read_text, require_within
 from structkf.io.matrices.entries import Listed, assembled
 

@@ -12,9 +12,9 @@ from scipy.sparse import coo_array, csr_array, diags_array
 from structkf._atomic import FilePath
 from structkf._values import IndexArray
 from structkf.errors import InputError, suggest
-from structkf.fem.imported import ImportedStructure, symmetric_matrix
+from structkf.fem.imported.labels import dof_table, find_labels
+from structkf.fem.imported.structure import ImportedStructure, symmetric_matrix
 from structkf.fem.mesh import Mesh
-from structkf.fem.nodal_labels import dof_table, find_labels
 from structkf.io._reading import FormatError, reading, warn, whole
 from structkf.io.matrices.entries import Listed
 from structkf.io.matrices.mat import read_mat

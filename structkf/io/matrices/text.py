@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from structkf._values import Array, IndexArray
-from structkf.fem.imported import mirrored
-from structkf.fem.nodal_labels import dof_table, parse_label
+from structkf.fem.imported.labels import dof_table, parse_label
+from structkf.fem.imported.structure import mirrored
 from structkf.io._reading import FormatError, numbers, read_text, require_within, whole
 from structkf.io.matrices.entries import Listed, assembled
 

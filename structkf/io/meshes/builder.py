@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from structkf._values import Array, IndexArray, Mask
+from structkf.fem.imported.dofs import restricted
+from structkf.fem.imported.labels import find_labels
 from structkf.fem.mesh import Mesh
-from structkf.fem.nodal_dofs import restricted
-from structkf.fem.nodal_labels import find_labels
 from structkf.io._reading import FormatError, require_within, warn
 from structkf.io.meshes.frames import Frame
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from structkf.errors import suggest
-from structkf.fem.nodal_labels import node_labels
+from structkf.fem.imported.labels import node_labels
 from structkf.io._reading import FormatError, require_within
 from structkf.io.meshes.builder import Geometry
 from structkf.io.meshes.general import from_meshio

@@ -8,13 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from structkf._atomic import FilePath
-from structkf._values import Array, IndexArray, frozen, positive
+from structkf._values import Array, IndexArray, frozen, positive, whole_number
 from structkf.errors import InputError, suggest
 from structkf.fem.damping import damping_ratios
+from structkf.fem.imported.labels import find_labels, node_labels
+from structkf.fem.imported.nodal_body import NodalBody
 from structkf.fem.mesh import Mesh
-from structkf.fem.nodal import NodalBody
-from structkf.fem.nodal_labels import find_labels, node_labels
-from structkf.fem.spans import whole_number
 from structkf.io._reading import FormatError, reading, warn
 from structkf.io.meshes.builder import Geometry
 from structkf.io.meshes.general import MESHIO_MODULES, read_with_meshio

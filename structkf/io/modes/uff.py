@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from structkf._values import Array, ComplexArray, IndexArray
-from structkf.fem.nodal_labels import find_labels
+from structkf.fem.imported.labels import find_labels
 from structkf.io._reading import FormatError, numbers, require_within, warn, whole
 from structkf.io.meshes.uff import Datasets, file_units, has_nodes, uff_geometry
 from structkf.io.modes.shapes import FileModes

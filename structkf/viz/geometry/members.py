@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 
 from structkf._values import Array
-from structkf.fem.beam import Beam
-from structkf.fem.chain import Chain
+from structkf.fem.beam.beam import Beam
+from structkf.fem.chain.chain import Chain
 from structkf.viz.geometry.skin import Skin
 
 SQUARE = np.array([[1.0, 1.0], [-1.0, 1.0], [-1.0, -1.0], [1.0, -1.0]])

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 
 from structkf._values import Array, IndexArray
+from structkf.fem.imported.cells import cell_shape, corner_cells, usable_cells
 from structkf.fem.mesh import Mesh
-from structkf.fem.nodal_cells import cell_shape, corner_cells, usable_cells
 from structkf.viz.geometry.members import circle
 from structkf.viz.geometry.skin import SPLITS, Skin
 

@@ -12,12 +12,12 @@ from scipy.spatial import KDTree
 from structkf._values import Array, Mask
 from structkf.channels import BaseAcceleration, Channel, Moment, Pressure
 from structkf.errors import InputError, StructkfWarning
-from structkf.fem.beam import Beam
-from structkf.fem.chain import Chain
+from structkf.fem.beam.beam import Beam
+from structkf.fem.chain.chain import Chain
+from structkf.fem.imported.dofs import group_nodes
+from structkf.fem.imported.nodal_body import NodalBody
 from structkf.fem.mesh import Mesh
-from structkf.fem.nodal import NodalBody
-from structkf.fem.nodal_dofs import group_nodes
-from structkf.fem.plate import Plate
+from structkf.fem.plate.plate import Plate
 from structkf.fem.structure import Body
 from structkf.modal.measured import MeasuredModel
 from structkf.modal.model import ModalModel

@@ -9,7 +9,7 @@ from structkf._values import Array
 from structkf.channels import Channel
 from structkf.estimation.result import ForceHistory, History, Result, SensorFit
 from structkf.filters import metrics
-from structkf.placement.feasibility import percent
+from structkf.placement.checks.feasibility import percent
 from structkf.statespace.build import Model
 from structkf.viz.axes import BAND
 from structkf.viz.pages.blocks import Block, Card, table

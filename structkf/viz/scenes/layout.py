@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from structkf.channels import Channel, Load, Moment, Sensor
-from structkf.placement.layout import Layout
+from structkf.placement.design.layout import Layout
 from structkf.viz.geometry.stage import Stage
 from structkf.viz.scenes.scene import Arrows, Dots, Frame, Label, Scene
 from structkf.viz.style import BLUE, GREEN, MUTED, RED, SERIES, short

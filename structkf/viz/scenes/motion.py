@@ -12,7 +12,7 @@ from structkf.errors import InputError
 from structkf.estimation.result import Result
 from structkf.estimation.virtual import response_field
 from structkf.fem.continuum import Continuum
-from structkf.fem.nodal import NodalBody
+from structkf.fem.imported.nodal_body import NodalBody
 from structkf.fem.structure import Field, field_of
 from structkf.modal.model import ModalModel
 from structkf.viz.geometry.stage import Stage

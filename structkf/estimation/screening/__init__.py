@@ -1,0 +1,1 @@
+"""Looking a record and a model over before any estimate."""

@@ -1,0 +1,1 @@
+"""Chains of masses and springs, linear or not."""

@@ -1,0 +1,1 @@
+"""Bodies and matrices that come from a test or another program."""

@@ -1,0 +1,1 @@
+"""Thin flat plates and their meshes."""

@@ -1,0 +1,118 @@
+"""A plate's supported edges, and the DOFs that they leave free."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from structkf._values import Array, IndexArray, Mask
+from structkf.errors import InputError, StructkfWarning
+from structkf.fem.assembly import scatter
+from structkf.fem.plate.planar import PlanarMesh
+from structkf.fem.supports import CONDITIONS, require_condition
+
+# A supported edge that turns by less than this at a node is a curve there, not a corner.
+CORNER_ANGLE = np.radians(70)
+
+
+def resolved_edges(
+    planar: PlanarMesh, edges: str | Mapping[Any, str]
+) -> tuple[PlanarMesh, str | dict[str, str]]:
+    """The checked ``edges`` of a plate. Each predicate becomes a node group of the mesh."""
+    if not isinstance(edges, Mapping):
+        return planar, require_condition(edges)
+    table = {}
+    for key, condition in edges.items():
+        name = str(key)
+        if callable(key):
+            groups = dict(planar.mesh.node_groups)
+            name = f"picked nodes {len(groups) + 1}"
+            groups[name] = _picked(key, planar.points)
+            planar = PlanarMesh(replace(planar.mesh, node_groups=groups))
+        if not len(planar.group(name)[0]):
+            raise InputError(f'The group "{name}" holds no node of the plate.')
+        table[name] = require_condition(condition)
+    return planar, table
+
+
+def _picked(predicate: Callable[[Array, Array], Any], points: Array) -> IndexArray:
+    form = "A function in edges takes the arrays x and y, and returns one boolean for each node"
+    try:
+        mask = np.asarray(predicate(*points.T.copy()))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{form}, but this one failed: {error}") from error
+    if mask.dtype != bool or mask.shape != (len(points),):
+        raise InputError(f"{form}, as in lambda x, y: np.isclose(x, 0).")
+    if not mask.any():
+        raise InputError("A function in edges picks no node. Compare coordinates with np.isclose.")
+    return np.flatnonzero(mask)
+
+
+def plate_freedom(planar: PlanarMesh, edges: str | Mapping[str, str]) -> csr_array:
+    """The (all DOFs, free DOFs) matrix that meets each group's condition.
+
+    A pinned edge holds the slope along itself. Where straight sides stand for a curve, holding
+    the slope along both sides of a node would clamp the plate (Babuska's paradox). So only the
+    slope along their mean is held, unless they form a corner.
+    """
+    nodes = len(planar.points)
+    free = np.ones(3 * nodes + len(planar.sides), dtype=bool)
+    along, across = np.zeros((2, len(planar.sides)), dtype=bool)
+    clamped = np.zeros(nodes, dtype=bool)
+    if isinstance(edges, str):
+        supports = [(planar.rim, edges)]
+    else:
+        supports = [(planar.group(name), condition) for name, condition in edges.items()]
+    for (members, sides), condition in supports:
+        deflection, slope = CONDITIONS[condition]
+        free[3 * members] &= not deflection
+        clamped[members] |= deflection and slope
+        along[sides] |= deflection
+        across[sides] |= slope
+    free[3 * nodes :] = ~across
+
+    ends = np.vstack([planar.sides[along], planar.sides[across]])
+    held = np.vstack([planar.tangents[along], planar.normals[across]])
+    lengths = np.concatenate([planar.lengths[along], planar.lengths[across]])
+    spread = np.linalg.eigvalsh(_dyads(nodes, ends, held)).astype(float)
+    corner = spread[:, 0] > np.tan(CORNER_ANGLE / 2) ** 2 * spread[:, 1]
+    _warn_of_blunt_corners(planar, spread, along & ~across, corner)
+    # These weights give the tangent of the circle through a node and its two neighbours.
+    axes = np.linalg.eigh(_dyads(nodes, ends, held / np.sqrt(lengths)[:, None]))[1]
+    # Saved mode shapes count along these axes, so their signs cannot be left to the library.
+    axes *= np.where(np.array([np.pi, 1]) @ axes < 0, -1, 1)[:, None]
+    free[1 : 3 * nodes : 3] = ~(clamped | corner)
+    free[2 : 3 * nodes : 3] = ~clamped & (spread[:, 1] == 0)
+
+    slopes = np.arange(3 * nodes).reshape(-1, 3)[:, 1:]
+    others = np.setdiff1d(np.arange(len(free)), slopes)
+    shape = (len(free), len(free))
+    T = scatter(axes, slopes[:, :, None], slopes[:, None, :], shape)
+    return (T + scatter(np.ones(len(others)), others, others, shape))[:, np.flatnonzero(free)]
+
+
+def _warn_of_blunt_corners(planar: PlanarMesh, spread: Array, pinned: Mask, corner: Mask) -> None:
+    """A node that turns far more than its neighbours is a real corner, though held as a curve."""
+    turn = 2 * np.arctan2(*np.sqrt(spread.clip(0)).T)
+    ends, beside = planar.sides[pinned], np.zeros(len(turn))
+    np.maximum.at(beside, ends, turn[ends[:, ::-1]])
+    on_edge = np.bincount(ends.ravel(), minlength=len(turn)) == 2
+    blunt = np.flatnonzero(on_edge & ~corner & (turn > np.radians(20)) & (turn > 4 * beside))
+    if len(blunt):
+        x, y = planar.points[blunt[0]]
+        warnings.warn(
+            f"The pinned edge has {len(blunt)} blunt corner(s), as at ({x:.4g}, {y:.4g}) m. They "
+            "converge slowly, so frequencies may be a few per cent low. Refine the mesh there.",
+            StructkfWarning,
+            stacklevel=4,
+        )
+
+
+def _dyads(nodes: int, ends: IndexArray, vectors: Array) -> Array:
+    """Each node's sum of ``v v'`` over the sides that end there."""
+    total = np.zeros((nodes, 2, 2))
+    np.add.at(total, ends, (vectors[:, :, None] * vectors[:, None, :])[:, None])
+    return total

@@ -1,0 +1,1 @@
+"""The numerical recursions and products that the filters share."""

@@ -1,0 +1,1 @@
+"""What the linear filters share: their base classes and their smoothers."""

@@ -1,0 +1,1 @@
+"""The published filters. ``registry.py`` gives them their names."""

@@ -1,0 +1,1 @@
+"""What the filters share that take one sample at a time."""

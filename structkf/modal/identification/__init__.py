@@ -1,0 +1,1 @@
+"""Models identified from records in which the force was measured."""

@@ -1,0 +1,1 @@
+"""Will a layout work? Observability, invertibility, zeros and predicted errors."""

@@ -1,0 +1,1 @@
+"""Which layout is best? Candidates, objectives and the optimiser."""

@@ -1,0 +1,1 @@
+"""The state space of a chain with non-linear springs."""
