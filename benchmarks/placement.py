@@ -18,10 +18,10 @@ from structkf.placement.checks.check import check_layout
 from structkf.placement.checks.prediction import Scenario
 from structkf.placement.checks.unknown_place import trial_force
 from structkf.placement.design.candidates import gather
-from structkf.placement.design.named_objectives import Aims
+from structkf.placement.design.named_objectives import NamedObjectives
 from structkf.placement.design.objectives import WorstLoss
 from structkf.placement.design.place import place_sensors
-from structkf.placement.node_sample import Survey
+from structkf.placement.node_sample import NodeSample
 from structkf.placement.spectra import HIT_CYCLES, settle_band
 from structkf.statespace.build import state_space
 from structkf.statespace.response import response
@@ -119,13 +119,15 @@ def excess_over_exhaustion(
     model, count, points, name, *, loads=(), virtual=(), spacing=0.0, robust=False
 ):
     """How far the search ends above the best of all layouts."""
-    survey, types = Survey(model), ["acceleration", "strain"][: 1 + bool(virtual)]
+    node_sample, types = NodeSample(model), ["acceleration", "strain"][: 1 + bool(virtual)]
     options = {"loads": loads, "virtual": virtual, "spacing": spacing, "robust": robust}
     found = place_sensors(model, count, objective=name, candidates=points, types=types, **options)
-    loads = loads or [trial_force(survey, ())]
-    pool = gather(survey, points, types, None, (), loads)
+    loads = loads or [trial_force(node_sample, ())]
+    pool = gather(node_sample, points, types, None, (), loads)
     scenario = Scenario(*settle_band(model.frequencies.max(), None, None), None, 25.0)
-    aim = Aims(survey, pool, loads, scenario).objective(name, virtual, count - robust)
+    aim = NamedObjectives(node_sample, pool, loads, scenario).objective(
+        name, virtual, count - robust
+    )
     everyone = np.arange(len(pool.kind))
     if name == "location":  # each layout has rivals of its own
         layouts = itertools.combinations(everyone, count)

@@ -19,7 +19,7 @@ _UNIT_SLIPS = {9.80665: "g and m/s^2", 1e3: "millimetres and metres", 1e6: "micr
 
 
 @dataclass(frozen=True, eq=False)
-class Agreement:
+class CrossValidation:
     """Spectra ``Y`` (bins, sensors) and ``H`` (bins, sensors, forces), strongest force first.
 
     ``noise`` is the energy that white noise gives each column of ``Y``.
@@ -30,7 +30,7 @@ class Agreement:
     noise: Array
 
     @classmethod
-    def of(cls, system: StateSpace, forces: Array, residual: Array) -> "Agreement":
+    def of(cls, system: StateSpace, forces: Array, residual: Array) -> "CrossValidation":
         """From the onset of the strongest force, in the bins that hold most of the response."""
         strongest = np.abs(forces[:, 0])
         onset = max(

@@ -8,7 +8,7 @@ import numpy as np
 
 from structkf._values import Array
 from structkf.errors import StructkfWarning
-from structkf.estimation.cross_validation import Agreement
+from structkf.estimation.cross_validation import CrossValidation
 from structkf.estimation.result import ForceHistory, Result, SensorFit
 from structkf.modal.measured import MeasuredModel
 from structkf.modal.model import ModalModel
@@ -38,9 +38,9 @@ def diagnose(result: Result) -> Diagnosis:
     misfits = np.divide(_rms(residual), size, out=np.zeros_like(size), where=size > 0)
     whiteness = _flatness(residual)
     cut = bool(acting) and _is_cut_short(acting[0])
-    agreement = None if cut else _agreement(result, acting, part, residual)
-    left_out = agreement.left_out_misfits() if agreement else None
-    suspect, fault = (agreement and agreement.suspect(result.sensors)) or (None, "")
+    validation = None if cut else _cross_validation(result, acting, part, residual)
+    left_out = validation.left_out_misfits() if validation else None
+    suspect, fault = (validation and validation.suspect(result.sensors)) or (None, "")
     fits = tuple(
         SensorFit(
             name=sensor.name,
@@ -50,7 +50,7 @@ def diagnose(result: Result) -> Diagnosis:
         )
         for i, sensor in enumerate(result.sensors)
     )
-    doubts = [fault] if fault else _poor_fit(fits, agreement)
+    doubts = [fault] if fault else _poor_fit(fits, validation)
     if cut:
         doubts.append("The record ends during the hit, so the peak is less sure. Record longer.")
     if not acting and _rings_from_the_start(result.measured[part]):
@@ -96,9 +96,9 @@ def _flatness(residual: Array) -> Array:
     return np.exp(np.log(power).mean(axis=0)) / power.mean(axis=0)
 
 
-def _agreement(
+def _cross_validation(
     result: Result, acting: list[ForceHistory], part: slice, residual: Array
-) -> Agreement | None:
+) -> CrossValidation | None:
     # A non-linear structure has no frequency response.
     if not acting or len(residual) < 32 or is_nonlinear(result.model):
         return None
@@ -107,10 +107,10 @@ def _agreement(
     with warnings.catch_warnings(action="ignore", category=StructkfWarning):
         rate = 1 / (result.time[1] - result.time[0])
         system = state_space(result.model, result.sensors, [f.load for f in acting], rate)
-    return Agreement.of(system, np.column_stack([f.values[part] for f in acting]), residual)
+    return CrossValidation.of(system, np.column_stack([f.values[part] for f in acting]), residual)
 
 
-def _poor_fit(fits: tuple[SensorFit, ...], agreement: Agreement | None) -> list[str]:
+def _poor_fit(fits: tuple[SensorFit, ...], validation: CrossValidation | None) -> list[str]:
     remedy = (
         "Check the model's frequencies, the sample rate, and the places, directions and channels "
         "of the sensors and forces."
@@ -122,8 +122,8 @@ def _poor_fit(fits: tuple[SensorFit, ...], agreement: Agreement | None) -> list[
             f'The estimate is doubtful: it leaves {worst.misfit:.0%} of sensor "{worst.name}" '
             f"unexplained, and that part is not white noise. {remedy}"
         ]
-    if agreement and agreement.H.shape[1] > agreement.H.shape[2]:
-        misfit = agreement.excess()
+    if validation and validation.H.shape[1] > validation.H.shape[2]:
+        misfit = validation.excess()
         if misfit > max(0.3, 2 * np.median([fit.misfit for fit in fits])):
             return [
                 f"The estimate is doubtful: through this model the sensors disagree with each "

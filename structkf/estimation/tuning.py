@@ -10,7 +10,7 @@ from structkf.errors import InputError, StructkfWarning, suggest
 from structkf.filters.argument_checks import as_rows
 from structkf.filters.estimate import TuningCurve
 from structkf.filters.tuning.l_curve import corner
-from structkf.filters.tuning.variances import CRITERIA, AnyEstimator, Search, first_guesses
+from structkf.filters.tuning.variances import CRITERIA, AnyEstimator, VarianceSearch, first_guesses
 
 _L_CURVE_POINTS = 25
 
@@ -38,7 +38,7 @@ def tune(
     _check(estimator, criterion, names)
     y, known = estimator._record(measurements, known_inputs)
     estimator, decades = first_guesses(estimator, y, known, names)
-    search = Search(estimator, y, known, criterion, names)
+    search = VarianceSearch(estimator, y, known, criterion, names)
     if values is None and criterion == "l-curve":
         values = search.start[0] * np.logspace(*decades[0], _L_CURVE_POINTS)
     if values is None:

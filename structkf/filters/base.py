@@ -19,7 +19,7 @@ from structkf.filters.argument_checks import (
     checked_variance,
 )
 from structkf.filters.estimate import Estimate
-from structkf.filters.forward_check import replay_doubts
+from structkf.filters.forward_check import forward_check
 from structkf.filters.noise import excerpt, initial_spread, noise_variance
 from structkf.filters.stream import State, Stream, Superposition
 from structkf.statespace.system import StateSpace
@@ -254,7 +254,7 @@ class Estimator(ABC):
         doubts = faintness(estimate)
         at_rest = self.initial_state is None and not np.any(self.initial_variance)
         if at_rest and isinstance(self.system, StateSpace):
-            doubts += replay_doubts(self.system, y, estimate.forces, known)
+            doubts += forward_check(self.system, y, estimate.forces, known)
         return replace(estimate, warnings=(*estimate.warnings, *doubts))
 
     def _no_smoother(self) -> InputError:

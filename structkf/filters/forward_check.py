@@ -16,7 +16,7 @@ _DOUBTFUL_SHARE = 0.25
 _FAINT = 0.01
 
 
-def replay_doubts(system: StateSpace, y: Array, forces: Array, known: Array) -> tuple[str, ...]:
+def forward_check(system: StateSpace, y: Array, forces: Array, known: Array) -> tuple[str, ...]:
     """A warning if the forces, from rest until after their peak, do not give the readings ``y``."""
     from structkf.statespace.response import response
 

@@ -20,7 +20,7 @@ def tally(state: State, readings: Array, residuals: Array) -> None:
     state["tally"] = state["tally"] + [np.isfinite(readings).sum(axis=0), *sums]
 
 
-def doubts(state: State, noise: Array, title: str, remedy: str) -> tuple[str, ...]:
+def misfit_diagnostics(state: State, noise: Array, title: str, remedy: str) -> tuple[str, ...]:
     """A warning if the estimate explains the readings badly, by their ``noise`` variances."""
     count, size, left = state["tally"]
     shares = left / np.maximum(_OF_THE_NOISE * noise * count, _OF_THE_READINGS * size)

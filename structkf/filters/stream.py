@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cache
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, ClassVar, Protocol, TypeAlias
 from zlib import crc32
 
 import numpy as np
@@ -15,9 +15,6 @@ from structkf.errors import EstimationError, InputError
 from structkf.filters.argument_checks import as_known_inputs, as_rows
 from structkf.filters.estimate import Estimate
 from structkf.statespace.system import StateSpace
-
-if TYPE_CHECKING:
-    from structkf.filters.base import Estimator
 
 State: TypeAlias = dict[str, np.ndarray]
 
@@ -62,11 +59,27 @@ class Superposition:
         return replace(part, states=part.states + history)
 
 
+class Recursion(Protocol):
+    """What a stream needs of an estimator. ``Estimator`` supplies and explains each."""
+
+    title: ClassVar[str]
+
+    @property
+    def system(self) -> StateSpace: ...
+    @property
+    def variances(self) -> dict[str, Any]: ...
+    def covariance(self, name: str) -> Array: ...
+    def _superposition(self) -> Superposition | None: ...
+    def _advance(self, state: State, readings: Array, known: Array) -> Estimate: ...
+    def _finish(self, state: State) -> Estimate: ...
+    def _divergence_cause(self, state: State) -> str: ...
+
+
 class Stream:
     """An estimator at work. What ``push`` and ``finish`` return adds up to what ``run`` does."""
 
     def __init__(
-        self, estimator: "Estimator", start: State, saved: Mapping[str, ArrayLike] | None
+        self, estimator: Recursion, start: State, saved: Mapping[str, ArrayLike] | None
     ) -> None:
         self.estimator = estimator
         self._known = estimator._superposition()

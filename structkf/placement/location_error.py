@@ -8,7 +8,7 @@ from scipy.cluster.vq import vq
 
 from structkf._values import Array, ComplexArray, IndexArray, Mask
 from structkf.errors import InputError
-from structkf.placement.node_sample import Survey, spread
+from structkf.placement.node_sample import NodeSample, spread
 from structkf.placement.spectra import HIT_CYCLES, modal_response
 
 _HITS = 32
@@ -18,14 +18,14 @@ _ROLL_OFF = 0.4
 _MODEL_ERROR = 0.01
 
 
-def trial_hits(survey: Survey, count: int = _HITS) -> IndexArray:
-    """Points of the survey that stand for equal shares of the part of the body that moves."""
-    shapes = survey.shapes("displacement")
+def trial_hits(node_sample: NodeSample, count: int = _HITS) -> IndexArray:
+    """Points of the node sample that stand for equal shares of the part of the body that moves."""
+    shapes = node_sample.shapes("displacement")
     if None not in shapes:
         raise InputError("This model has no usual direction for a hit. List the forces.")
     mobility = np.linalg.norm(shapes[None], axis=1)
     free = np.flatnonzero(mobility > 0.05 * np.quantile(mobility, 0.9))
-    points = survey.points[free]
+    points = node_sample.points[free]
     centres = points[spread(points, count)]
     for _ in range(10):  # Lloyd's iteration, which draws the points in from the edges
         owner = vq(points, centres)[0]
@@ -34,15 +34,15 @@ def trial_hits(survey: Survey, count: int = _HITS) -> IndexArray:
 
 
 @dataclass(frozen=True, eq=False)
-class Locating:
+class LocationBound:
     """Trial hits, each with any rival points that it could be taken for.
 
     The spectra are those of a record ``HIT_CYCLES / top`` seconds long under an exponential window.
     Sensors enter as ``gains``, (lines, sensors, modes): what they read, in units of their noise,
-    of a force on each mode. ``pairs`` holds (hit, rival), as places in ``hits`` and in the survey.
+    of a force on each mode. ``pairs`` holds (hit, rival), as places in ``hits`` and the sample.
     """
 
-    survey: Survey
+    node_sample: NodeSample
     top: float
     hits: IndexArray
     pairs: IndexArray = field(default_factory=lambda: np.zeros((0, 2), dtype=np.int64))
@@ -54,7 +54,7 @@ class Locating:
 
     def gains(self, shapes: Array, derivatives: np.ndarray) -> ComplexArray:
         """The gains of sensors with these (sensors, modes) shapes, already divided by the noise."""
-        motion = modal_response(self.survey.model, self.s, shapes.T).transpose(0, 2, 1)
+        motion = modal_response(self.node_sample.model, self.s, shapes.T).transpose(0, 2, 1)
         spectrum = np.exp(-((self.s.imag / (2 * np.pi * _ROLL_OFF * self.top)) ** 2))
         spectrum /= np.sqrt(np.mean(spectrum**2))
         return motion * spectrum[:, None, None] * self.s[:, None, None] ** derivatives[:, None]
@@ -91,14 +91,14 @@ class Locating:
         return np.sqrt(variance)
 
     def doubles(self, sums: list[np.ndarray]) -> IndexArray:
-        """The (hit, rival) points of the survey that one layout may well confuse, worst first."""
+        """The (hit, rival) points that one layout may well confuse, worst first."""
         hh, _, _, rr, rh = sums
         chance = _chance(hh[:, :, self.pairs[:, 0]], rr, rh)[0]
         chance *= self._gaps(*self.pairs.T) > self._far
         pairs = self.pairs[np.argsort(-chance)[: (chance > 0.02).sum()]]
         return np.column_stack([self.hits[pairs[:, 0]], pairs[:, 1]])
 
-    def with_rivals(self, gains: ComplexArray) -> "Locating":
+    def with_rivals(self, gains: ComplexArray) -> "LocationBound":
         """The same, with each hit's worst rival under this layout added where it matters."""
         everyone = gains @ self._shapes.T
         h = everyone[:, :, self.hits]
@@ -110,7 +110,7 @@ class Locating:
         owners = np.arange(len(self.hits))
         gaps = self._gaps(owners[:, None], np.arange(len(self._shapes)))
         # Between the nodes of a continuous body, the bound already covers the neighbourhood.
-        confusion = gaps**2 * chance * (gaps > self._far * self.survey.model.body.continuous)
+        confusion = gaps**2 * chance * (gaps > self._far * self.node_sample.model.body.continuous)
         sums = [part.sum(axis=0, keepdims=True) for part in self.information(gains)]
         matters = confusion.max(axis=1) > 0.01 * self._local_variance(*sums[:3])[0]
         found = np.column_stack([owners, confusion.argmax(axis=1)])[matters]
@@ -120,25 +120,25 @@ class Locating:
         weight = 2 / (1 + hh)
         J = np.einsum("nft,nftab->ntab", weight * hh, gg)
         J -= np.einsum("nfta,nftb->ntab", gh * weight[..., None], gh.conj()).real
-        prior = 12 / self.survey.model.body.mesh.extent**2
+        prior = 12 / self.node_sample.model.body.mesh.extent**2
         # Axes that are not free come last, as do their zero eigenvalues in this order.
         values = np.maximum(np.linalg.eigvalsh(J), 0)[..., ::-1]
         return (self._tangents[1] / (values + prior)).sum(axis=-1)
 
     def _gaps(self, owners: IndexArray, rivals: IndexArray) -> Array:
-        points = self.survey.points
+        points = self.node_sample.points
         return np.linalg.norm(points[self.hits[owners]] - points[rivals], axis=-1)
 
     @cached_property
     def _far(self) -> float:
         """Where a hit's neighbourhood ends: a tenth of the body, or more if the waves are long."""
-        points, modes = self.survey.points, self.survey.model.mode_count
+        points, modes = self.node_sample.points, self.node_sample.model.mode_count
         share = max(0.1, 0.6 * modes ** (-1 / min(points.shape[1], 2)))
         return share * float(np.linalg.norm(np.ptp(points, axis=0)))
 
     @property
     def _shapes(self) -> Array:
-        return self.survey.shapes("displacement")[None]
+        return self.node_sample.shapes("displacement")[None]
 
     @cached_property
     def _tangents(self) -> tuple[Array, Mask]:
@@ -146,7 +146,7 @@ class Locating:
 
         A surface in space has one axis that is not, and a body of separate points has no axes.
         """
-        model, points = self.survey.model, self.survey.points[self.hits]
+        model, points = self.node_sample.model, self.node_sample.points[self.hits]
         body, (count, size) = model.body, points.shape
         if not body.continuous:
             return np.zeros((count, 0, model.mode_count)), np.zeros((count, 0), dtype=bool)

@@ -62,7 +62,7 @@ def describe(body: Body, point: Array | tuple[float, ...], field: Field = "displ
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class NodeSample:
     """The modes of ``model`` at all its nodes, or at a random share of very many."""
 
     model: ModalModel

@@ -20,7 +20,7 @@ SOLIDS = ("tetra", "hexahedron", "wedge", "pyramid", "polyhedron")
 EXPORT = 'Export its mass and stiffness from an FE program, and use kind = "matrices".'
 
 
-def mended(mesh: Mesh) -> PlanarMesh:
+def repaired(mesh: Mesh) -> PlanarMesh:
     """Anticlockwise triangles and convex quadrilaterals on distinct nodes, all of them used.
 
     Groups of lines and vertices become node groups. A mended mesh passes unchanged.

@@ -22,7 +22,7 @@ from structkf.fem.mesh import Mesh
 from structkf.fem.plate import meshing
 from structkf.fem.plate.deflection import DeflectionSpace
 from structkf.fem.plate.edges import plate_freedom, resolved_edges
-from structkf.fem.plate.mesh_repair import mended
+from structkf.fem.plate.mesh_repair import repaired
 from structkf.fem.plate.planar import PlanarMesh
 from structkf.fem.plate.regions import CellProperties, checked_by_region
 from structkf.fem.structure import Field
@@ -72,7 +72,7 @@ class Plate(Continuum):
             thickness=checked_by_region(self.thickness, positive, "The plate's thickness"),
             material=checked_by_region(self.material, require_material, "The plate's material"),
         )
-        planar, edges = resolved_edges(mended(self.mesh), self.edges)
+        planar, edges = resolved_edges(repaired(self.mesh), self.edges)
         settle(self, mesh=planar.mesh, edges=edges, _planar=planar)
         settle(self, _properties=CellProperties.of(planar, self.thickness, self.material))
         self._settle_attachments()

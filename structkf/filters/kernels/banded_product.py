@@ -22,7 +22,7 @@ def without_faint_couplings(F: Array) -> Array:
 
 
 @njit(cache=True)
-def panel_product(M: Array, X: Array, out: Array) -> None:
+def banded_product(M: Array, X: Array, out: Array) -> None:
     """``out = M X``, a panel of rows at a time, over the runs of columns that the panel uses."""
     width = M.shape[1]
     used, more = np.empty(width, np.bool_), np.empty((_PANEL, X.shape[1]))
@@ -49,12 +49,12 @@ def panel_product(M: Array, X: Array, out: Array) -> None:
             target.fill(0.0)
 
 
-def panel_propagate(F: Array, P: Array, Q: Array) -> Array:
+def banded_propagate(F: Array, P: Array, Q: Array) -> Array:
     """``F P F' + Q``, symmetric to round-off. Overwrites ``P``. ``Q`` may be its diagonal alone."""
     product = np.empty(P.shape)
-    panel_product(F, P, product)
+    banded_product(F, P, product)
     transpose(product, P)
-    panel_product(F, P, product)
+    banded_product(F, P, product)
     if Q.ndim == 1:
         product.ravel()[:: len(P) + 1] += Q
     else:

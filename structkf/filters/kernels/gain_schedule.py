@@ -24,7 +24,7 @@ from structkf.filters.kernels.chandrasekhar import (
 )
 from structkf.filters.kernels.doubling import growth_after
 from structkf.filters.kernels.joint import GainRule
-from structkf.filters.kernels.steady_state_gain import plan_coast
+from structkf.filters.kernels.steady_state_gain import plan_steady_stretch
 from structkf.filters.stream import State
 
 FULL, LOW_RANK, FIXED = range(3)
@@ -69,7 +69,7 @@ class Gains(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Schedule:
+class GainSchedule:
     """Advances the covariance in a state. Arrays in the state are replaced, never changed.
 
     Chandrasekhar's recursion has no use for the covariance itself, and adding it up costs half as
@@ -262,10 +262,12 @@ class Schedule:
         P, change = self.covariance(state), state["change"]
         if state["mode"] == LOW_RANK:
             change = signed_square(change[None], state["signs"])
-        coast = plan_coast(self.rule, P, change, state["gain"], state["present"], self.tolerance)
-        if coast:
-            state.update(mode=np.array(FIXED), change=coast.growth, jump=coast.jump)
+        stretch = plan_steady_stretch(
+            self.rule, P, change, state["gain"], state["present"], self.tolerance
+        )
+        if stretch:
+            state.update(mode=np.array(FIXED), change=stretch.growth, jump=stretch.jump)
             state.update(
-                stride=np.array(coast.stride), knots=np.array(coast.knots), into=np.array(0)
+                stride=np.array(stretch.stride), knots=np.array(stretch.knots), into=np.array(0)
             )
-        return coast is not None
+        return stretch is not None

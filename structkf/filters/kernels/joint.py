@@ -16,7 +16,7 @@ import numpy as np
 
 from structkf._values import Array, Mask, settle
 from structkf.filters.kernels.factors import triangularise, unseen
-from structkf.filters.kernels.measurement_update import add_squares, condition
+from structkf.filters.kernels.measurement_update import add_squares, measurement_update
 from structkf.filters.kernels.transition import Transition, propagate
 
 # Past this ratio of a variance to the noise, adding the two loses half of the digits.
@@ -119,7 +119,7 @@ class OptimalGain(GainRule):
         if self.diffuse and len(G) > len(wide):
             held = self._open(present) @ prior[len(wide) :]
             prior = np.concatenate([prior[: len(wide)], held])
-        update = condition(P, G, prior, self.H, self.R, present)
+        update = measurement_update(P, G, prior, self.H, self.R, present)
         # Only those rows of the factor join the covariance that are too small to drown it.
         scatter = np.where(present, update.scatter.diagonal(), self.noise**2)
         is_wide = self.width(update.factor, scatter) > _WIDE

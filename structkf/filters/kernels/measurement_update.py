@@ -29,7 +29,9 @@ class Update(NamedTuple):
 
 
 @njit(cache=True, fastmath={"contract"}, error_model="numpy")
-def condition(P: Array, G: Array, prior: Array, H: Array, R: Array, present: Mask) -> Update:
+def measurement_update(
+    P: Array, G: Array, prior: Array, H: Array, R: Array, present: Mask
+) -> Update:
     """Update ``z = w + G' a`` by ``y = H z + v``, with ``cov(w) = P`` and ``cov(v) = R``.
 
     ``a`` has the precision ``prior' prior``. With ``S = H P H' + R`` and ``E = H G'``,

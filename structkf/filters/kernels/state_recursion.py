@@ -21,7 +21,7 @@ from structkf.filters.kernels.transition import Transition, add_scaled, advance
 _LANE, _FEWEST_LANES, _MOST_LANES = 64, 8, 32
 
 
-class Sweep:
+class StateRecursion:
     """Applies gains to readings, and keeps the ``columns`` of the estimate."""
 
     def __init__(self, rule: GainRule, columns: slice) -> None:

@@ -24,7 +24,7 @@ _VARIANCE_TOLERANCE = 2e-3
 _ROUND_OFF = 1e-14
 
 
-class Coast(NamedTuple):
+class SteadyStretch(NamedTuple):
     """The gain holds for ``knots`` times ``stride`` samples.
 
     Over the first stride the covariance grows by ``growth``, nearly linearly. ``jump`` is
@@ -37,13 +37,13 @@ class Coast(NamedTuple):
     growth: Array
 
 
-def plan_coast(
+def plan_steady_stretch(
     rule: GainRule, P: Array, change: Array, gain: Array, present: Mask, tolerance: float
-) -> Coast | None:
+) -> SteadyStretch | None:
     """The longest stretch for ``gain``, after a step that changed the covariance to ``P``."""
     variance = np.abs(P.diagonal())
     if (np.abs(change) <= _ROUND_OFF * np.outer(variance**0.5, variance**0.5)).all():
-        return Coast(2**_LONGEST, 1, np.zeros_like(P), np.zeros_like(P))
+        return SteadyStretch(2**_LONGEST, 1, np.zeros_like(P), np.zeros_like(P))
     Phi = rule.F - gain.T @ rule.prediction.T
     jumps, growths, straight = [Phi], [Phi @ change @ Phi.T], 0
 
@@ -69,7 +69,7 @@ def plan_coast(
     while level > _SHORTEST and not holds(level):
         level -= 1
     knot = min(level, straight)
-    return Coast(2**knot, 2 ** (level - knot), jumps[knot], growths[knot])
+    return SteadyStretch(2**knot, 2 ** (level - knot), jumps[knot], growths[knot])
 
 
 def _slip(

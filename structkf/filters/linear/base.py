@@ -13,9 +13,9 @@ from structkf._values import Array, Mask, positive, settle
 from structkf.errors import InputError
 from structkf.filters.base import Estimator
 from structkf.filters.estimate import Estimate
-from structkf.filters.kernels.gain_schedule import NO_ROWS, TO_REPORT, Gains, Schedule
+from structkf.filters.kernels.gain_schedule import NO_ROWS, TO_REPORT, Gains, GainSchedule
 from structkf.filters.kernels.joint import GainRule
-from structkf.filters.kernels.state_recursion import Sweep
+from structkf.filters.kernels.state_recursion import StateRecursion
 from structkf.filters.stream import State
 from structkf.statespace.system import StateSpace
 
@@ -66,12 +66,12 @@ class LinearFilter(Estimator):
         return readings
 
     @cached_property
-    def _schedule(self) -> Schedule:
-        return Schedule(self._gain_rule(), self.gain_tolerance)
+    def _schedule(self) -> GainSchedule:
+        return GainSchedule(self._gain_rule(), self.gain_tolerance)
 
     @cached_property
-    def _sweep(self) -> Sweep:
-        return Sweep(self._schedule.rule, self._columns)
+    def _recursion(self) -> StateRecursion:
+        return StateRecursion(self._schedule.rule, self._columns)
 
     @cached_property
     def _columns(self) -> slice:
@@ -150,7 +150,7 @@ class LinearFilter(Estimator):
             z = z + innovations[0] @ gains.gain[0]
             estimates = z[None, self._columns]
         else:
-            estimates, innovations, z = self._sweep(z, y[: gains.samples], gains)
+            estimates, innovations, z = self._recursion(z, y[: gains.samples], gains)
         state["mean"] = z
         return Block(gains, present, estimates, innovations)
 

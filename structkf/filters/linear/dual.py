@@ -12,10 +12,10 @@ from structkf._values import Array, Mask
 from structkf.errors import EstimationError
 from structkf.filters.argument_checks import Variance
 from structkf.filters.estimate import Estimate
-from structkf.filters.kernels.banded_product import panel_propagate, without_faint_couplings
+from structkf.filters.kernels.banded_product import banded_propagate, without_faint_couplings
 from structkf.filters.kernels.factors import inverse_root, unseen
 from structkf.filters.kernels.joint import GainRule, Posterior, held_force_matrices, held_scale
-from structkf.filters.kernels.measurement_update import Update, condition
+from structkf.filters.kernels.measurement_update import Update, measurement_update
 from structkf.filters.kernels.transition import Transition, mirror, propagate
 from structkf.filters.linear.base import STABLE, LinearFilter
 from structkf.filters.preconditions import require_feedthrough
@@ -53,7 +53,7 @@ class DualGain(GainRule):
         else:
             P, Pu = self._propagate(P, self.Q), P[-m:, -m:] + self.steps
         force = self._force_update(self._prior(Pu, rows), rows)
-        states = condition(P, wide, np.empty((0, 0)), self.H[: len(rows)], self.R, rows)
+        states = measurement_update(P, wide, np.empty((0, 0)), self.H[: len(rows)], self.R, rows)
         gain, P = self.combine(P, force, states)
         uses = len(present) // len(rows)
         scatter = states.scatter if uses == 1 else np.kron(np.eye(uses), states.scatter)
@@ -78,9 +78,9 @@ class DualGain(GainRule):
         """Only its ``gain`` and ``factor`` are those of the readings themselves."""
         none, each = np.zeros((len(self.steps),) * 2), np.eye(len(self.steps))
         if not rows.all():
-            return condition(none, each, prior, self.D, self.R, rows)
+            return measurement_update(none, each, prior, self.D, self.R, rows)
         blend, seen = self._blended
-        update = condition(none, each, prior, seen, each, rows[: len(each)])
+        update = measurement_update(none, each, prior, seen, each, rows[: len(each)])
         return update._replace(gain=blend @ update.gain)
 
     @cached_property
@@ -104,7 +104,7 @@ class DualGain(GainRule):
 
 
 def _mirrored(F: Array, P: Array, Q: Array) -> Array:
-    P = panel_propagate(F, P.copy(), Q)
+    P = banded_propagate(F, P.copy(), Q)
     mirror(P)
     return P
 

@@ -26,7 +26,7 @@ _SEGMENT_BYTES = 2**25
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class OptimalFilter(LinearFilter):
+class KalmanFilter(LinearFilter):
     """A Kalman filter on ``z = [x; u]``, driven by the increments of the force."""
 
     def smooth(

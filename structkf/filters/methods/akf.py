@@ -11,14 +11,14 @@ from structkf.errors import InputError
 from structkf.filters.argument_checks import Variance
 from structkf.filters.kernels.joint import GainRule
 from structkf.filters.linear.increments import increment_rule
-from structkf.filters.linear.kalman import OptimalFilter
+from structkf.filters.linear.kalman import KalmanFilter
 from structkf.filters.preconditions import require_same_states
 from structkf.filters.tuning.variances import tuned_on_excerpt
 from structkf.statespace.system import StateSpace
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class AugmentedKalmanFilter(OptimalFilter):
+class AugmentedKalmanFilter(KalmanFilter):
     """A Kalman filter on ``[x; u]``, in which the force takes random steps of ``force_variance``.
 
     Accelerometers cannot see a static force, so with them alone the estimate drifts. ``dummy``

@@ -12,14 +12,14 @@ from structkf.errors import InputError, suggest
 from structkf.filters.argument_checks import is_covariance
 from structkf.filters.kernels.joint import OptimalGain
 from structkf.filters.linear.increments import increment_rule
-from structkf.filters.linear.kalman import OptimalFilter
+from structkf.filters.linear.kalman import KalmanFilter
 from structkf.filters.preconditions import require_feedthrough
 
 _CORRELATIONS = ("same-instant", "lagged")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class GillijnsDeMoorFilter(OptimalFilter):
+class GillijnsDeMoorFilter(KalmanFilter):
     """The unbiased estimate of least variance, with no assumption about the force.
 
     Gillijns and De Moor (2007) call it the recursive three-step filter (RTSF), and it is the same

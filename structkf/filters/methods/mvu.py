@@ -9,7 +9,7 @@ from structkf._values import Array
 from structkf.filters.estimate import Estimate
 from structkf.filters.kernels.joint import GainRule
 from structkf.filters.linear.increments import increment_rule
-from structkf.filters.linear.kalman import OptimalFilter
+from structkf.filters.linear.kalman import KalmanFilter
 from structkf.filters.preconditions import require_rank
 from structkf.filters.stream import State
 
@@ -17,7 +17,7 @@ _OF_THE_FORCE = ("forces", "force_std")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class MinimumVarianceFilter(OptimalFilter):
+class MinimumVarianceFilter(KalmanFilter):
     """The unbiased estimate of least variance for an input that shows only in the next state.
 
     Without feedthrough that input is the force, and ``C B`` must have full column rank. Each force

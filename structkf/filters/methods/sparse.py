@@ -13,7 +13,7 @@ from structkf.filters.estimate import Estimate
 from structkf.filters.kernels.sparse_prior import SparsePrior
 from structkf.filters.kernels.sparse_recursion import SparseModel, sparse_recursion
 from structkf.filters.kernels.transition import Transition
-from structkf.filters.misfit import doubts, start_tally, tally
+from structkf.filters.misfit import misfit_diagnostics, start_tally, tally
 from structkf.filters.stream import State
 from structkf.filters.tuning.variances import alike
 from structkf.statespace.system import StateSpace
@@ -109,7 +109,7 @@ class SparseFilter(Estimator):
     def _finish(self, state: State) -> Estimate:
         final = state["last"][0] if len(state["last"]) else None
         remedy = 'Check the model and that the forces include the true one, or use "auto".'
-        warnings = doubts(state, self._model.R.diagonal(), self.title, remedy)
+        warnings = misfit_diagnostics(state, self._model.R.diagonal(), self.title, remedy)
         return replace(super()._finish(state), final_covariance=final, warnings=warnings)
 
     def _filtered(self, state: State, model: SparseModel, readings: Array) -> Estimate:

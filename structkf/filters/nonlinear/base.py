@@ -15,7 +15,7 @@ from structkf.filters.argument_checks import Variance, as_matrix, checked_varian
 from structkf.filters.base import Estimator
 from structkf.filters.estimate import Estimate
 from structkf.filters.kernels.factors import square_root
-from structkf.filters.misfit import doubts, start_tally, tally
+from structkf.filters.misfit import misfit_diagnostics, start_tally, tally
 from structkf.filters.noise import initial_spread
 from structkf.filters.nonlinear.prediction import Stepper
 from structkf.filters.stream import State, Stream
@@ -149,7 +149,7 @@ class ChainFilter(StepwiseFilter):
 
     def _finish(self, state: State) -> Estimate:
         noise = self.covariance("measurement_variance").diagonal()
-        warnings = doubts(state, noise, self.title, self._divergence_cause(state))
+        warnings = misfit_diagnostics(state, noise, self.title, self._divergence_cause(state))
         return replace(super()._finish(state), warnings=warnings)
 
     def _with_noise(self, y: Array) -> Self:

@@ -5,7 +5,7 @@ from numba import njit
 from scipy.linalg.blas import dsyrk
 
 from structkf._values import Array
-from structkf.filters.kernels.banded_product import panel_propagate
+from structkf.filters.kernels.banded_product import banded_propagate
 from structkf.filters.kernels.transition import mirror, transpose
 from structkf.filters.nonlinear.prediction import Prediction
 from structkf.filters.nonlinear.update import UPPER, WHOLE, add_product
@@ -13,7 +13,7 @@ from structkf.filters.nonlinear.update import UPPER, WHOLE, add_product
 
 def propagate_covariance(ahead: Prediction, P: Array, Q: Array) -> Array:
     """``F P F' + Q``, plus what the loads' holds miss. Overwrites ``P``."""
-    P = panel_propagate(ahead.F, P, Q)
+    P = banded_propagate(ahead.F, P, Q)
     add_product(P, ahead.hold.T.copy(), ahead.hold, WHOLE)
     return P
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg.blas import dgemm
 
 from structkf._values import Array
-from structkf.filters.kernels.banded_product import panel_product
+from structkf.filters.kernels.banded_product import banded_product
 from structkf.filters.nonlinear.update import WHOLE, add_product
 from structkf.filters.stream import State
 
@@ -39,7 +39,7 @@ def product(M: Array, members: Array) -> Array:
     if np.count_nonzero(typical) > typical.size / 2:
         return M @ members
     out = np.empty((len(M), members.shape[1]))
-    panel_product(M, members, out)
+    banded_product(M, members, out)
     return out
 
 

@@ -1,6 +1,6 @@
 """The measurement update of the filters whose gains depend on the readings.
 
-It solves the problem of ``conditioning.condition`` from the products ``H P`` and ``H P H'`` alone,
+It solves the problem of ``measurement_update`` from the products ``H P`` and ``H P H'`` alone,
 which a sparse ``H`` or an ensemble gives cheaply, and it forms no gain unless asked to.
 """
 

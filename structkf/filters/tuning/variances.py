@@ -23,7 +23,7 @@ _IMPULSE_SAMPLES = 64
 _PLATEAU = 1e-4
 
 
-class Search:
+class VarianceSearch:
     """Runs an estimator on one record with its ``parameters`` scaled, and remembers the scores.
 
     A trial gives each parameter's level: its value, or the mean of its diagonal. The proportions
@@ -164,6 +164,6 @@ def tuned_on_excerpt(
     """The estimator with the best value of ``parameter`` on a short, telling part of the record."""
     part = estimator._excerpt(y, EXCERPT)
     estimator, decades = first_guesses(estimator, y[part], known[part], [parameter])
-    search = Search(estimator, y[part], known[part], criterion, [parameter])
+    search = VarianceSearch(estimator, y[part], known[part], criterion, [parameter])
     search.descend(decades)
     return search.best()

@@ -29,7 +29,7 @@ from structkf.placement.checks.prediction import (
 from structkf.placement.checks.remedies import Adviser
 from structkf.placement.checks.unknown_place import trial_force, with_location_error
 from structkf.placement.checks.zeros import inverse_of
-from structkf.placement.node_sample import Survey, describe
+from structkf.placement.node_sample import NodeSample, describe
 from structkf.placement.spectra import Levels, settle_band
 from structkf.statespace.build import Discretization, Model, state_space
 from structkf.statespace.motion import modal_motion
@@ -76,11 +76,11 @@ def check_layout(
     if not sensors:
         raise InputError("There are no sensors to check. List some, or have place_sensors choose.")
     require_distinct_names([*sensors, *loads])
-    survey = Survey(as_modal(model))
+    node_sample = NodeSample(as_modal(model))
     scenario = Scenario(
-        *settle_band(survey.model.frequencies.max(), sample_rate, bandwidth), force_rms, snr
+        *settle_band(node_sample.model.frequencies.max(), sample_rate, bandwidth), force_rms, snr
     )
-    check = check_modal(survey, sensors, unknown, virtual, scenario, discretization or "zoh")
+    check = check_modal(node_sample, sensors, unknown, virtual, scenario, discretization or "zoh")
     if sample_rate is None:
         note = f"The sample rate is {scenario.sample_rate:.4g} Hz."
         check = replace(check, assumptions=(note, *check.assumptions))
@@ -100,7 +100,7 @@ def as_modal(model: ModalModel | Structure) -> ModalModel:
 
 
 def check_modal(
-    survey: Survey,
+    node_sample: NodeSample,
     sensors: Sequence[Sensor],
     loads: Sequence[Load],
     virtual: Sequence[Sensor],
@@ -109,18 +109,18 @@ def check_modal(
 ) -> Feasibility:
     """The check of a surveyed modal model, with only the unknown loads listed."""
     # The static correction is a feedthrough that stands for fast modes; no real one exists.
-    model = replace(survey.model, static_correction=False)
-    anywhere, loads = not loads, loads or [trial_force(survey, sensors)]
+    model = replace(node_sample.model, static_correction=False)
+    anywhere, loads = not loads, loads or [trial_force(node_sample, sensors)]
     with warnings.catch_warnings(action="ignore", category=StructkfWarning):
         system = state_space(model, sensors, loads, scenario.sample_rate, discretization)
     equations = modal_motion(model, sensors, loads)
-    seen = modal_coverage(survey, sensors, equations.S.sum(axis=0))
-    driven = modal_coverage(survey, loads, equations.L.T)
+    seen = modal_coverage(node_sample, sensors, equations.S.sum(axis=0))
+    driven = modal_coverage(node_sample, loads, equations.L.T)
     # What is read on a support is round-off, which a change of units could pass off as signal.
     reads, drives = ~seen.idle[:, None], ~driven.idle
     system = replace(system, B=system.B * drives, C=system.C * reads, D=system.D * reads * drives)
     inverse = inverse_of(balanced(system))
-    errors = predict_from_modes(survey, sensors, loads, virtual, scenario, inverse.zeros)
+    errors = predict_from_modes(node_sample, sensors, loads, virtual, scenario, inverse.zeros)
     found = [
         *findings.of_idle(compress(sensors, seen.idle), "reads"),
         *findings.of_idle(compress(loads, driven.idle), "drives"),
@@ -129,8 +129,8 @@ def check_modal(
     if anywhere:
         place = describe(model.body, tuple(np.asarray(loads[0].at)))
         assumed.append(f"With no force listed, the conditions are those for a hit at {place}.")
-        if None in survey.shapes("displacement"):
-            errors, doubts = with_location_error(errors, survey, sensors, scenario)
+        if None in node_sample.shapes("displacement"):
+            errors, doubts = with_location_error(errors, node_sample, sensors, scenario)
             found += doubts
     excitation = np.ones(model.mode_count) if anywhere else driven.strength
     check = judge(
@@ -139,7 +139,7 @@ def check_modal(
         errors,
         (model.frequencies, seen.strength, excitation),
         discretization if isinstance(discretization, str) else "generalized-alpha",
-        Adviser(sensors, loads, survey, seen.blind),
+        Adviser(sensors, loads, node_sample, seen.blind),
         equations.S * reads,
     )
     return replace(

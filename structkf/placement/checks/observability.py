@@ -13,7 +13,7 @@ from structkf.fem.structure import derivative_of
 from structkf.modal.model import ModalModel
 from structkf.placement.checks.balancing import Matrices
 from structkf.placement.checks.zeros import inverse_of, merged_eigenvalues
-from structkf.placement.node_sample import Survey
+from structkf.placement.node_sample import NodeSample
 
 MISSED = 1e-4
 WEAK = 0.1
@@ -33,7 +33,7 @@ class Coverage:
 
 
 def modal_coverage(
-    survey: Survey, channels: Sequence[Sensor] | Sequence[Load], shapes: Array
+    node_sample: NodeSample, channels: Sequence[Sensor] | Sequence[Load], shapes: Array
 ) -> Coverage:
     """The test on the (channels, modes) shapes, each scaled by that of a typical point.
 
@@ -41,9 +41,11 @@ def modal_coverage(
     rows]``, with ``width`` that of its resonance. So modes of one frequency need independent rows,
     and those of nearly one frequency are told apart only as far as their resonances are.
     """
-    model = survey.model
+    model = node_sample.model
     poles, vectors = _complex_modes(model)
-    typical = np.array([survey.typical_for(*pair) for pair in zip(channels, shapes, strict=True)])
+    typical = np.array(
+        [node_sample.typical_for(*pair) for pair in zip(channels, shapes, strict=True)]
+    )
     typical = np.sqrt(typical**2 @ np.abs(vectors) ** 2)
     rows = shapes @ vectors / np.where(typical > 0, typical, np.inf)
     rigid = model.frequencies == 0

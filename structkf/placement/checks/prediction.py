@@ -10,7 +10,7 @@ from structkf.channels import Load, Sensor
 from structkf.fem.structure import derivative_of
 from structkf.placement.checks.feasibility import PredictedErrors
 from structkf.placement.checks.observability import continuous_poles
-from structkf.placement.node_sample import Survey
+from structkf.placement.node_sample import NodeSample
 from structkf.placement.spectra import (
     Band,
     Levels,
@@ -43,7 +43,7 @@ class Scenario:
 
 
 def predict_from_modes(
-    survey: Survey,
+    node_sample: NodeSample,
     sensors: Sequence[Sensor],
     loads: Sequence[Load],
     virtual: Sequence[Sensor],
@@ -51,7 +51,7 @@ def predict_from_modes(
     zeros: ComplexArray,
 ) -> PredictedErrors:
     """From the continuous response, with the static correction where the model has one."""
-    model = survey.model
+    model = node_sample.model
     band = _band(modal_poles(model), zeros, scenario)
     s = 2j * np.pi * band.frequencies
     equations = modal_motion(model, [*sensors, *virtual], loads)
@@ -61,7 +61,7 @@ def predict_from_modes(
     orders = np.array([derivative_of(sensor.quantity) for sensor in (*sensors, *virtual)])
     H = s[:, None, None] ** orders[:, None] * (shapes @ motion) + equations.direct * levels
     typical = {
-        sensor.quantity: survey.typical_for(sensor, shape)
+        sensor.quantity: node_sample.typical_for(sensor, shape)
         for sensor, shape in zip(sensors, shapes, strict=False)
     }
     signal = {q: typical_signal(band, motion, t, derivative_of(q)) for q, t in typical.items()}

@@ -11,31 +11,37 @@ from structkf.errors import InputError
 from structkf.fem.structure import derivative_of
 from structkf.placement.checks.feasibility import Finding, PredictedErrors, percent
 from structkf.placement.checks.prediction import Scenario
-from structkf.placement.location_error import Locating, trial_hits
-from structkf.placement.node_sample import Survey, definite_direction, describe, length_unit, spread
+from structkf.placement.location_error import LocationBound, trial_hits
+from structkf.placement.node_sample import (
+    NodeSample,
+    definite_direction,
+    describe,
+    length_unit,
+    spread,
+)
 
 
-def trial_force(survey: Survey, sensors: Sequence[Sensor]) -> Force:
+def trial_force(node_sample: NodeSample, sensors: Sequence[Sensor]) -> Force:
     """A force that drives all modes as evenly as any, and does not sit on a sensor."""
-    shapes = survey.shapes("displacement")
+    shapes = node_sample.shapes("displacement")
     if not shapes:
         raise InputError("No point of this model can be hit. List the forces.")
     direction = next(iter(shapes))
-    share = np.abs(shapes[direction]) / np.maximum(survey.typical("displacement"), 1e-300)
+    share = np.abs(shapes[direction]) / np.maximum(node_sample.typical("displacement"), 1e-300)
     taken = {sensor.at for sensor in sensors}
-    free = np.array([tuple(point) not in taken for point in survey.points.tolist()])
+    free = np.array([tuple(point) not in taken for point in node_sample.points.tolist()])
     score = np.log(np.clip(share, 1e-6, 1)).mean(axis=1) - 2 * ~free
-    point = survey.points[score.argmax()]
-    along = definite_direction(survey.model.body, point, direction)
+    point = node_sample.points[score.argmax()]
+    along = definite_direction(node_sample.model.body, point, direction)
     return Force("trial hit", point.tolist(), direction=along)
 
 
 def with_location_error(
-    errors: PredictedErrors, survey: Survey, sensors: Sequence[Sensor], scenario: Scenario
+    errors: PredictedErrors, node_sample: NodeSample, sensors: Sequence[Sensor], scenario: Scenario
 ) -> tuple[PredictedErrors, list[Finding]]:
     """Add how well hits are located, with a finding if places can be taken for each other."""
-    model = survey.model
-    locating = Locating(survey, scenario.top, trial_hits(survey))
+    model = node_sample.model
+    locating = LocationBound(node_sample, scenario.top, trial_hits(node_sample))
     weights = errors.force_rms[0] / scenario.noise_in_band / errors.noise
     orders = np.array([derivative_of(sensor.quantity) for sensor in sensors])
     gains = locating.gains(model.sensor_shapes(sensors) * weights[:, None], orders)
@@ -55,7 +61,7 @@ def with_location_error(
     if len(sensors) == 1:
         text = "One sensor cannot tell a hit's place from its history."
     else:
-        hit, rival = (describe(model.body, point) for point in survey.points[doubles[0]])
+        hit, rival = (describe(model.body, point) for point in node_sample.points[doubles[0]])
         text = (
             f"Hits on {percent(share)} of the {model.body.noun} read like hits elsewhere: {hit} "
             f"like {rival}, for one. The sensors lie on a line of symmetry, or all to one side."
@@ -65,11 +71,13 @@ def with_location_error(
     return errors, [Finding("problem" if share > 0.5 else "caution", text, remedy)]
 
 
-def _best_addition(locating: Locating, sums: list[np.ndarray], gains: ComplexArray) -> Array:
+def _best_addition(locating: LocationBound, sums: list[np.ndarray], gains: ComplexArray) -> Array:
     """The best place for one more accelerometer, as sensitive as the others are on average."""
-    survey = locating.survey
-    places = spread(survey.points, 60)
-    trials = locating.gains(survey.shapes("displacement")[None][places], np.full(len(places), 2))
+    node_sample = locating.node_sample
+    places = spread(node_sample.points, 60)
+    trials = locating.gains(
+        node_sample.shapes("displacement")[None][places], np.full(len(places), 2)
+    )
     trials *= np.sqrt(np.mean(np.abs(gains) ** 2) / np.mean(np.abs(trials) ** 2))
     added = [a + b for a, b in zip(sums, locating.information(trials), strict=True)]
-    return survey.points[places[locating.errors(added).mean(axis=1).argmin()]]
+    return node_sample.points[places[locating.errors(added).mean(axis=1).argmin()]]

@@ -11,7 +11,7 @@ from structkf.channels import BaseAcceleration, Load, Sensor
 from structkf.errors import InputError, suggest
 from structkf.fem.structure import Body, derivative_of, field_of
 from structkf.placement.checks.observability import MISSED
-from structkf.placement.node_sample import Survey, definite_direction
+from structkf.placement.node_sample import NodeSample, definite_direction
 from structkf.statespace.motion import modal_motion
 
 SensorType: TypeAlias = str | Mapping[str, Any]
@@ -66,7 +66,7 @@ class Candidates:
 
 
 def gather(
-    survey: Survey,
+    node_sample: NodeSample,
     points: Array,
     types: Sequence[SensorType] | SensorType,
     noise: Mapping[str, float] | None,
@@ -74,7 +74,7 @@ def gather(
     loads: Sequence[Load],
 ) -> Candidates:
     """The candidates, less those that read nothing."""
-    model, body = survey.model, survey.model.body
+    model, body = node_sample.model, node_sample.model.body
     levels = _noise_table(noise)
     kinds = [replace(sensor, noise=sensor.noise or levels.get(sensor.quantity)) for sensor in fixed]
     limits = [0.0] * len(fixed)
@@ -89,7 +89,7 @@ def gather(
         field = field_of(kind.quantity)
         rows = body.rows(field, points, kind.direction)
         values = rows @ model.shapes
-        live = np.abs(values).max(axis=1) > MISSED * survey.typical(field).max()
+        live = np.abs(values).max(axis=1) > MISSED * node_sample.typical(field).max()
         through = (rows @ residual) * (derivative_of(kind.quantity) == 0)
         for j, load in enumerate(loads):
             if isinstance(load, BaseAcceleration) and kind.quantity == "acceleration":

@@ -19,8 +19,8 @@ from structkf.placement.design.objectives import (
     Objective,
     SmootherError,
 )
-from structkf.placement.location_error import Locating, trial_hits
-from structkf.placement.node_sample import Survey
+from structkf.placement.location_error import LocationBound, trial_hits
+from structkf.placement.node_sample import NodeSample
 from structkf.placement.spectra import (
     Band,
     hit_information,
@@ -34,10 +34,10 @@ from structkf.statespace.motion import modal_motion
 
 
 @dataclass(frozen=True, eq=False)
-class Aims:
+class NamedObjectives:
     """The objectives, under the force and noise that a check assumes."""
 
-    survey: Survey
+    node_sample: NodeSample
     candidates: Candidates
     loads: Sequence[Load]
     scenario: Scenario
@@ -70,7 +70,7 @@ class Aims:
 
     def _virtual(self, sensors: Sequence[Sensor]) -> Objective:
         """The error of virtual sensors, each as a share of its own rms."""
-        equations = modal_motion(self.survey.model, sensors, self.loads)
+        equations = modal_motion(self.node_sample.model, sensors, self.loads)
         orders = np.array([derivative_of(sensor.quantity) for sensor in sensors])
         targets = self._response(equations.S.sum(axis=0), orders, equations.direct)
         targets *= np.sqrt(self._band.signal_weights)[:, None, None]
@@ -78,7 +78,7 @@ class Aims:
         for sensor, size, order, shape in zip(
             sensors, sizes, orders, equations.S.sum(axis=0), strict=True
         ):
-            typical = self.survey.typical_for(sensor, shape)
+            typical = self.node_sample.typical_for(sensor, shape)
             if size <= 1e-8 * typical_signal(self._band, self._motion, typical, order):
                 raise InputError(
                     f"{sensor.title} is virtual, but the loads do not move it. Move or drop it."
@@ -87,14 +87,14 @@ class Aims:
 
     def _location(self) -> Objective:
         """The mean error in the place of a hit."""
-        locating = Locating(self.survey, self.scenario.top, trial_hits(self.survey))
+        locating = LocationBound(self.node_sample, self.scenario.top, trial_hits(self.node_sample))
         shapes = self.candidates.shapes * (self._weights * self._levels[0])[:, None]
         return LocationError(locating, shapes, self.candidates.derivatives)
 
     def _independence(self, modes: int) -> Objective:
         """Of the lowest ``modes`` modes. Each quantity is scaled by its typical shapes."""
         sizes = [
-            np.sqrt(np.mean(self.survey.typical(field_of(kind.quantity))[:modes] ** 2)) or 1.0
+            np.sqrt(np.mean(self.node_sample.typical(field_of(kind.quantity))[:modes] ** 2)) or 1.0
             for kind in self.candidates.kinds
         ]
         return Independence(
@@ -103,11 +103,11 @@ class Aims:
 
     @cached_property
     def _band(self) -> Band:
-        return Band.around(modal_poles(self.survey.model), self.scenario.top)
+        return Band.around(modal_poles(self.node_sample.model), self.scenario.top)
 
     @cached_property
     def _forces(self) -> Array:
-        return self.survey.model.load_shapes(self.loads).T
+        return self.node_sample.model.load_shapes(self.loads).T
 
     @cached_property
     def _levels(self) -> Array:
@@ -116,7 +116,7 @@ class Aims:
 
     @cached_property
     def _motion(self) -> ComplexArray:
-        model, s = self.survey.model, 2j * np.pi * self._band.frequencies
+        model, s = self.node_sample.model, 2j * np.pi * self._band.frequencies
         return modal_response(model, s, self._forces * self._levels)
 
     @cached_property
@@ -124,7 +124,7 @@ class Aims:
         kinds, scenario = self.candidates.kinds, self.scenario
         signals = [
             typical_signal(
-                self._band, self._motion, self.survey.typical(field_of(q)), derivative_of(q)
+                self._band, self._motion, self.node_sample.typical(field_of(q)), derivative_of(q)
             )
             for q in (kind.quantity for kind in kinds)
         ]

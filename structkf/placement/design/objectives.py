@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from structkf._values import Array, ComplexArray, IndexArray
-from structkf.placement.location_error import Locating
+from structkf.placement.location_error import LocationBound
 from structkf.placement.spectra import error_root, hit_variances
 
 Scorer: TypeAlias = Callable[[Sequence[int]], Array]
@@ -80,7 +80,7 @@ class LocationError(Objective):
     ``shapes`` is (candidates, modes) in units of force and noise.
     """
 
-    locating: Locating
+    locating: LocationBound
     shapes: Array
     derivatives: IndexArray
 

@@ -19,7 +19,7 @@ _GAIN = 1 - 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class LayoutOptimiser:
     """Layouts of ``count`` candidates, as lists that begin with the fixed ones.
 
     ``effort`` is about the number of layouts that one round of exchanges may score over all starts.

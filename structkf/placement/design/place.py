@@ -15,12 +15,12 @@ from structkf.placement.checks.prediction import Scenario
 from structkf.placement.checks.unknown_place import trial_force
 from structkf.placement.design.candidates import SensorType, gather
 from structkf.placement.design.layout import Layout
-from structkf.placement.design.named_objectives import Aims
+from structkf.placement.design.named_objectives import NamedObjectives
 from structkf.placement.design.objectives import WorstLoss
-from structkf.placement.design.optimisation import Search
+from structkf.placement.design.optimisation import LayoutOptimiser
 from structkf.placement.design.regions import Region, allowed_points
 from structkf.placement.location_error import trial_hits
-from structkf.placement.node_sample import Survey, definite_direction, length_unit
+from structkf.placement.node_sample import NodeSample, definite_direction, length_unit
 from structkf.placement.spectra import Levels, settle_band
 from structkf.statespace.signals import seeded
 
@@ -77,34 +77,34 @@ def place_sensors(
     least = _refuse_impossible(name, count, len(fixed), len(unknown), bool(virtual), bool(robust))
     random = seeded(seed)
 
-    survey = Survey(as_modal(model))
-    body = survey.model.body
-    band = settle_band(survey.model.frequencies.max(), sample_rate, bandwidth)
+    node_sample = NodeSample(as_modal(model))
+    body = node_sample.model.body
+    band = settle_band(node_sample.model.frequencies.max(), sample_rate, bandwidth)
     scenario = Scenario(*band, force_rms, snr)
     judged = [] if name == "location" else unknown
-    acting = judged or _stand_ins(survey, name)
+    acting = judged or _stand_ins(node_sample, name)
     points, excluded = allowed_points(body, candidates, keep_out)
-    pool = gather(survey, points, types, noise, fixed, acting)
-    aims = Aims(survey, pool, acting, scenario)
-    aim = aims.objective(name, virtual, count - bool(robust))
+    pool = gather(node_sample, points, types, noise, fixed, acting)
+    objectives = NamedObjectives(node_sample, pool, acting, scenario)
+    aim = objectives.objective(name, virtual, count - bool(robust))
     effort = (4e3 if name == "location" else 1e4 / len(acting)) / (count if robust else 1)
     gap = positive(spacing, "The spacing", or_zero=True)
-    search = Search(pool, count, gap, effort, random)
-    chosen, aim = search.best(WorstLoss(aim) if robust else aim)
-    chosen = search.ranked(chosen, aim)
+    optimiser = LayoutOptimiser(pool, count, gap, effort, random)
+    chosen, aim = optimiser.best(WorstLoss(aim) if robust else aim)
+    chosen = optimiser.ranked(chosen, aim)
 
     if name == "independence":  # fewer sensors than modes cannot fit their amplitudes at all
-        least = min(count, survey.model.mode_count + bool(robust))
+        least = min(count, node_sample.model.mode_count + bool(robust))
     counts = np.arange(max(least, len(fixed)), count + 1)
     sensors = pool.sensors(body, chosen)
     label = _LABELS[name].format(unit=length_unit(body))
     checked = acting if name == "virtual" else judged
     return Layout(
         sensors=sensors,
-        model=survey.model,
+        model=node_sample.model,
         loads=tuple(loads),
         virtual=tuple(virtual),
-        check=check_modal(survey, sensors, checked, virtual, aims.settled),
+        check=check_modal(node_sample, sensors, checked, virtual, objectives.settled),
         objective=name,
         fixed_count=len(fixed),
         robust=bool(robust),
@@ -147,13 +147,13 @@ def _refuse_impossible(
     return least + robust
 
 
-def _stand_ins(survey: Survey, name: str) -> list[Load]:
+def _stand_ins(node_sample: NodeSample, name: str) -> list[Load]:
     """Loads for an objective that has none: one for the noise level, or several all over."""
-    trial = trial_force(survey, ())
+    trial = trial_force(node_sample, ())
     if name != "virtual":
         return [trial]
-    points = survey.points[trial_hits(survey, 8)]
-    along = [definite_direction(survey.model.body, point, None) for point in points]
+    points = node_sample.points[trial_hits(node_sample, 8)]
+    along = [definite_direction(node_sample.model.body, point, None) for point in points]
     return [
         Force(f"trial load {k + 1}", point.tolist(), direction=along[k])
         for k, point in enumerate(points)

@@ -11,9 +11,9 @@ from scipy.linalg import block_diag
 from benchmarks.cases.chain import graded_chain
 from structkf.channels import Accelerometer, Force
 from structkf.filters.kernels import gain_schedule
-from structkf.filters.kernels.banded_product import panel_product, without_faint_couplings
+from structkf.filters.kernels.banded_product import banded_product, without_faint_couplings
 from structkf.filters.kernels.chandrasekhar import signed_square as squared
-from structkf.filters.kernels.gain_schedule import FIXED, FULL, LOW_RANK, Schedule
+from structkf.filters.kernels.gain_schedule import FIXED, FULL, LOW_RANK, GainSchedule
 from structkf.filters.kernels.transition import Transition
 from structkf.filters.registry import make_filter
 from structkf.statespace.build import state_space
@@ -154,7 +154,7 @@ def test_reused_gains_are_worked_out_once(monkeypatch):
     assert_allclose(estimator.run(gapped).forces, fresh.run(gapped).forces, atol=1e-12)
     expected = replace(estimator).run(y[::-1])  # a copy has no gains yet
     assert_allclose(expected.forces, fresh.run(y[::-1]).forces, atol=1e-12)
-    monkeypatch.delattr(Schedule, "next")
+    monkeypatch.delattr(GainSchedule, "next")
     assert_array_equal(estimator.run(y[::-1]).forces, expected.forces)
 
 
@@ -163,7 +163,7 @@ def test_panel_products_equal_dense_ones(seed, rows, columns, density):
     rng = np.random.default_rng(seed)
     M = rng.standard_normal((rows, columns)) * (rng.random((rows, columns)) < density)
     X, out = rng.standard_normal((columns, 3)), np.full((rows, 3), np.nan)
-    panel_product(M, X, out)
+    banded_product(M, X, out)
     assert_allclose(out, M @ X, atol=1e-12)
 
 

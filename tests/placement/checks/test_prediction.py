@@ -7,8 +7,8 @@ from benchmarks.cases.analytic import pinned_beam, pinned_plate
 from benchmarks.placement import prediction_cases
 from structkf.channels import Accelerometer, Force, StrainGauge
 from structkf.placement.checks.check import check_layout
-from structkf.placement.location_error import Locating, trial_hits
-from structkf.placement.node_sample import Survey
+from structkf.placement.location_error import LocationBound, trial_hits
+from structkf.placement.node_sample import NodeSample
 from structkf.placement.spectra import Band
 from tests.placement.checks.test_check import two_storeys
 
@@ -37,16 +37,18 @@ def test_the_unbiased_error_is_the_scatter_of_gdf_on_pure_noise(rows, floors):
 
 
 def test_the_location_bound_is_the_scatter_of_a_least_squares_search():
-    survey = Survey(pinned_beam(10))
-    model, random = survey.model, np.random.default_rng(0)
-    locating = Locating(survey, model.frequencies[-1], trial_hits(survey, 3))
+    node_sample = NodeSample(pinned_beam(10))
+    model, random = node_sample.model, np.random.default_rng(0)
+    locating = LocationBound(node_sample, model.frequencies[-1], trial_hits(node_sample, 3))
     gains = locating.gains(300 * model.shapes_at([[0.4], [1.3], [2.2]]), np.full(3, 2))
     sums = [part.sum(axis=0, keepdims=True) for part in locating.information(gains)]
 
     def noise(*shape):
         return random.standard_normal((*shape, 2)) @ [1, 1j] / np.sqrt(2)
 
-    for x, bound in zip(survey.points[locating.hits, 0], locating.errors(sums)[0], strict=True):
+    for x, bound in zip(
+        node_sample.points[locating.hits, 0], locating.errors(sums)[0], strict=True
+    ):
         offsets = np.linspace(-5, 5, 61) * bound
         h = gains @ model.shapes_at((x + offsets)[:, None]).T
         y = h[:, :, 30] * noise(400, len(h), 1) + noise(400, *h.shape[:2])
