@@ -68,8 +68,8 @@ from .io.inspection import inspect_file as inspect_file
 from .io.matrices.read import read_matrices as read_matrices, read_matrix as read_matrix
 from .io.meshes.read import read_mesh as read_mesh
 from .io.modes.read import read_modes as read_modes
+from .io.records.frequency_responses import read_frequency_responses as read_frequency_responses
 from .io.records.read import read_chunks as read_chunks, read_record as read_record
-from .io.records.responses import read_frequency_responses as read_frequency_responses
 from .io.store import load as load, save as save
 from .io.tables import to_frame as to_frame, write_record as write_record
 from .modal.frequency_response import frequency_response as frequency_response

@@ -8,12 +8,12 @@ import numpy as np
 
 from structkf.io.describe import describe_model_file
 from structkf.io.records.assembly import Plan
-from structkf.io.records.decoding import first_bytes
-from structkf.io.records.failures import existing_file, reading
-from structkf.io.records.formats import is_universal
+from structkf.io.records.errors import existing_file, reading
+from structkf.io.records.formats.registry import is_universal
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.read import survey
 from structkf.io.records.table import BLOCK_VALUES, FrequencyResponsesError, NotARecordError
+from structkf.io.records.text.encoding import first_bytes
 from structkf.units import parse_unit
 
 
@@ -76,7 +76,7 @@ def _describe_record(plan: Plan) -> dict[str, Any]:
 
 
 def _describe_responses(file: Path, options: ReadOptions) -> dict[str, Any]:
-    from structkf.io.records.responses import read_frequency_responses
+    from structkf.io.records.frequency_responses import read_frequency_responses
 
     found = read_frequency_responses(file, dataset=options.dataset, encoding=options.encoding)
     words = ("name", "response", "reference", "response_quantity", "reference_quantity")

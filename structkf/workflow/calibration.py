@@ -10,8 +10,8 @@ from structkf.channels import Channel, Load, Sensor
 from structkf.errors import InputError, StructkfWarning, suggest
 from structkf.estimation.screening.faults import screen
 from structkf.fem.structure import derivative_of
+from structkf.io.records.frequency_responses import FrequencyResponse, read_frequency_responses
 from structkf.io.records.read import read_record
-from structkf.io.records.responses import FrequencyResponse, read_frequency_responses
 from structkf.io.records.table import FrequencyResponsesError
 from structkf.modal.identification.identify import (
     at_step,

@@ -18,7 +18,7 @@ from structkf.estimation.screening.faults import screen
 from structkf.filters.base import Progress, faintness
 from structkf.filters.estimate import Estimate
 from structkf.io.records.assembly import Plan
-from structkf.io.records.failures import reading
+from structkf.io.records.errors import reading
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.read import survey
 from structkf.io.store import save

@@ -6,8 +6,8 @@ import pytest
 from structkf.errors import InputError
 from structkf.io.inspection import inspect_file
 from structkf.io.records.read import read_record
+from tests.io.records.formats.test_instruments import dataset_58
 from tests.io.records.samples import VALUES, rows, write
-from tests.io.records.test_instruments import dataset_58
 
 
 def strict_json(description):

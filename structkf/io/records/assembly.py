@@ -10,9 +10,9 @@ from structkf._values import Array, IndexArray
 from structkf.errors import InputError
 from structkf.io.records.columns import HEAD_ROWS, Roles, assign_roles
 from structkf.io.records.options import ReadOptions
-from structkf.io.records.signals import align, timed_signal
 from structkf.io.records.table import NotARecordError, Notes, Table, require_size
-from structkf.io.records.timebase import TimeBase, fit_time_base, plain_rate, rates_agree
+from structkf.io.records.timebase.alignment import align, timed_signal
+from structkf.io.records.timebase.fit import TimeBase, fit_time_base, plain_rate, rates_agree
 from structkf.record import Record
 from structkf.units import factor_for
 

@@ -15,7 +15,7 @@ from structkf.io.records.labels import (
 )
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import NotARecordError, Notes, Table
-from structkf.io.records.timebase import fit_time_base
+from structkf.io.records.timebase.fit import fit_time_base
 from structkf.record import find_column
 from structkf.units import factor_for, parse_unit
 

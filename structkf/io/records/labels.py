@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from structkf.io.records.table import Notes
-from structkf.io.records.timebase import rate_of_step
+from structkf.io.records.timebase.fit import rate_of_step
 from structkf.units import factor_for, is_blank, parse_unit
 
 _TIME_WORD = (

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from structkf.errors import InputError
-from structkf.io.records import frame
+from structkf.io.records.arrays import frame
 from structkf.io.records.assembly import Plan, in_memory, plan_record
-from structkf.io.records.failures import existing_file, reading
-from structkf.io.records.formats import read_table
+from structkf.io.records.errors import existing_file, reading
+from structkf.io.records.formats.registry import read_table
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import Notes
 from structkf.record import Record

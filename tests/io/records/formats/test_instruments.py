@@ -5,8 +5,8 @@ import pytest
 from nptdms import ChannelObject, TdmsWriter
 
 from structkf.errors import InputError
+from structkf.io.records.frequency_responses import read_frequency_responses
 from structkf.io.records.read import read_record
-from structkf.io.records.responses import read_frequency_responses
 from tests.io.records.samples import RATE, TIME, VALUES, assert_is_sample, rows, warns, write
 
 A1, A2 = VALUES.T

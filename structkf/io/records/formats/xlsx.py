@@ -13,7 +13,7 @@ import openpyxl
 from structkf.errors import InputError, suggest
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import NotARecordError, Notes, Table, require_size
-from structkf.io.records.text import read_stream
+from structkf.io.records.text.delimited import read_stream
 
 MAX_UNPACKED_BYTES = 2_000_000_000
 _EXCEL_ROWS = 1_048_576

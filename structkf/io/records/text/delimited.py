@@ -6,12 +6,12 @@ from typing import TextIO
 
 from structkf._values import Array
 from structkf.errors import InputError
-from structkf.io.records.decoding import choose_encoding, open_text
-from structkf.io.records.dialect import guess_dialect
-from structkf.io.records.heading import read_heading
 from structkf.io.records.options import ReadOptions
-from structkf.io.records.rows import RowParser
 from structkf.io.records.table import NotARecordError, Notes, Table
+from structkf.io.records.text.dialect import guess_dialect
+from structkf.io.records.text.encoding import choose_encoding, open_text
+from structkf.io.records.text.header import read_header
+from structkf.io.records.text.rows import RowParser
 
 MAX_LINE = 1_000_000
 _HEAD_LINES, _HEAD_SIZE = 600, 2_000_000
@@ -31,19 +31,19 @@ def read_stream(opener: Callable[[], TextIO], options: ReadOptions, notes: Notes
     if not any(line.strip() for line in lines):
         raise NotARecordError("It is empty.")
     dialect = guess_dialect([line for line in lines if line], options)
-    heading = read_heading(lines, dialect, options, notes)
+    header = read_header(lines, dialect, options, notes)
     notes.guesses.update(separator=dialect.separator, decimal=dialect.numbers.decimal)
 
     def blocks() -> Iterator[Array]:
         with opener() as file:
-            for _ in range(heading.first):
+            for _ in range(header.first):
                 _line(file)
             parser = RowParser(
-                dialect, heading.kinds, heading.first + 1, notes, lines[: heading.first]
+                dialect, header.kinds, header.first + 1, notes, lines[: header.first]
             )
             yield from parser.blocks(_pieces(file))
 
-    return Table(blocks, heading.names, heading.units, heading.rate)
+    return Table(blocks, header.names, header.units, header.rate)
 
 
 def _line(file: TextIO) -> str:

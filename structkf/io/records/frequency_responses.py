@@ -9,9 +9,9 @@ import numpy as np
 
 from structkf._values import Array, ComplexArray
 from structkf.errors import InputError
-from structkf.io.records.failures import existing_file, reading
-from structkf.io.records.formats import recognise
-from structkf.io.records.functions import FREQUENCY_RESPONSE, Function, read_functions
+from structkf.io.records.errors import existing_file, reading
+from structkf.io.records.formats.registry import recognise
+from structkf.io.records.formats.uff_functions import FREQUENCY_RESPONSE, Function, read_functions
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import NotARecordError, Notes
 from structkf.units import factor_for, parse_unit

@@ -12,13 +12,13 @@ import numpy as np
 
 from structkf._values import Array
 from structkf.errors import InputError
-from structkf.io.records.cells import MISSING, Clock, is_number
-from structkf.io.records.dialect import Dialect, split
-from structkf.io.records.heading import Kind
 from structkf.io.records.table import Notes
+from structkf.io.records.text.cells import MISSING, Clock, is_number
+from structkf.io.records.text.dialect import Dialect, split
+from structkf.io.records.text.header import Kind
 
 if TYPE_CHECKING:
-    from structkf.io.records.scanner import Scan
+    from structkf.io.records.text.scanner import Scan
 
 _Result = TypeVar("_Result")
 _WORTH_SCANNING = 1_000_000
@@ -80,7 +80,7 @@ class RowParser:
             self._is_long = True
         if not self._is_long:
             return None
-        from structkf.io.records.scanner import NOTHING, SKIP, scan
+        from structkf.io.records.text.scanner import NOTHING, SKIP, scan
 
         targets = [NOTHING if kind == "empty" else SKIP for kind in self._kinds]
         for column, cell in enumerate(self._read):

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.io import wavfile
 
 from structkf._values import Array
-from structkf.io.records.npy import MappedArray
+from structkf.io.records.formats.npy import MappedArray
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import Notes, Table, require_values, row_ranges
 

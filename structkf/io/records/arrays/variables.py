@@ -10,7 +10,7 @@ import numpy as np
 from structkf._values import Array
 from structkf.errors import InputError
 from structkf.io.records import labels
-from structkf.io.records.choosing import (
+from structkf.io.records.arrays.selection import (
     Variable,
     choose,
     is_time,
@@ -22,8 +22,8 @@ from structkf.io.records.choosing import (
     time_beside,
 )
 from structkf.io.records.options import ReadOptions
-from structkf.io.records.signals import Signal, align
 from structkf.io.records.table import Notes, Table, require_size, row_ranges
+from structkf.io.records.timebase.alignment import Signal, align
 
 _NAMES = re.compile(r"(channel|chan|ch|column|col|signal|sensor)?(names|labels)|channels|columns")
 _UNITS = re.compile(r"(channel|chan|ch)?units?")

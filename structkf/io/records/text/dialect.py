@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from structkf.errors import InputError
-from structkf.io.records.cells import NumberStyle, is_date, is_number, is_stamp
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import NotARecordError
+from structkf.io.records.text.cells import NumberStyle, is_date, is_number, is_stamp
 
 SEPARATORS = ("\t", ";", ",", "|", " ")
 """A space stands for any run of blanks."""

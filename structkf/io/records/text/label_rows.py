@@ -4,10 +4,10 @@ import re
 
 from structkf.errors import InputError
 from structkf.io.records import labels
-from structkf.io.records.cells import is_date, is_number, is_stamp
-from structkf.io.records.dialect import Dialect
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import Notes
+from structkf.io.records.text.cells import is_date, is_number, is_stamp
+from structkf.io.records.text.dialect import Dialect
 from structkf.units import factor_for, parse_unit
 
 NAME_KEY = re.compile(r"(ch|channel|signal)?(names?|no|title|label|id)|channels?")

@@ -9,7 +9,7 @@ import numpy as np
 from structkf._values import Array
 from structkf.errors import InputError
 from structkf.io.records.table import Notes, Table, require_size
-from structkf.io.records.timebase import fit_time_base
+from structkf.io.records.timebase.fit import fit_time_base
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,10 @@ from pathlib import Path
 
 from structkf.errors import InputError, suggest
 from structkf.io._encoding import guess_encoding
-from structkf.io.records.decoding import first_bytes
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import NotARecordError, Notes, Table
+from structkf.io.records.text import delimited
+from structkf.io.records.text.encoding import first_bytes
 
 _COMMON = {"sample_rate", "format", "time_column", "time_unit", "names", "units"}
 _ARRAYS = {"variable", "dataset", "group", "transpose"}
@@ -25,7 +26,7 @@ FORMATS = {
     "npy": _ARRAYS,
     "wav": set(),
 }
-"""Each format is a module of this package with a function ``read``, and has these options."""
+"""Each format but text is a module here with a function ``read``, and has these options."""
 
 _ALIASES = {"csv": "text", "tsv": "text", "txt": "text", "unv": "uff", "h5": "hdf5", "npz": "npy"}
 _SIGNATURES = {
@@ -57,7 +58,8 @@ def read_table(path: Path, options: ReadOptions, notes: Notes) -> Table:
         raise InputError(f'There is no format "{name}". ' + suggest(name, FORMATS))
     for option in sorted(options.given.keys() - _COMMON - FORMATS[name]):
         notes.warn(f"The option {option} does not apply to the format {name}, and was not used.")
-    return importlib.import_module(f"{__package__}.{name}").read(path, options, notes)
+    reader = delimited if name == "text" else importlib.import_module(f"{__package__}.{name}")
+    return reader.read(path, options, notes)
 
 
 def recognise(path: Path) -> str:

@@ -11,16 +11,16 @@ import numpy as np
 import scipy.io
 
 from structkf.io._hdf5 import is_hdf5
-from structkf.io.records.choosing import Variable
+from structkf.io.records.arrays.selection import Variable
+from structkf.io.records.arrays.variables import table_of_variables
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import Notes, Table, require_values
-from structkf.io.records.variables import table_of_variables
 
 
 def read(path: Path, options: ReadOptions, notes: Notes) -> Table:
     """The record among the file's variables and the fields of its structures."""
     if is_hdf5(path):
-        from structkf.io.records import hdf5
+        from structkf.io.records.formats import hdf5
 
         return hdf5.read(path, options, notes)
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):

@@ -8,12 +8,12 @@ from typing import IO, Any
 import numpy as np
 
 from structkf.errors import InputError
-from structkf.io.records.choosing import Variable
-from structkf.io.records.decoding import first_bytes
-from structkf.io.records.frame import read_array
+from structkf.io.records.arrays.frame import read_array
+from structkf.io.records.arrays.selection import Variable
+from structkf.io.records.arrays.variables import table_of_variables
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import Notes, Table, require_values
-from structkf.io.records.variables import table_of_variables
+from structkf.io.records.text.encoding import first_bytes
 
 
 class MappedArray:

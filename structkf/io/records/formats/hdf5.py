@@ -10,10 +10,10 @@ import h5py
 import numpy as np
 
 from structkf.errors import InputError
-from structkf.io.records.choosing import Variable
+from structkf.io.records.arrays.selection import Variable
+from structkf.io.records.arrays.variables import table_of_variables
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import BLOCK_VALUES, Notes, Table
-from structkf.io.records.variables import table_of_variables
 
 _MOST_TEXT = 10_000
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings, strategies as st
 
 from structkf.errors import InputError
 from structkf.io.records.table import Notes
-from structkf.io.records.timebase import fit_time_base, rate_of_step
+from structkf.io.records.timebase.fit import fit_time_base, rate_of_step
 
 RATES = [100, 128, 300, 800, 1000, 1024, 2560, 3000, 12800, 25600, 44100, 51200]
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from structkf._values import Array
 from structkf.errors import InputError
-from structkf.io.records.choosing import Variable
+from structkf.io.records.arrays.selection import Variable
+from structkf.io.records.arrays.variables import table_of_variables
 from structkf.io.records.labels import is_time_name, names_and_units, split_label
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import Notes, Table
-from structkf.io.records.variables import table_of_variables
 
 
 def read(source: Any, options: ReadOptions, notes: Notes) -> Table:

@@ -14,9 +14,9 @@ from structkf._values import Array
 from structkf.errors import InputError, suggest
 from structkf.io.records.labels import bare_unit, is_time_name, split_label
 from structkf.io.records.options import ReadOptions
-from structkf.io.records.signals import Signal, align
 from structkf.io.records.table import NotARecordError, Notes, Table, require_size
-from structkf.io.records.timebase import plain_rate
+from structkf.io.records.timebase.alignment import Signal, align
+from structkf.io.records.timebase.fit import plain_rate
 from structkf.units import factor_for
 
 _UNSET = np.datetime64("1905-01-01")

@@ -8,9 +8,11 @@ from typing import Literal, TypeAlias
 
 from structkf.errors import InputError
 from structkf.io.records import labels
-from structkf.io.records.cells import MISSING, NumberStyle, is_date, is_number, is_stamp
-from structkf.io.records.dialect import SEPARATORS, Dialect, split
-from structkf.io.records.label_rows import (
+from structkf.io.records.options import ReadOptions
+from structkf.io.records.table import NotARecordError, Notes, require_size
+from structkf.io.records.text.cells import MISSING, NumberStyle, is_date, is_number, is_stamp
+from structkf.io.records.text.dialect import SEPARATORS, Dialect, split
+from structkf.io.records.text.label_rows import (
     NAME_KEY,
     UNIT_KEY,
     doubt_missing_names,
@@ -18,14 +20,12 @@ from structkf.io.records.label_rows import (
     doubt_units_in_title,
     label_rows,
 )
-from structkf.io.records.options import ReadOptions
-from structkf.io.records.table import NotARecordError, Notes, require_size
 
 Kind: TypeAlias = Literal["number", "stamp", "text", "empty"]
 
 
 @dataclass(frozen=True)
-class Heading:
+class Header:
     """The numbers begin at line ``first``, from 0. Only number and stamp columns have names."""
 
     first: int
@@ -35,9 +35,9 @@ class Heading:
     rate: float | None
 
 
-def read_heading(
+def read_header(
     lines: Sequence[str], dialect: Dialect, options: ReadOptions, notes: Notes
-) -> Heading:
+) -> Header:
     """Find the table in the first lines of a file. Lines to be skipped must be blank."""
     lines = _join_wrapped_cells(lines)
     rows = [split(line, dialect.separator) for line in lines]
@@ -83,7 +83,7 @@ def read_heading(
     title_block = {i: lines[i] for i in range(first) if i not in (name_row, unit_row)}
     doubt_units_in_title(title_block, bare, options, notes)
     rate = labels.stated_rate([lines[i] for i in range(first) if i != name_row], notes)
-    return Heading(first, kinds, names, units, rate)
+    return Header(first, kinds, names, units, rate)
 
 
 def _join_wrapped_cells(lines: Sequence[str]) -> list[str]:

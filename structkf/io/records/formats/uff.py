@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from structkf.io.records.functions import (
+from structkf.io.records.formats.uff_functions import (
     FREQUENCY_RESPONSE,
     TIME_RESPONSE,
     Function,
@@ -12,9 +12,9 @@ from structkf.io.records.functions import (
 )
 from structkf.io.records.labels import split_label
 from structkf.io.records.options import ReadOptions
-from structkf.io.records.signals import Signal, align, timed_signal
 from structkf.io.records.table import FrequencyResponsesError, NotARecordError, Notes, Table
-from structkf.io.records.timebase import rate_of_step
+from structkf.io.records.timebase.alignment import Signal, align, timed_signal
+from structkf.io.records.timebase.fit import rate_of_step
 from structkf.units import factor_for
 
 _GENERAL, _TIME_AXIS = 0, 17

@@ -11,10 +11,10 @@ import pyuff
 from structkf.channels import SI_UNITS
 from structkf.errors import InputError
 from structkf.io._encoding import guess_encoding
-from structkf.io.records.decoding import choose_encoding
 from structkf.io.records.labels import bare_unit
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import Notes, require_values
+from structkf.io.records.text.encoding import choose_encoding
 from structkf.units import factor_for, parse_unit
 
 TIME_RESPONSE, FREQUENCY_RESPONSE = 1, 4

@@ -8,16 +8,16 @@ import numpy as np
 
 from structkf._values import Array
 from structkf.errors import InputError
-from structkf.io.records.cells import Clock, NumberStyle
-from structkf.io.records.decoding import choose_encoding, open_text
-from structkf.io.records.dialect import Dialect, split
-from structkf.io.records.heading import Kind
 from structkf.io.records.labels import bare_unit, split_label
 from structkf.io.records.options import ReadOptions
-from structkf.io.records.rows import RowParser
-from structkf.io.records.signals import Signal, align, timed_signal
 from structkf.io.records.table import NotARecordError, Notes, Table, require_size, require_values
-from structkf.io.records.timebase import rate_of_step, rates_agree
+from structkf.io.records.text.cells import Clock, NumberStyle
+from structkf.io.records.text.dialect import Dialect, split
+from structkf.io.records.text.encoding import choose_encoding, open_text
+from structkf.io.records.text.header import Kind
+from structkf.io.records.text.rows import RowParser
+from structkf.io.records.timebase.alignment import Signal, align, timed_signal
+from structkf.io.records.timebase.fit import rate_of_step, rates_agree
 
 _SPECIAL = re.compile(r"^\*\*\*Start_Special.*?^\*\*\*End_Special[^\n]*", re.MULTILINE | re.DOTALL)
 

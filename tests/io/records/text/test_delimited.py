@@ -8,8 +8,8 @@ import pytest
 from hypothesis import example, given, settings, strategies as st
 
 from structkf.errors import InputError
-from structkf.io.records import text
 from structkf.io.records.read import read_chunks, read_record
+from structkf.io.records.text import delimited
 from structkf.io.tables import write_record
 from structkf.record import Record
 from tests.io.records.samples import RATE, TIME, VALUES, assert_is_sample, rows, warns, write
@@ -308,7 +308,7 @@ def test_chunks_join_to_the_record(tmp_path, monkeypatch, samples):
     lines = rows()
     path = write(tmp_path, ["time,a1,a2", *lines[2:9], ",,", "# pause", *lines[25:]])
     whole = read_record(path)
-    monkeypatch.setattr(text, "_PIECE_SIZE", 50)
+    monkeypatch.setattr(delimited, "_PIECE_SIZE", 50)
     chunks = list(read_chunks(path, samples=samples))
     np.testing.assert_array_equal(np.vstack([chunk.values for chunk in chunks]), whole.values)
     np.testing.assert_allclose(np.hstack([chunk.time for chunk in chunks]), TIME[2:])

@@ -1,0 +1,1 @@
+"""Records among named arrays, in a file or in memory."""

@@ -1,0 +1,1 @@
+"""When each sample was taken: fitting a rate, and bringing channels onto one."""
