@@ -39,6 +39,7 @@ from .estimation.tuning import tune as tune
 from .estimation.virtual import response_field as response_field, virtual_sensor as virtual_sensor
 from .fem.attachments import PointMass as PointMass, PointSpring as PointSpring
 from .fem.beam.beam import Beam as Beam
+from .fem.beam.joint import Joint as Joint
 from .fem.beam.section import Section as Section
 from .fem.beam.spans import Segment as Segment
 from .fem.chain.chain import Chain as Chain
@@ -53,6 +54,7 @@ from .fem.material import (
 )
 from .fem.mesh import Mesh as Mesh
 from .fem.plate.plate import Plate as Plate
+from .fem.supports import ElasticSupport as ElasticSupport
 from .filters.base import Estimator as Estimator
 from .filters.estimate import Estimate as Estimate, TuningCurve as TuningCurve
 from .filters.harmonic import fit_sine as fit_sine, spectral_peak as spectral_peak

@@ -30,6 +30,9 @@ SI_UNITS: dict[str, str] = {
     "pressure": "Pa",
 }
 
+# The fields of a sensor that say how it differs from an ideal one.
+AS_BUILT = ("mass", "delay", "high_pass", "position_tolerance", "gain_tolerance")
+
 
 @dataclass(frozen=True)
 class Channel:
@@ -72,13 +75,29 @@ class Channel:
         """The unit in which structkf works with this channel."""
         return SI_UNITS[self.quantity]
 
+    def _settle_sizes(self, *names: str) -> None:
+        for name in names:
+            if (value := getattr(self, name)) is not None:
+                settle(self, **{name: positive(value, f"The {name} of {self.title}", or_zero=True)})
+
 
 @dataclass(frozen=True, kw_only=True)
 class Sensor(Channel):
-    """A real or virtual sensor. ``noise`` is its standard deviation in SI, where that is known."""
+    """A real or virtual sensor, with what is known of it, in SI. None means not known.
+
+    ``noise`` is the standard deviation of its readings, and ``mass`` what it adds to the structure.
+    Its channel lags by ``delay``, and has a first-order ``high_pass`` with this corner in Hz.
+    ``position_tolerance`` and ``gain_tolerance``, a share, are one standard deviation of the error
+    in its place and in its sensitivity.
+    """
 
     quantity: Quantity = "acceleration"
     noise: float | None = None
+    mass: float | None = None
+    delay: float | None = None
+    high_pass: float | None = None
+    position_tolerance: float | None = None
+    gain_tolerance: float | None = None
 
     role: ClassVar[str] = "Sensor"
 
@@ -92,6 +111,12 @@ class Sensor(Channel):
             )
         if self.noise is not None:
             settle(self, noise=positive(self.noise, f"The noise of {self.title}"))
+        self._settle_sizes(*AS_BUILT)
+        if (self.gain_tolerance or 0) >= 1:
+            raise InputError(
+                f"The gain_tolerance of {self.title} must be below 1, but it is "
+                f"{self.gain_tolerance:g}. It is a share: write 0.05 for 5 %."
+            )
 
 
 @dataclass(frozen=True)
@@ -133,11 +158,16 @@ class Load(Channel):
 
 @dataclass(frozen=True, kw_only=True)
 class Force(Load):
-    """A point force."""
+    """A point force. ``position_tolerance`` is one standard deviation of its place, in m."""
 
     quantity: str = "force"
+    position_tolerance: float | None = None
 
     role: ClassVar[str] = "Force"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._settle_sizes("position_tolerance")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,6 +14,7 @@ from structkf.errors import InputError
 from structkf.fem.attachments import PointMass, PointSpring, attachment_place, tuple_of
 from structkf.fem.damping import Dashpot, Rayleigh, dashpot_matrix
 from structkf.fem.structure import Field, Structure
+from structkf.fem.supports import Restraint
 
 FIELD_ORDERS = {"displacement": 0, "rotation": 1, "strain": 2, "stress": 2}
 
@@ -67,6 +68,15 @@ class Continuum(Structure):
     def _unsupported_motions(self) -> Array:
         """Translation, then rotations of a like size, as columns."""
 
+    @property
+    @abstractmethod
+    def _support_root(self) -> csr_array:
+        """``G``, where ``G' G`` is the stiffness of the elastic supports."""
+
+    @abstractmethod
+    def _release(self) -> tuple[Self, list[Restraint]]:
+        """The body and the restraints of ``restraints.Released``."""
+
     @abstractmethod
     def _strains(self, X: Array) -> Iterable[Array]:
         """Blocks of rows of ``G X``, where ``G' G`` is the stiffness without springs."""
@@ -84,7 +94,7 @@ class Continuum(Structure):
 
     @cached_property
     def stiffness(self) -> csr_array:  # type: ignore[override]
-        """``K``, with the springs."""
+        """``K``, with the springs and the elastic supports."""
         return self._supported(_with_lumps(self._bare_matrices[0], self._spring_root))
 
     @cached_property
@@ -188,9 +198,8 @@ class Continuum(Structure):
 
     @cached_property
     def _spring_root(self) -> csr_array:
-        return self._lumped_root(
-            [(s.at, s.stiffness, s.rotational_stiffness) for s in self.springs]
-        )
+        springs = [(s.at, s.stiffness, s.rotational_stiffness) for s in self.springs]
+        return csr_array(vstack([self._lumped_root(springs), self._support_root]))
 
     def _lumped_root(self, items: Sequence[tuple[Place, float, float]]) -> csr_array:
         """``G`` of ``G' G``, for values that act on displacement and on rotation at places."""

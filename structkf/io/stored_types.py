@@ -18,6 +18,8 @@ STORED_TYPES: dict[str, str] = {
     "PointMass": "structkf.fem.attachments",
     "PointSpring": "structkf.fem.attachments",
     "Beam": "structkf.fem.beam.beam",
+    "Joint": "structkf.fem.beam.joint",
+    "ElasticSupport": "structkf.fem.supports",
     "Chain": "structkf.fem.chain.chain",
     "SpringLaw": "structkf.fem.chain.spring_law",
     "Dashpot": "structkf.fem.damping",

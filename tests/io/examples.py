@@ -35,6 +35,7 @@ from structkf.estimation.result import (
 )
 from structkf.fem.attachments import PointMass, PointSpring
 from structkf.fem.beam.beam import Beam
+from structkf.fem.beam.joint import Joint
 from structkf.fem.beam.section import Section
 from structkf.fem.beam.spans import Segment
 from structkf.fem.chain.chain import Chain
@@ -44,6 +45,7 @@ from structkf.fem.imported.nodal_body import NodalBody
 from structkf.fem.material import ALUMINIUM, STEEL, OrthotropicMaterial
 from structkf.fem.mesh import Mesh
 from structkf.fem.plate.plate import Plate
+from structkf.fem.supports import ElasticSupport
 from structkf.filters.estimate import Estimate, TuningCurve
 from structkf.io.matrices.read import read_matrices
 from structkf.io.store import FORMAT_VERSION, save
@@ -142,8 +144,12 @@ def modal_models():
         edges={"boundary": "pinned", "root": "clamped"},
     )
     chain = Chain([1.0, 2.0, 3.0], [10.0, 20.0, 30.0], grounded="last")
+    bolted = [
+        replace(beam, supports=ElasticSupport(40.0, 1e5), joints=[Joint(0.1, 0.2)], elements=12),
+        replace(plate, edges={"boundary": ElasticSupport(30.0)}),
+    ]
     with warnings.catch_warnings(action="ignore", category=StructkfWarning):  # of the coarse mesh
-        return [modal_model(structure, count=2) for structure in (beam, plate, chain)]
+        return [modal_model(structure, count=2) for structure in (beam, plate, chain, *bolted)]
 
 
 def other_values(result):

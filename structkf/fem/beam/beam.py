@@ -15,6 +15,7 @@ from structkf.channels import Pressure
 from structkf.errors import InputError, StructkfWarning
 from structkf.fem.assembly import assemble, scatter
 from structkf.fem.attachments import PointMass, PointSpring, tuple_of
+from structkf.fem.beam.joint import Joint
 from structkf.fem.beam.section import Section
 from structkf.fem.beam.spans import SHORTEST_SPAN, Segment, Spans
 from structkf.fem.continuum import FIELD_ORDERS, Continuum
@@ -23,7 +24,17 @@ from structkf.fem.elements import hermite
 from structkf.fem.material import AnyMaterial, require_material
 from structkf.fem.mesh import Mesh
 from structkf.fem.structure import Field
-from structkf.fem.supports import CONDITIONS, require_condition
+from structkf.fem.supports import (
+    Condition,
+    ElasticSupport,
+    Restraint,
+    bears,
+    hinged,
+    holds,
+    require_condition,
+    rotational_stiffness,
+    spring_stiffnesses,
+)
 
 DEFAULT_ELEMENTS = 100
 # The condition number of K grows as the fourth power of the number of elements.
@@ -36,18 +47,20 @@ AIMED_PHASE, MAX_PHASE = 0.6, 0.85
 class Beam(Continuum):
     """``(EI w'')'' + rho A w_tt = f`` on ``0 <= x <= length``, by cubic Hermite elements.
 
-    ``supports`` holds the left and the right end: pinned, clamped, free or sliding.
-    ``intermediate_supports`` lists the x of further pins. ``segments`` replace the section or the
-    material over stretches. Without ``elements``, ``modal_model`` makes the mesh fine enough.
+    ``supports`` holds the left and the right end: pinned, clamped, free, sliding or an
+    ``ElasticSupport``. ``intermediate_supports`` lists the x of further pins. ``segments`` replace
+    the section or the material over stretches, and ``joints`` change their bending stiffness.
+    Without ``elements``, ``modal_model`` makes the mesh fine enough.
     """
 
     length: float
     section: Section
     material: AnyMaterial
     _: KW_ONLY
-    supports: Sequence[str] = ("pinned", "pinned")
+    supports: Sequence[Condition] = ("pinned", "pinned")
     elements: int | None = None
     segments: Sequence[Segment] = ()
+    joints: Sequence[Joint] = ()
     intermediate_supports: Sequence[float] = ()
     masses: Sequence[PointMass] = ()
     springs: Sequence[PointSpring] = ()
@@ -61,7 +74,7 @@ class Beam(Continuum):
         if not isinstance(self.section, Section):
             raise InputError(f"The beam's section must be a Section, not {self.section!r}.")
         require_material(self.material, "The beam's material")
-        ends = (self.supports,) * 2 if isinstance(self.supports, str) else self.supports
+        ends = (self.supports,) * 2 if isinstance(self.supports, Condition) else self.supports
         if not isinstance(ends, Sequence) or len(ends) != 2:
             raise InputError('A beam needs two supports, left and right: ["clamped", "free"].')
         pins = frozen(self.intermediate_supports, "The intermediate supports").ravel()
@@ -70,6 +83,7 @@ class Beam(Continuum):
             length=positive(self.length, "The beam's length"),
             supports=tuple(require_condition(end) for end in ends),
             segments=tuple_of(Segment, self.segments, "segments"),
+            joints=tuple_of(Joint, self.joints, "joints"),
             intermediate_supports=tuple(np.unique(pins).tolist()),
             masses=tuple_of(PointMass, self.masses, "masses"),
             springs=tuple_of(PointSpring, self.springs, "springs"),
@@ -116,7 +130,7 @@ class Beam(Continuum):
         if self._phase(frequency) <= MAX_PHASE:
             return self
         phases = self._spans.phases * math.sqrt(frequency)
-        elements = min(int(np.ceil(phases / AIMED_PHASE).sum()), MAX_ELEMENTS)
+        elements = min(self._spans.elements_for(frequency, AIMED_PHASE), MAX_ELEMENTS)
         refined = replace(self, elements=elements)
         if refined._phase(frequency) > MAX_PHASE:
             raise InputError(
@@ -151,7 +165,7 @@ class Beam(Continuum):
         attachments: list[PointMass | PointSpring] = [*self.masses, *self.springs]
         points = [x for item in attachments if isinstance(item.at, tuple) for x in item.at]
         whole = Segment(0.0, self.length, section=self.section, material=self.material)
-        return Spans.of(whole, self.segments, self.intermediate_supports, points)
+        return Spans.of(whole, self.segments, self.joints, self.intermediate_supports, points)
 
     @cached_property
     def _lengths(self) -> Array:
@@ -171,7 +185,7 @@ class Beam(Continuum):
     @cached_property
     def _freedom(self) -> csr_array:
         held = np.zeros((len(self.coordinates), 2), dtype=bool)
-        held[[0, -1]] = [CONDITIONS[end] for end in self.supports]
+        held[[0, -1]] = [holds(end) for end in self.supports]
         held[np.searchsorted(self.coordinates[:, 0], self.intermediate_supports), 0] = True
         return eye_array(held.size, format="csr")[:, np.flatnonzero(~held)]
 
@@ -186,6 +200,40 @@ class Beam(Continuum):
         G = self._stiffness_root
         M = hermite.mass(self._lengths, self._spans.line_densities[self._span])
         return csr_array(G.T @ G), assemble(M, self._dofs, G.shape[1])
+
+    @property
+    def _support_root(self) -> csr_array:
+        size = 2 * len(self.coordinates)
+        k = np.ravel([spring_stiffnesses(end) for end in self.supports])
+        dofs = np.array([0, 1, size - 2, size - 1])[k > 0]
+        return scatter(np.sqrt(k[k > 0]), np.arange(len(dofs)), dofs, (len(dofs), size))
+
+    def _release(self) -> tuple[Self, list[Restraint]]:
+        body = replace(
+            self,
+            supports=[hinged(end) for end in self.supports],
+            joints=[replace(joint, stiffness=1.0) for joint in self.joints],
+            elements=self.elements or DEFAULT_ELEMENTS,
+        )
+        restraints = []
+        for side, end, span, dof in zip(
+            ("left", "right"), self.supports, (0, -1), (1, -1), strict=True
+        ):
+            if bears(end):
+                unit = float(self._spans.solid_rigidities[span]) / self.length
+                slope = body._freedom[[dof]]
+                K, drawn = csr_array(unit * slope.T @ slope), rotational_stiffness(end) / unit
+                stated = isinstance(end, ElasticSupport)
+                restraints.append(Restraint(f"the {side} end", "support", K, drawn, unit, stated))
+        for joint in self.joints:
+            middle = self._spans.between(*joint.divisions[1:3])
+            outer = self._spans.between(joint.start, joint.end) & ~middle
+            for part, spans in (("ends", outer), ("middle", middle)):
+                G = body._stiffness_root[np.flatnonzero(spans[self._span].repeat(2))]
+                name, stated = f"the {part} of {joint.title}", joint.stiffness is not None
+                K = body._supported(G.T @ G)
+                restraints.append(Restraint(name, "joint", K, joint.factor, 1.0, stated))
+        return body, restraints
 
     def _strains(self, X: Array) -> Iterable[Array]:
         return [self._stiffness_root @ X]

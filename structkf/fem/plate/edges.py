@@ -12,15 +12,15 @@ from structkf._values import Array, IndexArray, Mask
 from structkf.errors import InputError, StructkfWarning
 from structkf.fem.assembly import scatter
 from structkf.fem.plate.planar import PlanarMesh
-from structkf.fem.supports import CONDITIONS, require_condition
+from structkf.fem.supports import Condition, ElasticSupport, holds, require_condition
 
 # A supported edge that turns by less than this at a node is a curve there, not a corner.
 CORNER_ANGLE = np.radians(70)
 
 
 def resolved_edges(
-    planar: PlanarMesh, edges: str | Mapping[Any, str]
-) -> tuple[PlanarMesh, str | dict[str, str]]:
+    planar: PlanarMesh, edges: Condition | Mapping[Any, Condition]
+) -> tuple[PlanarMesh, Condition | dict[str, Condition]]:
     """The checked ``edges`` of a plate. Each predicate becomes a node group of the mesh."""
     if not isinstance(edges, Mapping):
         return planar, require_condition(edges)
@@ -34,8 +34,22 @@ def resolved_edges(
             planar = PlanarMesh(replace(planar.mesh, node_groups=groups))
         if not len(planar.group(name)[0]):
             raise InputError(f'The group "{name}" holds no node of the plate.')
+        if isinstance(condition, ElasticSupport) and not planar.is_line(*planar.group(name)):
+            raise InputError(
+                f'An elastic support acts along a line, but the group "{name}" holds lone nodes or '
+                "whole cells. Name a line of nodes, or use springs at points."
+            )
         table[name] = require_condition(condition)
     return planar, table
+
+
+def edge_groups(
+    planar: PlanarMesh, edges: Condition | Mapping[str, Condition]
+) -> list[tuple[IndexArray, IndexArray, Condition]]:
+    """The nodes, the sides and the condition of each entry of ``edges``."""
+    if not isinstance(edges, Mapping):
+        return [(*planar.rim, edges)]
+    return [(*planar.group(name), condition) for name, condition in edges.items()]
 
 
 def _picked(predicate: Callable[[Array, Array], Any], points: Array) -> IndexArray:
@@ -51,7 +65,9 @@ def _picked(predicate: Callable[[Array, Array], Any], points: Array) -> IndexArr
     return np.flatnonzero(mask)
 
 
-def plate_freedom(planar: PlanarMesh, edges: str | Mapping[str, str]) -> csr_array:
+def plate_freedom(
+    planar: PlanarMesh, edges: Condition | Mapping[str, Condition], *, warn: bool = True
+) -> csr_array:
     """The (all DOFs, free DOFs) matrix that meets each group's condition.
 
     A pinned edge holds the slope along itself. Where straight sides stand for a curve, holding
@@ -62,12 +78,8 @@ def plate_freedom(planar: PlanarMesh, edges: str | Mapping[str, str]) -> csr_arr
     free = np.ones(3 * nodes + len(planar.sides), dtype=bool)
     along, across = np.zeros((2, len(planar.sides)), dtype=bool)
     clamped = np.zeros(nodes, dtype=bool)
-    if isinstance(edges, str):
-        supports = [(planar.rim, edges)]
-    else:
-        supports = [(planar.group(name), condition) for name, condition in edges.items()]
-    for (members, sides), condition in supports:
-        deflection, slope = CONDITIONS[condition]
+    for members, sides, condition in edge_groups(planar, edges):
+        deflection, slope = holds(condition)
         free[3 * members] &= not deflection
         clamped[members] |= deflection and slope
         along[sides] |= deflection
@@ -79,7 +91,8 @@ def plate_freedom(planar: PlanarMesh, edges: str | Mapping[str, str]) -> csr_arr
     lengths = np.concatenate([planar.lengths[along], planar.lengths[across]])
     spread = np.linalg.eigvalsh(_dyads(nodes, ends, held)).astype(float)
     corner = spread[:, 0] > np.tan(CORNER_ANGLE / 2) ** 2 * spread[:, 1]
-    _warn_of_blunt_corners(planar, spread, along & ~across, corner)
+    if warn:
+        _warn_of_blunt_corners(planar, spread, along & ~across, corner)
     # These weights give the tangent of the circle through a node and its two neighbours.
     axes = np.linalg.eigh(_dyads(nodes, ends, held / np.sqrt(lengths)[:, None]))[1]
     # Saved mode shapes count along these axes, so their signs cannot be left to the library.
@@ -94,13 +107,18 @@ def plate_freedom(planar: PlanarMesh, edges: str | Mapping[str, str]) -> csr_arr
     return (T + scatter(np.ones(len(others)), others, others, shape))[:, np.flatnonzero(free)]
 
 
+def is_blunt_corner(turn: Array, beside: Array) -> Mask:
+    """A node that turns far more than those ``beside`` it is a real corner, not a curve."""
+    return (turn > np.radians(20)) & (turn > 4 * beside)
+
+
 def _warn_of_blunt_corners(planar: PlanarMesh, spread: Array, pinned: Mask, corner: Mask) -> None:
-    """A node that turns far more than its neighbours is a real corner, though held as a curve."""
+    """Such corners are held as if they were curves."""
     turn = 2 * np.arctan2(*np.sqrt(spread.clip(0)).T)
     ends, beside = planar.sides[pinned], np.zeros(len(turn))
     np.maximum.at(beside, ends, turn[ends[:, ::-1]])
     on_edge = np.bincount(ends.ravel(), minlength=len(turn)) == 2
-    blunt = np.flatnonzero(on_edge & ~corner & (turn > np.radians(20)) & (turn > 4 * beside))
+    blunt = np.flatnonzero(on_edge & ~corner & is_blunt_corner(turn, beside))
     if len(blunt):
         x, y = planar.points[blunt[0]]
         warnings.warn(

@@ -131,15 +131,25 @@ class PlanarMesh:
         elif name == "boundary":
             return self.rim
         elif name in EDGES:
-            axis, sign = EDGES[name]
-            reach = sign * self.points[:, axis]
-            outermost = reach >= reach.max() - 1e-5 * np.ptp(reach)
-            if not (sides := np.flatnonzero(outermost[self.sides].all(axis=1))).size:
+            if not (sides := self.outermost(name)).size:
                 raise InputError(f'The plate has no straight "{name}" edge. Name a mesh group.')
         else:
             names = dict.fromkeys([*mesh.node_groups, *mesh.cell_groups, *EDGES, "boundary"])
             raise InputError(f'The plate has no edge or group "{name}". {suggest(name, names)}')
         return np.unique(self.sides[sides]), sides
+
+    def outermost(self, edge: str) -> IndexArray:
+        """The sides that lie along one of the ``EDGES`` of the box around the mesh."""
+        axis, sign = EDGES[edge]
+        reach = sign * self.points[:, axis]
+        on_edge = reach >= reach.max() - 1e-5 * np.ptp(reach)
+        return np.flatnonzero(on_edge[self.sides].all(axis=1))
+
+    def is_line(self, nodes: IndexArray, sides: IndexArray) -> bool:
+        """Whether a group is made of lines alone, with no lone node and no patch of cells."""
+        covered = np.bincount(self.owners, ~np.isin(self.side_numbers, sides)) == 0
+        patch = covered[self.owners] & ~self.on_boundary[self.side_numbers]
+        return bool(np.isin(nodes, self.sides[sides]).all() and not patch.any())
 
     def _sides_between(self, nodes: IndexArray) -> IndexArray:
         """The sides that join these nodes, less those that cut across a corner of their line."""

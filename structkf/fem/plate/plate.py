@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -21,11 +21,14 @@ from structkf.fem.material import AnyMaterial, require_material
 from structkf.fem.mesh import Mesh
 from structkf.fem.plate import meshing
 from structkf.fem.plate.deflection import DeflectionSpace
+from structkf.fem.plate.edge_springs import edge_spring_root
 from structkf.fem.plate.edges import plate_freedom, resolved_edges
 from structkf.fem.plate.mesh_repair import repaired
 from structkf.fem.plate.planar import PlanarMesh
 from structkf.fem.plate.regions import CellProperties, checked_by_region
+from structkf.fem.plate.release import edge_restraints, hinged_edges
 from structkf.fem.structure import Field
+from structkf.fem.supports import Condition, Restraint
 
 # Radians of bending wave that a cell is made to span, and the most that it may span.
 AIMED_PHASE, MAX_PHASE = 1.1, 1.3
@@ -36,9 +39,10 @@ class Plate(Continuum):
     """A Kirchhoff plate on a flat mesh of triangles and quadrilaterals, which is mended first.
 
     ``thickness`` and ``material`` are single values, or tables by mesh group in which
-    ``"default"`` covers the rest. ``edges`` is pinned, clamped, free or sliding for the whole
-    boundary, or a table of these. Its keys are mesh groups, ``"left"``, ``"right"``, ``"bottom"``,
-    ``"top"``, ``"boundary"``, or functions ``(x, y) -> mask`` that pick nodes; the rest is free.
+    ``"default"`` covers the rest. ``edges`` is pinned, clamped, free, sliding or an
+    ``ElasticSupport`` for the whole boundary, or a table of these. Its keys are mesh groups,
+    ``"left"``, ``"right"``, ``"bottom"``, ``"top"``, ``"boundary"``, or functions
+    ``(x, y) -> mask`` that pick nodes; the rest is free.
     With ``refine``, ``modal_model`` makes the mesh fine enough for the modes asked for.
 
     Places are ``(x, y, z)`` in space, or two coordinates in the plate's ``Plane``.
@@ -48,7 +52,7 @@ class Plate(Continuum):
     _: KW_ONLY
     thickness: float | Mapping[str, float]
     material: AnyMaterial | Mapping[str, AnyMaterial]
-    edges: str | Mapping[Any, str] = "pinned"
+    edges: Condition | Mapping[Any, Condition] = "pinned"
     masses: Sequence[PointMass] = ()
     springs: Sequence[PointSpring] = ()
     dashpots: Sequence[Dashpot] = ()
@@ -100,7 +104,7 @@ class Plate(Continuum):
         *,
         thickness: float,
         material: AnyMaterial,
-        edges: str | Mapping[Any, str] = "pinned",
+        edges: Condition | Mapping[Any, Condition] = "pinned",
         elements: int | Sequence[int] | None = None,
         masses: Sequence[PointMass] = (),
         springs: Sequence[PointSpring] = (),
@@ -224,6 +228,21 @@ class Plate(Continuum):
     def _bare_matrices(self) -> tuple[csr_array, csr_array]:
         return self._space.matrices(self._properties.rigidity, self._properties.area_density)
 
+    @property
+    def _support_root(self) -> csr_array:
+        return edge_spring_root(self._planar, self.edges)
+
+    def _release(self) -> tuple[Self, list[Restraint]]:
+        # The constructor would mend the mesh and assemble its matrices again.
+        body = object.__new__(type(self))
+        shared = ["_planar", "_properties", "_space", "_bare_matrices"]
+        for name in [*(field.name for field in fields(self)), *shared]:
+            settle(body, **{name: getattr(self, name)})
+        edges = hinged_edges(self._planar, self.edges)
+        freedom = plate_freedom(self._planar, edges, warn=False)
+        settle(body, edges=edges, refine=False, _freedom=freedom)
+        return body, edge_restraints(self._planar, self.edges, self._properties.rigidity, freedom)
+
     def _strains(self, X: Array) -> Iterable[Array]:
         return self._space.strains(self._properties.rigidity, X)
 
@@ -233,9 +252,9 @@ class Plate(Continuum):
 
     @property
     def _unsupported_motions(self) -> Array:
-        parts, fields = self._planar.parts, self._space.linear_fields()
+        parts, motions = self._planar.parts, self._space.linear_fields()
         part = np.concatenate([np.repeat(parts, 3), parts[self._planar.sides[:, 0]]])
-        return np.hstack([fields * (part == k)[:, None] for k in range(parts.max() + 1)])
+        return np.hstack([motions * (part == k)[:, None] for k in range(parts.max() + 1)])
 
     def _rows(self, field: Field, points: Array, direction: Array | None) -> csr_array:
         nearest = self.nearest(points)

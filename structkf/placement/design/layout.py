@@ -7,11 +7,21 @@ from typing import Any
 
 from structkf._json import plain
 from structkf._values import Array, IndexArray
-from structkf.channels import Load, Sensor
+from structkf.channels import AS_BUILT, Load, Sensor
 from structkf.modal.model import ModalModel
 from structkf.placement.checks.feasibility import Feasibility
 
-_KEYS = ("name", "quantity", "at", "direction", "noise", "channel", "unit", "sensitivity")
+_KEYS = (
+    "name",
+    "quantity",
+    "at",
+    "direction",
+    "noise",
+    "channel",
+    "unit",
+    "sensitivity",
+    *AS_BUILT,
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
