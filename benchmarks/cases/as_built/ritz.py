@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.linalg import eigh, null_space
+from scipy.linalg import eigh
 
 FREE, PINNED, CLAMPED = None, 0.0, np.inf
 SPARE_TERMS = 8  # polynomials beyond the pi / 2 that each half wave needs
@@ -83,7 +83,10 @@ class Axis:
             for order in range({FREE: 0, CLAMPED: 2}.get(end, 1))
         ]
         if conditions:
-            self.series = self.series @ null_space(np.vstack(conditions))
+            # Kept in order of degree, or the stiffest terms' round-off would reach the low modes.
+            low, high = np.split(np.vstack(conditions), [len(conditions)], axis=1)
+            admissible = np.vstack([-np.linalg.solve(low, high), np.eye(high.shape[1])])
+            self.series = self.series @ np.linalg.qr(admissible).Q
 
     def at(self, x, order=0):
         """The ``order``-th derivatives, (points, functions)."""
