@@ -11,6 +11,7 @@ from .channels import (
     StrainGauge as StrainGauge,
     VelocitySensor as VelocitySensor,
 )
+from .diagnostics import Diagnostic as Diagnostic
 from .errors import (
     EstimationError as EstimationError,
     InputError as InputError,

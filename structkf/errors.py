@@ -1,10 +1,9 @@
 """The package's own errors and warning. Each message names the cause and the remedy."""
 
 import difflib
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Iterable
+
+UNCODED = "uncoded"
 
 
 class StructkfError(Exception):
@@ -20,7 +19,16 @@ class EstimationError(StructkfError, RuntimeError):
 
 
 class StructkfWarning(UserWarning):
-    """Something was mended, assumed or is doubtful, and the work went on."""
+    """Something was mended, assumed or is doubtful, and the work went on.
+
+    ``code`` and ``severity`` are those of a ``Diagnostic``.
+    """
+
+    severity = "warning"
+
+    def __init__(self, *args: object, code: str = UNCODED) -> None:
+        super().__init__(*args)
+        self.code = code
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
@@ -33,21 +41,3 @@ def suggest(word: str, choices: Iterable[str]) -> str:
         return "There are none to choose from."
     listed = ", ".join(f'"{choice}"' for choice in choices[:20])
     return f"Choose from {listed}{', ...' if len(choices) > 20 else ''}."
-
-
-@contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """A list that gathers the text of the block's structkf warnings, in place of showing them."""
-    texts: list[str] = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", StructkfWarning)
-        show = warnings.showwarning
-
-        def keep(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
-            if not issubclass(category, StructkfWarning):
-                show(message, category, *where, **more)
-            elif str(message) not in texts:
-                texts.append(str(message))
-
-        warnings.showwarning = keep  # type: ignore[assignment]
-        yield texts

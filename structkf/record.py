@@ -9,17 +9,18 @@ import numpy as np
 
 from structkf._values import Array, frozen, positive, settle
 from structkf.channels import Channel
+from structkf.diagnostics import DERIVED, Diagnosed, Diagnostic
 from structkf.errors import InputError, suggest
 from structkf.units import factor_to_si
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class Record(Diagnosed):
     """Channels on one time base.
 
     ``values`` is (samples, channels) in ``units``, where an empty unit means SI and NaN marks a
-    missing reading. ``start`` is the time of the first sample. ``warnings`` says what a reader
-    had to mend or assume.
+    missing reading. ``start`` is the time of the first sample. ``diagnostics`` says what a
+    reader had to mend or assume, and ``warnings`` holds the same as text.
     """
 
     values: Array
@@ -28,9 +29,11 @@ class Record:
     _: KW_ONLY
     units: Sequence[str] = ()
     start: float = 0.0
-    warnings: Sequence[str] = ()
+    warnings: Sequence[str] = DERIVED
+    diagnostics: Sequence[Diagnostic] = DERIVED
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         values = self.values
         if not _is_frozen(values):
             values = frozen(values, "A record", finite=False)
@@ -44,7 +47,7 @@ class Record:
             raise InputError(
                 f"The record has {count} channels, so it needs {count} names and units."
             )
-        settle(self, values=values, names=names, units=units, warnings=tuple(self.warnings))
+        settle(self, values=values, names=names, units=units)
         if self.sample_rate is not None:
             settle(self, sample_rate=positive(self.sample_rate, "The sample rate"))
 

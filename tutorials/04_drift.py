@@ -102,11 +102,11 @@ def weight(time):
 
 results = try_all(weight, "04_weight.png")
 for name, result in results.items():
-    print(f"{name}: {late_error(result, weight):.2f} N", *result.warnings, sep="\n  ")
+    print(f"{name}: {late_error(result, weight):.2f} N", *result.diagnostics, sep="\n  ")
 
 assert late_error(results["AKF with a strain gauge"], weight) < 1
 assert late_error(results["AKF with dummy displacements"], weight) > 10
-assert any("static" in warning for warning in results["auto"].warnings)
+assert "static-force-unobservable" in [found.code for found in results["auto"].diagnostics]
 
 # %% [markdown]
 # Only the gauge finds the weight. The two assumptions now remove a force that is really there, and

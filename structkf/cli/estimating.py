@@ -12,6 +12,7 @@ from structkf.cli.terminal import (
     MethodName,
     Report,
     say,
+    say_diagnostics,
     say_json,
     say_table,
     warn,
@@ -73,7 +74,7 @@ def _say_result(result: "Result") -> None:
         say(f"{len(acting) - _SHOWN} weaker forces are in summary.json.")
     if not acting:
         say("No force was found.")
-    warn(result.warnings)
+    say_diagnostics(result.diagnostics)
 
 
 def _sentence(force: "ForceHistory") -> str:
@@ -113,9 +114,17 @@ def compare(
     with working("Comparing"):
         comparison = compare_case(read_case(case, data=data), names, reference)
     rows = comparison.rows()
-    doubts = {method: result.warnings for method, result in comparison.results.items()}
+    found = {method: result.diagnostics for method, result in comparison.results.items()}
+    texts = {method: result.warnings for method, result in comparison.results.items()}
     if as_json:
-        say_json({"methods": rows, "failures": comparison.failures, "warnings": doubts})
+        say_json(
+            {
+                "methods": rows,
+                "failures": comparison.failures,
+                "warnings": texts,
+                "diagnostics": found,
+            }
+        )
     else:
         shares = ("misfit", "error", "peak_error", "correlation", "gre")
         for row in rows:
@@ -123,8 +132,8 @@ def compare(
             row["seconds"] = f"{row['seconds']:.1f}"
         if rows:
             say_table(list(rows[0]), [list(row.values()) for row in rows])
-        warn(f"{method}: {text}" for method, texts in doubts.items() for text in texts[:1])
-        if more := sum(len(texts[1:]) for texts in doubts.values()):
+        warn(f"{method}: {found[method][0]}" for method in texts if texts[method])
+        if more := sum(len(each[1:]) for each in texts.values()):
             warn([f"{more} more warnings are in --json and --report."])
         for method, reason in comparison.failures.items():
             say(f"{method} gave no estimate: {reason}")

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from structkf.cli.terminal import AsJson, say, say_json, say_table, warn, working
+from structkf.cli.terminal import AsJson, say, say_diagnostics, say_json, say_table, working
+from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError
 
 if TYPE_CHECKING:
@@ -35,7 +36,8 @@ def inspect(
         facts = inspect_file(file, **options)
     if as_json:
         return say_json(facts)
-    doubts = facts.pop("warnings", ())
+    del facts["warnings"]
+    found = [Diagnostic(**fields) for fields in facts.pop("diagnostics")]
     tables = {
         k: v for k, v in facts.items() if v and isinstance(v, list) and isinstance(v[0], dict)
     }
@@ -45,7 +47,7 @@ def inspect(
     for rows in tables.values():
         say()
         say_table(list(rows[0]), [list(row.values()) for row in rows])
-    return warn(doubts)
+    return say_diagnostics(found)
 
 
 def _brief(value: Any) -> str:

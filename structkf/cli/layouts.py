@@ -5,7 +5,15 @@ from typing import Annotated
 
 import typer
 
-from structkf.cli.terminal import AsJson, CaseFile, Report, say, say_json, warn, working
+from structkf.cli.terminal import (
+    AsJson,
+    CaseFile,
+    Report,
+    say,
+    say_diagnostics,
+    say_json,
+    working,
+)
 
 
 def check(case: CaseFile, report: Report = None, as_json: AsJson = False) -> None:
@@ -21,7 +29,7 @@ def check(case: CaseFile, report: Report = None, as_json: AsJson = False) -> Non
         say_json(verdict.as_dict())
     else:
         say(verdict)
-    warn(job.built[1])
+    say_diagnostics(job.built[1])
     if report:
         from structkf import viz
 
@@ -55,7 +63,7 @@ def place(
         say_json(layout.as_dict())
     else:
         say(layout)
-    warn(job.built[1])
+    say_diagnostics(job.built[1])
     if out:
         write_layout(layout, out, case)
     if report:

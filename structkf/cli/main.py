@@ -10,7 +10,8 @@ import typer
 
 from structkf._version import __version__
 from structkf.cli import estimating, files, layouts, modelling
-from structkf.cli.terminal import say, warn
+from structkf.cli.terminal import say, say_diagnostics
+from structkf.diagnostics import from_warning
 from structkf.errors import InputError, StructkfError, StructkfWarning
 
 app = typer.Typer(
@@ -84,6 +85,6 @@ def _explained(error: Exception) -> str:
 
 def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
     if issubclass(category, StructkfWarning):
-        warn([str(message)])
+        say_diagnostics([from_warning(message)])
     elif os.environ.get("STRUCTKF_DEBUG"):
         print(f"{category.__name__}: {message}", file=sys.stderr)

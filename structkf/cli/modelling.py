@@ -6,7 +6,16 @@ from typing import Annotated, Any
 
 import typer
 
-from structkf.cli.terminal import AsJson, CaseFile, say, say_json, say_table, warn, working
+from structkf.cli.terminal import (
+    AsJson,
+    CaseFile,
+    say,
+    say_diagnostics,
+    say_json,
+    say_table,
+    working,
+)
+from structkf.diagnostics import as_keys
 from structkf.errors import InputError
 
 SignalKind = StrEnum("SignalKind", ["hammer", "sine", "sweep", "noise"])
@@ -40,17 +49,17 @@ def modes(case: CaseFile, as_json: AsJson = False) -> None:
     from structkf.workflow.models import describe_modes
 
     with working("Solving"):
-        model, doubts = read_case(case).built
+        model, found = read_case(case).built
         facts = describe_modes(model)
     if as_json:
-        return say_json(facts | {"warnings": doubts})
+        return say_json(facts | as_keys(found))
     pairs = zip(facts["frequencies"], facts["damping_ratios"], strict=True)
     rows = [(i, f"{f:.6g}", f"{100 * zeta:.3g}") for i, (f, zeta) in enumerate(pairs, 1)]
     say_table(["mode", "frequency (Hz)", "damping (%)"], rows)
     for force, misfits in facts.get("misfits", {}).items():
         fits = ", ".join(f"{sensor} {misfit:.1%}" for sensor, misfit in misfits.items())
         say(f'Misfit of the calibration of "{force}": {fits}')
-    return warn(doubts)
+    return say_diagnostics(found)
 
 
 def simulate(
@@ -88,7 +97,7 @@ def simulate(
             job, {key: value for key, value in keys.items() if value is not None}
         )
         write_record(record, out)
-    warn(job.built[1])
+    say_diagnostics(job.built[1])
     say(f"Wrote {out}: {record.samples} samples of {', '.join(record.names)}.")
 
 

@@ -9,6 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
+from structkf.diagnostics import Diagnostic
+
 CaseFile = Annotated[
     Path, typer.Argument(metavar="CASE", help="The case file.", show_default=False)
 ]
@@ -30,6 +32,12 @@ def warn(texts: Iterable[str]) -> None:
     """Print warnings on standard error."""
     for text in texts:
         say(f"Warning: {text}", error=True)
+
+
+def say_diagnostics(diagnostics: Iterable[Diagnostic]) -> None:
+    """Print each with its severity and its code, on standard error."""
+    for found in diagnostics:
+        say(f"{found.severity.capitalize()}: {found}", error=True)
 
 
 def say_json(value: Any) -> None:

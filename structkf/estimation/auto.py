@@ -64,7 +64,7 @@ def estimate_auto(
         for load, values, std in zip(unknown, estimate.forces.T, estimate.force_std.T, strict=True)
     ]
     forces.sort(key=lambda force: -abs(force.peak))
-    choices, doubts, settings = account(analysis, system, [force.name for force in forces])
+    choices, found, settings = account(analysis, system, [force.name for force in forces])
     return Result(
         method="auto",
         time=time,
@@ -75,7 +75,7 @@ def estimate_auto(
         fitted=analysis.fitted,
         motion=modal_motion_of(model, system, estimate, inputs, analysis.covariances),
         virtual=histories(virtual, time, analysis.probes, analysis.probe_std),
-        warnings=(*estimate.warnings, *doubts),
+        diagnostics=(*estimate.diagnostics, *found),
         choices=tuple(choices),
         settings=settings,
     )

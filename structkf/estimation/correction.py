@@ -36,7 +36,7 @@ def correct_model(
     survey = Survey.of(record, sensors, known)
     if len(survey.sensors) > _MOST_SENSORS and survey.band:
         chosen = _most_telling(survey, Dynamics.of(model, survey))
-        survey = replace(Survey.of(record, chosen, known), warnings=survey.warnings)
+        survey = replace(Survey.of(record, chosen, known), diagnostics=survey.diagnostics)
     if not survey.band:
         return unrevised(model, "The model was kept, as the record holds only noise.")
     dynamics = Dynamics.of(model, survey)
@@ -57,7 +57,7 @@ def correct_model(
         belief = None
     if belief is None:
         return unrevised(model, "The model was kept, as no fit of it explains the record well.")
-    return replace(revised(model, dynamics, belief), warnings=tuple(survey.warnings))
+    return replace(revised(model, dynamics, belief), diagnostics=tuple(survey.diagnostics))
 
 
 def _most_telling(survey: Survey, dynamics: Dynamics) -> list[Sensor]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from structkf._values import Array, ComplexArray
 from structkf.channels import Sensor
+from structkf.diagnostics import Diagnostic
 from structkf.statespace.system import StateSpace
 
 _WINDOW, _DECAY, _BINS = 8192, 6.0, 500
@@ -83,7 +84,7 @@ class CrossValidation:
         size = np.linalg.norm(self.Y, axis=0)
         return np.linalg.norm(errors, axis=1) / np.where(size > 0, size, np.inf)
 
-    def suspect(self, sensors: Sequence[Sensor]) -> tuple[int, str] | None:
+    def suspect(self, sensors: Sequence[Sensor]) -> tuple[int, Diagnostic] | None:
         """The one sensor without which the others agree, and what its fault looks like."""
         _, p, m = self.H.shape
         # A faulty sensor can call up forces that were not there, so fewer are tried first.
@@ -101,17 +102,25 @@ def _others(count: int, left_out: int) -> list[int]:
     return [i for i in range(count) if i != left_out]
 
 
-def _fault(sensor: Sensor, read: ComplexArray, predicted: ComplexArray, scatter: float) -> str:
+def _fault(
+    sensor: Sensor, read: ComplexArray, predicted: ComplexArray, scatter: float
+) -> Diagnostic:
     if not predicted.any():
-        return f"{sensor.title} reads a signal where the model has none. Check its place."
+        return Diagnostic.of(
+            "sensor-misplaced",
+            f"{sensor.title} reads a signal where the model has none. Check its place.",
+        )
     gain = np.vdot(predicted, read).real / np.vdot(predicted, predicted).real
     likeness = abs(gain) * np.linalg.norm(predicted) / np.linalg.norm(read)
     if likeness < 0.2 and np.linalg.norm(read) < 0.3 * np.linalg.norm(predicted):
-        return f"{sensor.title} seems dead: it reads noise where the others see motion."
+        return Diagnostic.of(
+            "sensor-dead", f"{sensor.title} seems dead: it reads noise where the others see motion."
+        )
     if 1 - likeness**2 > max(0.02, (3 * scatter) ** 2):
-        return (
+        return Diagnostic.of(
+            "sensor-misplaced",
             f"{sensor.title} disagrees with the other sensors, and may be misplaced, loose or on "
-            "the wrong channel. Check where it is and which way it points."
+            "the wrong channel. Check where it is and which way it points.",
         )
     faults = ["is reversed: it reads the opposite of what the others predict"] if gain < 0 else []
     ratio = max(abs(gain), 1 / abs(gain))
@@ -120,4 +129,5 @@ def _fault(sensor: Sensor, read: ComplexArray, predicted: ComplexArray, scatter:
         cause = f"unit error between {slips[0]}" if slips else "unit error or wrong sensitivity"
         faults.append(f"reads {abs(gain):.3g} times what the others predict: a likely {cause}")
     remedy = "its direction" if gain < 0 else "its unit and sensitivity"
-    return f"{sensor.title} {', and '.join(faults)}. Check {remedy}."
+    code = "sensor-reversed" if gain < 0 else "sensor-scale"
+    return Diagnostic.of(code, f"{sensor.title} {', and '.join(faults)}. Check {remedy}.")

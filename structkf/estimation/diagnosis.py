@@ -1,12 +1,13 @@
 """How far to trust a result, in numbers and in plain words."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from structkf._values import Array
+from structkf.diagnostics import DERIVED, Diagnosed, Diagnostic
 from structkf.errors import StructkfWarning
 from structkf.estimation.cross_validation import CrossValidation
 from structkf.estimation.result import ForceHistory, Result, SensorFit
@@ -18,13 +19,17 @@ _SEGMENT, _EXCERPT = 256, 2**15
 
 
 @dataclass(frozen=True)
-class Diagnosis:
-    """``suspect`` numbers a sensor that contradicts the others, and ``fault`` says how."""
+class Diagnosis(Diagnosed):
+    """``suspect`` numbers a sensor that contradicts the others, and ``fault`` says how.
+
+    That fault is then the first of the ``diagnostics``.
+    """
 
     fits: tuple[SensorFit, ...]
-    warnings: tuple[str, ...]
+    warnings: Sequence[str] = DERIVED
     suspect: int | None = None
     fault: str = ""
+    diagnostics: Sequence[Diagnostic] = DERIVED
 
 
 def diagnose(result: Result) -> Diagnosis:
@@ -40,7 +45,7 @@ def diagnose(result: Result) -> Diagnosis:
     cut = bool(acting) and _is_cut_short(acting[0])
     validation = None if cut else _cross_validation(result, acting, part, residual)
     left_out = validation.left_out_misfits() if validation else None
-    suspect, fault = (validation and validation.suspect(result.sensors)) or (None, "")
+    suspect, fault = (validation and validation.suspect(result.sensors)) or (None, None)
     fits = tuple(
         SensorFit(
             name=sensor.name,
@@ -50,16 +55,29 @@ def diagnose(result: Result) -> Diagnosis:
         )
         for i, sensor in enumerate(result.sensors)
     )
-    doubts = [fault] if fault else _poor_fit(fits, validation)
+    found = [fault] if fault else _poor_fit(fits, validation)
     if cut:
-        doubts.append("The record ends during the hit, so the peak is less sure. Record longer.")
-    if not acting and _rings_from_the_start(result.measured[part]):
-        doubts.append(
-            "The structure is ringing down from the first sample, so the hit may have come before "
-            "the record. Start the record earlier, with a pre-trigger."
+        found.append(
+            Diagnostic.of(
+                "record-ends-early",
+                "The record ends during the hit, so the peak is less sure. Record longer.",
+            )
         )
-    doubts += [doubt for force in acting for doubt in _blind_spots(result, force, part)]
-    return Diagnosis(fits, tuple(dict.fromkeys(doubts))[:8], suspect, fault)
+    if not acting and _rings_from_the_start(result.measured[part]):
+        found.append(
+            Diagnostic.of(
+                "record-starts-late",
+                "The structure is ringing down from the first sample, so the hit may have come "
+                "before the record. Start the record earlier, with a pre-trigger.",
+            )
+        )
+    found += [item for force in acting for item in _blind_spots(result, force, part)]
+    return Diagnosis(
+        fits,
+        suspect=suspect,
+        fault=fault.message if fault else "",
+        diagnostics=tuple(dict.fromkeys(found))[:8],
+    )
 
 
 def _is_cut_short(force: ForceHistory) -> bool:
@@ -110,7 +128,7 @@ def _cross_validation(
     return CrossValidation.of(system, np.column_stack([f.values[part] for f in acting]), residual)
 
 
-def _poor_fit(fits: tuple[SensorFit, ...], validation: CrossValidation | None) -> list[str]:
+def _poor_fit(fits: tuple[SensorFit, ...], validation: CrossValidation | None) -> list[Diagnostic]:
     remedy = (
         "Check the model's frequencies, the sample rate, and the places, directions and channels "
         "of the sensors and forces."
@@ -119,36 +137,48 @@ def _poor_fit(fits: tuple[SensorFit, ...], validation: CrossValidation | None) -
     worst = max(fits, key=lambda fit: fit.misfit * np.sqrt(max(1 - fit.whiteness, 0)))
     if worst.misfit * np.sqrt(max(1 - worst.whiteness, 0)) > 0.25:
         return [
-            f'The estimate is doubtful: it leaves {worst.misfit:.0%} of sensor "{worst.name}" '
-            f"unexplained, and that part is not white noise. {remedy}"
+            Diagnostic.of(
+                "poor-fit",
+                f'The estimate is doubtful: it leaves {worst.misfit:.0%} of sensor "{worst.name}" '
+                f"unexplained, and that part is not white noise. {remedy}",
+            )
         ]
     if validation and validation.H.shape[1] > validation.H.shape[2]:
         misfit = validation.excess()
         if misfit > max(0.3, 2 * np.median([fit.misfit for fit in fits])):
             return [
-                f"The estimate is doubtful: through this model the sensors disagree with each "
-                f"other by {misfit:.0%}. {remedy}"
+                Diagnostic.of(
+                    "poor-fit",
+                    f"The estimate is doubtful: through this model the sensors disagree with each "
+                    f"other by {misfit:.0%}. {remedy}",
+                )
             ]
     return []
 
 
-def _blind_spots(result: Result, force: ForceHistory, part: slice) -> Iterator[str]:
+def _blind_spots(result: Result, force: ForceHistory, part: slice) -> Iterator[Diagnostic]:
     values, step = force.values[part], result.time[-1] - result.time[-2:][0]
     if abs(force.peak) < 0.2 * abs(result.forces[0].peak) or len(values) < 32:
         return
     lasting = np.mean(np.abs(values) > 0.1 * np.abs(values).max()) > 0.25
     if lasting and _blind_to_statics(result, force):
         yield (
-            "Accelerometers and velocity sensors cannot observe a static force, so a lasting "
-            "load's mean and slowest part are uncertain. Add a strain or displacement sensor."
+            Diagnostic.of(
+                "static-force-unobservable",
+                "Accelerometers and velocity sensors cannot observe a static force, so a lasting "
+                "load's mean and slowest part are uncertain. Add a strain or displacement sensor.",
+            )
         )
     top, source = _model_band(result, force)
     power = np.abs(np.fft.rfft(values - values.mean())) ** 2
     share = power[np.fft.rfftfreq(len(values), step) > top].sum() / max(power.sum(), 1e-300)
     if share > 0.05:
         yield (
-            f"The force reaches outside the model's band: {share:.0%} of its energy lies above "
-            f"{top:.4g} Hz, {source}, or give a bandwidth to estimate only the part below."
+            Diagnostic.of(
+                "force-outside-band",
+                f"The force reaches outside the model's band: {share:.0%} of its energy lies above "
+                f"{top:.4g} Hz, {source}, or give a bandwidth to estimate only the part below.",
+            )
         )
 
 

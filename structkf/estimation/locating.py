@@ -8,6 +8,7 @@ from numbers import Integral
 import numpy as np
 
 from structkf.channels import Channel, Direction, Force, Load, Sensor, unit_vector
+from structkf.diagnostics import DERIVED, Diagnosed, Diagnostic
 from structkf.errors import InputError
 from structkf.estimation.result import Location
 from structkf.estimation.search.account import (
@@ -30,7 +31,7 @@ from structkf.record import Record
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Located:
+class Located(Diagnosed):
     """Where forces acted: ``locations`` and the ``forces`` at their points, strongest first.
 
     Both are empty when nothing stands out from the noise. ``model`` has any correction, and
@@ -41,7 +42,8 @@ class Located:
     forces: tuple[Force, ...] = ()
     model: ModalModel
     choices: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: Sequence[str] = DERIVED
+    diagnostics: Sequence[Diagnostic] = DERIVED
 
 
 def locate(
@@ -69,7 +71,7 @@ def locate(
         direction = unit_vector(direction, "The force to locate")
     survey = Survey.of(record, sensors, known)
     if not survey.band:
-        return Located(model=model, warnings=(*survey.warnings, NOTHING))
+        return Located(model=model, diagnostics=(*survey.diagnostics, NOTHING))
     dynamics = Dynamics.of(model, survey)
     if dynamics.is_too_slow(survey):
         raise InputError(
@@ -89,24 +91,27 @@ def locate(
     )
     explanations = inquiry.run(wide_belief(len(dynamics.free), 1.0 if correct else 1e-5))
     sightings = merged([found for item in explanations for found in sightings_of(item)])
-    choices, warnings = [searched(model, dynamics)], [*survey.warnings]
+    choices, diagnostics = [searched(model, dynamics)], [*survey.diagnostics]
     placed = [sighting for sighting in sightings if not sighting.is_vague(model.body)]
     if 0 < len(placed) < len(sightings):
         sightings = placed
-        warnings.append(UNPLACED)
+        diagnostics.append(UNPLACED)
     forces, locations = [], []
     for name, sighting in zip(_names([*sensors, *known]), sightings[:max_forces], strict=False):
         location = sighting.location(places.skin or Skin(model.body))
         locations.append(location)
         forces.append(Force(name, location.point, direction=direction))
         choices.append(found_at(name, sighting, location, record.start))
-        warnings += doubts_of_place(name, sighting, location, places)
+        diagnostics += doubts_of_place(name, sighting, location, places)
     if len(sightings) > max_forces:
-        warnings.append(
-            f"Forces acted at {len(sightings)} places, and only the strongest {max_forces} are "
-            "reported. Raise max_forces to see the rest."
+        diagnostics.append(
+            Diagnostic.of(
+                "too-many-forces",
+                f"Forces acted at {len(sightings)} places, and only the strongest {max_forces} are "
+                "reported. Raise max_forces to see the rest.",
+            )
         )
-    warnings += doubts_of_fit(inquiry, explanations, record.start)
+    diagnostics += doubts_of_fit(inquiry, explanations, record.start)
     if correct and (belief := learned(explanations)) is not None:
         correction = revised(model, dynamics, belief)
         model = correction.model
@@ -116,7 +121,7 @@ def locate(
         forces=tuple(forces),
         model=model,
         choices=tuple(choices),
-        warnings=tuple(warnings),
+        diagnostics=tuple(diagnostics),
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from structkf._values import settle
 from structkf.channels import Sensor
+from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError, suggest
 from structkf.estimation.problem import Problem
 from structkf.estimation.result import Result
@@ -22,9 +23,10 @@ if TYPE_CHECKING:
 
 _SEARCH_OPTIONS = ("direction", "max_forces")
 _AUTO_OPTIONS = ("prior",)
-_DUAL_DRIFT = (
+_DUAL_DRIFT = Diagnostic.of(
+    "virtual-sensors-doubtful",
     "On a non-linear chain the DKF's states can drift far outside their bands, so the virtual "
-    'sensors are doubtful. Use "akf" or "gdf".'
+    'sensors are doubtful. Use "akf" or "gdf".',
 )
 
 
@@ -138,12 +140,17 @@ class Method:
             record, smooth=self.smooth and self.name != "auto", progress=self.progress
         )
         if self.name == "dkf" and is_nonlinear(model) and self.virtual:
-            result = replace(result, warnings=(*result.warnings, _DUAL_DRIFT))
+            result = replace(result, diagnostics=(*result.diagnostics, _DUAL_DRIFT))
         return replace(result, method=self.name)
 
     def _nothing(self, problem: Problem) -> Result:
         measured = problem.record.readings(problem.sensors)
-        skipped = ["With no force found, the virtual sensors were not estimated."]
+        skipped = [
+            Diagnostic.of(
+                "virtual-sensors-skipped",
+                "With no force found, the virtual sensors were not estimated.",
+            )
+        ]
         return Result(
             method=self.name,
             time=problem.record.time,
@@ -152,7 +159,7 @@ class Method:
             sensors=problem.sensors,
             measured=measured,
             fitted=np.tile(np.nanmean(measured, axis=0), (len(measured), 1)),
-            warnings=skipped if self.virtual else (),
+            diagnostics=skipped if self.virtual else (),
         )
 
 
@@ -160,6 +167,6 @@ def _after(step: Any, result: Result) -> Result:
     """The result, with what an earlier step chose and doubted in front of its own."""
     return replace(
         result,
-        warnings=(*step.warnings, *result.warnings),
+        diagnostics=(*step.diagnostics, *result.diagnostics),
         choices=(*step.choices, *result.choices),
     )

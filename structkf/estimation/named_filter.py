@@ -130,7 +130,7 @@ class NamedFilter:
             motion=motion,
             virtual=histories(self.virtual, time, *probes),
             tuning=self.curve,
-            warnings=estimate.warnings,
+            diagnostics=estimate.diagnostics,
             choices=tuple(self.choices),
             settings={"discretization": str(self.discretization), **variances},
         )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from structkf.channels import Channel, Load, Sensor, require_distinct_names
+from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError
 from structkf.estimation.screening.faults import screen
 from structkf.estimation.screening.plausibility import (
@@ -32,7 +33,7 @@ class Problem:
     sensors: tuple[Sensor, ...]
     loads: tuple[Load, ...]
     record: Record
-    warnings: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
     choices: tuple[str, ...] = ()
 
     @classmethod
@@ -74,7 +75,7 @@ class Problem:
         problem = replace(
             self,
             record=replace(self.record, values=values),
-            warnings=(*self.warnings, *found.warnings),
+            diagnostics=(*self.diagnostics, *found.diagnostics),
             choices=(*self.choices, *choices),
         )
         for i in np.flatnonzero(found.dead)[::-1]:
@@ -85,25 +86,26 @@ class Problem:
         problem, model = self, self.model
         held = motionless(model, self.sensors, self.loads) if isinstance(model, ModalModel) else []
         for i in held[::-1]:
-            fault = (
+            fault = Diagnostic.of(
+                "sensor-on-support",
                 f"{self.sensors[i].title} sits on a support, or points along an axis that the "
-                "model lacks, so it has no motion to read. Check its place and direction."
+                "model lacks, so it has no motion to read. Check its place and direction.",
             )
             if len(problem.sensors) == 1:
-                raise InputError(fault)
+                raise InputError(fault.message)
             problem = problem.without(i, fault)
         return problem
 
-    def doubted(self, *doubts: str) -> "Problem":
-        """With more warnings."""
-        return replace(self, warnings=(*self.warnings, *doubts))
+    def with_diagnostics(self, *found: Diagnostic) -> "Problem":
+        """With more diagnostics."""
+        return replace(self, diagnostics=(*self.diagnostics, *found))
 
-    def without(self, index: int, *reasons: str) -> "Problem":
+    def without(self, index: int, *reasons: Diagnostic) -> "Problem":
         """With one sensor left out."""
         return replace(
             self,
             sensors=self.sensors[:index] + self.sensors[index + 1 :],
-            warnings=(*self.warnings, *reasons),
+            diagnostics=(*self.diagnostics, *reasons),
             choices=(*self.choices, f"{self.sensors[index].title} was left out."),
         )
 
@@ -111,12 +113,13 @@ class Problem:
         """Low-passed. The noise is read off beforehand, while its floor can still be seen."""
         noise = np.sqrt(noise_variance(self.record.readings(self.sensors), self.sensors))
         lowest = self.model.frequencies.min() if isinstance(self.model, ModalModel) else 0.0
-        doubt = (
+        too_low = Diagnostic.of(
+            "bandwidth-too-low",
             f"The bandwidth of {bandwidth:g} Hz lies below the first mode, at {lowest:.4g} Hz, so "
-            "little of the vibration is left. Is it in Hz?"
+            "little of the vibration is left. Is it in Hz?",
         )
         return replace(
-            self.doubted(doubt) if bandwidth < lowest / 2 else self,
+            self.with_diagnostics(too_low) if bandwidth < lowest / 2 else self,
             sensors=tuple(replace(s, noise=n) for s, n in zip(self.sensors, noise, strict=True)),
             record=band_limit(self.record, bandwidth),
             choices=(*self.choices, f"The record, and so the force, was cut at {bandwidth:g} Hz."),

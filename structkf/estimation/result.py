@@ -8,6 +8,7 @@ import numpy as np
 
 from structkf._values import Array, Mask
 from structkf.channels import Load, Place, Sensor
+from structkf.diagnostics import DERIVED, Diagnosed, Diagnostic
 from structkf.errors import InputError, suggest
 from structkf.filters.estimate import TuningCurve
 from structkf.statespace.build import Model
@@ -124,13 +125,14 @@ class SensorFit:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Result:
+class Result(Diagnosed):
     """An estimate with all that is needed to judge it and to draw it.
 
     ``forces`` are strongest first, and empty when no force stands out from the noise. ``model`` is
     the one that was used, with any correction. ``measured`` and ``fitted`` are (samples, sensors)
     in SI. ``choices`` says in plain words what was decided and why, and ``settings`` holds the same
-    as numbers and text.
+    as numbers and text. ``diagnostics`` says what is doubtful, and ``warnings`` holds the text of
+    all but its notes.
     """
 
     method: str
@@ -144,7 +146,8 @@ class Result:
     virtual: Sequence[ResponseHistory] = ()
     fits: Sequence[SensorFit] = ()
     tuning: TuningCurve | None = None
-    warnings: Sequence[str] = ()
+    warnings: Sequence[str] = DERIVED
+    diagnostics: Sequence[Diagnostic] = DERIVED
     choices: Sequence[str] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from structkf.channels import Load, Sensor
-from structkf.errors import collected_warnings
+from structkf.diagnostics import Diagnostic, collected_warnings
 from structkf.estimation.diagnosis import diagnose
 from structkf.estimation.latent.memory import require_memory
 from structkf.estimation.methods import Method
@@ -58,7 +58,7 @@ def estimate(
             ``direction`` and ``max_forces`` for the search.
         progress: Called with the samples done and their total, as a named filter runs.
 
-    Whatever is doubtful is in the result's ``warnings``, and is not raised as a Python warning.
+    Whatever is doubtful is in the result's ``diagnostics``, and is not raised as a Python warning.
     """
     check_arguments(model, sensors, record, loads, virtual)
     solver = Method(
@@ -82,7 +82,7 @@ def estimate(
             require_memory(record.samples, sensors=len(sensors), states=states, loads=len(loads))
         problem = Problem.of(model, sensors, record, loads).screened()
         if solver.name != "auto":
-            problem = problem.doubted(
+            problem = problem.with_diagnostics(
                 *offsets(problem.record.readings(problem.sensors), problem.sensors)
             )
         if bandwidth is not None:
@@ -90,23 +90,23 @@ def estimate(
         result = solver.solve(problem)
         diagnosis = diagnose(result)
         if diagnosis.suspect is not None and solver.name == "auto":
-            problem = problem.without(diagnosis.suspect, diagnosis.fault)
+            problem = problem.without(diagnosis.suspect, diagnosis.diagnostics[0])
             result = solver.solve(problem)
             diagnosis = diagnose(result)
-    description, misgivings = _account_of(model)
-    doubts = (*problem.warnings, *diagnosis.warnings, *result.warnings, *misgivings)
+    description, of_model = _describe(model)
+    found = (*problem.diagnostics, *diagnosis.diagnostics, *result.diagnostics, *of_model)
     as_given = {sensor.name: sensor for sensor in sensors}
     return replace(
         result,
         sensors=tuple(as_given[sensor.name] for sensor in result.sensors),
         fits=diagnosis.fits,
-        warnings=tuple(dict.fromkeys((*doubts, *record.warnings, *raised))),
+        diagnostics=(*found, *record.diagnostics, *raised),
         choices=(description, *problem.choices, *result.choices),
         settings={"sample_rate": record.sample_rate, "bandwidth": bandwidth, **result.settings},
     )
 
 
-def _account_of(model: Model) -> tuple[str, list[str]]:
+def _describe(model: Model) -> tuple[str, list[Diagnostic]]:
     """What the model is, and what is doubtful about it."""
     if isinstance(model, ModalModel):
         low, high = model.frequencies[[0, -1]]
@@ -120,8 +120,9 @@ def _account_of(model: Model) -> tuple[str, list[str]]:
         f"{misfit:.1%} at the worst sensor. The calibration covers {max(low):.4g} to "
         f"{min(high):.4g} Hz."
     )
-    doubt = (
+    poor = Diagnostic.of(
+        "calibration-poor",
         f"The model fits its calibration only to {misfit:.0%}, and the force is no better. "
-        "The structure may be non-linear or the calibration noisy: try another force level."
+        "The structure may be non-linear or the calibration noisy: try another force level.",
     )
-    return description, [doubt] if misfit > 0.15 else []
+    return description, [poor] if misfit > 0.15 else []

@@ -1,12 +1,12 @@
 """Choosing a filter's variances by a named criterion, and seeing the curve."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from structkf.errors import InputError, StructkfWarning, suggest
+from structkf.diagnostics import warn
+from structkf.errors import InputError, suggest
 from structkf.filters.argument_checks import as_rows
 from structkf.filters.estimate import TuningCurve
 from structkf.filters.tuning.l_curve import corner
@@ -52,12 +52,11 @@ def tune(
     curve = search.curve()
     residuals, forces = curve.residual_norms, curve.force_norms
     if residuals is not None and forces is not None and corner(residuals, forces) is None:
-        warnings.warn(
+        warn(
+            "l-curve-no-corner",
             f"The L-curve has no corner, so its {names[0]} of {curve.values[curve.best, 0]:.3g} is "
             'doubtful: it is only where the innovations stop falling. Tune by "minor" or '
             '"likelihood", or try a wider range of values.',
-            StructkfWarning,
-            stacklevel=2,
         )
     return search.best(), curve
 

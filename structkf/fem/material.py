@@ -1,14 +1,14 @@
 """Linear elastic materials in plane stress."""
 
 import math
-import warnings
 from dataclasses import KW_ONLY, dataclass
 from typing import TypeAlias
 
 import numpy as np
 
 from structkf._values import Array, frozen, positive, settle
-from structkf.errors import InputError, StructkfWarning
+from structkf.diagnostics import warn
+from structkf.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -31,10 +31,10 @@ class Material:
         )
         # Rubber carries sound at 30 m/s, and diamond at 18 km/s.
         if not 20 < math.sqrt(self.youngs_modulus / self.density) < 20_000:
-            warnings.warn(
+            warn(
+                "material-implausible",
                 f"No solid has a Young's modulus of {self.youngs_modulus:g} Pa with a density of "
                 f"{self.density:g} kg/m^3. Check their units: steel has 210e9 and 7850.",
-                StructkfWarning,
                 stacklevel=3,
             )
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from structkf._values import Array, frozen, settle
+from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError
 from structkf.filters.argument_checks import (
     Variance,
@@ -251,24 +252,27 @@ class Estimator(ABC):
 
     def _judged(self, estimate: Estimate, y: Array, known: Array) -> Estimate:
         """The estimate of a whole record, with a warning for each reason to doubt it."""
-        doubts = faintness(estimate)
+        found = faintness(estimate)
         at_rest = self.initial_state is None and not np.any(self.initial_variance)
         if at_rest and isinstance(self.system, StateSpace):
-            doubts += forward_check(self.system, y, estimate.forces, known)
-        return replace(estimate, warnings=(*estimate.warnings, *doubts))
+            found += forward_check(self.system, y, estimate.forces, known)
+        return replace(estimate, diagnostics=(*estimate.diagnostics, *found))
 
     def _no_smoother(self) -> InputError:
         return InputError(f'{self.title} has no smoother. Use "akf", "gdf" or "mvu" to smooth.')
 
 
-def faintness(estimate: Estimate) -> tuple[str, ...]:
+def faintness(estimate: Estimate) -> tuple[Diagnostic, ...]:
     """A warning if the largest force may be nothing but error."""
     forces, std = estimate.forces.ravel(), estimate.force_std.ravel()
     peak = max(forces.argmax(), forces.argmin(), key=lambda i: abs(forces[i]))
     if abs(forces[peak]) >= _SIGNIFICANT * std[peak]:
         return ()
     return (
-        f"The largest force, {forces[peak]:.3g}, has a standard deviation of {std[peak]:.3g}, "
-        "so much of it may be noise or drift. Estimate fewer forces, add a strain or "
-        'displacement sensor for each, or use "auto".',
+        Diagnostic.of(
+            "force-faint",
+            f"The largest force, {forces[peak]:.3g}, has a standard deviation of {std[peak]:.3g}, "
+            "so much of it may be noise or drift. Estimate fewer forces, add a strain or "
+            'displacement sensor for each, or use "auto".',
+        ),
     )

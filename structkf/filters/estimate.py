@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from structkf._values import Array
+from structkf.diagnostics import DERIVED, Diagnosed, Diagnostic
 
 HISTORIES = ("forces", "force_std", "innovations", "states", "state_std", "covariances")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Estimate:
+class Estimate(Diagnosed):
     """Time-first histories. Row k of each belongs to the time of measurement k.
 
     ``forces`` holds the unknown inputs. ``states`` are those of the state space, so
@@ -21,6 +22,7 @@ class Estimate:
     missing. ``variances`` holds those that the estimator used, given or estimated, by the name of
     their argument. ``covariances`` are those of the error in ``[states, forces]``, where they were
     kept, and ``final_covariance`` is the last of them, given wherever the states are.
+    ``diagnostics`` says what is doubtful, and ``warnings`` holds the same as text.
     """
 
     forces: Array
@@ -32,7 +34,8 @@ class Estimate:
     final_covariance: Array | None = None
     log_likelihood: float | None = None
     variances: Mapping[str, Array | float] = field(default_factory=dict)
-    warnings: Sequence[str] = ()
+    warnings: Sequence[str] = DERIVED
+    diagnostics: Sequence[Diagnostic] = DERIVED
 
     def __len__(self) -> int:
         return len(self.forces)
@@ -52,7 +55,7 @@ class Estimate:
             parts = list(parts)
             samples = sum(map(len, parts))
         whole: dict[str, Any] = {}
-        warnings: dict[str, None] = {}
+        found: dict[Diagnostic, None] = {}
         likelihoods, start = [], 0
         for part in parts:
             for name, rows in part.histories.items():
@@ -62,10 +65,10 @@ class Estimate:
             start += len(part)
             if part.log_likelihood is not None:
                 likelihoods.append(part.log_likelihood)
-            warnings.update(dict.fromkeys(part.warnings))
+            found.update(dict.fromkeys(part.diagnostics))
             whole.update(final_covariance=part.final_covariance, variances=part.variances)
         total = sum(likelihoods) if likelihoods else None
-        return cls(**whole, log_likelihood=total, warnings=tuple(warnings))
+        return cls(**whole, log_likelihood=total, diagnostics=tuple(found))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

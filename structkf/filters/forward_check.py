@@ -6,6 +6,7 @@ The force that it found is therefore played through the model again, with no cor
 import numpy as np
 
 from structkf._values import Array
+from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError
 from structkf.filters.noise import noise_variance
 from structkf.statespace.system import StateSpace
@@ -16,7 +17,9 @@ _DOUBTFUL_SHARE = 0.25
 _FAINT = 0.01
 
 
-def forward_check(system: StateSpace, y: Array, forces: Array, known: Array) -> tuple[str, ...]:
+def forward_check(
+    system: StateSpace, y: Array, forces: Array, known: Array
+) -> tuple[Diagnostic, ...]:
     """A warning if the forces, from rest until after their peak, do not give the readings ``y``."""
     from structkf.statespace.response import response
 
@@ -43,7 +46,10 @@ def forward_check(system: StateSpace, y: Array, forces: Array, known: Array) -> 
     if share < _DOUBTFUL_SHARE:
         return ()
     return (
-        f"The estimate is doubtful: applied to the model at rest, the force leaves {share:.0%} "
-        "of the readings unexplained. A filter needs an accurate model and an accelerometer "
-        'at the force. Use "auto", which needs neither.',
+        Diagnostic.of(
+            "forward-check-failed",
+            f"The estimate is doubtful: applied to the model at rest, the force leaves {share:.0%} "
+            "of the readings unexplained. A filter needs an accurate model and an accelerometer "
+            'at the force. Use "auto", which needs neither.',
+        ),
     )

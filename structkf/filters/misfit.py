@@ -3,6 +3,7 @@
 import numpy as np
 
 from structkf._values import Array
+from structkf.diagnostics import Diagnostic
 from structkf.filters.stream import State
 
 # A fit is doubted where what it leaves exceeds both shares of the variance: noise's and readings'.
@@ -20,10 +21,17 @@ def tally(state: State, readings: Array, residuals: Array) -> None:
     state["tally"] = state["tally"] + [np.isfinite(readings).sum(axis=0), *sums]
 
 
-def misfit_diagnostics(state: State, noise: Array, title: str, remedy: str) -> tuple[str, ...]:
+def misfit_diagnostics(
+    state: State, noise: Array, title: str, remedy: str
+) -> tuple[Diagnostic, ...]:
     """A warning if the estimate explains the readings badly, by their ``noise`` variances."""
     count, size, left = state["tally"]
     shares = left / np.maximum(_OF_THE_NOISE * noise * count, _OF_THE_READINGS * size)
     if not np.nansum(shares) > np.count_nonzero(count):
         return ()
-    return (f"{title} explains the readings badly, so its forces cannot be trusted. {remedy}",)
+    return (
+        Diagnostic.of(
+            "poor-fit",
+            f"{title} explains the readings badly, so its forces cannot be trusted. {remedy}",
+        ),
+    )

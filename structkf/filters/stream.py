@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from structkf._values import Array
+from structkf.diagnostics import Diagnostic
 from structkf.errors import EstimationError, InputError
 from structkf.filters.argument_checks import as_known_inputs, as_rows
 from structkf.filters.estimate import Estimate
@@ -139,7 +140,7 @@ class Stream:
         return float(np.fmax.reduce(np.abs(rows * self._weights), axis=None, initial=0.0))
 
     def _checked(self, state: State, part: Estimate) -> Estimate:
-        estimator, warnings = self.estimator, part.warnings
+        estimator, found = self.estimator, part.diagnostics
         if not state["returned"] and len(part):
             # A wrong initial state is no divergence, however far off its first prediction is.
             state["largest"] = np.maximum(state["largest"], self._largest(part.innovations[:1]))
@@ -154,14 +155,17 @@ class Stream:
                 + estimator._divergence_cause(state)
             )
         if misfit > _DOUBTFUL:
-            warnings = (
-                *warnings,
-                f"{estimator.title} predicts readings far larger than any that were measured, so "
-                "its forces cannot be trusted. Move the sensors nearer the forces, or use "
-                '"auto".',
+            found = (
+                *found,
+                Diagnostic.of(
+                    "filter-unstable",
+                    f"{estimator.title} predicts readings far larger than any that were measured, "
+                    "so its forces cannot be trusted. Move the sensors nearer the forces, or use "
+                    '"auto".',
+                ),
             )
         state["returned"] = state["returned"] + len(part)
-        part = replace(part, variances=estimator.variances, warnings=warnings)
+        part = replace(part, variances=estimator.variances, diagnostics=found)
         return self._known.restore(state, part) if self._known else part
 
 

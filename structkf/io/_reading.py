@@ -10,7 +10,7 @@ import numpy as np
 
 from structkf._atomic import FilePath
 from structkf._values import Array, IndexArray
-from structkf.errors import InputError, StructkfWarning
+from structkf.errors import InputError
 from structkf.io._encoding import guess_encoding
 
 LIMITS = {
@@ -60,11 +60,6 @@ def reading(path: FilePath, what: str) -> Iterator[Path]:
         raise InputError(
             f"{start} it is damaged, cut short or of another format{cause}. Export it again."
         ) from error
-
-
-def warn(text: str) -> None:
-    """Say what was mended or assumed."""
-    warnings.warn(text, StructkfWarning, stacklevel=3)
 
 
 def read_text(path: Path) -> str:

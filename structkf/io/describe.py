@@ -1,7 +1,6 @@
 """What was understood of a mesh, a matrix, mode shapes or a saved file, as plain JSON values."""
 
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ from scipy import sparse
 
 from structkf._atomic import FilePath
 from structkf._json import plain
-from structkf.errors import StructkfWarning
+from structkf.diagnostics import as_keys, collected_warnings
 from structkf.io._hdf5 import is_hdf5
 from structkf.io._reading import FormatError, reading
 from structkf.io.matrices.entries import Listed
@@ -35,14 +34,9 @@ def describe_model_file(path: FilePath) -> dict[str, Any] | None:
     ``kind`` is ``"mesh"``, ``"modes"``, ``"matrix"``, ``"dofs"`` or ``"stored"``. A mesh's
     ``extent`` is along x, y and z, in its ``unit``: metres if the file names its own, else None.
     """
-    with (
-        warnings.catch_warnings(record=True) as caught,
-        reading(path, "a record or a model") as file,
-    ):
-        warnings.simplefilter("always", StructkfWarning)
+    with collected_warnings() as raised, reading(path, "a record or a model") as file:
         facts = _describe(file)
-    said = [str(warning.message) for warning in caught if warning.category is StructkfWarning]
-    return None if facts is None else plain(facts | {"warnings": said})
+    return None if facts is None else plain(facts | as_keys(raised))
 
 
 def _describe(file: Path) -> dict[str, Any] | None:

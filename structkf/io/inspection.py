@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from structkf.diagnostics import as_keys
 from structkf.io.describe import describe_model_file
 from structkf.io.records.assembly import Plan
 from structkf.io.records.errors import existing_file, reading
@@ -20,8 +21,9 @@ from structkf.units import parse_unit
 def inspect_file(path: str | os.PathLike[str], **options: Any) -> dict[str, Any]:
     """Describe a record, frequency responses, a mesh, matrices, modes or a stored value.
 
-    ``kind`` says which it is, and ``warnings`` what is doubtful. The ``guesses`` of a record are
-    named after the ``options`` that override them, which are those of `read_record`.
+    ``kind`` says which it is, and ``diagnostics`` and ``warnings`` what is doubtful. The
+    ``guesses`` of a record are named after the ``options`` that override them, which are those of
+    `read_record`.
     """
     file, chosen = existing_file(path), ReadOptions.of(options)
     # A universal file often holds the test geometry beside its functions, which then come first.
@@ -71,7 +73,7 @@ def _describe_record(plan: Plan) -> dict[str, Any]:
         "start": float(plan.start),
         "duration": plan.samples / plan.rate if plan.rate else None,
         "guesses": plan.notes.guesses,
-        "warnings": plan.notes.warnings,
+        **as_keys(plan.notes.diagnostics),
     }
 
 
@@ -87,5 +89,5 @@ def _describe_responses(file: Path, options: ReadOptions) -> dict[str, Any]:
             | {"lines": len(response.frequencies), "band": response.frequencies[[0, -1]].tolist()}
             for response in found
         ],
-        "warnings": [warning for response in found for warning in response.warnings],
+        **as_keys([item for response in found for item in response.diagnostics]),
     }

@@ -14,6 +14,7 @@ STORED_TYPES: dict[str, str] = {
     "Sensor": "structkf.channels",
     "StrainGauge": "structkf.channels",
     "VelocitySensor": "structkf.channels",
+    "Diagnostic": "structkf.diagnostics",
     "Record": "structkf.record",
     "PointMass": "structkf.fem.attachments",
     "PointSpring": "structkf.fem.attachments",

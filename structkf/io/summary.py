@@ -8,6 +8,7 @@ import numpy as np
 from structkf._atomic import FilePath, atomic_file
 from structkf._json import plain
 from structkf._version import __version__
+from structkf.diagnostics import as_keys
 
 if TYPE_CHECKING:
     from structkf.estimation.result import ForceHistory, History, Result
@@ -23,7 +24,7 @@ def summarise(result: "Result") -> dict[str, Any]:
     return plain(
         {
             "method": result.method,
-            "warnings": result.warnings,
+            **as_keys(result.diagnostics),
             "forces": [_force(force) for force in result.forces],
             "virtual": virtual,
             "sensors": result.fits,

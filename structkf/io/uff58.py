@@ -12,9 +12,9 @@ from structkf._atomic import FilePath, atomic_file
 from structkf._values import Array
 from structkf._version import __version__
 from structkf.channels import Channel
+from structkf.diagnostics import warn
 from structkf.errors import InputError
 from structkf.fem.imported.labels import parse_label
-from structkf.io._reading import warn
 from structkf.io.tables import force_columns, signals
 
 if TYPE_CHECKING:
@@ -46,7 +46,10 @@ def write_uff58(result: "Result", path: FilePath) -> None:
     abscissa = _field(time[0]), _field(step)
     drift = np.abs(float(abscissa[0]) + float(abscissa[1]) * np.arange(len(time)) - time).max()
     if drift > 0.1 * step:
-        warn(f"UFF has too few digits for this time base, and shifts it by up to {drift:.2g} s.")
+        warn(
+            "time-base-rounded",
+            f"UFF has too few digits for this time base, and shifts it by up to {drift:.2g} s.",
+        )
     with atomic_file(path) as temporary, temporary.open("w", encoding="utf-8") as stream:
         for number, (channel, history) in enumerate(pairs):
             for k, values in enumerate((history.values, history.std)):

@@ -1,10 +1,8 @@
 """The modes to keep, and their damping, when the user names neither."""
 
-import warnings
-
 from numpy.typing import ArrayLike
 
-from structkf.errors import StructkfWarning
+from structkf.diagnostics import warn
 from structkf.fem.damping import Rayleigh
 from structkf.fem.structure import Structure
 from structkf.modal.model import ModalModel
@@ -38,10 +36,9 @@ def reduced_for(
         max_frequency = 0.45 * sample_rate if sample_rate else None
     if damping is None and not structure.damping.count_nonzero():
         damping = TYPICAL_DAMPING
-        warnings.warn(
+        warn(
+            "damping-assumed",
             f"No damping was given, so {damping:.0%} of critical is assumed for every mode.",
-            StructkfWarning,
-            stacklevel=2,
         )
     return modal_model(
         structure,

@@ -1,6 +1,5 @@
 """The lowest solutions of ``K phi = lambda M phi``, for sparse semidefinite matrices."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +10,8 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import ArpackError, LinearOperator, SuperLU, eigsh, splu
 
 from structkf._values import Array, IndexArray, Mask
-from structkf.errors import InputError, StructkfWarning
+from structkf.diagnostics import warn
+from structkf.errors import InputError
 
 # Up to this many DOFs with mass, a dense solution is the quicker.
 DENSE_SIZE = 300
@@ -184,12 +184,11 @@ class Eigenproblem:
         strainless = values <= np.maximum(noise, -30 * values.min())
         if (values < -noise).any():
             top = np.sqrt(np.abs(values[strainless]).max()) / (2 * np.pi)
-            warnings.warn(
+            warn(
+                "stiffness-negative",
                 f"The stiffness is slightly negative for some motion, so {strainless.sum()} "
                 f"mode(s) within {top:.3g} Hz of zero count as rigid-body modes. If the structure "
                 "has fewer, write its matrices with more digits.",
-                StructkfWarning,
-                stacklevel=2,
             )
         return strainless
 

@@ -1,14 +1,14 @@
 """From a structure to its modal model."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from structkf._values import Array, positive, whole_number
-from structkf.errors import InputError, StructkfWarning
+from structkf.diagnostics import warn
+from structkf.errors import InputError
 from structkf.fem.continuum import Continuum
 from structkf.fem.damping import Rayleigh, damping_ratios
 from structkf.fem.structure import Structure
@@ -161,29 +161,32 @@ def _empty_band(structure: Structure, request: _Request) -> str:
 
 def _warn_of_shortcomings(structure: Structure, request: _Request, frequencies: Array) -> None:
     noun, top = structure.noun, frequencies[-1]
-    notes = []
     if request.high == math.inf and len(frequencies) < (request.count or 0):
-        notes.append(
-            f"The {noun} has only {len(frequencies)} of the {request.count} modes asked for."
+        warn(
+            "fewer-modes",
+            f"The {noun} has only {len(frequencies)} of the {request.count} modes asked for.",
+            stacklevel=3,
         )
     if isinstance(structure, Continuum) and not request.unlimited:
         reach = (
             top if request.count == len(frequencies) or request.high == math.inf else request.high
         )
         if (error := structure.mesh_error(reach)) > 0.005:
-            notes.append(
+            warn(
+                "mesh-too-coarse",
                 f"The {noun}'s mesh is too coarse for {reach:.4g} Hz: modes above about "
                 f"{reach * math.sqrt(0.005 / error):.3g} Hz may be over 0.5 % too high. "
-                + structure.refinement_advice
+                + structure.refinement_advice,
+                stacklevel=3,
             )
         if (error := structure.theory_error(top)) > 0.1:
-            notes.append(
+            warn(
+                "too-thick",
                 f"The {noun} is too thick for thin-{noun} theory at {top:.4g} Hz: modes above "
                 f"{top * 0.1 / error:.3g} Hz may be over 10 % too high. Keep fewer modes, or use "
-                'kind = "matrices" or "measured".'
+                'kind = "matrices" or "measured".',
+                stacklevel=3,
             )
-    for note in notes:
-        warnings.warn(note, StructkfWarning, stacklevel=3)
 
 
 def _modal_damping(damping: ArrayLike | Rayleigh | None, frequencies: Array) -> Array:

@@ -1,14 +1,14 @@
 """From any linear model to its state space."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
 from structkf._values import positive
 from structkf.channels import Load, Sensor, require_distinct_names
-from structkf.errors import InputError, StructkfWarning, suggest
+from structkf.diagnostics import warn
+from structkf.errors import InputError, suggest
 from structkf.fem.structure import Structure
 from structkf.modal.measured import MeasuredModel
 from structkf.modal.model import ModalModel
@@ -87,10 +87,10 @@ def largest_step(cutoff_frequency: float, tolerance: float = 0.01) -> float:
 
 def _warn_above_nyquist(model: ModalModel, sample_rate: float) -> None:
     if count := int((model.frequencies > sample_rate / 2).sum()):
-        warnings.warn(
+        warn(
+            "modes-above-nyquist",
             f"{count} of the {model.mode_count} modes lie above the Nyquist frequency of "
             f"{sample_rate / 2:g} Hz, where the record cannot tell them from lower ones. Keep "
             "fewer modes, or sample faster.",
-            StructkfWarning,
             stacklevel=3,
         )

@@ -4,7 +4,6 @@ import io
 import struct
 import subprocess
 import tempfile
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -14,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from structkf.errors import InputError, StructkfWarning
+from structkf.diagnostics import warn
+from structkf.errors import InputError
 
 Pixels = NDArray[np.uint8]
 
@@ -38,10 +38,10 @@ def write_mp4(example: Pixels, images: Iterator[Pixels], path: Path) -> None:
     frames = (image[:height, :width] for image in images)
     if ffmpeg := which("ffmpeg"):
         return _encode(ffmpeg, frames, width, height, path)
-    warnings.warn(
+    warn(
+        "no-ffmpeg",
         "ffmpeg was not found, so the film is Motion JPEG, which web browsers do not play. "
         "Install ffmpeg for a smaller film that plays everywhere.",
-        StructkfWarning,
         stacklevel=3,
     )
     path.write_bytes(_motion_jpeg([_jpeg(frame) for frame in frames], width, height))

@@ -3,10 +3,9 @@
 import os
 import subprocess
 import sys
-import warnings
 from functools import cache
 
-from structkf.errors import StructkfWarning
+from structkf.diagnostics import warn
 
 ADVICE = (
     "VTK found no OpenGL, so 3D pictures are drawn with matplotlib. For the full ones install "
@@ -50,7 +49,7 @@ def has_display() -> bool:
 
 def warn_of_fallback() -> None:
     """Say why the picture is a plainer one."""
-    warnings.warn(ADVICE, StructkfWarning, stacklevel=3)
+    warn("no-opengl", ADVICE, stacklevel=3)
 
 
 def _probe(variables: dict[str, str]) -> str | None:

@@ -14,6 +14,7 @@ from typing import Any
 
 from structkf._atomic import atomic_file, safe_file_name
 from structkf._version import __version__
+from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError, StructkfError
 from structkf.io.tables import spreadsheet_text
 from structkf.statespace.build import Model
@@ -39,7 +40,7 @@ class _Item:
 class _Job:
     case: Case
     model: Model
-    doubts: Sequence[str]
+    diagnostics: Sequence[Diagnostic]
     report: bool
 
     def __call__(self, item: _Item) -> str | None:
@@ -48,7 +49,7 @@ class _Job:
         try:
             with threadpool_limits(1):
                 record = self.case.using(data=item.file).record
-                result = self.case.estimate_on(record, self.model, self.doubts)
+                result = self.case.estimate_on(record, self.model, self.diagnostics)
             (item.folder / _STAMP).unlink(missing_ok=True)
             write_outputs(result, item.folder, report=self.report, title=item.file.name)
             with atomic_file(item.folder / _STAMP) as temporary:
@@ -105,7 +106,7 @@ def _expanded(names: Sequence[Path]) -> list[Path]:
     return files
 
 
-def _model(case: Case, items: Sequence[_Item]) -> tuple[Model, Sequence[str]]:
+def _model(case: Case, items: Sequence[_Item]) -> tuple[Model, Sequence[Diagnostic]]:
     """Where the case states no rate, the first record that can be read sets the default modes."""
     rate = case.read_options.get("sample_rate")
     for item in items:

@@ -1,13 +1,13 @@
 """A measured model from the files in ``[[structure.calibration]]``."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from structkf.channels import Channel, Load, Sensor
-from structkf.errors import InputError, StructkfWarning, suggest
+from structkf.diagnostics import warn
+from structkf.errors import InputError, suggest
 from structkf.estimation.screening.faults import screen
 from structkf.fem.structure import derivative_of
 from structkf.io.records.frequency_responses import FrequencyResponse, read_frequency_responses
@@ -77,10 +77,8 @@ def _record(
         found = screen(record.readings(channels), channels)
     except InputError as error:
         raise InputError(f'In the calibration "{entry.file}": {error}') from None
-    for text in (*record.warnings, *found.warnings):
-        warnings.warn(
-            f'In the calibration "{entry.file.name}": {text}', StructkfWarning, stacklevel=2
-        )
+    for item in (*record.diagnostics, *found.diagnostics):
+        warn(item.code, f'In the calibration "{entry.file.name}": {item.message}')
     return record
 
 
@@ -103,8 +101,8 @@ def _from_responses(
     f = columns[0][0].frequencies
     if any(not np.array_equal(r.frequencies, f) for column in columns for r in column):
         raise InputError(f"The frequency responses of {force.title} must share their lines.")
-    for text in {text for column in columns for response in column for text in response.warnings}:
-        warnings.warn(text, StructkfWarning, stacklevel=2)
+    for item in dict.fromkeys(d for column in columns for r in column for d in r.diagnostics):
+        warn(item.code, item.message)
     H = [
         np.mean([_as_read_by(sensor, response) for response in column], axis=0)
         for sensor, column in zip(sensors, columns, strict=True)

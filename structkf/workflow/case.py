@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 from structkf._atomic import FilePath
 from structkf.channels import Load, Sensor, require_distinct_names
-from structkf.errors import InputError, collected_warnings
+from structkf.diagnostics import Diagnostic, collected_warnings, warn
+from structkf.errors import InputError
 from structkf.io._encoding import guess_encoding
-from structkf.io._reading import FormatError, read_text, reading, warn
+from structkf.io._reading import FormatError, read_text, reading
 from structkf.io.records.read import read_record
 from structkf.record import Record
 from structkf.statespace.alpha import GeneralizedAlpha
@@ -40,7 +41,10 @@ def read_case(path: FilePath, *, data: FilePath | None = None, method: str | Non
             )
             raise FormatError(f"it is not valid TOML. {error}.{hint}") from None
         if guess_encoding(file.read_bytes()) == "cp1252" and not repr(content).isascii():
-            warn(f"{file.name} was read as cp1252. If names look wrong, save it as UTF-8.")
+            warn(
+                "encoding-guessed",
+                f"{file.name} was read as cp1252. If names look wrong, save it as UTF-8.",
+            )
     version = content.get("version")
     if isinstance(version, int) and version > VERSION:
         raise InputError(
@@ -147,13 +151,13 @@ class Case:
         return ReadOptions.of(self.tables.data.given(but=("file",))).given
 
     @cached_property
-    def built(self) -> tuple[Model, Sequence[str]]:
+    def built(self) -> tuple[Model, Sequence[Diagnostic]]:
         """The model, and what was mended or assumed to build it."""
         modes = self.tables.modes
         sized = (modes.count or modes.max_frequency) and self.tables.structure.kind != "measured"
         return self.model_for(None if sized else self.sample_rate)
 
-    def model_for(self, sample_rate: float | None) -> tuple[Model, Sequence[str]]:
+    def model_for(self, sample_rate: float | None) -> tuple[Model, Sequence[Diagnostic]]:
         """The same for records at this rate."""
         with collected_warnings() as raised:
             return build_model(self.tables, self.sensors, self.forces, sample_rate), raised
@@ -179,7 +183,7 @@ class Case:
         self,
         record: Record,
         model: Model,
-        doubts: Sequence[str],
+        of_model: Sequence[Diagnostic],
         progress: "Progress | None" = None,
     ) -> "Result":
         """Run the case's method with a given record and model."""
@@ -206,4 +210,4 @@ class Case:
             options=options,
             progress=progress,
         )
-        return replace(result, warnings=tuple(dict.fromkeys((*result.warnings, *doubts))))
+        return replace(result, diagnostics=(*result.diagnostics, *of_model))

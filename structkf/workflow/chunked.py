@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from structkf._atomic import atomic_folder
+from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError
 from structkf.estimation.diagnosis import diagnose
 from structkf.estimation.methods import method_name
@@ -48,7 +49,7 @@ def estimate_in_chunks(case: Case, folder: Path, progress: Progress | None = Non
         survey(case.record_file, ReadOptions.of(case.read_options)),
     )
     loudest = max(_chunks(plan, case), key=lambda chunk: _loudness(chunk, case))
-    model, doubts = case.model_for(1 / loudest.step)
+    model, of_model = case.model_for(1 / loudest.step)
     named = NamedFilter.of(
         method_name(settings.method),
         model,
@@ -61,7 +62,7 @@ def estimate_in_chunks(case: Case, folder: Path, progress: Progress | None = Non
     ).tuned(loudest, settings.tuning)
     names = [load.name for load in case.forces if not load.known]
     peaks, impulses, done = np.zeros((3, len(names))), np.zeros(len(names)), 0
-    warnings = dict.fromkeys(screen(loudest.readings(case.sensors), case.sensors).warnings)
+    found = dict.fromkeys(screen(loudest.readings(case.sensors), case.sensors).diagnostics)
     with atomic_folder(folder) as stage:
         with ExitStack() as files:
             write_forces = files.enter_context(
@@ -85,10 +86,10 @@ def estimate_in_chunks(case: Case, folder: Path, progress: Progress | None = Non
                     kept = piece, part
                 peaks = np.where(np.abs(here[0]) >= np.abs(peaks[0]), here, peaks)
                 impulses += part.forces.sum(axis=0) * piece.step
-                warnings |= dict.fromkeys(part.warnings)
+                found |= dict.fromkeys(part.diagnostics)
                 if progress:
                     progress(done, plan.samples)
-        result = _excerpt(named, *kept, (*warnings, *loudest.warnings, *doubts))
+        result = _excerpt(named, *kept, (*found, *loudest.diagnostics, *of_model))
         summary = summarise(result)
         summary.update(samples=done, virtual=[])
         for entry in summary["forces"]:
@@ -147,7 +148,9 @@ def _filtered(named: NamedFilter, chunks: Iterator[Record]) -> Iterator[tuple[Re
             waiting = replace(waiting, values=rest, start=start) if len(rest) else None
 
 
-def _excerpt(named: NamedFilter, piece: Record, part: Estimate, doubts: tuple[str, ...]) -> Result:
+def _excerpt(
+    named: NamedFilter, piece: Record, part: Estimate, found: tuple[Diagnostic, ...]
+) -> Result:
     result = named.result(piece, [part])
     diagnosis, (first, last) = diagnose(result), result.time[[0, -1]]
     note = (
@@ -157,7 +160,7 @@ def _excerpt(named: NamedFilter, piece: Record, part: Estimate, doubts: tuple[st
     return replace(
         result,
         fits=diagnosis.fits,
-        warnings=tuple(dict.fromkeys((*doubts, *faintness(part), *diagnosis.warnings))),
+        diagnostics=(*found, *faintness(part), *diagnosis.diagnostics),
         choices=(note, *result.choices),
         settings={"sample_rate": piece.sample_rate, **result.settings},
     )

@@ -1,6 +1,5 @@
 """From the ``[structure]`` and ``[modes]`` tables to a model."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from structkf.channels import Load, Sensor
-from structkf.errors import InputError, StructkfWarning
+from structkf.diagnostics import warn
+from structkf.errors import InputError
 from structkf.fem.damping import Rayleigh
 from structkf.fem.structure import Structure
 from structkf.modal.defaults import reduced_for
@@ -44,7 +44,7 @@ def build_model(
 
 def _warn_unused(modes: ModesTable, reason: str) -> None:
     if modes.model_fields_set:
-        warnings.warn(f"[modes] was not used: {reason}.", StructkfWarning, stacklevel=3)
+        warn("option-unused", f"[modes] was not used: {reason}.", stacklevel=3)
 
 
 def _imported(

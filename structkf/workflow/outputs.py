@@ -1,13 +1,13 @@
 """The files that an estimate leaves in its folder."""
 
 import os
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 from structkf._atomic import atomic_file, atomic_folder
-from structkf.errors import InputError, StructkfError, StructkfWarning
+from structkf.diagnostics import warn
+from structkf.errors import InputError, StructkfError
 from structkf.estimation.result import Result
 from structkf.io.store import save
 from structkf.io.summary import write_summary
@@ -59,11 +59,7 @@ def finish_outputs(result: Result, folder: Path, *, report: bool, title: str) ->
     try:
         write_page(page, folder / REPORT)
     except Exception as error:
-        warnings.warn(
-            f"The estimate was saved, but its report was not: {error}",
-            StructkfWarning,
-            stacklevel=2,
-        )
+        warn("report-failed", f"The estimate was saved, but its report was not: {error}")
         return None
     return folder / REPORT
 

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import Field
 
+from structkf.diagnostics import warn
 from structkf.errors import InputError
 from structkf.fem.attachments import PointMass, PointSpring
 from structkf.fem.beam.beam import Beam
@@ -12,7 +13,6 @@ from structkf.fem.beam.spans import Segment
 from structkf.fem.damping import Dashpot
 from structkf.fem.material import ALUMINIUM, STEEL, Material, OrthotropicMaterial
 from structkf.fem.structure import Structure
-from structkf.io._reading import warn
 from structkf.workflow.table import Count, File, NonNegative, Point, Positive, Table
 
 Support: TypeAlias = Literal["pinned", "clamped", "free", "sliding"]
@@ -214,8 +214,9 @@ class MatricesTable(Table):
 
         if self.units is None:
             warn(
+                "unit-assumed",
                 "The matrices are taken to be in kg, m and s. In other units the force would be "
-                'wrong by a factor. Give units = "SI" to confirm, or such as "mm-tonne".'
+                'wrong by a factor. Give units = "SI" to confirm, or such as "mm-tonne".',
             )
         return read_matrices(**self.given(but=("kind",)))
 

@@ -101,8 +101,10 @@ def test_a_lasting_load_seen_by_accelerometers_alone_has_an_unobserved_static_pa
         pinned_beam(30), sensors, {force: sine}, sample_rate=500, duration=2, snr=30
     )
     for used, blind in [(sensors[:1], True), (sensors, False)]:
-        warnings = skf.estimate(pinned_beam(20), used, record, [force]).warnings
-        assert any("static" in text for text in warnings) == blind
+        result = skf.estimate(pinned_beam(20), used, record, [force])
+        notes = [found for found in result.diagnostics if found.code == "static-force-unobservable"]
+        assert [note.severity for note in notes] == ["note"] * blind
+        assert not {note.message for note in notes} & set(result.warnings)
 
 
 def test_a_cubic_chain_is_estimated_with_its_own_equations():

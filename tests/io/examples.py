@@ -20,6 +20,7 @@ from structkf.channels import (
     StrainGauge,
     VelocitySensor,
 )
+from structkf.diagnostics import Diagnostic
 from structkf.errors import StructkfWarning
 from structkf.estimation.comparison import Comparison
 from structkf.estimation.diagnosis import Diagnosis
@@ -168,7 +169,7 @@ def other_values(result):
         NonlinearSystem(chain, sensors, [Force("f", 1)], 100),
         Estimate(forces=column, force_std=column, innovations=column, variances={"q": 2.0}),
         Comparison(results={"auto": result}, failures={}, seconds={"auto": 0.5}, reference={}),
-        Diagnosis(result.fits, ()),
+        Diagnosis(result.fits, diagnostics=[Diagnostic.of("poor-fit", "It fits badly.")]),
         Located(locations=(force.location,), forces=(force.load,), model=result.model),
         Harmonic(frequency=50.0),
         Matern(length=0.01),

@@ -71,7 +71,7 @@ def test_matrices_from_files_give_their_eigenvalues(folder):
 def test_by_default_the_modes_follow_the_sample_rate_and_the_assumed_damping_is_told(folder):
     found = case(folder, f'[structure]\n{RECTANGLE}material = "steel"\n[data]\nsample_rate = 2000')
     assert 750 < found.model.frequencies.max() < 1000
-    assert "1% of critical is assumed" in found.built[1][0]
+    assert found.built[1][0].code == "damping-assumed" and "1%" in found.built[1][0].message
 
 
 def test_frequency_responses_in_a_universal_file_calibrate_a_model(folder):

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from structkf.diagnostics import Diagnostic
 from structkf.estimation.latent.estimator import Analysis
 from structkf.estimation.latent.learning import POOR_FIT
 from structkf.statespace.system import StateSpace
@@ -12,7 +13,7 @@ from structkf.statespace.system import StateSpace
 
 def account(
     analysis: Analysis, system: StateSpace, order: Sequence[str]
-) -> tuple[list[str], list[str], dict[str, Any]]:
+) -> tuple[list[str], list[Diagnostic], dict[str, Any]]:
     """The choices, the doubts and the settings. ``order`` names the loads, strongest first."""
     solution, estimate = analysis.solution, analysis.estimate
     names = [system.loads[j].name for j in system.unknown_inputs]
@@ -111,37 +112,53 @@ def _model(analysis: Analysis, settings: dict[str, Any]) -> Iterator[str]:
         )
 
 
-def _doubts(analysis: Analysis, names: Sequence[str], misfit: float) -> Iterator[str]:
+def _doubts(analysis: Analysis, names: Sequence[str], misfit: float) -> Iterator[Diagnostic]:
     solution = analysis.solution
     if analysis.active and misfit > POOR_FIT:
         yield (
-            f"The model misses {100 * misfit:.0f} % of the response, so the forces are doubtful. "
-            "Check the places and signs of the sensors, and whether another load acted."
+            Diagnostic.of(
+                "poor-fit",
+                f"The model misses {100 * misfit:.0f} % of the response, so the forces are "
+                "doubtful. Check the places and signs of the sensors, and whether another load "
+                "acted.",
+            )
         )
     if len(analysis.used) <= len(analysis.active) < len(names):
         yield (
-            f"{len(analysis.active)} load(s) can explain any record of {len(analysis.used)} "
-            "sensor(s), so the choice among the candidates is doubtful. Add a sensor."
+            Diagnostic.of(
+                "candidates-ambiguous",
+                f"{len(analysis.active)} load(s) can explain any record of {len(analysis.used)} "
+                "sensor(s), so the choice among the candidates is doubtful. Add a sensor.",
+            )
         )
     for load in dict.fromkeys(rival.load for rival in analysis.rivals):
         idle = [names[rival.idle] for rival in analysis.rivals if rival.load == load]
         more = f" and {len(idle) - 5} more" if len(idle) > 5 else ""
         yield (
-            f"The record is explained about as well by {_listed(idle[:5])}{more} as by "
-            f'"{names[load]}", so the choice among them is doubtful. Add a sensor that they move '
-            "differently, such as one off a line of symmetry."
+            Diagnostic.of(
+                "candidates-ambiguous",
+                f"The record is explained about as well by {_listed(idle[:5])}{more} as by "
+                f'"{names[load]}", so the choice among them is doubtful. Add a sensor that they '
+                "move differently, such as one off a line of symmetry.",
+            )
         )
     for j in solution.unbounded:
         yield (
-            f'"{names[solution.steady.loads[j]]}" is as slow as these sensors can follow, so its '
-            "level is doubtful: it may have stayed where it seems to fade. A strain or "
-            "displacement sensor would read its static part."
+            Diagnostic.of(
+                "force-level-uncertain",
+                f'"{names[solution.steady.loads[j]]}" is as slow as these sensors can follow, so '
+                "its level is doubtful: it may have stayed where it seems to fade. A strain or "
+                "displacement sensor would read its static part.",
+            )
         )
     constant = any(band.spacing > len(analysis.fitted) for band in solution.hypothesis.envelopes)
     if solution.static and constant:
         yield (
-            "The record begins under load, so the gauges' means were read as a constant force. "
-            "That holds only if they were zeroed with the structure unloaded."
+            Diagnostic.of(
+                "starts-under-load",
+                "The record begins under load, so the gauges' means were read as a constant force. "
+                "That holds only if they were zeroed with the structure unloaded.",
+            )
         )
 
 

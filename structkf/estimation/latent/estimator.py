@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from structkf._values import Array, ComplexArray, positive, settle
+from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError
 from structkf.estimation.latent.bands import confused, mistaken, omitted, unseen
 from structkf.estimation.latent.blocks import derivative
@@ -153,7 +154,7 @@ class LatentForceSmoother:
             states=x,
             log_likelihood=posterior.log_likelihood,
             variances={"measurement_variance": noise},
-            warnings=(*warnings, *([] if active else [_why_no_force(hypothesis.misfit)])),
+            diagnostics=(*warnings, *([] if active else [_why_no_force(hypothesis.misfit)])),
         )
         n = system.state_count
         placed = np.eye(n + forces.shape[1])[:, np.append(np.arange(n), n + np.array(loads))]
@@ -192,16 +193,17 @@ def _direct(system: StateSpace) -> Array:
     return system.D if system.shift is None else system.D - system.C @ system.shift
 
 
-def _why_no_force(misfit: float) -> str:
+def _why_no_force(misfit: float) -> Diagnostic:
     if misfit <= POOR_FIT:
-        return "No force stands out from the noise."
-    return (
+        return Diagnostic.of("no-force", "No force stands out from the noise.")
+    return Diagnostic.of(
+        "signal-unexplained",
         "The structure moves, but no force at the listed places explains it. Check the model and "
-        "the places, or list no force to have it located."
+        "the places, or list no force to have it located.",
     )
 
 
-def _usable(system: StateSpace, y: Array) -> tuple[list[int], list[str]]:
+def _usable(system: StateSpace, y: Array) -> tuple[list[int], list[Diagnostic]]:
     """The sensors that carry a signal, and a warning for each of the others."""
     if np.isinf(y).any():
         raise InputError("The measurements hold infinite values. Mark bad readings with NaN.")
@@ -214,7 +216,12 @@ def _usable(system: StateSpace, y: Array) -> tuple[list[int], list[str]]:
             used.append(i)
         else:
             title = system.sensors[i].title if system.sensors else f"Output {i}"
-            warnings.append(f"{title} never changes or has too few readings, and was left out.")
+            warnings.append(
+                Diagnostic.of(
+                    "sensor-dead",
+                    f"{title} never changes or has too few readings, and was left out.",
+                )
+            )
     if not used:
         raise InputError("No sensor's readings ever change. Check the record and its channels.")
     return used, warnings

@@ -7,6 +7,7 @@ import numpy as np
 
 from structkf._values import Array, Mask
 from structkf.channels import Channel
+from structkf.diagnostics import Diagnostic
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,40 +16,49 @@ class Screening:
 
     clipped: Mask
     dead: Mask
-    warnings: Sequence[str]
+    diagnostics: Sequence[Diagnostic]
 
 
 def screen(readings: Array, channels: Sequence[Channel], extent: float | None = None) -> Screening:
     """Look over readings in SI. ``extent`` is the structure's size, where it has one."""
     clipped, dead = np.zeros(readings.shape, bool), np.zeros(len(channels), bool)
-    warnings = []
+    found = []
     for i, (channel, y) in enumerate(zip(channels, readings.T.copy(), strict=True)):
         low, high = np.fmin.reduce(y), np.fmax.reduce(y)
         dead[i] = not low < high
         if dead[i]:
             state = "has no readings" if np.isnan(low) else "never changes"
-            warnings.append(
-                f"{channel.title} is dead: it {state}. Check its cable and its channel."
+            found.append(
+                Diagnostic.of(
+                    "sensor-dead",
+                    f"{channel.title} is dead: it {state}. Check its cable and its channel.",
+                )
             )
             continue
         clipped[:, i] = clipped_samples(y)
         if count := clipped[:, i].sum():
             level = np.abs(y[clipped[:, i]]).max()
-            warnings.append(
-                f"{channel.title} is clipped: {count} readings stop at its limit of {level:.4g} "
-                f"{channel.si_unit}. Measure again with a wider range."
+            found.append(
+                Diagnostic.of(
+                    "sensor-clipped",
+                    f"{channel.title} is clipped: {count} readings stop at its limit of "
+                    f"{level:.4g} {channel.si_unit}. Measure again with a wider range.",
+                )
             )
         if (k := _lone_spike(y)) is not None:
-            warnings.append(
-                f"{channel.title} has a lone spike at sample {k} (from 0). If that is a glitch, "
-                "leave its cell empty or make it NaN."
+            found.append(
+                Diagnostic.of(
+                    "sensor-spike",
+                    f"{channel.title} has a lone spike at sample {k} (from 0). If that is a "
+                    "glitch, leave its cell empty or make it NaN.",
+                )
             )
-        if doubt := _implausible(channel, (high - low) / 2, extent):
-            warnings.append(doubt)
-    return Screening(clipped, dead, warnings)
+        if fault := _implausible(channel, (high - low) / 2, extent):
+            found.append(fault)
+    return Screening(clipped, dead, found)
 
 
-def offsets(readings: Array, channels: Sequence[Channel]) -> list[str]:
+def offsets(readings: Array, channels: Sequence[Channel]) -> list[Diagnostic]:
     """A warning for a filter, which takes an accelerometer's steady offset for motion."""
     for channel, y in zip(channels, readings.T, strict=True):
         y = y[np.isfinite(y)]
@@ -57,8 +67,11 @@ def offsets(readings: Array, channels: Sequence[Channel]) -> list[str]:
         levels, mean = np.array([part.mean() for part in np.array_split(y, 4)]), y.mean()
         if abs(mean) > 0.1 * y.std() and np.abs(levels - mean).max() < 0.25 * abs(mean):
             return [
-                f"{channel.title} has a steady offset of {mean:.3g} m/s^2, which a filter takes "
-                'for motion. Use "auto", or take it out first with remove_offsets.'
+                Diagnostic.of(
+                    "sensor-offset",
+                    f"{channel.title} has a steady offset of {mean:.3g} m/s^2, which a filter "
+                    'takes for motion. Use "auto", or take it out first with remove_offsets.',
+                )
             ]
     return []
 
@@ -101,7 +114,7 @@ def _resolved_crest(y: Array, top: float, span: float, depth: float) -> bool:
     return bool(quantum < depth and variety > 50 and top - np.median(y) > 0.1 * span)
 
 
-def _implausible(channel: Channel, size: float, extent: float | None) -> str | None:
+def _implausible(channel: Channel, size: float, extent: float | None) -> Diagnostic | None:
     limits = {
         "strain": (0.02, "microstrain"),
         "displacement": (extent / 2 if extent else np.inf, "mm"),
@@ -110,7 +123,8 @@ def _implausible(channel: Channel, size: float, extent: float | None) -> str | N
     limit, unit = limits.get(channel.quantity, (np.inf, ""))
     if size <= limit:
         return None
-    return (
+    return Diagnostic.of(
+        "sensor-implausible-size",
         f"{channel.title} swings by {size:.3g} {channel.si_unit}, more than a linear structure "
-        f'could: a likely unit error. If it is recorded in {unit}, give it unit = "{unit}".'
+        f'could: a likely unit error. If it is recorded in {unit}, give it unit = "{unit}".',
     )

@@ -10,6 +10,7 @@ from itertools import product
 import numpy as np
 
 from structkf._values import Array, IndexArray, Mask
+from structkf.diagnostics import Diagnostic
 from structkf.estimation.search.dynamics import Dynamics
 from structkf.estimation.search.hypothesis import Belief
 from structkf.modal.model import ModalModel
@@ -34,7 +35,7 @@ class Correction:
     frequency_std: Array
     damping_std: Array
     choices: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
 
 
 def wide_belief(modes: int, scale: float = 1.0) -> Belief:

@@ -9,6 +9,7 @@ from scipy.special import gammainccinv
 
 from structkf._values import Array, Mask
 from structkf.channels import Load, Sensor, require_distinct_names
+from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError
 from structkf.record import Record
 
@@ -33,7 +34,7 @@ class Survey:
     step: float
     band: float
     pitch: float
-    warnings: Sequence[str]
+    diagnostics: Sequence[Diagnostic]
 
     @classmethod
     def of(cls, record: Record, sensors: Sequence[Sensor], known: Sequence[Load]) -> "Survey":
@@ -45,8 +46,12 @@ class Survey:
         usable = [_is_usable(column) for column in y.T]
         if not any(usable):
             raise InputError("No sensor has readings that change. Check the record's channels.")
-        warnings = [
-            f"{sensor.title} never changes or lacks most readings, and was left out of the search."
+        found = [
+            Diagnostic.of(
+                "sensor-dead",
+                f"{sensor.title} never changes or lacks most readings, and was left out of the "
+                "search.",
+            )
             for sensor, good in zip(sensors, usable, strict=True)
             if not good
         ]
@@ -62,7 +67,7 @@ class Survey:
         band, pitch = _band((cells / variance).mean(axis=2), frequencies, lines * len(sensors))
         noise = np.sqrt(variance)
         return cls(
-            sensors, y / noise, missing, inputs, noise, step, band / step, pitch / step, warnings
+            sensors, y / noise, missing, inputs, noise, step, band / step, pitch / step, found
         )
 
 

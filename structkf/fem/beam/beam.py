@@ -1,7 +1,6 @@
 """A straight Euler-Bernoulli beam along x that bends along z."""
 
 import math
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
@@ -12,7 +11,8 @@ from scipy.sparse import csr_array, eye_array
 
 from structkf._values import Array, IndexArray, frozen, positive, settle, whole_number
 from structkf.channels import Pressure
-from structkf.errors import InputError, StructkfWarning
+from structkf.diagnostics import warn
+from structkf.errors import InputError
 from structkf.fem.assembly import assemble, scatter
 from structkf.fem.attachments import PointMass, PointSpring, tuple_of
 from structkf.fem.beam.joint import Joint
@@ -296,10 +296,9 @@ class Beam(Continuum):
         for section in {self._spans.sections[span] for span in np.unique(spans)}:
             if getattr(section, dimension) is None:
                 width, height = section.outline
-                warnings.warn(
+                warn(
+                    "section-assumed",
                     f"The beam's section has no {dimension}, so it is taken for a solid rectangle, "
                     f"{width * 1e3:.4g} mm wide and {height * 1e3:.4g} mm high. Give its "
                     f"{dimension} if it has another shape.",
-                    StructkfWarning,
-                    stacklevel=2,
                 )

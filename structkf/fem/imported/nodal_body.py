@@ -1,6 +1,5 @@
 """A body that is known only by the motion of its nodes, as a test or another program gives it."""
 
-import warnings
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -10,7 +9,8 @@ from scipy.sparse import csr_array, diags_array
 
 from structkf._values import Array, IndexArray, Mask, frozen, positive, settle
 from structkf.channels import Channel, Direction, Load, Pressure, unit_vector
-from structkf.errors import InputError, StructkfWarning, suggest
+from structkf.diagnostics import warn
+from structkf.errors import InputError, suggest
 from structkf.fem.imported.dofs import DofMap, group_nodes
 from structkf.fem.imported.interpolation import NodalSpace
 from structkf.fem.imported.labels import dof_table, find_labels, node_labels, parse_label
@@ -141,7 +141,7 @@ class NodalBody(Body):
                 raise InputError(
                     f"{said} Are its coordinates in metres, and the mesh's unit right?"
                 )
-            warnings.warn(f"{said} It is moved there.", StructkfWarning, stacklevel=2)
+            warn("point-moved", f"{said} It is moved there.")
         return nearest, channel.direction
 
     def load_vector(self, load: Load) -> Array:
@@ -167,11 +167,10 @@ class NodalBody(Body):
         if field == "displacement" and direction is None and self._follows_normals:
             node, distance = self._space.nearest_nodes(point)
             if distance[0] <= self._space.tolerance and self._space.surface.at_nodes[1][node[0]]:
-                warnings.warn(
+                warn(
+                    "direction-assumed",
                     f"{channel.title} lies on an edge and has no direction, so it is taken along "
                     f"({_listed(self.directions(point)[0].round(3))}).",
-                    StructkfWarning,
-                    stacklevel=2,
                 )
         row = super()._row(channel, field)
         if field not in ("displacement", "rotation"):

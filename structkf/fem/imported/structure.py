@@ -1,6 +1,5 @@
 """A structure whose matrices come from another program."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +9,8 @@ from scipy.sparse import csr_array
 
 from structkf._values import Array, settle
 from structkf.channels import BaseAcceleration, Load
-from structkf.errors import InputError, StructkfWarning
+from structkf.diagnostics import warn
+from structkf.errors import InputError
 from structkf.fem.imported.nodal_body import NodalBody
 from structkf.fem.structure import Structure
 
@@ -79,7 +79,11 @@ def symmetric_matrix(values: Any, name: str) -> csr_array:
     worst = int(errors.argmax())
     if errors[worst] > _ROUND_OFF:
         if (full := mirrored(A)) is not None:
-            _warn(f"{title} holds only one triangle, which is mirrored.")
+            warn(
+                "matrix-repaired",
+                f"{title} holds only one triangle, which is mirrored.",
+                stacklevel=3,
+            )
             return full
         i, j = int(gap.row[worst]), int(gap.col[worst])
         said = (
@@ -90,7 +94,11 @@ def symmetric_matrix(values: Any, name: str) -> csr_array:
             raise InputError(
                 f"{said} Export it without friction, follower loads, gyroscopic or fluid terms."
             )
-        _warn(f"{said} That is taken for rounding, and the two are averaged.")
+        warn(
+            "matrix-repaired",
+            f"{said} That is taken for rounding, and the two are averaged.",
+            stacklevel=3,
+        )
     return csr_array((A + A.T) / 2)
 
 
@@ -117,7 +125,3 @@ def _real_square(values: Any, title: str) -> csr_array:
         raise InputError(f"{title} holds NaN or infinite values.")
     A.eliminate_zeros()
     return A
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, StructkfWarning, stacklevel=4)

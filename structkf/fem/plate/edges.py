@@ -1,6 +1,5 @@
 """A plate's supported edges, and the DOFs that they leave free."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,7 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from structkf._values import Array, IndexArray, Mask
-from structkf.errors import InputError, StructkfWarning
+from structkf.diagnostics import warn
+from structkf.errors import InputError
 from structkf.fem.assembly import scatter
 from structkf.fem.plate.planar import PlanarMesh
 from structkf.fem.supports import Condition, ElasticSupport, holds, require_condition
@@ -121,10 +121,10 @@ def _warn_of_blunt_corners(planar: PlanarMesh, spread: Array, pinned: Mask, corn
     blunt = np.flatnonzero(on_edge & ~corner & is_blunt_corner(turn, beside))
     if len(blunt):
         x, y = planar.points[blunt[0]]
-        warnings.warn(
+        warn(
+            "blunt-corner",
             f"The pinned edge has {len(blunt)} blunt corner(s), as at ({x:.4g}, {y:.4g}) m. They "
             "converge slowly, so frequencies may be a few per cent low. Refine the mesh there.",
-            StructkfWarning,
             stacklevel=4,
         )
 

@@ -1,7 +1,6 @@
 """Making a user's mesh fit for a plate: mending what is safe to mend, and naming the rest."""
 
 import re
-import warnings
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
@@ -9,7 +8,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from structkf._values import Array, IndexArray, Mask
-from structkf.errors import InputError, StructkfWarning
+from structkf.diagnostics import warn
+from structkf.errors import InputError
 from structkf.fem.elements.hct import cross
 from structkf.fem.mesh import Mesh
 from structkf.fem.plate.planar import PlanarMesh
@@ -186,7 +186,11 @@ def _require_conforming(planar: PlanarMesh) -> None:
         "Mesh it so that neighbouring cells share whole sides.",
     )
     if (parts := planar.parts.max() + 1) > 1:
-        _report(parts, "parts of the mesh share no node, so each vibrates on its own.")
+        _report(
+            parts,
+            "parts of the mesh share no node, so each vibrates on its own.",
+            "mesh-disconnected",
+        )
 
 
 def _refuse(faulty: Mask, places: Array, fault: str, remedy: str) -> None:
@@ -197,6 +201,6 @@ def _refuse(faulty: Mask, places: Array, fault: str, remedy: str) -> None:
         )
 
 
-def _report(count: int, what: str) -> None:
+def _report(count: int, what: str, code: str = "mesh-repaired") -> None:
     if count:
-        warnings.warn(f"{count} {what}", StructkfWarning, stacklevel=2)
+        warn(code, f"{count} {what}")

@@ -1,7 +1,6 @@
 """A thin flat plate of any outline, in any plane."""
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property
@@ -12,7 +11,8 @@ from scipy.sparse import csr_array
 
 from structkf._values import Array, IndexArray, frozen, positive, settle
 from structkf.channels import Channel, Direction, Pressure, unit_vector
-from structkf.errors import InputError, StructkfWarning
+from structkf.diagnostics import warn
+from structkf.errors import InputError
 from structkf.fem.attachments import PointMass, PointSpring
 from structkf.fem.continuum import FIELD_ORDERS, Continuum
 from structkf.fem.damping import Dashpot, Rayleigh
@@ -81,10 +81,10 @@ class Plate(Continuum):
         settle(self, _properties=CellProperties.of(planar, self.thickness, self.material))
         self._settle_attachments()
         if self.mesh.extent > 1e4 * self.cell_thicknesses.max():
-            warnings.warn(
+            warn(
+                "geometry-implausible",
                 f"The plate is {self.mesh.extent:.4g} m across and only "
                 f"{self.cell_thicknesses.max():g} m thick. Are its coordinates in metres?",
-                StructkfWarning,
                 stacklevel=3,
             )
         turning = [m.rotary_inertia for m in self.masses]

@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from structkf._values import Array, Mask, positive, settle
+from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError
 from structkf.filters.base import Estimator
 from structkf.filters.estimate import Estimate
@@ -178,7 +179,7 @@ class LinearFilter(Estimator):
             self._estimate(block.estimates, std, self._innovations(block)),
             covariances=covariances,
             log_likelihood=self._log_likelihood(block),
-            warnings=self._warnings(block),
+            diagnostics=self._diagnostics(block),
         )
 
     def _estimate(self, means: Array, std: Array, innovations: Array) -> Estimate:
@@ -210,12 +211,15 @@ class LinearFilter(Estimator):
         readings = gains.samples * np.count_nonzero(block.present)
         return float(-(misfit + gains.log_determinant + readings * np.log(2 * np.pi)) / 2)
 
-    def _warnings(self, block: Block) -> tuple[str, ...]:
+    def _diagnostics(self, block: Block) -> tuple[Diagnostic, ...]:
         if not self._schedule.rule.leaves_forces_open(block.present):
             return ()
         return (
-            "At some samples too many readings were missing to determine every force. There the "
-            "undetermined part keeps its last value, with a wide standard deviation.",
+            Diagnostic.of(
+                "force-undetermined",
+                "At some samples too many readings were missing to determine every force. There "
+                "the undetermined part keeps its last value, with a wide standard deviation.",
+            ),
         )
 
     def _joined(self, parts: list[Estimate]) -> Estimate:

@@ -156,9 +156,9 @@ class KalmanFilter(LinearFilter):
         parts = []
         for block in self._smoothable(state, readings):
             self._fixed_lag.take(state, block, self._innovations(block))
-            likelihood, warnings = self._log_likelihood(block), self._warnings(block)
+            likelihood, found = self._log_likelihood(block), self._diagnostics(block)
             part = self._released(state, int(state["lag"]))
-            parts.append(replace(part, log_likelihood=likelihood, warnings=warnings))
+            parts.append(replace(part, log_likelihood=likelihood, diagnostics=found))
         return self._joined(parts)
 
     def _finish(self, state: State) -> Estimate:

@@ -67,7 +67,7 @@ class MinimumVarianceFilter(KalmanFilter):
         nothing = np.full((1, self.system.output_count), np.nan)
         parts = super()._advance(state, nothing, nothing[:, :0]), super()._finish(state)
         last = aligned(state, Estimate.join(parts))
-        return replace(last, final_covariance=final, log_likelihood=None, warnings=())
+        return replace(last, final_covariance=final, log_likelihood=None, diagnostics=())
 
 
 def aligned(state: State, part: Estimate) -> Estimate:

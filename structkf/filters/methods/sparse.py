@@ -109,8 +109,8 @@ class SparseFilter(Estimator):
     def _finish(self, state: State) -> Estimate:
         final = state["last"][0] if len(state["last"]) else None
         remedy = 'Check the model and that the forces include the true one, or use "auto".'
-        warnings = misfit_diagnostics(state, self._model.R.diagonal(), self.title, remedy)
-        return replace(super()._finish(state), final_covariance=final, warnings=warnings)
+        found = misfit_diagnostics(state, self._model.R.diagonal(), self.title, remedy)
+        return replace(super()._finish(state), final_covariance=final, diagnostics=found)
 
     def _filtered(self, state: State, model: SparseModel, readings: Array) -> Estimate:
         n, units = self.system.state_count, self._units

@@ -149,8 +149,8 @@ class ChainFilter(StepwiseFilter):
 
     def _finish(self, state: State) -> Estimate:
         noise = self.covariance("measurement_variance").diagonal()
-        warnings = misfit_diagnostics(state, noise, self.title, self._divergence_cause(state))
-        return replace(super()._finish(state), warnings=warnings)
+        found = misfit_diagnostics(state, noise, self.title, self._divergence_cause(state))
+        return replace(super()._finish(state), diagnostics=found)
 
     def _with_noise(self, y: Array) -> Self:
         if "initial_variance" not in self.missing_variances:

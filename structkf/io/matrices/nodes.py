@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from structkf._values import IndexArray, Mask
+from structkf.diagnostics import warn
 from structkf.errors import InputError, suggest
 from structkf.fem.imported.dofs import group_nodes
 from structkf.fem.imported.labels import COMPONENTS, node_labels, parse_label
 from structkf.fem.mesh import Mesh
-from structkf.io._reading import warn
 from structkf.io.meshes.builder import Geometry
 
 
@@ -42,7 +42,10 @@ def assumed_dofs(size: int, geometry: Geometry | None) -> IndexArray:
         if nodes.size and size in (3 * nodes.size, 6 * nodes.size):
             each = size // nodes.size
             listed = ", ".join(COMPONENTS[:each])
-            warn(f"There is no DOF map, so the rows are taken as {listed} of each node in turn.")
+            warn(
+                "dofs-assumed",
+                f"There is no DOF map, so the rows are taken as {listed} of each node in turn.",
+            )
             return np.column_stack([np.sort(nodes).repeat(each), np.arange(size) % each + 1])
     raise InputError(
         f"The matrices have {size} rows, which is not 3 or 6 for each of the mesh's {labels.size} "
@@ -63,8 +66,9 @@ def without_condensed_nodes(geometry: Geometry, table: IndexArray) -> Geometry:
         return geometry
     if used.size and kept[used].mean() < 0.5:
         warn(
+            "dofs-assumed",
             f"Only {kept.sum()} of the mesh's {kept.size} nodes have DOFs, so the model is taken "
-            "for a reduced one. Sensors and forces can sit only on those nodes and their cells."
+            "for a reduced one. Sensors and forces can sit only on those nodes and their cells.",
         )
     else:
         kept[used] = True

@@ -11,11 +11,12 @@ from scipy.sparse import coo_array, csr_array, diags_array
 
 from structkf._atomic import FilePath
 from structkf._values import IndexArray
+from structkf.diagnostics import warn
 from structkf.errors import InputError, suggest
 from structkf.fem.imported.labels import dof_table, find_labels
 from structkf.fem.imported.structure import ImportedStructure, symmetric_matrix
 from structkf.fem.mesh import Mesh
-from structkf.io._reading import FormatError, reading, warn, whole
+from structkf.io._reading import FormatError, reading, whole
 from structkf.io.matrices.entries import Listed
 from structkf.io.matrices.mat import read_mat
 from structkf.io.matrices.nodes import assumed_dofs, held_dofs, without_condensed_nodes
@@ -75,7 +76,10 @@ def read_matrices(
     if table is None:
         table = assumed_dofs(matrices["mass"].shape[0], geometry)
     elif len(np.unique(table, axis=0)) < len(table):
-        warn("The DOF map repeats labels, as for the faces of a CalculiX shell. Each is averaged.")
+        warn(
+            "dofs-assumed",
+            "The DOF map repeats labels, as for the faces of a CalculiX shell. Each is averaged.",
+        )
 
     k, m = matrices["stiffness"].diagonal(), matrices["mass"].diagonal()
     free = np.flatnonzero(
@@ -90,7 +94,10 @@ def read_matrices(
     if geometry is None:
         return ImportedStructure(table[free], thickness=thickness, **in_si)
     if geometry.axes is not None and _is_calculix(stiffness):
-        warn("CalculiX matrices are taken to be along the global axes, whatever *TRANSFORM says.")
+        warn(
+            "axes-assumed",
+            "CalculiX matrices are taken to be along the global axes, whatever *TRANSFORM says.",
+        )
         geometry = Geometry(geometry.mesh)
     geometry = without_condensed_nodes(geometry, table)
     return ImportedStructure(
@@ -182,7 +189,10 @@ def _of_one_size(listed: dict[str, Listed], table: IndexArray | None) -> dict[st
         ):
             index = np.arange(size)
             if sizes[role] < size:
-                warn(f"The {role} matrix ends at row {sizes[role]} of {size}. The rest is zero.")
+                warn(
+                    "matrix-repaired",
+                    f"The {role} matrix ends at row {sizes[role]} of {size}. The rest is zero.",
+                )
         else:
             said = [f"the {name} matrix has {rows} rows" for name, rows in sizes.items()]
             said += [] if table is None else [f"the DOF map has {size} entries"]

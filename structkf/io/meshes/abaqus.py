@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from structkf._values import Array, IndexArray
-from structkf.io._reading import FormatError, numbers, real, require_within, warn, whole
+from structkf.diagnostics import warn
+from structkf.io._reading import FormatError, numbers, real, require_within, whole
 from structkf.io.meshes.builder import Geometry, MeshBuilder
 from structkf.io.meshes.decks import deck_text
 from structkf.io.meshes.frames import GLOBAL, Frame
@@ -199,7 +200,7 @@ class _Deck:
 
     def assemble(self) -> Geometry:
         if not self.instances and len(self.parts) > 1:
-            warn("The deck has no assembly, so its parts lie where each was drawn.")
+            warn("axes-assumed", "The deck has no assembly, so its parts lie where each was drawn.")
         self.instances = self.instances or self.parts
         parts, builder = {**self.instances, "": self.top}, self.builder
         require_within(sum(len(n) for p in parts.values() for n, _ in p.nodes), "nodes")
@@ -210,7 +211,10 @@ class _Deck:
         }
         for key, part in parts.items():
             if (raised := offsets["NSET"][key]) and key:
-                warn(f'The node numbers of "{part.name}" are in use, and are raised by {raised}.')
+                warn(
+                    "mesh-repaired",
+                    f'The node numbers of "{part.name}" are in use, and are raised by {raised}.',
+                )
             for labels, points in part.nodes:
                 builder.add_nodes(labels + raised, part.placement.to_global(points))
             for kind, table in part.cells:

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from structkf._values import Array, IndexArray, Mask
+from structkf.diagnostics import warn
 from structkf.fem.imported.dofs import restricted
 from structkf.fem.imported.labels import find_labels
 from structkf.fem.mesh import Mesh
-from structkf.io._reading import FormatError, require_within, warn
+from structkf.io._reading import FormatError, require_within
 from structkf.io.meshes.frames import Frame
 
 
@@ -31,7 +32,8 @@ class Geometry:
         """Scaled from a unit of ``length`` metres, by default the file's own."""
         if length and self.length and not np.isclose(length, self.length, rtol=1e-4, atol=0):
             warn(
-                f"The mesh's file has a unit of {self.length:g} m, but {length:g} m was asked for."
+                "unit-conflict",
+                f"The mesh's file has a unit of {self.length:g} m, but {length:g} m was asked for.",
             )
         points = self.mesh.points * (length or self.length or 1.0)
         return Geometry(replace(self.mesh, points=points), self.axes, self.length and 1.0)
@@ -88,7 +90,9 @@ class MeshBuilder:
         require_within(sum(map(len, cells.values())), "cells")
         if self.skipped:
             listed = ", ".join(f"{count} {name}" for name, count in self.skipped.items())
-            warn(f"Elements of no known shape are left out of the mesh: {listed}.")
+            warn(
+                "content-skipped", f"Elements of no known shape are left out of the mesh: {listed}."
+            )
         node_groups = _members(labels, self.node_groups)
         cell_groups: dict[str, dict[str, IndexArray]] = defaultdict(dict)
         for kind in cells:

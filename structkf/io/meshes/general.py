@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from structkf._values import IndexArray
+from structkf.diagnostics import warn
 from structkf.fem.mesh import Mesh
-from structkf.io._reading import FormatError, require_within, warn, whole
+from structkf.io._reading import FormatError, require_within, whole
 from structkf.io.meshes.builder import Geometry
 
 MESHIO_MODULES = {
@@ -44,7 +45,7 @@ def read_with_meshio(path: Path) -> Any:
         # meshio.read would exit the interpreter on a file that it cannot parse.
         source = getattr(meshio, MESHIO_MODULES[path.suffix.lower()]).read(str(path))
     if said := " ".join(printed.getvalue().split()):
-        warn(f'"{path.name}": {said.removeprefix("Warning: ")}')
+        warn("file-incomplete", f'"{path.name}": {said.removeprefix("Warning: ")}')
     return source
 
 

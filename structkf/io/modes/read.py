@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 
 from structkf._atomic import FilePath
 from structkf._values import Array, IndexArray, frozen, positive, whole_number
+from structkf.diagnostics import warn
 from structkf.errors import InputError, suggest
 from structkf.fem.damping import damping_ratios
 from structkf.fem.imported.labels import find_labels, node_labels
 from structkf.fem.imported.nodal_body import NodalBody
 from structkf.fem.mesh import Mesh
-from structkf.io._reading import FormatError, reading, warn
+from structkf.io._reading import FormatError, reading
 from structkf.io.meshes.builder import Geometry
 from structkf.io.meshes.general import MESHIO_MODULES, read_with_meshio
 from structkf.io.meshes.read import UFF_SUFFIXES, read_geometry
@@ -72,7 +73,10 @@ def read_modes(
 
     if damping is None:
         if not modes.damping_ratios.any():
-            warn("The modes have no damping. Give damping, such as 0.01, for a real structure.")
+            warn(
+                "damping-assumed",
+                "The modes have no damping. Give damping, such as 0.01, for a real structure.",
+            )
         damping = modes.damping_ratios[kept]
     elif np.size(damping) == total:
         damping = np.ravel(damping)[kept]
@@ -137,7 +141,7 @@ def _lowest(f: Array, count: int | None, max_frequency: float | None) -> IndexAr
         if not kept.size:
             raise InputError(f"The lowest mode is at {f.min():.4g} Hz, above max_frequency.")
     if count is not None and whole_number(count, "The count of modes") > len(f):
-        warn(f"The file has only {len(f)} of the {count} modes asked for.")
+        warn("fewer-modes", f"The file has only {len(f)} of the {count} modes asked for.")
     return kept if count is None else kept[: int(count)]
 
 
@@ -154,7 +158,10 @@ def _matched(
         )
     for lacking, what in ((labels[~placed], "position"), (known[~moving], "mode shapes")):
         if lacking.size:
-            warn(f"Nodes with no {what} are left out: {lacking.size}, such as {lacking[0]}.")
+            warn(
+                "content-skipped",
+                f"Nodes with no {what} are left out: {lacking.size}, such as {lacking[0]}.",
+            )
     return geometry.restricted(moving), labels[placed], shapes[:, placed]
 
 
@@ -164,8 +171,9 @@ def _to_local(shapes: Array, frames: Array, modes: FileModes, axes: str | None) 
     if axes is None:
         taken, other = ("local", "global") if local else ("global", "local")
         warn(
+            "axes-assumed",
             f"Some nodes have their own axes, and the shapes are taken to be along the {taken} "
-            f'ones, as is usual in this kind of file. If they are not, give axes = "{other}".'
+            f'ones, as is usual in this kind of file. If they are not, give axes = "{other}".',
         )
     if not local:
         vectors = shapes.reshape(*shapes.shape[:2], -1, 3)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from structkf._values import Array, ComplexArray, IndexArray
+from structkf.diagnostics import warn
 from structkf.errors import InputError
-from structkf.io._reading import warn
 from structkf.io.meshes.builder import Geometry
 from structkf.io.unit_systems import UnitSystem
 
@@ -44,8 +44,9 @@ def mass_normalised(shapes: Array | ComplexArray, masses: ComplexArray) -> Array
                 "size of a force cannot be found. Give modal_mass, or export mass-normalised modes."
             )
         warn(
+            "modal-mass-assumed",
             "No modal masses are given, so the shapes are taken as mass-normalised. If they are "
-            "not, every force is wrong in size. Give modal_mass = 1 to confirm it."
+            "not, every force is wrong in size. Give modal_mass = 1 to confirm it.",
         )
         masses = np.ones_like(masses)
     elif not masses.all():
@@ -59,13 +60,15 @@ def mass_normalised(shapes: Array | ComplexArray, masses: ComplexArray) -> Array
     lost = np.linalg.norm(turned.imag, axis=1) / np.linalg.norm(turned, axis=1)
     if lost.max() > 0.05:
         warn(
+            "modes-complex",
             f"The mode shapes are complex, and their nearest real ones are used. Mode "
             f"{lost.argmax() + 1} loses most, an imaginary part of {lost.max():.0%}. "
-            'kind = "measured" keeps complex modes.'
+            'kind = "measured" keeps complex modes.',
         )
     if (turn := np.degrees(np.abs(phase))).max() > 20:
         warn(
+            "modes-complex",
             f"Mode {turn.argmax() + 1} had to be turned by {turn.max():.0f} degrees to be real, "
-            "so its modal mass is doubtful. Check the sign of the driving point."
+            "so its modal mass is doubtful. Check the sign of the driving point.",
         )
     return turned.real.reshape(shapes.shape)

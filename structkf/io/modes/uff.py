@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from structkf._values import Array, ComplexArray, IndexArray
+from structkf.diagnostics import warn
 from structkf.fem.imported.labels import find_labels
-from structkf.io._reading import FormatError, numbers, require_within, warn, whole
+from structkf.io._reading import FormatError, numbers, require_within, whole
 from structkf.io.meshes.uff import Datasets, file_units, has_nodes, uff_geometry
 from structkf.io.modes.shapes import FileModes
 
@@ -42,7 +43,10 @@ def uff_modes(datasets: Datasets) -> FileModes | None:
     for shape, mode in zip(shapes, modes, strict=True):
         shape[find_labels(labels, mode.labels), : mode.values.shape[1]] = mode.values
     if any(len(mode.labels) < len(labels) for mode in modes):
-        warn("Some modes list fewer nodes than others. The nodes left out are taken to be still.")
+        warn(
+            "file-incomplete",
+            "Some modes list fewer nodes than others. The nodes left out are taken to be still.",
+        )
     return FileModes(
         labels=labels,
         shapes=shapes,
@@ -91,7 +95,7 @@ def _mode(number: int, text: str) -> _Mode | None:
         ratio, conjugate = viscous + hysteretic / 2, False
     else:
         if not pole.imag:
-            warn("A mode that does not oscillate is left out.")
+            warn("content-skipped", "A mode that does not oscillate is left out.")
             return None
         frequency, ratio, conjugate = abs(pole) / (2 * np.pi), -pole.real / abs(pole), pole.imag < 0
         if abs(analysis) == _FIRST_ORDER:

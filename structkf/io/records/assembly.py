@@ -56,9 +56,9 @@ class Plan:
                 slots, values = piece
             chunk.flags.writeable = False
             start = self.start + (first / self.rate if self.rate else 0.0)
-            warnings = self.notes.warnings
+            found = self.notes.diagnostics
             yield Record(
-                chunk, self.rate, self.names, units=self.units, start=start, warnings=warnings
+                chunk, self.rate, self.names, units=self.units, start=start, diagnostics=found
             )
 
     def _pieces(self) -> Iterator[tuple[IndexArray, Array]]:
@@ -169,12 +169,15 @@ def _survey(
     if clock is None:
         count -= int(np.argmax(np.concatenate(filled)[::-1]))
         if notes.if_untimed:
-            notes.warn(notes.if_untimed)
+            notes.warn("time-gap", notes.if_untimed)
     elif not np.isfinite(time).all():
         time, rows = _mend_times(time, np.concatenate(filled), notes)
         count = len(rows)
     if short := [f'"{n}" ({count - r})' for n, r in zip(names, readings, strict=True) if r < count]:
-        notes.warn(f"Readings are missing in {', '.join(short[:8])}{', ...' * (len(short) > 8)}.")
+        notes.warn(
+            "readings-missing",
+            f"Readings are missing in {', '.join(short[:8])}{', ...' * (len(short) > 8)}.",
+        )
     return time, rows, count
 
 
@@ -186,8 +189,9 @@ def _mend_times(time: Array, filled: Array, notes: Notes) -> tuple[Array, IndexA
     rows = np.flatnonzero(timed | filled)
     if untimed := len(rows) - np.count_nonzero(timed):
         notes.warn(
+            "time-uneven",
             f"{untimed} row(s) have readings but no time. Those between timed rows were kept in "
-            "their order, and those at the ends were left out."
+            "their order, and those at the ends were left out.",
         )
     known = np.flatnonzero(timed[rows])
     inner = np.arange(known[0], known[-1] + 1)
@@ -219,7 +223,10 @@ def _rate_of_column(
         unit = notes.guesses["time_unit"] = next(fitting, None) or next(since_1970, "s")
         seconds = _TIME_UNITS[unit]
         if unit != "s":
-            notes.warn(f"The time has no unit, and was taken in {unit}. If not, give time_unit.")
+            notes.warn(
+                "time-unit-assumed",
+                f"The time has no unit, and was taken in {unit}. If not, give time_unit.",
+            )
         elif not agree(base.rate, expected):
             _doubt_seconds(base.rate, notes)
     rate = plain_rate(base.rate / seconds, 1e-13)
@@ -230,8 +237,9 @@ def _rate_of_column(
         )
     if table.rate is not None and not agree(rate, table.rate):
         notes.warn(
+            "sample-rate-conflict",
             f"The header states {table.rate:g} Hz (a step of {1 / table.rate:g} s), but the time "
-            f"column gives {rate:g} Hz, which was used."
+            f"column gives {rate:g} Hz, which was used.",
         )
     elif table.rate and table.rate % 1 == 0 and abs(rate / table.rate - 1) * base.samples < 0.5:
         # Times that were summed in single precision drift, though by less than a sample.
@@ -242,15 +250,19 @@ def _rate_of_column(
 def _doubt_seconds(rate: float, notes: Notes) -> None:
     if rate <= 20:
         notes.warn(
+            "time-unit-assumed",
             f"The time has no unit. It was taken in seconds, which gives only {rate:g} Hz. If it "
-            'is in milliseconds, give time_unit = "ms".'
+            'is in milliseconds, give time_unit = "ms".',
         )
 
 
 def _rate_of_header(table: Table, options: ReadOptions, notes: Notes) -> float | None:
     given, stated = options.sample_rate, table.rate
     if given and stated and not rates_agree(given, stated):
-        notes.warn(f"The file states {stated:g} Hz, but the given {given:g} Hz was used.")
+        notes.warn(
+            "sample-rate-conflict",
+            f"The file states {stated:g} Hz, but the given {given:g} Hz was used.",
+        )
     return given or stated
 
 

@@ -48,8 +48,9 @@ def assign_roles(table: Table, head: Array, options: ReadOptions, notes: Notes) 
         counter = 0
         if not any(table.names):
             notes.warn(
+                "time-column-guessed",
                 "The first column numbers the rows and is no channel. If it is time, give "
-                "time_column = 0; if it is a channel, give time_column = false."
+                "time_column = 0; if it is a channel, give time_column = false.",
             )
     channels = [i for i in columns if i not in (counter, chosen, *named)]
     if chosen is not None:
@@ -64,18 +65,21 @@ def assign_roles(table: Table, head: Array, options: ReadOptions, notes: Notes) 
         if not unit:
             title = f'"{name}"' if name else channels[0]
             notes.warn(
+                "time-column-guessed",
                 f"Column {title} rises evenly and was taken as time. If it is a channel, give "
-                "time_column = false."
+                "time_column = false.",
             )
             return Roles(channels[:1], counter, channels[1:])
         if not name:  # one unit stated for a whole matrix says nothing of its time column
             notes.warn(
+                "time-column-guessed",
                 f'Column {channels[0]} rises like time, but is in "{unit}", and was kept as a '
-                f'channel. If it is time, give time_column = {channels[0]} and time_unit = "s".'
+                f'channel. If it is time, give time_column = {channels[0]} and time_unit = "s".',
             )
     elif len(channels) > 1 and len(head) > 20 and (np.diff(head[:, channels[0]]) > 0).all():
         notes.warn(
-            f"Column {channels[0]} rises like time, but unevenly, and was kept as a channel."
+            "time-column-guessed",
+            f"Column {channels[0]} rises like time, but unevenly, and was kept as a channel.",
         )
     return Roles([], counter, channels)
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from structkf._values import Array, ComplexArray
+from structkf.diagnostics import DERIVED, Diagnosed, Diagnostic
 from structkf.errors import InputError
 from structkf.io.records.errors import existing_file, reading
 from structkf.io.records.formats.registry import recognise
@@ -18,7 +19,7 @@ from structkf.units import factor_for, parse_unit
 
 
 @dataclass(frozen=True, eq=False)
-class FrequencyResponse:
+class FrequencyResponse(Diagnosed):
     """The complex ratio of a response to a reference, in SI, at ``frequencies`` in Hz.
 
     ``response`` and ``reference`` are labels such as ``"101Z+"``, and ``name`` is the function's
@@ -32,7 +33,8 @@ class FrequencyResponse:
     response_quantity: str
     reference_quantity: str
     name: str = ""
-    warnings: Sequence[str] = ()
+    warnings: Sequence[str] = DERIVED
+    diagnostics: Sequence[Diagnostic] = DERIVED
 
 
 def read_frequency_responses(
@@ -70,7 +72,10 @@ def _response(function: Function) -> FrequencyResponse:
     if not (known := np.isfinite(values)).any():
         raise InputError(f"{title} has no finite value.")
     if not known.all():
-        notes.warn(f"{title} has no value at {np.sum(~known)} frequencies, which were left out.")
+        notes.warn(
+            "content-skipped",
+            f"{title} has no value at {np.sum(~known)} frequencies, which were left out.",
+        )
     frequencies, values = frequencies[known], values[known]
     frequencies.flags.writeable = values.flags.writeable = False
     labels = function.label("rsp"), function.label("ref")
@@ -81,7 +86,7 @@ def _response(function: Function) -> FrequencyResponse:
         response,
         reference,
         function.text("id1"),
-        tuple(notes.warnings),
+        diagnostics=notes.diagnostics,
     )
 
 
@@ -92,7 +97,7 @@ def _in_si(
     side = f"The {'response' if axis == 'ordinate' else 'reference'} of dataset {function.number}"
     quantity, unit = function.quantity(axis), parse_unit(label)
     if not label:
-        notes.warn(f"{side} has neither quantity nor unit, and was taken as SI.")
+        notes.warn("unit-assumed", f"{side} has neither quantity nor unit, and was taken as SI.")
         return quantity, factor
     if unit is None or unit.measures("raw signal"):
         raise InputError(f'{side} is in "{label}". Export it in calibrated units, such as g and N.')

@@ -98,10 +98,15 @@ def names_and_units(
         if unit and within and parse_unit(unit) != parse_unit(within):
             name = label.strip()
             if parse_unit(within):
-                notes.warn(f'"{name}" is stated to be in "{unit}", which was used, not "{within}".')
+                notes.warn(
+                    "unit-conflict",
+                    f'"{name}" is stated to be in "{unit}", which was used, not "{within}".',
+                )
         if not unit and not within and (suffix := _SUFFIX.fullmatch(name[-100:])):
             within = suffix[1].replace("_", "/").replace("ms2", "m/s2")
-            notes.warn(f'"{name}" was taken to be in {within}, from the end of its name.')
+            notes.warn(
+                "unit-assumed", f'"{name}" was taken to be in {within}, from the end of its name.'
+            )
         names.append(name)
         units.append(unit or within)
     return names, units
@@ -113,7 +118,10 @@ def stated_rate(lines: Sequence[str], notes: Notes) -> float | None:
     for found in filter(None, (_STATEMENT.search(line[:500]) for line in lines)):
         text, unit = found["number"], found["before"] or found["after"]
         if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?|.*[.,].*[.,].*", text):
-            notes.warn(f'The header\'s "{found[0].strip()}" is ambiguous and was not used.')
+            notes.warn(
+                "sample-rate-doubtful",
+                f'The header\'s "{found[0].strip()}" is ambiguous and was not used.',
+            )
             continue
         number = float(text.replace(",", "."))
         if found["rate"]:
@@ -125,7 +133,8 @@ def stated_rate(lines: Sequence[str], notes: Notes) -> float | None:
             rates.append(rate)
     if rates and max(rates) > 1.001 * min(rates):
         notes.warn(
-            f"The header states both {min(rates):g} and {max(rates):g} Hz; neither was used."
+            "sample-rate-conflict",
+            f"The header states both {min(rates):g} and {max(rates):g} Hz; neither was used.",
         )
         return None
     return rates[0] if rates else None

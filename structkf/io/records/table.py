@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from structkf._values import Array
+from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError
 
 MAX_CHANNELS = 10_000
@@ -28,14 +29,14 @@ class Notes:
     """What a reader guessed, by the name of the option that overrides it, and what it mended."""
 
     guesses: dict[str, Any] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
     if_untimed: str = ""
     """A warning that is due only where no time column shows whether samples were lost."""
 
-    def warn(self, message: str) -> None:
+    def warn(self, code: str, message: str) -> None:
         """Keep ``message``, once, however often the file is passed over."""
-        if message not in self.warnings:
-            self.warnings.append(message)
+        if (found := Diagnostic.of(code, message)) not in self.diagnostics:
+            self.diagnostics.append(found)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,8 @@ import numpy as np
 
 from structkf._json import plain
 from structkf._values import Array, ComplexArray
+from structkf.diagnostics import CATALOGUE, Diagnostic
+from structkf.errors import UNCODED
 from structkf.placement.checks.observability import WEAK
 
 
@@ -19,6 +21,13 @@ class Finding:
     severity: Literal["problem", "caution", "note"]
     text: str
     remedy: str
+    code: str = UNCODED
+
+    @property
+    def diagnostic(self) -> Diagnostic:
+        """The same in the form that results and records have."""
+        severity = "note" if self.severity == "note" else CATALOGUE.get(self.code, "warning")
+        return Diagnostic(self.code, severity, str(self))
 
     def __str__(self) -> str:
         return f"{self.text} {self.remedy}"
@@ -110,6 +119,11 @@ class Feasibility:
         return _numbers(self.excitation == 0)
 
     @property
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
+        """The findings with their codes."""
+        return tuple(finding.diagnostic for finding in self.findings)
+
+    @property
     def verdict(self) -> str:
         """The findings in one sentence."""
         severities = {finding.severity for finding in self.findings}
@@ -121,7 +135,7 @@ class Feasibility:
 
     def as_dict(self) -> dict[str, Any]:
         """Everything as JSON values: complex numbers as ``[re, im]``, and infinity as None."""
-        derived = ("verdict", "missed_modes", "weak_modes", "undriven_modes")
+        derived = ("verdict", "missed_modes", "weak_modes", "undriven_modes", "diagnostics")
         values = plain(self) | {name: plain(getattr(self, name)) for name in derived}
         values["errors"]["relative_force_error"] = plain(self.errors.relative_force_error)
         return values

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from structkf.channels import Channel
+from structkf.channels import Channel, Sensor
 from structkf.fem.structure import derivative_of
 from structkf.placement.checks.feasibility import Feasibility, Finding, percent
 from structkf.placement.checks.remedies import Adviser, listed
@@ -29,7 +29,7 @@ def of_inversion(check: Feasibility, adviser: Adviser, rank: int, steady: int) -
             text, remedy = "No load reaches any sensor.", adviser.for_loads()
         if rank > 1:
             remedy += ' If they act one at a time, method "auto" can still pick the one.'
-        yield Finding("problem", text, remedy)
+        yield Finding("problem", text, remedy, code="loads-inseparable")
         return
     if not check.directly_invertible:
         yield Finding(
@@ -37,6 +37,7 @@ def of_inversion(check: Feasibility, adviser: Adviser, rank: int, steady: int) -
             f"Not every load shows at once: it takes {_count(check.delay or 0, 'sample')}. Sharp "
             "forces will come out late or blurred, and filters that need feedthrough cannot run.",
             adviser.for_loads(),
+            code="load-delayed",
         )
     if check.stability == "unstable":
         yield Finding(
@@ -44,17 +45,21 @@ def of_inversion(check: Feasibility, adviser: Adviser, rank: int, steady: int) -
             f"A transmission zero of modulus {np.abs(check.zeros).max():.6g} lies outside the unit "
             "circle, so filters that invert sample by sample diverge.",
             f'{adviser.for_loads()} Or keep to method "auto", which also looks at later samples.',
+            code="inverse-unstable",
         )
     if check.drifts:
         text = f"The sensors miss {_count(steady, 'combination')} of steady loads"
+        code = "steady-load-unobservable"
         quantities = {sensor.quantity for sensor in adviser.sensors}
         if quantities and all(derivative_of(quantity) for quantity in quantities):
             kinds = "Accelerometers" if quantities == {"acceleration"} else "Motion sensors"
             text = f"{kinds} alone cannot see a static force"
+            code = "static-force-unobservable"
         yield Finding(
             "caution",
             f"{text}, so the estimate of a lasting load drifts. A short hit is not affected.",
             adviser.for_drift(steady),
+            code=code,
         )
     elif (
         check.stability == "marginal"
@@ -68,6 +73,7 @@ def of_inversion(check: Feasibility, adviser: Adviser, rank: int, steady: int) -
             'Choose discretization "zoh".'
             if nearest.real < -0.999 and check.discretization not in ("zoh", "given")
             else "Add a sensor elsewhere, or give the model its damping.",
+            code="inverse-undamped",
         )
     elif len(check.zeros) and check.stability == "stable":
         yield Finding(
@@ -75,6 +81,7 @@ def of_inversion(check: Feasibility, adviser: Adviser, rank: int, steady: int) -
             f"With {_count(len(check.zeros), 'zero')}, the force is unique only if the starting "
             "state is known. An error in that dies away.",
             "Start the record before the load does, or add a sensor.",
+            code="inverse-needs-start",
         )
 
 
@@ -88,6 +95,7 @@ def of_modes(check: Feasibility, adviser: Adviser) -> Iterator[Finding]:
             f"The sensors cannot tell where the free body has got to ({_modes(rigid, f)}). That "
             "matters for displacements, and not for the force.",
             adviser.for_modes(rigid, "displacement"),
+            code="rigid-motion-unobservable",
         )
     for numbers, verb in ((check.missed_modes, "miss"), (check.weak_modes, "barely see")):
         if elastic := [n for n in numbers if n not in rigid]:
@@ -97,6 +105,7 @@ def of_modes(check: Feasibility, adviser: Adviser) -> Iterator[Finding]:
                 "caution" if verb == "miss" else "note",
                 f"The sensors {verb} {_modes(elastic, f)}.{why}",
                 adviser.for_modes(elastic),
+                code="modes-missed" if verb == "miss" else "modes-barely-seen",
             )
     if check.undriven_modes:
         yield Finding(
@@ -104,6 +113,7 @@ def of_modes(check: Feasibility, adviser: Adviser) -> Iterator[Finding]:
             f"The loads cannot drive {_modes(check.undriven_modes, f)} independently. That does no "
             "harm if they are the only loads.",
             "List any other load that may act.",
+            code="modes-undriven",
         )
     if count := int((f > check.sample_rate / 2 * (1 + 1e-9)).sum()):
         yield Finding(
@@ -111,6 +121,7 @@ def of_modes(check: Feasibility, adviser: Adviser) -> Iterator[Finding]:
             f"The Nyquist frequency of {check.sample_rate / 2:g} Hz lies below "
             f"{_count(count, 'mode')}, which a record cannot tell from lower ones.",
             f"Sample faster than {2 * f.max():.4g} Hz, or keep fewer modes.",
+            code="modes-above-nyquist",
         )
 
 
@@ -130,6 +141,7 @@ def of_errors(check: Feasibility, adviser: Adviser) -> Iterator[Finding]:
             (adviser.for_drift(1) if slow else adviser.for_loads())
             + " Or use quieter sensors. If the force is larger or slower than assumed, give "
             "force_rms or bandwidth.",
+            code="force-hidden-by-noise",
         )
 
 
@@ -140,6 +152,7 @@ def of_idle(channels: Iterable[Channel], verb: str) -> Iterator[Finding]:
             "caution",
             f"{channel.title} {verb} none of the modes.",
             "Move it off the support or nodal line, and check its direction.",
+            code="sensor-on-support" if isinstance(channel, Sensor) else "load-on-support",
         )
 
 

@@ -68,7 +68,9 @@ def with_location_error(
         )
     place = _best_addition(locating, sums, gains)
     remedy = f"Add an accelerometer near {describe(model.body, place)}."
-    return errors, [Finding("problem" if share > 0.5 else "caution", text, remedy)]
+    return errors, [
+        Finding("problem" if share > 0.5 else "caution", text, remedy, code="place-ambiguous")
+    ]
 
 
 def _best_addition(locating: LocationBound, sums: list[np.ndarray], gains: ComplexArray) -> Array:

@@ -1,6 +1,5 @@
 """A chain with non-linear springs, as sensors see it."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from structkf._values import Array, frozen, positive, settle, whole_number
 from structkf.channels import Load, Sensor, require_distinct_names
-from structkf.errors import EstimationError, InputError, StructkfWarning
+from structkf.diagnostics import warn
+from structkf.errors import EstimationError, InputError
 from structkf.fem.chain.chain import GROUNDINGS, Chain
 from structkf.modal.model import base_feedthrough
 from structkf.statespace.nonlinear.integration import CONVERGED, SHORTEST, Row, integrate
@@ -113,11 +113,10 @@ class NonlinearSystem:
                     "the loads if a spring softens, or else raise the sample rate."
                 )
         if missed > 0.01 * len(pieces) / SHORTEST:
-            warnings.warn(
+            warn(
+                "simulation-not-converged",
                 "The simulation did not converge, since a spring law jumps or is very stiff. Round "
                 "the jump off, as tanh does for sign, or raise the sample rate.",
-                StructkfWarning,
-                stacklevel=2,
             )
         return self.outputs(states, u), states
 

@@ -70,7 +70,7 @@ def report(
         "Force estimate",
         answer.headline(result),
         answer.cards(result, truth),
-        [("warning", text) for text in result.warnings],
+        [(found.severity, str(found)) for found in result.diagnostics],
         {
             "Force map": _maps(result),
             "Histories": histories,

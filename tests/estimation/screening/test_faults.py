@@ -4,6 +4,7 @@ from hypothesis import given, settings, strategies as st
 
 import structkf as skf
 from structkf.estimation.screening.faults import clipped_samples, screen
+from tests.diagnosed import codes
 
 TIME = np.arange(5000) / 10_000
 
@@ -41,8 +42,9 @@ def test_dead_channels_and_absurd_sizes_are_named():
     sensors = [skf.Accelerometer("flat"), skf.Accelerometer("empty"), skf.StrainGauge("gauge")]
     found = screen(np.column_stack([TIME * 0 + 2, TIME * np.nan, 80 * ring_down(0)]), sensors)
     assert found.dead.tolist() == [True, True, False]
-    assert '"empty" is dead: it has no readings' in found.warnings[1]
-    assert 'unit = "microstrain"' in found.warnings[2]
+    assert codes(found) == ["sensor-dead", "sensor-dead", "sensor-implausible-size"]
+    assert '"empty"' in found.diagnostics[1].message
+    assert 'unit = "microstrain"' in found.diagnostics[2].message
 
 
 @pytest.mark.shared_data
@@ -52,10 +54,11 @@ def test_the_overloaded_laboratory_beam_is_reported_and_the_clean_one_is_not(sha
         for name in ("acceleration", "camera")
     )
     sensor, hammer = skf.Accelerometer("a", channel=0), skf.Force("hammer", channel=1)
-    assert not screen(clean.readings([sensor, hammer]), [sensor, hammer]).warnings
+    assert not screen(clean.readings([sensor, hammer]), [sensor, hammer]).diagnostics
     start = skf.Record(clipped.values[:4000], clipped.sample_rate, units=clipped.units)
     result = skf.estimate(skf.identify({hammer: clean}, [sensor]), [sensor], start)
-    assert 'Sensor "a" is clipped: 26 readings stop at its limit of 537.3' in result.warnings[0]
+    assert codes(result)[0] == "sensor-clipped"
+    assert all(fact in result.warnings[0] for fact in ('"a"', " 26 ", "537.3"))
 
 
 def test_three_close_readings_on_a_noisy_crest_are_clipped_only_if_they_are_equal():

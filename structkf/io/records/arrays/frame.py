@@ -44,7 +44,10 @@ def read_array(array: Any, options: ReadOptions, notes: Notes) -> Table:
     )
     del notes.guesses["variable"]
     if notes.guesses.get("transpose") and options.transpose is None:
-        notes.warn("Each row was taken as a channel. If rows are samples, give transpose = false.")
+        notes.warn(
+            "orientation-guessed",
+            "Each row was taken as a channel. If rows are samples, give transpose = false.",
+        )
     return table
 
 
@@ -60,7 +63,8 @@ def _read_frame(frame: Any, notes: Notes) -> Table:
         entries.insert(0, (name if split_label(name)[1] else "time", index.to_series()))
     elif not is_timed and index.dtype.kind in "iu" and len(np.unique(np.diff(index))) > 1:
         notes.warn(
-            "The frame's index is uneven, as if rows were dropped. They were taken in order."
+            "time-uneven",
+            "The frame's index is uneven, as if rows were dropped. They were taken in order.",
         )
     for label, column in entries:
         title, unit = (
@@ -70,7 +74,9 @@ def _read_frame(frame: Any, notes: Notes) -> Table:
         if column.dtype.kind not in "fiubmMc":
             column = _convert_text(column, title)
         if column is None or column.dtype.kind == "c":
-            notes.warn(f'The column "{title}" holds no real numbers and is no channel.')
+            notes.warn(
+                "content-skipped", f'The column "{title}" holds no real numbers and is no channel.'
+            )
             continue
         if column.dtype.kind in "mM":
             title, unit = title if is_time_name(title) else "time", "s"

@@ -185,7 +185,10 @@ def time_beside(
     fitting = [path for path in beside if found[path].shape == (samples,)]
     for path in beside[: not fitting]:
         size = size_text(found[path].shape)
-        notes.warn(f'"{path}" has {size} values for {samples} samples, and was not used as time.')
+        notes.warn(
+            "time-column-guessed",
+            f'"{path}" has {size} values for {samples} samples, and was not used as time.',
+        )
     if not fitting or set(fitting) & set(chosen):
         return []
     return [max(fitting, key=lambda path: (path.count("/"), leaf_of(path) != "T"))]

@@ -91,8 +91,9 @@ def _doubt_unused_units(path: str, width: int, values: Mapping[str, Any], notes:
     for name, value in values.items():
         if (count := np.size(value)) and any(_texts({name: value}, _UNITS, count)):
             notes.warn(
+                "unit-assumed",
                 f'"{name}" lists {count} units, but "{path}" has {width} column(s), so they were '
-                "not used. Give the units."
+                "not used. Give the units.",
             )
 
 

@@ -95,8 +95,9 @@ def _read_segment(
             signal = timed_signal(name, unit, values[:, column], time, notes)
             if step > 0 and signal.rate and not rates_agree(1 / step, signal.rate):
                 notes.warn(
+                    "sample-rate-conflict",
                     f"The header states a step of {step:g} s, but the time column gives "
-                    f"{signal.rate:g} Hz, which was used."
+                    f"{signal.rate:g} Hz, which was used.",
                 )
         else:
             start = np.nan_to_num(style.read(stated("X0", number)) or 0.0)
@@ -108,7 +109,8 @@ def _read_segment(
             signal = Signal(name, unit, readings, rate, float(start))
         if (style.read(stated("Samples", number)) or 0) > len(signal.values):
             notes.warn(
-                f"The header states {stated('Samples', number)} samples, but there are fewer."
+                "file-incomplete",
+                f"The header states {stated('Samples', number)} samples, but there are fewer.",
             )
         signals.append(signal)
     return _Segment(header, signals)
@@ -159,7 +161,7 @@ def _join(segments: list[_Segment], notes: Notes) -> list[Signal]:
         if not (gaps >= 0).all() or gaps.sum() > lengths.sum():
             raise refusal
         if gaps.any():
-            notes.warn("The gaps between its segments are missing readings.")
+            notes.warn("time-gap", "The gaps between its segments are missing readings.")
         pieces = [first.values]
         for gap, part in zip(gaps, parts[1:], strict=True):
             pieces += [np.full(int(gap), np.nan), part.values]

@@ -31,7 +31,10 @@ def read(path: Path, options: ReadOptions, notes: Notes) -> Table:
         file.seek(0)
         content = scipy.io.loadmat(file, simplify_cells=True)
     if any(isinstance(value, scipy.io.matlab.MatlabOpaque) for value in content.values()):
-        notes.warn("MATLAB objects, such as tables, were not read. Save their columns as arrays.")
+        notes.warn(
+            "content-skipped",
+            "MATLAB objects, such as tables, were not read. Save their columns as arrays.",
+        )
     content = {name: value for name, value in content.items() if not name.startswith("__")}
     return table_of_variables(dict(_flatten("", content)), options, notes)
 

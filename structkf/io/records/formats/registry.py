@@ -57,7 +57,10 @@ def read_table(path: Path, options: ReadOptions, notes: Notes) -> Table:
     if name not in FORMATS:
         raise InputError(f'There is no format "{name}". ' + suggest(name, FORMATS))
     for option in sorted(options.given.keys() - _COMMON - FORMATS[name]):
-        notes.warn(f"The option {option} does not apply to the format {name}, and was not used.")
+        notes.warn(
+            "option-unused",
+            f"The option {option} does not apply to the format {name}, and was not used.",
+        )
     reader = delimited if name == "text" else importlib.import_module(f"{__package__}.{name}")
     return reader.read(path, options, notes)
 

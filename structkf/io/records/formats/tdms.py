@@ -46,7 +46,8 @@ def read(path: Path, options: ReadOptions, notes: Notes) -> Table:
         starts = _starts(channels)
         if 1.0 in rates and options.sample_rate is None:
             notes.warn(
-                "A step of 1 s is also what LabVIEW writes when it has none. Check the rate."
+                "sample-rate-doubtful",
+                "A step of 1 s is also what LabVIEW writes when it has none. Check the rate.",
             )
         # A single value, such as a gain, has no rate of its own.
         fastest = max(rate or 0.0 for rate in rates)
@@ -67,7 +68,10 @@ def _library_messages(notes: Notes) -> Iterator[None]:
     """npTDMS only prints that a file is cut short or that a scaling is unknown."""
 
     def divert(record: logging.LogRecord) -> bool:
-        notes.warn(f"The TDMS file is not whole or not understood: {record.getMessage()}")
+        notes.warn(
+            "file-incomplete",
+            f"The TDMS file is not whole or not understood: {record.getMessage()}",
+        )
         return False
 
     log_manager.console_handler.addFilter(divert)

@@ -30,7 +30,8 @@ def read(path: Path, options: ReadOptions, notes: Notes) -> Table:
         raise NotARecordError("It is a universal file with no function of time (dataset 58).")
     if len(timed) < len(functions):
         notes.warn(
-            f"{len(functions) - len(timed)} function(s) are not over time and were left out."
+            "content-skipped",
+            f"{len(functions) - len(timed)} function(s) are not over time and were left out.",
         )
     notes.guesses["dataset"] = [function.number for function in timed]
     named = zip(timed, _names(timed), strict=True)

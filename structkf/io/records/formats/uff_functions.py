@@ -76,7 +76,10 @@ class Function:
         if not label:
             return SI_UNITS[quantity], factor
         if factor != 1 and abs((factor_for(label, quantity) or factor) / factor - 1) > 1e-4:
-            notes.warn(f'The label "{label}" was used, though the file has another unit system.')
+            notes.warn(
+                "unit-conflict",
+                f'The label "{label}" was used, though the file has another unit system.',
+            )
         return label, 1.0
 
 

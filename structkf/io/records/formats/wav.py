@@ -20,11 +20,17 @@ def read(path: Path, options: ReadOptions, notes: Notes) -> Table:
         warnings.simplefilter("always")
         rate, data = _samples(path)
     if any("EOF" in str(warning.message) for warning in caught):
-        notes.warn("The file is shorter than its header states. It was read as far as it goes.")
+        notes.warn(
+            "file-incomplete",
+            "The file is shorter than its header states. It was read as far as it goes.",
+        )
     channels = data.shape[1] if len(data.shape) > 1 else 1
     is_float = data.dtype.kind == "f"
     if is_float and options.units is None:
-        notes.warn("A WAV file states no unit. Sensors without a sensitivity take it as it is.")
+        notes.warn(
+            "unit-assumed",
+            "A WAV file states no unit. Sensors without a sensitivity take it as it is.",
+        )
     full_scale = 1.0 if is_float else 2.0 ** (8 * data.dtype.itemsize - 1)
     middle = full_scale if data.dtype.kind == "u" else 0.0
 

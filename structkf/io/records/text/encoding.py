@@ -24,7 +24,8 @@ def choose_encoding(path: Path, given: str | None, notes: Notes) -> str:
     # These few signs mean the same in the common code pages; letters do not.
     if not given and encoding == "cp1252" and set(head) - {*range(128), 0xB0, 0xB2, 0xB5, 0xA0}:
         notes.warn(
-            "The text is not UTF-8 and was read as cp1252. If names look wrong, give encoding."
+            "encoding-guessed",
+            "The text is not UTF-8 and was read as cp1252. If names look wrong, give encoding.",
         )
     return encoding
 

@@ -47,7 +47,10 @@ def read_header(
     kinds = _column_kinds(rows[stated:], dialect.numbers)
     first = stated + _first_data_row(rows[stated:], kinds, dialect.numbers)
     if options.header_row is None and _is_row_of_numbered_names(rows[first : first + 30]):
-        notes.warn(f"The whole numbers in line {first + 1} were taken as the channels' names.")
+        notes.warn(
+            "header-guessed",
+            f"The whole numbers in line {first + 1} were taken as the channels' names.",
+        )
         first += 1
     above = {i: _fit_row(lines[i], dialect.separator, kinds) for i in range(first)}
     fitting = {i: row for i, row in above.items() if row}
@@ -74,7 +77,9 @@ def read_header(
         elif kinds[i] == "stamp":
             titles[i], units[i] = title if labels.is_time_name(title) else "time", "s"
         elif kinds[i] == "text" and not any(map(is_date, rows[first][i : i + 1])):
-            notes.warn(f'The column "{title or i}" holds text and is no channel.')
+            notes.warn(
+                "content-skipped", f'The column "{title or i}" holds text and is no channel.'
+            )
     read = [i for i, kind in enumerate(kinds) if kind in ("number", "stamp")]
     names, units = labels.names_and_units(
         [titles[i] for i in read], [units[i] for i in read], notes
@@ -163,7 +168,10 @@ def _first_after_labels(
             continue
         if last >= 0 and (is_number(row[0]) or is_stamp(row[0])):
             return number
-        notes.warn(f"The numbers in line {number + 1} were taken as part of the title block.")
+        notes.warn(
+            "header-guessed",
+            f"The numbers in line {number + 1} were taken as part of the title block.",
+        )
         break
     return len(rows)
 

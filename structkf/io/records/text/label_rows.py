@@ -90,7 +90,7 @@ def doubt_missing_names(
             f"{problem} If commas mark both decimals and columns, export it with semicolons. "
             "Otherwise mend that line, or give header_row = false and the names."
         )
-    notes.warn(f"{problem} The channels go by their numbers.")
+    notes.warn("header-guessed", f"{problem} The channels go by their numbers.")
 
 
 def doubt_missing_units(
@@ -102,7 +102,10 @@ def doubt_missing_units(
         return
     has_words = last in fitting and not any(map(is_number, rows[last]))
     if (has_words and name_row is not None) or any(map(parse_unit, rows[last][1:])):
-        notes.warn(f"Line {last + 1} was not read as units. If it holds them, give the units.")
+        notes.warn(
+            "unit-assumed",
+            f"Line {last + 1} was not read as units. If it holds them, give the units.",
+        )
 
 
 def doubt_units_in_title(
@@ -121,8 +124,14 @@ def doubt_units_in_title(
             said = f'Line {number + 1} speaks of "{word}", but'
             if unit.measures("time"):
                 if unit.factor != 1 and any(timed) and options.time_unit is None:
-                    notes.warn(f"{said} that was not used for the time column. Give time_unit.")
+                    notes.warn(
+                        "time-unit-assumed",
+                        f"{said} that was not used for the time column. Give time_unit.",
+                    )
             elif (unit.factor != 1 or unit.measures("raw signal")) and not (
                 all(timed) or options.units
             ):
-                notes.warn(f"{said} channels with no unit are taken as SI. If not, give the units.")
+                notes.warn(
+                    "unit-assumed",
+                    f"{said} channels with no unit are taken as SI. If not, give the units.",
+                )

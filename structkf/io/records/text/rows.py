@@ -73,7 +73,9 @@ class RowParser:
             block = None if scan is None or self._fault else self._complete(scan)
             yield self._parse_lines(text.removesuffix("\n").split("\n")) if block is None else block
         if self._fault:
-            self._notes.warn(f"The table ends before line {self._fault[0]}. {self._fault[1]}")
+            self._notes.warn(
+                "file-incomplete", f"The table ends before line {self._fault[0]}. {self._fault[1]}"
+            )
 
     def _scan(self, text: str) -> "Scan | None":
         if len(text) >= _WORTH_SCANNING:
@@ -150,7 +152,8 @@ class RowParser:
     def _skip(self, line: str) -> None:
         if not self._has_skipped:
             self._notes.warn(
-                f'Text among the rows was skipped, first in line {self._line}: "{line[:40]}".'
+                "content-skipped",
+                f'Text among the rows was skipped, first in line {self._line}: "{line[:40]}".',
             )
         self._has_skipped = True
 

@@ -68,8 +68,9 @@ def align(signals: Sequence[Signal], notes: Notes) -> Table:
             continue
         values[:, column] = _interpolate(signal.values, (grid - at) / by)
         notes.warn(
+            "channel-resampled",
             f'"{signal.name}" was sampled at {signal.rate:g} Hz from {signal.start:g} s, and was '
-            f"interpolated to the {rate:g} Hz samples of the others."
+            f"interpolated to the {rate:g} Hz samples of the others.",
         )
     start = origin + grid[0] / rate
     return Table(

@@ -55,14 +55,16 @@ def fit_time_base(time: Array, notes: Notes) -> TimeBase:
     fit = _fit_distinct(time, steps) if steps.all() else _fit_repeating(time, steps)
     if fit.scatter > 0.25 * fit.step:
         notes.warn(
+            "time-uneven",
             f"The times are rounded or jittered by up to {fit.scatter / fit.step:.2g} steps. The "
-            "samples were taken as evenly spaced, and a short gap could go unnoticed."
+            "samples were taken as evenly spaced, and a short gap could go unnoticed.",
         )
     if fit.slots is not None:
         jumps = np.flatnonzero(np.diff(fit.slots) > 1)
         notes.warn(
+            "time-gap",
             f"The time has {len(jumps)} gap(s), the first after {time[jumps[0]]:.9g}. The "
-            f"{fit.slots[-1] + 1 - len(time)} sample(s) in them are missing readings."
+            f"{fit.slots[-1] + 1 - len(time)} sample(s) in them are missing readings.",
         )
     blur = fit.scatter + float(np.spacing(max(abs(time[0]), abs(time[-1]))))
     tolerance = max(2 * blur / float(time[-1] - time[0]), 1e-13)
@@ -102,8 +104,9 @@ def rate_of_step(step: float, notes: Notes) -> float | None:
             return likely
         if likely != rate:
             notes.warn(
+                "sample-rate-doubtful",
                 f"The header's step of {step:g} s has only {digits} digits and gives {rate:g} Hz. "
-                f"If the instrument ran at {likely:g} Hz, give that as the sample_rate."
+                f"If the instrument ran at {likely:g} Hz, give that as the sample_rate.",
             )
     return rate
 

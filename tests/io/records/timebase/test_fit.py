@@ -5,6 +5,7 @@ from hypothesis import given, settings, strategies as st
 from structkf.errors import InputError
 from structkf.io.records.table import Notes
 from structkf.io.records.timebase.fit import fit_time_base, rate_of_step
+from tests.diagnosed import said
 
 RATES = [100, 128, 300, 800, 1000, 1024, 2560, 3000, 12800, 25600, 44100, 51200]
 
@@ -39,7 +40,7 @@ def test_gaps_are_counted_to_the_sample(rate, gaps, jitter, start):
     base = fit_time_base(start + (slots + noise) / rate, notes)
     assert base.slots.tolist() == slots.tolist()
     assert base.rate == pytest.approx(rate, rel=4e-4 if jitter else 1e-12)
-    assert f"The {1000 - len(slots)} sample(s)" in notes.warnings[-1]
+    assert said(notes, "time-gap", f" {1000 - len(slots)} ")
 
 
 @pytest.mark.parametrize("rate", [1000, 2000])
