@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import structkf as skf
+from structkf.cli.main import main
 from structkf.filters.registry import METHODS
 from structkf.workflow.examples import KINDS
 
@@ -29,7 +30,7 @@ def test_the_demo_finds_its_hit_and_writes_every_output(run):
     assert str(Path("demo", "report.html")) in out
     np.testing.assert_allclose(force["at"], (0.263, 0.137), atol=1e-3)
     assert force["peak"] == pytest.approx(30, rel=0.02)
-    assert summary("demo")["warnings"] == []
+    assert summary("demo")["warnings"] == summary("demo")["diagnostics"] == []
     assert "data:image/" in Path("demo/report.html").read_text(encoding="utf-8")
     run("view", "demo", "--png", "map.png")
     assert Path("map.png").read_bytes().startswith(b"\x89PNG")
@@ -254,4 +255,11 @@ def test_simulate_takes_a_place_and_refuses_a_hit_after_the_end(run, beam):
 def test_filtering_in_chunks_doubts_a_force_that_is_only_noise(run, beam):
     run("simulate", beam, "--duration", 0.1, "--snr", -30, "--out", "record.csv")
     run(*ESTIMATE, "--method", "gdf", "--chunked")
-    assert "may be noise or drift" in " ".join(summary()["warnings"])
+    assert "force-faint" in [found["code"] for found in summary()["diagnostics"]]
+
+
+def test_the_terminal_shows_a_warning_with_its_code(run, capsys):
+    Path("gap.csv").write_text("time [s],a1\n0,0.5\n0.01,\n0.02,0.7\n0.03,0.1\n")
+    (found,) = json.loads(run("inspect", "gap.csv", "--json"))["diagnostics"]
+    assert main(["inspect", "gap.csv"]) == 0
+    assert capsys.readouterr().err == f"Warning: {found['message']} [readings-missing]\n"

@@ -9,6 +9,7 @@ import pytest
 import structkf as skf
 from benchmarks.cases.analytic import pinned_beam, pinned_plate
 from benchmarks.cases.loadings import random_trial
+from tests.diagnosed import codes, raises_warning, said
 
 MODEL = pinned_plate(20)
 PLACES = [(0.07, 0.11), (0.33, 0.06), (0.24, 0.29), (0.12, 0.25), (0.36, 0.21)]
@@ -32,7 +33,7 @@ def with_channel(change):
 def test_a_sound_record_raises_no_doubt_and_each_sensor_is_predicted_by_the_rest():
     result = skf.estimate(MODEL, SENSORS, plate_record(), [FORCE])
     assert result.forces[0].peak == pytest.approx(30, rel=0.02)
-    assert result.warnings == ()
+    assert result.diagnostics == ()
     for fit in result.fits:
         assert fit.misfit == pytest.approx(10 ** (-30 / 20), rel=0.15)
         assert fit.whiteness > 0.85
@@ -48,21 +49,24 @@ def test_the_estimate_does_not_read_the_true_force():
 
 @pytest.mark.parametrize("forces", [[FORCE], []], ids=["given", "located"])
 @pytest.mark.parametrize(
-    ("change", "words"),
+    ("change", "code", "units"),
     [
-        (lambda y: -y, "is reversed"),
-        (lambda y: y / 9.80665, "unit error between g and m/s^2"),
-        (lambda y: 1000 * y, "unit error between millimetres and metres"),
-        (lambda y: 0 * y, "is dead"),
-        (lambda y: np.random.default_rng(0).standard_normal(len(y)) * 0.03 * y.std(), "dead"),
-        (lambda y: np.clip(y, -0.5 * y.max(), 0.5 * y.max()), "is clipped"),
+        (lambda y: -y, "sensor-reversed", ""),
+        (lambda y: y / 9.80665, "sensor-scale", "g and m/s^2"),
+        (lambda y: 1000 * y, "sensor-scale", "millimetres and metres"),
+        (lambda y: 0 * y, "sensor-dead", ""),
+        (
+            lambda y: np.random.default_rng(0).standard_normal(len(y)) * 0.03 * y.std(),
+            "sensor-dead",
+            "",
+        ),
+        (lambda y: np.clip(y, -0.5 * y.max(), 0.5 * y.max()), "sensor-clipped", ""),
     ],
     ids=["reversed", "in g", "in mm", "flat", "noise only", "clipped"],
 )
-def test_a_faulty_sensor_is_named_and_the_force_is_still_right(change, words, forces):
+def test_a_faulty_sensor_is_named_and_the_force_is_still_right(change, code, units, forces):
     result = skf.estimate(MODEL, SENSORS, with_channel(change), forces)
-    assert result.warnings[0].startswith('Sensor "a2"')
-    assert words in result.warnings[0]
+    assert codes(result)[0] == code and said(result, code, '"a2"', units)
     assert result.forces[0].peak == pytest.approx(30, rel=0.03)
     np.testing.assert_allclose(result.forces[0].at, FORCE.at, atol=0.002)
 
@@ -71,18 +75,18 @@ def test_a_faulty_sensor_is_named_and_the_force_is_still_right(change, words, fo
 def test_a_misplaced_sensor_is_named(forces):
     sensors = [*SENSORS[:2], skf.Accelerometer("a2", (0.2, 0.26)), *SENSORS[3:]]
     result = skf.estimate(MODEL, sensors, plate_record(), forces)
-    assert result.warnings[0].startswith('Sensor "a2" disagrees')
+    assert codes(result)[0] == "sensor-misplaced" and '"a2"' in result.warnings[0]
     assert result.forces[0].peak == pytest.approx(30, rel=0.03)
 
 
 def test_a_wrong_model_gives_a_doubtful_estimate():
     result = skf.estimate(pinned_plate(20, size=(0.5, 0.3)), SENSORS, plate_record(), [FORCE])
-    assert any("doubtful" in text for text in result.warnings)
+    assert said(result, "poor-fit")
 
 
 def test_a_force_past_the_models_band_is_reported_and_a_bandwidth_gives_the_part_below():
     record, model = plate_record(0.0005), pinned_plate(8)
-    assert any("model's band" in w for w in skf.estimate(model, SENSORS, record, [FORCE]).warnings)
+    assert said(skf.estimate(model, SENSORS, record, [FORCE]), "force-outside-band")
     limited = skf.estimate(model, SENSORS, record, [FORCE], bandwidth=550)
     below = skf.band_limit(record, 550).values[:, -1]
     assert skf.relative_error(limited.forces[0].values, below) < 0.15
@@ -91,7 +95,7 @@ def test_a_force_past_the_models_band_is_reported_and_a_bandwidth_gives_the_part
 def test_a_filter_that_misses_the_force_says_so():
     result = skf.estimate(MODEL, SENSORS, plate_record(0.001), [FORCE], method="akf")
     assert skf.relative_error(result.forces[0].values, plate_record(0.001).values[:, -1]) > 0.3
-    assert any("doubtful" in text for text in result.warnings)
+    assert said(result, "forward-check-failed")
 
 
 def test_a_lasting_load_seen_by_accelerometers_alone_has_an_unobserved_static_part():
@@ -122,7 +126,7 @@ def test_a_cubic_chain_is_estimated_with_its_own_equations():
     bare = skf.build_filter("akf", chain, sensors, [force], 2048).run(record.readings(sensors))
     assert skf.relative_error(bare.forces[:, 0], truth) < 0.02
     dual = skf.estimate(chain, sensors, record, [force], method="dkf", virtual=[probe])
-    assert "states can drift" in " ".join(dual.warnings)
+    assert said(dual, "virtual-sensors-doubtful")
 
 
 def test_compare_scores_each_method_and_keeps_the_reason_of_one_that_does_not_apply():
@@ -152,7 +156,7 @@ def test_bad_arguments_are_named(keywords, message):
 def test_noise_on_a_load_that_starts_from_rest_is_not_taken_for_disagreement():
     result = skf.estimate(*random_trial("random", 47).inputs)
     assert min(fit.whiteness for fit in result.fits) > 0.8
-    assert not [text for text in result.warnings if "disagree" in text]
+    assert not said(result, "poor-fit") and not said(result, "sensor-misplaced")
 
 
 def test_a_model_in_millimetres_is_refused_at_once():
@@ -163,14 +167,14 @@ def test_a_model_in_millimetres_is_refused_at_once():
 
 @pytest.mark.parametrize(("modulus", "density"), [(210e3, 7850), (210e9, 7.85), (210e3, 7.85e-9)])
 def test_a_material_in_mixed_units_draws_a_warning(modulus, density):
-    with pytest.warns(skf.StructkfWarning, match="Check their units"):
+    with raises_warning("material-implausible"):
         skf.Material(modulus, 0.3, density)
 
 
 def test_a_sensor_on_a_support_is_left_out_and_a_force_there_refused():
     sensors = [*SENSORS[:2], skf.Accelerometer("a2", (0.0, 0.2)), *SENSORS[3:]]
     result = skf.estimate(MODEL, sensors, plate_record(), [FORCE])
-    assert result.warnings[0].startswith('Sensor "a2" sits on a support')
+    assert codes(result)[0] == "sensor-on-support" and '"a2"' in result.warnings[0]
     assert result.force("hit").peak == pytest.approx(30, rel=0.02)
     with pytest.raises(skf.InputError, match="acts on a support"):
         skf.estimate(MODEL, SENSORS, plate_record(), loads=[skf.Force("hit", (0.0, 0.2))])
@@ -183,16 +187,16 @@ def test_two_sensors_on_one_channel_are_refused():
 
 
 @pytest.mark.parametrize(
-    ("change", "options", "words"),
+    ("change", "options", "expected"),
     [
-        (lambda y: y[250:], {}, "pre-trigger"),
-        (lambda y: np.vstack([y[:100], y[:100][::-1], y[:172]]), {}, "ends during the hit"),
-        (lambda y: y + 9.81, {"method": "gdf"}, "steady offset"),
-        (lambda y: y + 1e4 * np.eye(*y.shape)[::-1], {"method": "gdf"}, "spike at sample 1023"),
-        (lambda y: y, {"bandwidth": 20}, "Is it in Hz"),
+        (lambda y: y[250:], {}, ["record-starts-late"]),
+        (lambda y: np.vstack([y[:100], y[:100][::-1], y[:172]]), {}, ["record-ends-early"]),
+        (lambda y: y + 9.81, {"method": "gdf"}, ["sensor-offset"]),
+        (lambda y: y + 1e4 * np.eye(*y.shape)[::-1], {"method": "gdf"}, ["sensor-spike", "1023"]),
+        (lambda y: y, {"bandwidth": 20}, ["bandwidth-too-low"]),
     ],
     ids=["late", "short", "offset", "spike", "kHz"],
 )
-def test_a_common_slip_in_recording_is_named(change, options, words):
+def test_a_common_slip_in_recording_is_named(change, options, expected):
     record = replace(plate_record(), values=change(plate_record().values))
-    assert words in " ".join(skf.estimate(MODEL, SENSORS, record, [FORCE], **options).warnings)
+    assert said(skf.estimate(MODEL, SENSORS, record, [FORCE], **options), *expected)

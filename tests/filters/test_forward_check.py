@@ -8,6 +8,7 @@ import pytest
 import structkf as skf
 from benchmarks.cases.analytic import pinned_beam
 from structkf.estimation import named_filter
+from tests.diagnosed import raises_warning, said
 
 FORCE, RATE = skf.Force("hit", 1.0), 2000
 CHAIN = skf.Chain([2.0] * 4, 4000, 3)
@@ -23,7 +24,7 @@ def hit(nearest):
 
 
 def doubted(estimate):
-    return any("doubtful" in text for text in estimate.warnings)
+    return said(estimate, "forward-check-failed")
 
 
 @pytest.mark.parametrize("method", ["gdf", "dkf", "cdkf"])
@@ -43,10 +44,10 @@ def test_a_record_too_long_to_keep_its_motion_is_judged_all_the_same(monkeypatch
     whole = skf.estimate(*case, method="gdf")
     monkeypatch.setattr(named_filter, "_MOST_STATE_VALUES", 0)
     streamed = skf.estimate(*case, method="gdf")
-    judged = {text for text in whole.warnings if text.startswith(("The largest", "The estimate"))}
+    judged = {d for d in whole.diagnostics if d.code in ("force-faint", "forward-check-failed")}
     assert any("record is long" in text for text in streamed.choices)
     assert len(judged) == 2
-    assert judged <= set(streamed.warnings)
+    assert judged <= set(streamed.diagnostics)
 
 
 def test_an_l_curve_without_a_corner_says_so_and_passes_over_a_bend():
@@ -54,11 +55,11 @@ def test_an_l_curve_without_a_corner_says_so_and_passes_over_a_bend():
     sine = {force: skf.Sine(amplitude=20, frequency=5)}
     record = skf.simulate(CHAIN, sensors, sine, sample_rate=500, duration=1, snr=30)
     akf, y = skf.build_filter("akf", CHAIN, sensors, [force], 500), record.readings(sensors)
-    with pytest.warns(skf.StructkfWarning, match="L-curve has no corner"):
+    with raises_warning("l-curve-no-corner"):
         tuned, _ = skf.tune(akf, y, criterion="l-curve")
     assert np.sqrt(2) * tuned.run(y).forces.std() == pytest.approx(20, rel=0.03)
     result = skf.estimate(CHAIN, sensors, record, [force], method="akf", tuning="l-curve")
-    assert any("no corner" in text for text in result.warnings)
+    assert said(result, "l-curve-no-corner")
 
 
 def test_a_steady_load_that_a_gauge_gets_right_is_not_doubted():

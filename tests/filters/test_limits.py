@@ -14,6 +14,7 @@ from structkf.filters.argument_checks import is_covariance
 from structkf.filters.registry import METHODS, filter_class, make_filter
 from structkf.statespace.response import response
 from structkf.statespace.system import StateSpace
+from tests.diagnosed import codes, said
 from tests.filters import textbook
 from tests.filters.systems import (
     BARE_METHODS,
@@ -97,9 +98,7 @@ def test_a_gap_that_leaves_a_force_open_is_bridged(method):
     whole, gapped = estimator.run(y), estimator.run(with_gaps(y, (200, 0), (300, slice(None))))
     assert np.abs(gapped.forces - whole.forces).max() < 0.05 * truth.max()
     assert gapped.force_std[200, 0] > 2 * whole.force_std[200, 0]
-    assert any("keeps its last value" in text for text in gapped.warnings) == (
-        method in ("gdf", "mvu")
-    )
+    assert said(gapped, "force-undetermined") == (method in ("gdf", "mvu"))
 
 
 def test_the_initial_state_is_the_physical_one_under_a_first_order_hold():
@@ -157,7 +156,7 @@ def test_divergence_says_when_and_why():
 def test_a_record_that_ends_while_diverging_is_doubted():
     y = np.random.default_rng(0).standard_normal(220)
     estimate = make_filter("gdf", unstable_inverse(), measurement_variance=1.0).run(y)
-    assert "cannot be trusted" in estimate.warnings[0]
+    assert codes(estimate)[0] == "filter-unstable"
 
 
 @pytest.mark.parametrize("method", ["gdf", "g-rtsf", "dkf", "cdkf", "sedehi"])

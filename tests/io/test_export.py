@@ -8,7 +8,7 @@ import pytest
 import pyuff
 import scipy.io
 
-from structkf.errors import InputError, StructkfWarning
+from structkf.errors import InputError
 from structkf.fem.imported.nodal_body import NodalBody
 from structkf.fem.mesh import Mesh
 from structkf.io.export import export
@@ -17,6 +17,7 @@ from structkf.io.summary import write_summary
 from structkf.io.tables import csv_writer, to_frame, write_forces_csv, write_record
 from structkf.modal.model import ModalModel
 from structkf.record import Record
+from tests.diagnosed import raises_warning
 from tests.io.examples import example_result
 
 
@@ -116,7 +117,7 @@ def test_pyuff_reads_the_time_step_to_eight_digits(tmp_path, rate):
 
 def test_a_time_base_that_uff_cannot_hold_is_named(tmp_path):
     result = example_result(rate=1024)
-    with pytest.warns(StructkfWarning, match="too few digits"):
+    with raises_warning("time-base-rounded"):
         export(replace(result, time=result.time + 1.7e9), tmp_path / "r.uff")
 
 

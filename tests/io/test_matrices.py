@@ -7,11 +7,12 @@ import scipy.io
 from scipy import sparse
 
 from structkf.channels import Accelerometer, BaseAcceleration, Force, Moment, StrainGauge
-from structkf.errors import InputError, StructkfWarning
+from structkf.errors import InputError
 from structkf.fem.mesh import Mesh
 from structkf.io.describe import describe_model_file
 from structkf.io.matrices.read import read_matrices, read_matrix
 from structkf.modal.reduction import modal_model
+from tests.diagnosed import raises_warning
 from tests.io import decks
 
 K = np.array([[250.0, -100], [-100, 100]])
@@ -87,7 +88,7 @@ def test_the_public_pairs_have_their_known_frequencies(formats):
 @pytest.mark.shared_data
 def test_the_assumed_order_of_rows_makes_the_rotor_a_rigid_body(formats):
     stem = "abaqus_mtx/rotorDiscTest"
-    with pytest.warns(StructkfWarning, match="taken as X, Y, Z"):
+    with raises_warning("dofs-assumed", "X, Y, Z"):
         rotor = read_matrices(f"{stem}MASS1.mtx", f"{stem}STIF1.mtx", mesh=f"{stem}.inp")
     rigid = rotor.translations(modal_model(rotor, count=6).shapes)
     points = rotor.mesh.points
@@ -238,7 +239,7 @@ def test_abaqus_matrices_follow_a_nodes_own_axes_and_calculix_ones_do_not(tmp_pa
 
 def test_nodes_condensed_away_are_not_taken_for_supports():
     mesh = Mesh(np.arange(6.0)[:, None], {"line": np.c_[:5, 1:6]})
-    with pytest.warns(StructkfWarning, match="reduced"):
+    with raises_warning("dofs-assumed", "reduced"):
         structure = read_matrices(M, K, dofs=["3Z", "6Z"], mesh=mesh)
     assert structure.load_vector(Force("f", (5, 0, 0))).tolist() == [0, 1]
     with pytest.raises(InputError, match="nearest node"):
@@ -246,9 +247,9 @@ def test_nodes_condensed_away_are_not_taken_for_supports():
 
 
 def test_asymmetry_is_mended_only_where_that_is_safe():
-    with pytest.warns(StructkfWarning, match="one triangle"):
+    with raises_warning("matrix-repaired", "triangle"):
         np.testing.assert_array_equal(read_matrices(M, np.tril(K)).stiffness.toarray(), K)
-    with pytest.warns(StructkfWarning, match="averaged"):
+    with raises_warning("matrix-repaired", "averaged"):
         assert read_matrices(M, [[250, -100.02], [-100, 100]]).stiffness[1, 0] == pytest.approx(
             -100.01
         )

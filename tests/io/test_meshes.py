@@ -6,10 +6,11 @@ import pytest
 import scipy.io
 from hypothesis import given, strategies as st
 
-from structkf.errors import InputError, StructkfWarning
+from structkf.errors import InputError
 from structkf.fem.imported.cells import cell_shape
 from structkf.io.describe import describe_model_file
 from structkf.io.meshes.read import read_geometry, read_mesh
+from tests.diagnosed import raises_warning
 from tests.io import decks
 
 SAMPLES = {
@@ -129,7 +130,7 @@ def test_nastran_and_uff_nodes_on_edges_land_on_the_edges(write):
 
 
 def test_every_abaqus_instance_is_kept_and_put_in_its_place(write):
-    with pytest.warns(StructkfWarning, match="are raised by"):
+    with raises_warning("mesh-repaired"):
         geometry = read_geometry(write("a.inp"))
     mesh = geometry.mesh
     wall = mesh.points[mesh.cells["quad"][mesh.cell_groups["Wall"]["quad"][0]]]
@@ -168,7 +169,7 @@ def test_uff_geometry_comes_in_metres_with_its_groups(write):
     np.testing.assert_allclose(mesh.points, [[0, 0, 0], [0.2, 0, 0], [0, 0.1, 0]], atol=1e-15)
     assert mesh.cells["line"].tolist() == [[0, 1], [1, 2]] and "rim" in mesh.cell_groups
     assert mesh.node_groups["corner"] == [2] and mesh.cell_groups["corner"]["triangle"] == [0]
-    with pytest.warns(StructkfWarning, match=r"unit of 0\.001 m"):
+    with raises_warning("unit-conflict", "0.001 m"):
         assert read_mesh(write("a.uff"), unit="m").points[1, 0] == 200
 
 

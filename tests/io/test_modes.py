@@ -6,9 +6,10 @@ import scipy.linalg
 
 from benchmarks.cases.analytic import pinned_plate
 from structkf.channels import Accelerometer, Force, Moment
-from structkf.errors import InputError, StructkfWarning
+from structkf.errors import InputError
 from structkf.io.describe import describe_model_file
 from structkf.io.modes.read import read_modes
+from tests.diagnosed import raises_warning
 from tests.io import decks
 from tests.io.decks import dataset, integers, reals
 
@@ -56,7 +57,7 @@ def test_public_modes_equal_pyuffs(shared_data, name):
 @pytest.mark.shared_data
 def test_the_public_2414_shapes_are_global_since_they_then_lie_along_each_nodes_z(shared_data):
     path = shared_data / "formats/uff_modes_geometry/NX_simulation_output.uff"
-    with pytest.warns(StructkfWarning, match="along the global"):
+    with raises_warning("axes-assumed", 'axes = "local"'):
         model = read_modes(path, damping=0.01)
     assert model.mode_count == 176 and model.frequencies[0] == 23383.2
     assert reading(model, "3992Z+")[0] == pytest.approx(np.hypot(13.0354, 0.0195655))
@@ -65,7 +66,7 @@ def test_the_public_2414_shapes_are_global_since_they_then_lie_along_each_nodes_
 
 
 def test_units_modal_mass_and_local_axes_are_applied(uff):
-    with pytest.warns(StructkfWarning, match="along the local"):
+    with raises_warning("axes-assumed", 'axes = "global"'):
         model = read_modes(uff(decks.UFF_MODES))
     # 0.004 tonnes is 4 kg, and the radial axis of node 3 is the global y.
     assert (model.frequencies[0], model.damping_ratios[0]) == pytest.approx((12.5, 0.02))
@@ -100,11 +101,11 @@ def test_complex_modes_with_modal_a_give_the_receptance_of_the_structure(uff):
 
 
 def test_what_is_lost_or_unknown_in_a_shape_is_said(uff):
-    with pytest.warns(StructkfWarning, match="imaginary part of 45%"):
+    with raises_warning("modes-complex", "45%"):
         read_modes(uff(dataset_55([[0, 0, 2], [0, 0, 1j]], (5, 1, 0.01, 0))))
-    with pytest.warns(StructkfWarning, match="taken as mass-normalised"):
+    with raises_warning("modal-mass-assumed"):
         read_modes(uff(dataset_55([[0, 0, 2.0]], (5, 0, 0.01, 0))))
-    with pytest.warns(StructkfWarning, match="no damping"):
+    with raises_warning("damping-assumed"):
         read_modes(uff(dataset_55([[0, 0, 2.0]], (5, 1, 0, 0))))
     with pytest.raises(InputError, match="Give modal_mass"):
         read_modes(uff(dataset_55([[0, 0, -1.0], [0, 0, 0.4]], (5, 0, 0.01, 0))))
@@ -114,7 +115,7 @@ def test_what_is_lost_or_unknown_in_a_shape_is_said(uff):
 
 def test_a_node_that_was_not_measured_is_not_taken_to_be_still(uff):
     path = uff(decks.UFF_GEOMETRY, dataset_55([[0, 0, 2.0], [0, 0, 4]], (5, 0.001, 0.01, 0)))
-    with pytest.warns(StructkfWarning, match="no mode shapes are left out: 1, such as 3"):
+    with raises_warning("content-skipped", " 1,", " 3."):
         model = read_modes(path, axes="local")
     assert reading(model, (0.1, 0, 0)) == pytest.approx(3)
     for at, cause in [((0.05, 0.05, 0), "50 mm from"), ("3Z+", "lacks"), ("2X+", "has no DOF")]:

@@ -5,9 +5,10 @@ from hypothesis import given, strategies as st
 from scipy.sparse import block_diag, csr_array, diags_array, eye_array
 
 from benchmarks.plate_accuracy import SHEET, square
-from structkf.errors import InputError, StructkfWarning
+from structkf.errors import InputError
 from structkf.fem.plate.plate import Plate
 from structkf.modal.eigen import Eigenproblem
+from tests.diagnosed import raises_warning
 
 
 def springs(n, grounded=True):
@@ -93,7 +94,7 @@ def test_rigid_modes_are_found_without_geometry():
 
 def test_a_stiffness_of_few_digits_is_told():
     K = springs(500, grounded=False) - 1e-9 * eye_array(500)
-    with pytest.warns(StructkfWarning, match="1 mode.* count as rigid"):
+    with raises_warning("stiffness-negative", " 1 mode"):
         assert solve(K, eye_array(500), 3)[0] == 0
 
 

@@ -11,7 +11,7 @@ from structkf.channels import (
     StrainGauge,
     VelocitySensor,
 )
-from structkf.errors import InputError, StructkfWarning
+from structkf.errors import InputError
 from structkf.fem.beam.beam import Beam
 from structkf.fem.beam.section import Section
 from structkf.fem.damping import Dashpot, Rayleigh
@@ -24,6 +24,7 @@ from structkf.modal.mac import mac
 from structkf.modal.measured import MeasuredModel, Transfer
 from structkf.modal.model import ModalModel
 from structkf.modal.reduction import modal_model
+from tests.diagnosed import raises_warning
 
 BAR = Section.rectangle(0.03, 0.002)
 BEAM = Beam(3, Section(1060e-6, 171e-12), STEEL)
@@ -72,16 +73,16 @@ def test_repeated_frequencies_come_out_the_same_every_time():
 
 
 @pytest.mark.parametrize(
-    ("beam", "count", "message"),
+    ("beam", "count", "expected"),
     [
-        (Beam(1, BAR, STEEL, elements=10), 8, "mesh is too coarse"),
-        (Beam(1, BAR, STEEL, elements=2), 8, "only 4 of the 8 modes"),
-        (Beam(1, Section.circle(0.1), STEEL), 8, "too thick"),
+        (Beam(1, BAR, STEEL, elements=10), 8, ["mesh-too-coarse"]),
+        (Beam(1, BAR, STEEL, elements=2), 8, ["fewer-modes", "4 of the 8"]),
+        (Beam(1, Section.circle(0.1), STEEL), 8, ["too-thick"]),
     ],
 )
 @pytest.mark.filterwarnings("ignore::structkf.errors.StructkfWarning")
-def test_doubtful_modes_are_told(beam, count, message):
-    with pytest.warns(StructkfWarning, match=message):
+def test_doubtful_modes_are_told(beam, count, expected):
+    with raises_warning(*expected):
         modal_model(beam, count=count)
 
 

@@ -8,13 +8,14 @@ from scipy import signal
 
 from benchmarks.cases.analytic import pinned_beam
 from structkf.channels import Accelerometer, DisplacementSensor, Force, StrainGauge, VelocitySensor
-from structkf.errors import InputError, StructkfWarning
+from structkf.errors import InputError
 from structkf.statespace.alpha import GeneralizedAlpha
 from structkf.statespace.build import largest_step, state_space
 from structkf.statespace.convert import as_state_space
 from structkf.statespace.motion import modal_motion
 from structkf.statespace.response import response
 from structkf.statespace.system import StateSpace, diagonal_blocks
+from tests.diagnosed import raises_warning
 
 BEAM = pinned_beam(8)
 SENSORS = [
@@ -112,7 +113,7 @@ def test_nothing_lies_outside_the_blocks(n, seed):
 
 
 def test_modes_above_nyquist_are_warned_of():
-    with pytest.warns(StructkfWarning, match="3 of the 8 modes"):
+    with raises_warning("modes-above-nyquist", "3 of the 8"):
         state_space(BEAM, SENSORS, FORCES, 20)
 
 

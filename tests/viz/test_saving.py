@@ -12,6 +12,7 @@ from PIL import Image, ImageSequence
 import structkf as skf
 from structkf.viz import opengl as probing
 from structkf.viz.scenes.choosing import scene_of
+from tests.diagnosed import raises_warning
 from tests.viz import examples
 
 SIZE = (640, 400)
@@ -42,14 +43,14 @@ def test_a_saved_force_map_is_blue_where_the_plate_was_pushed(opengl, tmp_path):
 
 def test_without_opengl_matplotlib_draws_the_same_and_the_package_is_named(monkeypatch, tmp_path):
     monkeypatch.setattr(probing, "back_end", lambda: None)
-    with pytest.warns(skf.StructkfWarning, match="libosmesa6"):
+    with raises_warning("no-opengl", "libosmesa6"):
         skf.viz.save(examples.plate(), tmp_path / "map.png", size=SIZE)
     assert_spot_is_at_the_hit(tmp_path / "map.png")
-    with pytest.warns(skf.StructkfWarning, match="libosmesa6"):
+    with raises_warning("no-opengl", "libosmesa6"):
         skf.viz.save(examples.chain(), tmp_path / "a.gif", show="motion", frames=2, size=SIZE)
     with Image.open(tmp_path / "a.gif") as film:
         assert film.n_frames == 2
-    with pytest.warns(skf.StructkfWarning, match="libosmesa6"):
+    with raises_warning("no-opengl", "libosmesa6"):
         assert skf.viz.location_map(examples.plate()).axes
 
 
@@ -97,7 +98,7 @@ def test_a_film_of_odd_size_is_the_same_with_and_without_ffmpeg(opengl, tmp_path
     ffmpeg_is(imageio_ffmpeg.get_ffmpeg_exe(), monkeypatch)
     encoded = film("h264")
     ffmpeg_is(None, monkeypatch)
-    with pytest.warns(skf.StructkfWarning, match="Motion JPEG"):
+    with raises_warning("no-ffmpeg"):
         assert np.abs(film("mjpeg") - encoded).mean() < 4
 
 

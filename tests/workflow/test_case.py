@@ -11,6 +11,7 @@ from scipy.io import mmwrite
 
 import structkf as skf
 from structkf.workflow.examples import KINDS, template
+from tests.diagnosed import raises_warning
 
 MESHES = Path(__file__).parents[2] / "meshes"
 RECTANGLE = 'kind = "plate"\nsize = [0.4, 0.3]\nthickness = 0.002\n'
@@ -135,7 +136,7 @@ def test_bytes_that_are_no_case_give_the_packages_own_error(folder, content):
 def test_a_name_in_a_legacy_code_page_is_read_with_a_warning(folder):
     text = template("beam").replace('name = "hammer"', 'name = "Schlägel"')
     (folder / "legacy.toml").write_text(text, encoding="cp1252")
-    with pytest.warns(skf.StructkfWarning, match="save it as UTF-8"):
+    with raises_warning("encoding-guessed"):
         assert skf.read_case(folder / "legacy.toml").forces[0].name == "Schlägel"
 
 

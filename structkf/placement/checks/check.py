@@ -130,8 +130,8 @@ def check_modal(
         place = describe(model.body, tuple(np.asarray(loads[0].at)))
         assumed.append(f"With no force listed, the conditions are those for a hit at {place}.")
         if None in node_sample.shapes("displacement"):
-            errors, doubts = with_location_error(errors, node_sample, sensors, scenario)
-            found += doubts
+            errors, of_place = with_location_error(errors, node_sample, sensors, scenario)
+            found += of_place
     excitation = np.ones(model.mode_count) if anywhere else driven.strength
     check = judge(
         system,

@@ -113,7 +113,7 @@ def when(result: Result, sample: int) -> str:
     return f"t = {instant(result.time[sample], result.time[1] - result.time[0])}"
 
 
-def doubts(result: Result) -> str:
+def warning_count(result: Result) -> str:
     """A reminder for a picture that may travel without its report."""
     count = len(result.warnings)
     return f"the estimate has {count} warning{'s' * (count > 1)}" if count else ""
@@ -163,5 +163,5 @@ def force_scene(result: Result, stage: Stage, show: str) -> Scene:
         dots=dots,
         key=key,
         reach=loading.reach,
-        note=doubts(result),
+        note=warning_count(result),
     )

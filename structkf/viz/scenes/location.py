@@ -8,7 +8,7 @@ from structkf.errors import InputError, suggest
 from structkf.estimation.result import Location, Result
 from structkf.viz.geometry.stage import Stage
 from structkf.viz.places import certainty, where
-from structkf.viz.scenes.forces import doubts
+from structkf.viz.scenes.forces import warning_count
 from structkf.viz.scenes.layout import sensor_marks
 from structkf.viz.scenes.scene import Arrows, Dots, Frame, Label, Scale, Scene
 from structkf.viz.style import BLUE, GREEN, INK, MUTED, short
@@ -49,7 +49,7 @@ def location_scene(result: Result, stage: Stage, name: str | None = None) -> Sce
         scale=Scale("Probability by node", "%", 100 * location.probability.max(), signed=False),
         dots=dots,
         key=[("95 % region", BLUE), ("sensor", GREEN)],
-        note=doubts(result),
+        note=warning_count(result),
         contour=np.empty((0, 2, 3)) if stage.discrete else _border(stage, location),
     )
 

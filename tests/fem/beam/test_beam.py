@@ -18,7 +18,7 @@ from structkf.channels import (
     Sensor,
     StrainGauge,
 )
-from structkf.errors import InputError, StructkfWarning
+from structkf.errors import InputError
 from structkf.fem.attachments import PointMass, PointSpring
 from structkf.fem.beam.beam import Beam
 from structkf.fem.beam.section import Section
@@ -26,6 +26,7 @@ from structkf.fem.beam.spans import Segment
 from structkf.fem.damping import Dashpot
 from structkf.fem.material import ALUMINIUM, STEEL, Material
 from structkf.modal.reduction import modal_model
+from tests.diagnosed import raises_warning
 
 BAR = Section.rectangle(0.03, 0.004)
 EI, MU = 210e9 * BAR.second_moment, 7850 * BAR.area
@@ -148,7 +149,7 @@ def test_base_acceleration_pulls_on_point_masses():
 
 def test_strain_on_a_section_of_unknown_height_assumes_a_rectangle_and_says_so():
     gauge = StrainGauge("s", 0.4)
-    with pytest.warns(StructkfWarning, match="30 mm wide and 4 mm high"):
+    with raises_warning("section-assumed", "30 mm", "4 mm"):
         row = Beam(1, Section(BAR.area, BAR.second_moment), STEEL).sensor_row(gauge)
     np.testing.assert_allclose(row, Beam(1, BAR, STEEL).sensor_row(gauge))
 

@@ -4,11 +4,12 @@ from hypothesis import given, strategies as st
 from scipy.spatial.transform import Rotation
 
 from structkf.channels import Accelerometer, Force, Moment, Pressure, Sensor, StrainGauge
-from structkf.errors import InputError, StructkfWarning
+from structkf.errors import InputError
 from structkf.fem.imported.cells import cell_shape
 from structkf.fem.imported.labels import parse_label
 from structkf.fem.imported.nodal_body import NodalBody
 from structkf.fem.mesh import Mesh
+from tests.diagnosed import raises_warning
 
 SOLIDS = ["tetra", "tetra10", "wedge", "wedge15", "hexahedron", "hexahedron20", "hexahedron27"]
 KINDS = ["line", "line3", "triangle", "triangle6", "quad", "quad8", "quad9", *SOLIDS]
@@ -86,7 +87,7 @@ def test_a_solids_default_direction_is_its_outward_normal(mirror):
     expected = [[0, 0, 1], [0, 0, -1], [0, 1, 0], [0, 0, 1]]
     np.testing.assert_allclose(body.directions(at), expected, atol=1e-12)
     assert np.flatnonzero(~body.surface_nodes).tolist() == [13]
-    with pytest.warns(StructkfWarning, match=r"on an edge .* along \(0, 0, 1\)"):
+    with raises_warning("direction-assumed", "(0, 0, 1)"):
         body.load_vector(Force("f", at[3]))
 
 

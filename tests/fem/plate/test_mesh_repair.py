@@ -13,6 +13,7 @@ from structkf.fem.mesh import Mesh
 from structkf.fem.plate.plate import Plate
 from structkf.io.meshes.read import read_mesh
 from structkf.modal.reduction import modal_model
+from tests.diagnosed import raises_warning
 
 MESHES = Path(__file__).parents[3] / "meshes"
 CLEAN = square("quad", cells=6)
@@ -46,23 +47,23 @@ def second_order():
 
 
 @pytest.mark.parametrize(
-    ("mesh", "message"),
+    ("mesh", "facts"),
     [
-        (Mesh(np.vstack([[9, 9, 9], POINTS]), {"quad": QUADS + 1}), "1 node.* belong to no cell"),
+        (Mesh(np.vstack([[9, 9, 9], POINTS]), {"quad": QUADS + 1}), ["1 node", "no cell"]),
         (
             Mesh(POINTS[QUADS].reshape(-1, 3), {"quad": np.arange(144).reshape(-1, 4)}),
-            "95 .* merged",
+            ["95", "merged"],
         ),
-        (with_first_quad_as(QUADS[0], QUADS[0, ::-1]), "1 cell.* repeat"),
-        (with_first_quad_as(QUADS[0], [0, 0, 1, 1]), "1 cell.* no area"),
-        (Mesh(POINTS, {"quad": QUADS, "triangle": [[0, 1, 2]]}), "1 cell.* no area"),
-        (with_first_quad_as([0, 7, 7, 8], [0, 8, 1, 0]), "2 quadrilateral.* became triangles"),
-        (dented(), "1 quadrilateral.* cut in two"),
-        (second_order(), "36 quad8 .* corners"),
+        (with_first_quad_as(QUADS[0], QUADS[0, ::-1]), ["1 cell", "repeat"]),
+        (with_first_quad_as(QUADS[0], [0, 0, 1, 1]), ["1 cell", "no area"]),
+        (Mesh(POINTS, {"quad": QUADS, "triangle": [[0, 1, 2]]}), ["1 cell", "no area"]),
+        (with_first_quad_as([0, 7, 7, 8], [0, 8, 1, 0]), ["2 quadrilateral", "triangles"]),
+        (dented(), ["1 quadrilateral", "cut in two"]),
+        (second_order(), ["36 quad8", "corners"]),
     ],
 )
-def test_what_is_safe_is_mended_and_reported(mesh, message):
-    with pytest.warns(StructkfWarning, match=message):
+def test_what_is_safe_is_mended_and_reported(mesh, facts):
+    with raises_warning("mesh-repaired", *facts):
         plate = Plate(mesh, **SHEET)
     with warnings.catch_warnings(action="error"):
         np.testing.assert_allclose(frequencies(plate.mesh)[0], frequencies(CLEAN)[0], rtol=5e-4)
@@ -132,7 +133,7 @@ def test_each_loose_part_has_its_own_rigid_modes():
     mesh = Mesh(
         np.vstack([POINTS, POINTS + np.array([2, 0, 0])]), {"quad": np.vstack([QUADS, QUADS + 49])}
     )
-    with pytest.warns(StructkfWarning, match="2 parts"):
+    with raises_warning("mesh-disconnected", "2 "):
         plate = Plate(mesh, **SHEET, edges={"left": "pinned"})
     assert (modal_model(plate, count=6).frequencies == 0).sum() == 1 + 3
 

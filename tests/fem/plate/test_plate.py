@@ -13,7 +13,7 @@ from benchmarks import plate_accuracy as accuracy
 from benchmarks.cases.analytic import pinned_plate
 from benchmarks.plate_accuracy import HERTZ, SHEET, square
 from structkf.channels import Accelerometer, BaseAcceleration, Force, Moment, Pressure, StrainGauge
-from structkf.errors import InputError, StructkfWarning
+from structkf.errors import InputError
 from structkf.fem.attachments import PointMass, PointSpring
 from structkf.fem.beam.beam import Beam
 from structkf.fem.beam.section import Section
@@ -23,6 +23,7 @@ from structkf.fem.mesh import Mesh
 from structkf.fem.plate.plate import Plate
 from structkf.io.meshes.read import read_mesh
 from structkf.modal.reduction import modal_model
+from tests.diagnosed import raises_warning
 
 D = 70e9 * 1e-9 / (12 * 0.91)
 
@@ -265,7 +266,7 @@ def test_a_plate_is_rebuilt_from_its_fields():
 
 
 def test_a_mesh_in_millimetres_is_questioned():
-    with pytest.warns(StructkfWarning, match="coordinates in metres"):
+    with raises_warning("geometry-implausible"):
         Plate(square("quad", 400.0, 2), **SHEET)
 
 
@@ -307,5 +308,5 @@ def test_only_blunt_corners_of_a_pinned_edge_draw_a_warning(recwarn):
     stiffness(octagon, "clamped")
     stiffness(skfem.MeshTri.init_circle(2), "pinned")
     assert not recwarn
-    with pytest.warns(StructkfWarning, match="8 blunt corner"):
+    with raises_warning("blunt-corner", " 8 "):
         stiffness(octagon, "pinned")

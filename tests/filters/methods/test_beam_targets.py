@@ -10,6 +10,7 @@ from structkf.channels import Accelerometer, Force
 from structkf.estimation.filter_setup import build_filter
 from structkf.statespace.build import state_space
 from structkf.statespace.response import response
+from tests.diagnosed import codes
 from tests.filters.systems import hit_on_a_beam
 
 NINE = (0.35, 0.65, 0.90, 1.25, 1.55, 1.85, 2.15, 2.45, 2.75)
@@ -110,4 +111,4 @@ def test_a_force_lost_in_drift_is_doubted():
     y = add_noise(response(state_space(model, *channels, 10_000), truth), 25, 0)[0]
     for method in ("gdf", "akf"):
         estimate = build_filter(method, model, *channels, 10_000).run(y)
-        assert "may be noise or drift" in estimate.warnings[0]
+        assert codes(estimate)[0] == "force-faint"

@@ -17,6 +17,7 @@ from structkf.filters.registry import make_filter
 from structkf.statespace.build import state_space
 from structkf.statespace.nonlinear.system import NonlinearSystem
 from structkf.statespace.signals import Hammer
+from tests.diagnosed import said
 from tests.filters.textbook_chain import extended_filter
 
 METHODS = ("gdf", "mvu", "akf", "dkf")
@@ -187,7 +188,7 @@ def test_a_wrong_model_is_doubted():
     system, y, noise, *_ = driven(accelerometers(1, 2, 3, 4), 4096, lambda t: sine(t) / 20, 300)
     wrong = replace(system, chain=graded_chain(10, cubic=False))
     estimate = make_filter("gdf", wrong, measurement_variance=noise).run(y)
-    assert any("explains the readings badly" in line for line in estimate.warnings)
+    assert said(estimate, "poor-fit")
 
 
 def test_what_cannot_work_is_refused_in_the_users_terms():

@@ -9,6 +9,7 @@ from structkf.errors import InputError
 from structkf.filters.metrics import correlation, global_relative_error, peak_error
 from structkf.filters.registry import make_filter
 from structkf.statespace.build import state_space
+from tests.diagnosed import said
 from tests.filters.systems import random_case, small_beam, with_gaps
 from tests.filters.textbook_sparse import sparse_filter
 
@@ -94,7 +95,7 @@ def test_one_hit_is_found_among_more_candidates_than_sensors():
 def test_a_filter_that_sleeps_through_the_hit_says_so():
     estimate, _ = on_the_beam("cbf", "T3", 1e4, 0.05, threshold=1e-8)
     assert np.abs(estimate.forces).max() < 1e-3
-    assert any("explains the readings badly" in line for line in estimate.warnings)
+    assert said(estimate, "poor-fit")
 
 
 @pytest.mark.parametrize(

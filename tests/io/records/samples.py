@@ -22,7 +22,3 @@ def write(folder, lines, *, encoding="utf-8", newline="\n"):
 def assert_is_sample(record, names=("a1", "a2"), units=("", ""), rate=RATE):
     np.testing.assert_array_equal(record.values, VALUES)
     assert (record.names, record.units, record.sample_rate) == (names, units, rate)
-
-
-def warns(record, words):
-    return any(words in warning for warning in record.warnings)

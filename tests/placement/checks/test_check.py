@@ -43,8 +43,8 @@ def verdicts(check):
     return {name: getattr(check, name) for name in (*names, "delay")}
 
 
-def finding(check, words):
-    (found,) = [f for f in check.findings if words in f.text]
+def finding(check, code):
+    (found,) = [f for f in check.findings if f.code == code]
     return found
 
 
@@ -112,7 +112,7 @@ def test_a_sensor_off_its_force_is_unstable_until_the_remedy_is_taken():
     assert check.stability == "unstable"
     assert abs(check.zeros[0]) == pytest.approx(1.36, abs=0.005)
     assert {"gdf", "mvu"} <= check.unsupported.keys()
-    assert 'x = 0.9 m ("f2")' in finding(check, "outside the unit circle").remedy
+    assert 'x = 0.9 m ("f2")' in finding(check, "inverse-unstable").remedy
     mended = [*sensors, Accelerometer("new", 0.9)]
     assert check_layout(BEAM, mended, forces_at(NINE), 1e4).stability == "marginal"
 
@@ -173,7 +173,7 @@ def test_the_seven_two_storey_layouts(rows, floors, niu_a, drifts):
 
 def test_the_advised_strain_gauge_stops_the_drift():
     sensors, forces = sensors_at([1.2]), forces_at([1.2])
-    drift = finding(check_layout(BEAM, sensors, forces, 1e4), "cannot see a static force")
+    drift = finding(check_layout(BEAM, sensors, forces, 1e4), "static-force-unobservable")
     assert advised_point(drift) == pytest.approx([1.2], abs=0.02)  # the largest bending moment
     gauge = StrainGauge("s", advised_point(drift))
     assert not check_layout(BEAM, [*sensors, gauge], forces, 1e4).drifts
@@ -183,7 +183,7 @@ def test_modes_with_a_node_at_the_sensor_or_the_force_are_named():
     layout = (SHORT, sensors_at([1.5]), forces_at([1.0]), 1e3)
     for check in (check_layout(state_space(*layout, "zoh")), check_layout(*layout)):
         assert (check.missed_modes, check.undriven_modes) == ((2, 4, 6), (3, 6))
-    sensors = sensors_at([1.5, advised_point(finding(check, "miss modes 2"))])
+    sensors = sensors_at([1.5, advised_point(finding(check, "modes-missed"))])
     assert check_layout(SHORT, sensors, forces_at([1.0]), 1e3).observable
     assert check_layout(SHORT, sensors_at([1.505]), forces_at([1.1]), 1e3).weak_modes == (2, 4, 6)
 
@@ -213,7 +213,7 @@ def test_damping_that_couples_modes_reveals_one_with_a_node_at_the_sensor():
 def test_round_off_on_a_support_is_not_taken_for_signal():
     check = check_layout(BEAM, sensors_at([3.0]), forces_at([1.1]), 1e4)
     assert (check.invertible, len(check.missed_modes)) == (False, 53)
-    assert finding(check, "reads none of the modes")
+    assert finding(check, "sensor-on-support")
 
 
 def steel_beam(supports=("pinned", "pinned")):
@@ -224,7 +224,7 @@ def test_a_free_body_shows_a_steady_force_but_not_its_position():
     model = modal_model(steel_beam(("free", "free")), count=6, damping=0.01)
     check = check_layout(model, sensors_at([0.4, 1.1]), forces_at([1.1]), 500)
     assert (check.missed_modes, check.drifts) == ((1, 2), False)
-    assert finding(check, "free body").severity == "note"
+    assert finding(check, "rigid-motion-unobservable").severity == "note"
     assert check_layout(model, sensors_at([0.4, 1.1], A, D), forces_at([1.1]), 500).observable
 
 
@@ -233,7 +233,7 @@ def test_a_sensor_away_from_the_load_of_a_chain_sees_it_a_sample_late():
     assert check_layout(chain, sensors_at([2]), force, 200).delay == 0
     apart = check_layout(chain, sensors_at([3]), force, 200)
     assert apart.delay == 1
-    assert "mass 2" in finding(apart, "at once").remedy
+    assert "mass 2" in finding(apart, "load-delayed").remedy
 
 
 def test_predicted_shares_do_not_depend_on_the_units_of_a_bare_system():
@@ -273,7 +273,7 @@ def test_mkf_ui_needs_an_accelerometer_for_each_mode():
 def test_sensors_on_a_line_of_symmetry_cannot_locate_until_one_is_added():
     plate, sensors = pinned_plate(), sensors_at([(0.1, 0.18), (0.3, 0.18), (0.37, 0.18)])
     check = check_layout(plate, sensors, [], 8192)
-    mirror = finding(check, "read like hits elsewhere")
+    mirror = finding(check, "place-ambiguous")
     assert (mirror.severity, check.errors.ambiguous_share > 0.7) == ("problem", True)
     mended = check_layout(plate, [*sensors, Accelerometer("new", advised_point(mirror))], [], 8192)
     assert mended.errors.ambiguous_share == 0

@@ -7,13 +7,14 @@ from scipy.special import ellipj
 
 from benchmarks.cases.chain import chain_case, graded_chain
 from structkf.channels import Accelerometer, BaseAcceleration, Force, Sensor
-from structkf.errors import EstimationError, InputError, StructkfWarning
+from structkf.errors import EstimationError, InputError
 from structkf.fem.chain.chain import GROUNDINGS, Chain
 from structkf.fem.chain.spring_law import SpringLaw
 from structkf.statespace.build import state_space
 from structkf.statespace.nonlinear.system import NonlinearSystem
 from structkf.statespace.nonlinear.transition import discretise
 from structkf.statespace.response import response
+from tests.diagnosed import raises_warning
 from tests.filters.textbook_chain import PlainChain
 
 E, R = sympy.symbols("e r")
@@ -104,7 +105,7 @@ def test_a_spring_that_gives_way_is_reported_with_the_time():
 
 def test_dry_friction_sticks_and_the_simulation_says_that_it_did_not_converge():
     chain = Chain([1.0], 1.0, laws=SpringLaw.from_expression(sympy.sign(R), rate=R))
-    with pytest.warns(StructkfWarning, match="did not converge"):
+    with raises_warning("simulation-not-converged"):
         states = NonlinearSystem(chain, [], [Force("f", 1)], 10).simulate(np.full(20, 0.5))[1]
     assert np.abs(states).max() < 1e-4
 

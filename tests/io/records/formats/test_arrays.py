@@ -15,7 +15,8 @@ import scipy.io
 from structkf.errors import InputError
 from structkf.io.records import table
 from structkf.io.records.read import read_chunks, read_record
-from tests.io.records.samples import RATE, TIME, VALUES, assert_is_sample, warns
+from tests.diagnosed import said
+from tests.io.records.samples import RATE, TIME, VALUES, assert_is_sample
 
 A1, A2 = VALUES.T
 
@@ -81,7 +82,7 @@ def test_two_candidates_are_refused_until_one_is_named(path, save):
 @pytest.mark.parametrize("save", SAVERS)
 def test_a_time_vector_of_another_length_is_reported(path, save):
     save(path, {"a1": A1, "a2": A2, "t": TIME[:-1], "fs": RATE})
-    assert warns(read_record(path), '"t" has 39')
+    assert said(read_record(path), "time-column-guessed", '"t"', "39")
 
 
 def test_matlab_structures_and_cells(path):
@@ -129,7 +130,7 @@ def test_arrays_and_npy_files_in_any_order(tmp_path, array):
 
 
 def test_a_wide_array_can_keep_its_rows_as_samples():
-    assert warns(read_record(VALUES.T), "transpose")
+    assert said(read_record(VALUES.T), "orientation-guessed", "transpose")
     assert read_record(VALUES.T, transpose=False).values.shape == (2, 40)
 
 
@@ -244,13 +245,13 @@ def test_frames_with_unit_rows_and_words():
 )
 def test_units_that_fit_no_array_are_not_dropped_in_silence(tmp_path, content):
     np.savez(path := tmp_path / "record.npz", **content, units=["g", "g"])
-    assert warns(read_record(path), '"units" lists 2 units')
+    assert said(read_record(path), "unit-assumed", '"units"', " 2 ")
     given = read_record(path, units="g")
-    assert given.units == ("g", "g") and not warns(given, "lists 2 units")
+    assert given.units == ("g", "g") and not said(given, "unit-assumed")
 
 
 def test_a_time_column_under_the_unit_of_its_whole_matrix_is_pointed_out(tmp_path):
     path = tmp_path / "record.npz"
     np.savez(path, data=np.column_stack([TIME, VALUES]), units="g", fs=RATE)
-    assert warns(read_record(path), 'give time_column = 0 and time_unit = "s"')
+    assert said(read_record(path), "time-column-guessed", "time_column = 0", 'time_unit = "s"')
     assert_is_sample(read_record(path, time_column=0, time_unit="s"), ("0", "1"), ("g", "g"))

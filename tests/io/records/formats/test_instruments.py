@@ -7,7 +7,8 @@ from nptdms import ChannelObject, TdmsWriter
 from structkf.errors import InputError
 from structkf.io.records.frequency_responses import read_frequency_responses
 from structkf.io.records.read import read_record
-from tests.io.records.samples import RATE, TIME, VALUES, assert_is_sample, rows, warns, write
+from tests.diagnosed import said
+from tests.io.records.samples import RATE, TIME, VALUES, assert_is_sample, rows, write
 
 A1, A2 = VALUES.T
 
@@ -113,7 +114,7 @@ def test_tdms_waveforms_keep_unit_rate_and_start(tmp_path):
     assert_is_sample(read_record(path), units=("g", "g"))
     assert read_record(path).start == -0.25
     path.write_bytes(path.read_bytes()[:-40])
-    assert warns(read_record(path), "not whole")
+    assert said(read_record(path), "file-incomplete")
 
 
 def test_tdms_with_a_time_channel(tmp_path):
@@ -172,4 +173,4 @@ def test_lvm_segments_of_separate_runs_must_be_chosen(tmp_path):
 def test_the_time_column_of_an_lvm_file_wins_over_its_step(tmp_path):
     path = write(tmp_path, lvm((0, "10:00:00", rows("|", time=TIME * 2))))
     assert_is_sample(read_record(path), units=("g", "g"), rate=1000)
-    assert warns(read_record(path), "header states")
+    assert said(read_record(path), "sample-rate-conflict")

@@ -12,7 +12,8 @@ from structkf.io.records.read import read_chunks, read_record
 from structkf.io.records.text import delimited
 from structkf.io.tables import write_record
 from structkf.record import Record
-from tests.io.records.samples import RATE, TIME, VALUES, assert_is_sample, rows, warns, write
+from tests.diagnosed import said
+from tests.io.records.samples import RATE, TIME, VALUES, assert_is_sample, rows, write
 
 NUMBERED = ("0", "1")
 
@@ -41,7 +42,7 @@ def test_encodings_and_line_ends_are_found(tmp_path, encoding, newline):
 
 def test_another_code_page_is_flagged_and_can_be_named(tmp_path):
     path = write(tmp_path, ["время,Щит,a2", *rows()], encoding="cp1251")
-    assert warns(read_record(path), "cp1252")
+    assert said(read_record(path), "encoding-guessed", "cp1252")
     assert_is_sample(read_record(path, encoding="cp1251"), ("Щит", "a2"))
 
 
@@ -89,13 +90,13 @@ def test_names_are_not_mistaken_for_units_or_data(tmp_path, names):
 def test_a_unit_at_the_end_of_a_name_is_used_with_a_warning(tmp_path):
     record = read_record(write(tmp_path, ["time_ms,a_g,v_mm_s", *rows(time=TIME * 1000)]))
     assert_is_sample(record, ("a_g", "v_mm_s"), ("g", "mm/s"))
-    assert warns(record, "end of its name")
+    assert said(record, "unit-assumed")
 
 
 def test_without_a_header_an_even_first_column_is_time(tmp_path):
     path = write(tmp_path, rows())
     assert_is_sample(read_record(path), NUMBERED)
-    assert warns(read_record(path), "taken as time")
+    assert said(read_record(path), "time-column-guessed")
     assert read_record(path, time_column=False).values.shape == (40, 3)
     assert_is_sample(read_record(write(tmp_path, rows(time=None))), NUMBERED, rate=None)
 
@@ -133,7 +134,7 @@ def test_marked_cells_are_missing_readings(tmp_path, mark, row):
     lines[row] = f"{TIME[row]},{mark},{VALUES[row, 1]}"
     record = read_record(write(tmp_path, ["time,a1,a2", *lines]))
     assert np.argwhere(record.values != VALUES).tolist() == [[row, 0]]
-    assert warns(record, 'missing in "a1" (1)')
+    assert said(record, "readings-missing", '"a1" (1)')
 
 
 @pytest.mark.parametrize("row", [0, 1, 2, 20, 38])
@@ -144,7 +145,7 @@ def test_a_faulty_row_is_never_passed_over_silently(tmp_path, row, fault, timed)
     lines[row] = fault.format(t=TIME[row])
     path = write(tmp_path, ["time,a1,a2" if timed else "a0,a1,a2", *lines])
     try:
-        assert warns(read_record(path), f"ine {row + 2}")
+        assert any(f"ine {row + 2}" in text for text in read_record(path).warnings)
     except InputError as error:
         assert f"Line {row + 2}" in str(error)
 
@@ -153,7 +154,7 @@ def test_a_faulty_row_is_never_passed_over_silently(tmp_path, row, fault, timed)
 def test_footers_and_a_cut_last_line_are_left_out_with_a_warning(tmp_path, footer):
     record = read_record(write(tmp_path, ["time,a1,a2", *rows(), *footer]))
     assert_is_sample(record)
-    assert warns(record, "line 4")
+    assert said(record, "file-incomplete", "line 4") or said(record, "content-skipped", "line 4")
 
 
 def test_a_repeated_header_is_skipped_but_a_changed_one_is_refused(tmp_path):
@@ -176,7 +177,7 @@ def test_an_empty_row_without_time_keeps_its_place(tmp_path):
 def test_a_blank_line_without_time_is_reported(tmp_path):
     record = read_record(write(tmp_path, ["a1", "0.5", "0.25", "", "0.1", "0.7", ""]))
     assert record.samples == 4
-    assert warns(record, "line 4")
+    assert said(record, "time-gap", "line 4")
 
 
 @pytest.mark.parametrize(
@@ -254,14 +255,14 @@ def test_a_stated_rate_serves_where_there_is_no_time(tmp_path, line):
 def test_the_time_column_wins_over_the_header_with_a_warning(tmp_path):
     record = read_record(write(tmp_path, ["dt = 1 ms", "time,a1,a2", *rows()]))
     assert_is_sample(record)
-    assert warns(record, "header states 1000 Hz")
+    assert said(record, "sample-rate-conflict", "1000 Hz")
 
 
 def test_a_given_rate_must_fit_the_time_column(tmp_path):
     with pytest.raises(InputError, match="time column gives 2000 Hz"):
         read_record(write(tmp_path, ["time,a1,a2", *rows()]), sample_rate=2048)
     in_milliseconds = write(tmp_path, ["time,a1,a2", *rows(time=TIME * 1000)])
-    assert warns(read_record(in_milliseconds), "time_unit")
+    assert said(read_record(in_milliseconds), "time-unit-assumed", "time_unit")
     assert_is_sample(read_record(in_milliseconds, sample_rate=RATE))
     assert_is_sample(read_record(in_milliseconds, time_unit="ms"))
 
@@ -361,12 +362,12 @@ def test_a_rising_channel_is_not_taken_for_time(tmp_path):
     assert (record.names, record.sample_rate) == (("uptime", "a1", "a2"), RATE)
     record = read_record(write(tmp_path, rows(time=np.exp(TIME * 900))))
     assert record.values.shape == (40, 3)
-    assert warns(record, "rises like time")
+    assert said(record, "time-column-guessed")
 
 
 def test_a_mistyped_first_row_without_time_is_reported(tmp_path):
     path = write(tmp_path, ["a1,a2", "about 0.5,2.5", *rows(time=None)])
-    assert warns(read_record(path), "line 2")
+    assert said(read_record(path), "header-guessed", "line 2")
 
 
 def test_what_structkf_writes_reads_back(tmp_path):
@@ -386,13 +387,13 @@ def test_an_oscilloscope_keeps_its_channel_numbers_as_names(tmp_path):
 def test_a_row_that_may_hold_units_is_not_dropped_silently(tmp_path, line):
     record = read_record(write(tmp_path, ["a1,a2", line, *rows(time=None)]))
     assert_is_sample(record, rate=None)
-    assert warns(record, "Line 2 was not read as units")
+    assert said(record, "unit-assumed", "Line 2")
 
 
 def test_several_time_columns_without_a_unit_are_doubted_as_one_is(tmp_path):
     lines = [f"{t},{a},{t},{b}" for t, (a, b) in zip(1000 * TIME, VALUES, strict=True)]
     path = write(tmp_path, ["time,a1,time,a2", *lines])
-    assert warns(read_record(path), "gives only 2 Hz")
+    assert said(read_record(path), "time-unit-assumed", " 2 Hz")
     assert_is_sample(read_record(path, time_unit="ms"))
 
 
@@ -401,7 +402,7 @@ def test_several_time_columns_without_a_unit_are_doubted_as_one_is(tmp_path):
 )
 def test_a_unit_in_the_title_block_is_not_passed_over_in_silence(tmp_path, line):
     path = write(tmp_path, ["Test 4", line, "Range,50", "", "time,a1,a2", *rows()])
-    assert warns(read_record(path), "Line 2 speaks of")
+    assert said(read_record(path), "unit-assumed", "Line 2")
     assert read_record(path, units="g").warnings == ()
     named = write(tmp_path, [line, "time,a1 [g],a2 [g]", *rows()])
     assert read_record(named).warnings == ()
@@ -411,10 +412,10 @@ def test_a_unit_in_the_title_block_is_not_passed_over_in_silence(tmp_path, line)
     "line", ["Time unit: s", "Units: m/s^2", "Unit 7 in hall B", "Units in SI"]
 )
 def test_other_talk_of_units_draws_no_warning(tmp_path, line):
-    assert not warns(read_record(write(tmp_path, [line, "time,a1,a2", *rows()])), "speaks of")
+    assert not read_record(write(tmp_path, [line, "time,a1,a2", *rows()])).diagnostics
 
 
 def test_a_unit_of_time_in_the_title_block_is_pointed_out(tmp_path):
     path = write(tmp_path, ["Time unit: ms", "time,a1,a2", *rows()])
-    assert warns(read_record(path), "Give time_unit")
+    assert said(read_record(path), "time-unit-assumed", "time_unit")
     assert read_record(path, time_unit="ms").warnings == ()
