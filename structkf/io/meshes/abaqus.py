@@ -58,13 +58,14 @@ def read_abaqus(path: Path) -> Geometry:
     Where instances share node numbers, each one's are raised by the largest number before it.
     """
     deck = _Deck(path)
-    for keyword, options, data in _blocks(deck_text(path, _INCLUDE)):
+    for keyword, options, data in keyword_blocks(path):
         deck.read(keyword, options, data)
     return deck.assemble()
 
 
-def _blocks(text: str) -> Iterator[tuple[str, dict[str, str], str]]:
-    text = re.sub(r"^[ \t]*\*\*.*\n?", "", text, flags=re.M)
+def keyword_blocks(path: Path) -> Iterator[tuple[str, dict[str, str], str]]:
+    """Each keyword of a deck, in capitals and without blanks, with its options and data lines."""
+    text = re.sub(r"^[ \t]*\*\*.*\n?", "", deck_text(path, _INCLUDE), flags=re.M)
     for block in re.split(r"^[ \t]*\*", text, flags=re.M)[1:]:
         line, _, data = block.partition("\n")
         while line.rstrip().endswith(",") and re.match(r"[ \t]*[A-Za-z][\w ]*=", data):

@@ -1,8 +1,8 @@
 """From nodes and elements under their own numbers to a mesh."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,11 +22,13 @@ class Geometry:
 
     The rows of ``axes`` (nodes, 3, 3) are each node's directions of displacement, where they are
     not the global ones. ``length`` is the file's unit in metres, where it names one.
+    ``numbers`` are the file's own for the cells of each kind, where they are known.
     """
 
     mesh: Mesh
     axes: Array | None = None
     length: float | None = None
+    numbers: Mapping[str, IndexArray] = field(default_factory=dict)
 
     def in_metres(self, length: float | None) -> "Geometry":
         """Scaled from a unit of ``length`` metres, by default the file's own."""
@@ -36,7 +38,7 @@ class Geometry:
                 f"The mesh's file has a unit of {self.length:g} m, but {length:g} m was asked for.",
             )
         points = self.mesh.points * (length or self.length or 1.0)
-        return Geometry(replace(self.mesh, points=points), self.axes, self.length and 1.0)
+        return replace(self, mesh=replace(self.mesh, points=points), length=self.length and 1.0)
 
     def restricted(self, kept: Mask) -> "Geometry":
         """Only the ``kept`` nodes, and the cells that they complete."""
@@ -101,7 +103,7 @@ class MeshBuilder:
         mesh = Mesh(
             points, cells, node_groups=node_groups, cell_groups=dict(cell_groups), labels=labels
         )
-        return Geometry(mesh, self._axes(labels, points), length)
+        return Geometry(mesh, self._axes(labels, points), length, numbers)
 
     def _nodes(self) -> tuple[IndexArray, Array]:
         if not sum(map(len, self.labels)):

@@ -1,6 +1,7 @@
 """Nastran bulk data as a mesh, with its coordinate systems."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -37,11 +38,21 @@ _UNKNOWN_SHAPES = ("CTRIAX", "CQUADX", "CTRAX", "CPLST", "CBEAM3", "CCONEAX")
 
 def read_nastran(path: Path) -> Geometry:
     """The mesh, with cell groups ``property N``, and node groups ``spc N`` and ``set N``."""
+    return nastran_geometry(bulk_cards(path))
+
+
+def bulk_cards(path: Path) -> Iterator[Card]:
+    """The cards of a deck."""
+    return read_cards(path, {"GRID", *_CORNERS})
+
+
+def nastran_geometry(cards: Iterable[Card]) -> Geometry:
+    """The mesh that the cards of a deck, or of a result file, define."""
     builder, frames = MeshBuilder(), Frames()
     grids: list[Card] = []
     defaults = Card(["GRDSET", ""])
     spans: dict[str, list[range]] = defaultdict(list)
-    for card in read_cards(path, {"GRID", *_CORNERS}):
+    for card in cards:
         name = card[0]
         if name == "GRID":
             grids.append(card)
