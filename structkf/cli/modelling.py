@@ -93,11 +93,11 @@ def simulate(
     if signal or at:
         keys["signals"] = [{"kind": signal.value if signal else "hammer", "at": at and _place(at)}]
     with working("Simulating"):
-        record = simulate_case(
+        record, diagnostics = simulate_case(
             job, {key: value for key, value in keys.items() if value is not None}
         )
         write_record(record, out)
-    say_diagnostics(job.built[1])
+    say_diagnostics(diagnostics)
     say(f"Wrote {out}: {record.samples} samples of {', '.join(record.names)}.")
 
 

@@ -1,21 +1,22 @@
 """Simulated records: what sensors would read under given loads."""
 
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from structkf._values import Array, frozen, positive
-from structkf.channels import Channel, Load, Sensor
-from structkf.errors import InputError, StructkfWarning
+from structkf.channels import Channel, Load, Sensor, require_distinct_names
+from structkf.errors import InputError
 from structkf.fem.structure import Structure
 from structkf.modal.defaults import reduced_for
-from structkf.modal.measured import MeasuredModel
+from structkf.modal.model import ModalModel
 from structkf.record import Record
 from structkf.statespace.build import Model, is_nonlinear, state_space
+from structkf.statespace.holds import first_order_hold
 from structkf.statespace.response import response
+from structkf.statespace.sensor_effects import carrying, loaded_motion, through_channel
 from structkf.statespace.signals import Signal, seeded
 
 _OVERSAMPLING = 10
@@ -37,7 +38,8 @@ def simulate(
     Each load's history is a function of time, or an array at ``sample_rate`` that is followed by
     zeros. Linear models are integrated exactly on a ten times finer grid, and a non-linear chain
     to convergence. White noise is added ``snr`` dB below each sensor's mean square, or else at the
-    sensor's own ``noise``. A channel's ``unit``, ``sensitivity`` or column number is honoured.
+    sensor's own ``noise``. A channel's ``unit``, ``sensitivity`` or column number is honoured,
+    and so are a sensor's ``mass``, ``delay`` and ``high_pass``, unless the model was measured.
     """
     rate = positive(sample_rate, "The sample rate")
     samples = round(min(positive(duration, "The duration") * rate, _MOST_VALUES))
@@ -55,18 +57,8 @@ def simulate(
     def inputs(time: Array) -> Array:
         return frozen(np.column_stack([s(time) + 0 * time for s in signals]), "A load's history")
 
-    if is_nonlinear(model):
-        from structkf.statespace.nonlinear.system import NonlinearSystem
-
-        y = NonlinearSystem(model, sensors, list(loads), rate).simulate(inputs, samples)[0]  # type: ignore[arg-type]
-        u = inputs(np.arange(samples) / rate)
-    else:
-        model = reduced_for(model, 2 * rate) if isinstance(model, Structure) else model
-        fine = 1 if isinstance(model, MeasuredModel) else _OVERSAMPLING
-        u = inputs(np.arange(samples * fine) / (fine * rate))
-        with warnings.catch_warnings(action="ignore", category=StructkfWarning):
-            system = state_space(model, sensors, list(loads), fine * rate)
-        y, u = response(system, u)[::fine], u[::fine]
+    require_distinct_names([*sensors, *loads])
+    y, u = _readings(*carrying(model, sensors), list(loads), inputs, rate, samples)
     noise = np.array([sensor.noise or 0.0 for sensor in sensors])
     if snr is not None:
         noise = np.sqrt(np.mean(y**2, axis=0)) * 10 ** (-np.clip(snr, -400, 400) / 20)
@@ -74,6 +66,33 @@ def simulate(
     channels = [*sensors, *loads]
     names = [c.channel if isinstance(c.channel, str) else c.name for c in channels]
     return _as_recorded(Record(np.hstack([y, u]), rate, names), channels)
+
+
+def _readings(
+    model: Model,
+    sensors: Sequence[Sensor],
+    loads: Sequence[Load],
+    inputs: Callable[[Array], Array],
+    rate: float,
+    samples: int,
+) -> tuple[Array, Array]:
+    """What the sensors read without noise, and the loads, at ``rate``."""
+    if not isinstance(model, Structure | ModalModel):
+        u = inputs(np.arange(samples) / rate)
+        return response(state_space(model, sensors, loads, rate), u), u
+    ideal = not any(sensor.delay or sensor.high_pass for sensor in sensors)
+    fine = 1 if is_nonlinear(model) and ideal else _OVERSAMPLING
+    u = inputs(np.arange(samples * fine) / (fine * rate))
+    if is_nonlinear(model):
+        from structkf.statespace.nonlinear.system import NonlinearSystem
+
+        y = NonlinearSystem(model, sensors, loads, fine * rate).simulate(inputs, len(u))[0]  # type: ignore[arg-type]
+    else:
+        modes = reduced_for(model, 2 * rate) if isinstance(model, Structure) else model
+        system = loaded_motion(modes, sensors, loads).first_order()
+        y = response(first_order_hold(system, 1 / (fine * rate)), u)
+    columns = [through_channel(y[:, i], sensor, fine * rate) for i, sensor in enumerate(sensors)]
+    return np.column_stack([column[::fine] for column in columns]), u[::fine]
 
 
 def _through(values: ArrayLike, rate: float, load: Load) -> Signal:

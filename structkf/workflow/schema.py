@@ -15,7 +15,7 @@ from structkf.workflow.structures import (
     ModesFileTable,
     PlateTable,
 )
-from structkf.workflow.table import Count, File, NonNegative, Point, Positive, Seed, Table
+from structkf.workflow.table import LATER, Count, File, NonNegative, Point, Positive, Seed, Table
 
 VERSION = 1
 
@@ -70,18 +70,34 @@ class VirtualTable(_Placed):
         return Sensor(**self.given())
 
 
-class SensorTable(VirtualTable, _Recorded):
+_Fact: TypeAlias = Annotated[NonNegative | None, LATER]
+
+
+class _SensorFacts(Table):
     noise: Positive | None = None
+    mass: _Fact = None
+    delay: _Fact = None
+    high_pass: _Fact = None
+
+
+class SensorTable(VirtualTable, _Recorded, _SensorFacts):
+    position_tolerance: _Fact = None
+    gain_tolerance: _Fact = None
 
 
 class ForceTable(_Recorded):
     kind: Literal["force", "moment", "pressure", "base-acceleration"] = "force"
     region: list[float] | str | None = None
     known: bool = False
+    position_tolerance: _Fact = None
 
     def build(self) -> Load:
         if self.region is not None and self.kind != "pressure":
             raise InputError(f'[[forces]] "{self.name}" has a region, so needs kind = "pressure".')
+        if self.position_tolerance is not None and self.kind != "force":
+            raise InputError(
+                f'[[forces]] "{self.name}" has a position_tolerance, so needs kind = "force".'
+            )
         kinds = {"force": Force, "moment": Moment, "pressure": Pressure}
         return kinds.get(self.kind, BaseAcceleration)(**self.given(but=("kind",)))
 
@@ -155,11 +171,24 @@ class RecordedTable(_Signal):
 SignalTable: TypeAlias = HammerTable | SineTable | SweepTable | NoiseTable | RecordedTable
 
 
+StructureTable: TypeAlias = Annotated[
+    BeamTable | PlateTable | ChainTable | MatricesTable | ModesFileTable | MeasuredTable,
+    Field(discriminator="kind"),
+]
+
+
+class TrueSensorTable(_Placed, _SensorFacts):
+    gain: float = 1.0
+
+
 class SimulationTable(Table):
     duration: Positive | None = None
     snr: float | None = None
     seed: Seed = 0
     signals: list[Annotated[SignalTable, Field(discriminator="kind")]] = Field(default=[])
+    structure: StructureTable | None = None
+    modes: ModesTable | None = None
+    sensors: list[TrueSensorTable] = Field(default=[])
 
 
 class PlacementTable(Table):
@@ -180,9 +209,7 @@ class PlacementTable(Table):
 
 class CaseTable(Table):
     version: Count = VERSION
-    structure: (
-        BeamTable | PlateTable | ChainTable | MatricesTable | ModesFileTable | MeasuredTable
-    ) = Field(discriminator="kind")
+    structure: StructureTable
     modes: ModesTable = Field(default_factory=ModesTable)
     sensors: list[SensorTable] = Field(default=[])
     forces: list[ForceTable] = Field(default=[])
@@ -191,3 +218,18 @@ class CaseTable(Table):
     estimator: EstimatorTable = Field(default_factory=EstimatorTable)
     simulation: SimulationTable = Field(default_factory=SimulationTable)
     placement: PlacementTable = Field(default_factory=PlacementTable)
+
+    @classmethod
+    def _arranged(cls, data: dict[str, Any]) -> dict[str, Any]:
+        """The true structure and modes of ``[simulation]`` start from the drawn ones."""
+        data = super()._arranged(data)
+        if not isinstance(simulation := data.get("simulation"), dict):
+            return data
+        for name in ("structure", "modes"):
+            drawn, true = data.get(name), simulation.get(name)
+            if isinstance(drawn, dict) and isinstance(true, dict) and "kind" not in true:
+                # Of two limits on the modes the tighter counts, so a new one displaces both.
+                limits = {"count", "max_frequency"}
+                kept = drawn.keys() - limits if limits & true.keys() else drawn
+                simulation = simulation | {name: {key: drawn[key] for key in kept} | true}
+        return data | {"simulation": simulation}

@@ -1,13 +1,14 @@
 """A simulated record for a case, laid out so that the same case reads it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from structkf._values import Array
-from structkf.channels import Force, Load
+from structkf.channels import Force, Load, Sensor
+from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError, suggest
 from structkf.io.records.read import read_record
 from structkf.modal.model import ModalModel
@@ -22,8 +23,11 @@ from structkf.workflow.table import validated
 _DEFAULT_SAMPLES = 4096
 
 
-def simulate_case(case: Case, overrides: Mapping[str, Any]) -> Record:
-    """Simulate ``[simulation]``, with ``overrides`` in place of its keys."""
+def simulate_case(case: Case, overrides: Mapping[str, Any]) -> tuple[Record, Sequence[Diagnostic]]:
+    """Simulate ``[simulation]``, with ``overrides`` in place of its keys.
+
+    Returns the record, and what was mended or assumed to build the true model.
+    """
     case.require_sensors()
     table = case.tables.simulation
     given = validated(SimulationTable, overrides, case.path)
@@ -32,7 +36,11 @@ def simulate_case(case: Case, overrides: Mapping[str, Any]) -> Record:
         return simulate_case(case, {**overrides, "signals": [{"kind": "hammer"}]})
     if (rate := case.sample_rate) is None:
         raise InputError(f"A simulation needs sample_rate under [data] in {case.path.name}.")
-    duration, model = table.duration or _DEFAULT_SAMPLES / rate, case.model
+    sensors = _true_sensors(case.sensors, table)
+    true = {"structure": table.structure, "modes": table.modes}
+    tables = case.tables.model_copy(update={key: true[key] for key in true if true[key]})
+    model, diagnostics = Case(case.path, tables).built
+    duration = table.duration or _DEFAULT_SAMPLES / rate
     histories: dict[Load, list[Signal]] = {load: [] for load in case.forces}
     for entry in table.signals:
         load = _load(entry, histories)
@@ -40,15 +48,34 @@ def simulate_case(case: Case, overrides: Mapping[str, Any]) -> Record:
             _signal(entry, load, rate, duration, _band(model, rate))
         )
     loads = {load: _summed(signals) for load, signals in histories.items()}
-    return simulate(
+    record = simulate(
         model,
-        case.sensors,
+        list(sensors),
         loads,
         sample_rate=rate,
         duration=duration,
         snr=table.snr,
         seed=table.seed,
     )
+    gains = np.ones(len(record.names))
+    for sensor, gain in sensors.items():
+        column = sensor.name if sensor.channel is None else sensor.channel
+        gains[column if isinstance(column, int) else record.names.index(column)] = gain
+    return replace(record, values=record.values * gains), diagnostics
+
+
+def _true_sensors(drawn: Sequence[Sensor], table: SimulationTable) -> dict[Sensor, float]:
+    """The sensors as ``[[simulation.sensors]]`` changes them, each with its gain."""
+    true = {sensor.name: (sensor, 1.0) for sensor in drawn}
+    for i, entry in enumerate(table.sensors):
+        if (name := entry.name) not in true:
+            raise InputError(
+                f'[[simulation.sensors]] names no sensor "{name}". {suggest(name, true)}'
+            )
+        if any(earlier.name == name for earlier in table.sensors[:i]):
+            raise InputError(f'[[simulation.sensors]] has "{name}" twice. Keep one entry.')
+        true[name] = replace(true[name][0], **entry.given(but=("gain",))), entry.gain
+    return dict(true.values())
 
 
 def _load(entry: SignalTable, loads: Mapping[Load, object]) -> Load:

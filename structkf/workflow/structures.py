@@ -2,20 +2,61 @@
 
 from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import Field
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from structkf.diagnostics import warn
 from structkf.errors import InputError
 from structkf.fem.attachments import PointMass, PointSpring
 from structkf.fem.beam.beam import Beam
+from structkf.fem.beam.joint import Joint
 from structkf.fem.beam.section import Section
 from structkf.fem.beam.spans import Segment
 from structkf.fem.damping import Dashpot
 from structkf.fem.material import ALUMINIUM, STEEL, Material, OrthotropicMaterial
 from structkf.fem.structure import Structure
-from structkf.workflow.table import Count, File, NonNegative, Point, Positive, Table
+from structkf.fem.supports import Condition, ElasticSupport
+from structkf.workflow.table import LATER, Count, File, NonNegative, Point, Positive, Table
 
-Support: TypeAlias = Literal["pinned", "clamped", "free", "sliding"]
+
+class _Elastic(Table):
+    rotational_stiffness: NonNegative
+    stiffness: NonNegative | None = None
+
+
+def _no_bare_number(value: Any) -> Any:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        raise ValueError(
+            f'must be a name such as "clamped", or a table: {{ rotational_stiffness = {value} }}.'
+        )
+    return value
+
+
+def _form_of_support(value: Any) -> str:
+    return "<springs>" if isinstance(value, dict | _Elastic) else "<name>"
+
+
+def _form_of_edges(value: Any) -> str:
+    """A table of edges holds supports, and the table of one elastic support holds stiffnesses."""
+    if not isinstance(value, dict):
+        return "<one>"
+    numbers = (key for key in value if not isinstance(value[key], str | dict | _Elastic))
+    return "<one>" if any("stif" in key or "rot" in key for key in numbers) else "<each>"
+
+
+Support: TypeAlias = Annotated[
+    Annotated[Literal["pinned", "clamped", "free", "sliding"], Tag("<name>")]
+    | Annotated[_Elastic, Tag("<springs>")],
+    Discriminator(_form_of_support),
+    BeforeValidator(_no_bare_number),
+]
+Edges: TypeAlias = Annotated[
+    Annotated[Support, Tag("<one>")] | Annotated[dict[str, Support], Tag("<each>")],
+    Discriminator(_form_of_edges),
+]
+
+
+def _condition(support: str | _Elastic) -> Condition:
+    return ElasticSupport(**support.given()) if isinstance(support, _Elastic) else support
 
 
 class _Mass(Table):
@@ -98,12 +139,19 @@ class _Segment(_SectionKeys):
     end: float
 
 
+class _Joint(Table):
+    start: float
+    end: float
+    stiffness: Positive | None = None
+
+
 class BeamTable(_SectionKeys, _Attachments):
     kind: Literal["beam"]
     length: Positive
     supports: list[Support] = Field(default=["pinned", "pinned"], min_length=2, max_length=2)
     intermediate_supports: list[float] = Field(default=[])
     segments: list[_Segment] = Field(default=[])
+    joints: Annotated[list[_Joint], LATER] = Field(default=[])
     elements: Count | None = None
 
     def build(self) -> Structure:
@@ -116,9 +164,10 @@ class BeamTable(_SectionKeys, _Attachments):
             self.length,
             section,
             material,
-            supports=(self.supports[0], self.supports[1]),
+            supports=[_condition(end) for end in self.supports],
             elements=self.elements,
             segments=segments,
+            joints=[Joint(**joint.given()) for joint in self.joints],
             intermediate_supports=self.intermediate_supports,
             **self.attachments(),
         )
@@ -156,7 +205,7 @@ class PlateTable(_Region, _Attachments):
     mesh: File | None = None
     mesh_unit: str | None = None
     refine: bool = False
-    edges: Support | dict[str, Support] = "pinned"
+    edges: Edges = "pinned"
     regions: dict[str, _Region] = Field(default={})
 
     def build(self) -> Structure:
@@ -168,7 +217,11 @@ class PlateTable(_Region, _Attachments):
         for group, region in self.regions.items():
             keys["thickness"][group] = region.thickness or self.thickness
             keys["material"][group] = region.sheet(self.sheet())
-        keys |= self.attachments() | {"edges": self.edges}
+        keys |= self.attachments()
+        if isinstance(self.edges, dict):
+            keys["edges"] = {group: _condition(edge) for group, edge in self.edges.items()}
+        else:
+            keys["edges"] = _condition(self.edges)
         if self.size and not (self.mesh or self.mesh_unit or self.regions):
             elements: Any = self.elements
             return Plate.rectangle(self.size[0], self.size[1], elements=elements, **keys)

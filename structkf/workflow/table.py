@@ -10,8 +10,10 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    SerializerFunctionWrapHandler,
     ValidationError,
     ValidationInfo,
+    model_serializer,
     model_validator,
 )
 
@@ -38,6 +40,10 @@ Count: TypeAlias = Annotated[int, Field(gt=0)]
 Seed: TypeAlias = Annotated[int, Field(ge=0)]
 Point: TypeAlias = list[float] | float
 
+# Marks a key that the first release lacked. Unless it is given it stays out of a table's dump, by
+# which a batch knows the results that it has already.
+LATER = object()
+
 
 class Table(BaseModel):
     """One TOML table. A key that it does not know is refused with a suggestion."""
@@ -48,6 +54,16 @@ class Table(BaseModel):
     @classmethod
     def _checked(cls, data: Any) -> Any:
         return cls._arranged(data) if isinstance(data, dict) else data
+
+    @model_serializer(mode="wrap")
+    def _dumped(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        fields = type(self).model_fields
+        later = {key for key, field in fields.items() if LATER in field.metadata}
+        return {
+            key: value
+            for key, value in dump(self).items()
+            if key not in later - self.model_fields_set
+        }
 
     @classmethod
     def _arranged(cls, data: dict[str, Any]) -> dict[str, Any]:

@@ -91,3 +91,17 @@ def test_a_pressure_colours_its_region_alone():
     share, x = stage.footprint(skf.Pressure("p", region=(0.35, 0.7))), stage.skin.points[:, 0]
     assert share[(x > 0.37) & (x < 0.68)] == pytest.approx(1)
     assert not share[(x < 0.33) | (x > 0.72)].any()
+
+
+def test_springs_of_a_support_and_the_sleeve_of_a_joint_are_drawn():
+    def skin(end, joints=()):
+        section = skf.Section.rectangle(0.05, 0.02)
+        return Stage(skf.Beam(1, section, skf.STEEL, supports=[end, "free"], joints=joints)).skin
+
+    assert area(skin(skf.ElasticSupport(0))) == area(skin("pinned"))
+    assert area(skin(skf.ElasticSupport(0, 0))) == area(skin("free"))
+    assert area(skin(skf.ElasticSupport(5))) > area(skin("pinned"))
+    coiled = skin(skf.ElasticSupport(0, 5))
+    assert coiled.fixed[coiled.points[:, 2].argmin()] and coiled.points[:, 2].min() < -0.05
+    x, _, z = skin("free", [skf.Joint(0.3, 0.4)]).points.T
+    assert (x[z > 0.011].min(), x[z > 0.011].max()) == pytest.approx((0.3, 0.4))

@@ -1,4 +1,4 @@
-"""Beams with their section and supports, and chains as masses and springs."""
+"""Beams with their section, joints and supports, and chains as masses and springs."""
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array
@@ -6,6 +6,7 @@ from scipy.sparse import csr_array, eye_array
 from structkf._values import Array
 from structkf.fem.beam.beam import Beam
 from structkf.fem.chain.chain import Chain
+from structkf.fem.supports import Condition, holds, spring_stiffnesses
 from structkf.viz.geometry.skin import Skin
 
 SQUARE = np.array([[1.0, 1.0], [-1.0, 1.0], [-1.0, -1.0], [1.0, -1.0]])
@@ -31,18 +32,44 @@ def beam_skin(beam: Beam) -> tuple[Skin, bool]:
         stations = np.linspace(x[i], x[j], 2 + int(240 * (x[j] - x[i]) / L))
         outline = (circle(20) if sections[i].shape == "circle" else SQUARE) * sizes[i] / 2
         parts.append(_bar(stations, outline, _between(stations, x)).outlined())
+    for joint in beam.joints:
+        stations = np.linspace(joint.start, joint.end, 2 + int(240 * (joint.end - joint.start) / L))
+        inside = sizes[(x[1:] > joint.start) & (x[:-1] < joint.end)]
+        sleeve = SQUARE * (inside.max(axis=0) / 2 + L / 400)
+        parts.append(_bar(stations, sleeve, _between(stations, x)).outlined())
     ends = zip((0.0, L), beam.supports, strict=True)
     for at, kind in (*ends, *((pin, "pinned") for pin in beam.intermediate_supports)):
-        width, height = sizes[min(np.searchsorted(x, at), len(sizes) - 1)]
-        if kind == "pinned":
-            wedge = np.array([[0, 0, 0], [-0.6, 0, -1], [0.6, 0, -1]]) * L / 30
-            sides = np.array([[[at, y * width / 2, -height / 2]] for y in (-1, 1)])
-            parts.append(Skin.swept((sides + wedge)[None], csr_array((2, len(x)))).outlined())
-        elif kind != "free":
-            gap, travel = (L / 120, L / 20) if kind == "sliding" else (0.0, 0.0)
-            faces = at + np.array([gap, gap + L / 80]) * (1 if at else -1)
-            parts.append(_wall(faces, np.array([width / 2, height / 2 + travel]) + L / 40, len(x)))
+        parts += _support(kind, at, sizes[min(np.searchsorted(x, at), len(sizes) - 1)], x)
     return Skin.joined(parts), bool(np.allclose(sizes / true, 1))
+
+
+def _support(kind: Condition, at: float, size: Array, x: Array) -> list[Skin]:
+    """A wedge or wall for what is held, a coil against deflection and a spiral against turning."""
+    L, (width, height), parts = x[-1], size, []
+    deflection, slope = holds(kind)
+    if slope:
+        gap, travel = (0.0, 0.0) if deflection else (L / 120, L / 20)
+        faces = at + np.array([gap, gap + L / 80]) * (1 if at else -1)
+        parts.append(_wall(faces, np.array([width / 2, height / 2 + travel]) + L / 40, len(x)))
+    elif deflection:
+        wedge = np.array([[0, 0, 0], [-0.6, 0, -1], [0.6, 0, -1]]) * L / 30
+        sides = np.array([[[at, y * width / 2, -height / 2]] for y in (-1, 1)])
+        parts.append(Skin.swept((sides + wedge)[None], csr_array((2, len(x)))).outlined())
+    s = np.linspace(0, 1, 97)[:, None]
+    weights = csr_array((len(s), len(x)))
+    bearing, turning = spring_stiffnesses(kind)
+    if bearing:
+        outward = np.hstack([np.cos(8 * np.pi * s), np.sin(8 * np.pi * s), 0 * s])
+        radius = L / 80 * np.clip(8 * np.minimum(s, 1 - s), 0, 1)
+        path = [at, 0, -height / 2] + radius * outward - s * [0, 0, L / 16]
+        parts.append(_wire(path, outward, L / 600 * circle(6), weights))
+    if turning:
+        outward = np.hstack(
+            [np.sin(5 * np.pi * s) * (1 if at else -1), 0 * s, np.cos(5 * np.pi * s)]
+        )
+        path = [at, -width / 2, 0] + L / 30 * s * outward
+        parts.append(_wire(path, outward, L / 600 * circle(6), weights))
+    return parts
 
 
 def chain_skin(chain: Chain) -> Skin:
@@ -70,12 +97,17 @@ def chain_skin(chain: Chain) -> Skin:
     for i in range(len(x) - 1):
         along = x[i] + halves[i] + s * (x[i + 1] - halves[i + 1] - x[i] - halves[i])
         path = along[:, None] * [1, 0, 0] + radius[:, None] * outward
-        across = np.cross(np.gradient(path, axis=0), outward)
-        across /= np.linalg.norm(across, axis=1, keepdims=True)
-        wire = 0.013 * pitch * circle(corners) @ np.stack([outward, across], axis=1)
         weights = _between(x[i] + s * (x[i + 1] - x[i]), x)
-        parts.append(Skin.swept((path[:, None] + wire)[None], weights))
+        parts.append(_wire(path, outward, 0.013 * pitch * circle(corners), weights))
     return Skin.joined(parts)
+
+
+def _wire(path: Array, outward: Array, outline: Array, weights: csr_array) -> Skin:
+    """An outline swept along a path that winds about an axis, from which ``outward`` points."""
+    across = np.cross(np.gradient(path, axis=0), outward)
+    across /= np.linalg.norm(across, axis=1, keepdims=True)
+    rings = path[:, None] + outline @ np.stack([outward, across], axis=1)
+    return Skin.swept(rings[None], weights)
 
 
 def _bar(stations: Array, outline: Array, weights: csr_array) -> Skin:
