@@ -1,8 +1,11 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.polynomial import legendre
 from scipy.linalg import eigh, expm
 from scipy.optimize import brentq
+from scipy.special import i0, i1, j0, j1
 
 import structkf as skf
 
@@ -83,6 +86,24 @@ def test_a_plate_on_springs_agrees_with_a_ritz_solution(springs):
     plate = skf.Plate.rectangle(0.5, 0.4, thickness=0.003, material=MATERIAL, edges=edges)
     found = skf.modal_model(plate, count=6).frequencies
     assert found == pytest.approx(ritz_frequencies(springs), rel=3e-4)
+
+
+@pytest.mark.parametrize(("turning", "bearing"), [(10, None), (0, 10), (3, 1e3), (0, 1e10)])
+def test_a_disc_on_springs_has_the_frequency_of_bessels_functions(turning, bearing):
+    mesh = skf.read_mesh(Path(__file__).parents[2] / "meshes" / "disc.msh")
+    R = np.ptp(mesh.points[:, 0]) / 2
+    edges = skf.ElasticSupport(turning * D / R, bearing and bearing * D / R**3)
+    disc = skf.Plate(mesh, thickness=0.003, material=MATERIAL, edges=edges)
+
+    def determinant(k):
+        w, slope = np.array([j0(k), i0(k)]), k * np.array([-j1(k), i1(k)])
+        moment = k**2 * w * [-1, 1] - (1 - NU - turning) * slope
+        return np.linalg.det(
+            [moment, w if bearing is None else k**2 * slope * [-1, 1] - bearing * w]
+        )
+
+    exact = (brentq(determinant, 1, 3.3) / R) ** 2 * np.sqrt(D / (RHO * 0.003)) / (2 * np.pi)
+    assert skf.modal_model(disc, count=1).frequencies[0] == pytest.approx(exact, rel=1.5e-3)
 
 
 def test_a_joint_has_nodes_at_its_ends_and_quarters():

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, vstack
 from structkf._values import Array, IndexArray
 from structkf.fem.assembly import scatter
 from structkf.fem.elements import hermite
-from structkf.fem.plate.edges import edge_groups
+from structkf.fem.plate.edges import curve_tangents, edge_groups
 from structkf.fem.plate.planar import PlanarMesh
 from structkf.fem.supports import Condition, spring_stiffnesses
 
@@ -41,10 +41,13 @@ def rotation_root(planar: PlanarMesh, sides: IndexArray, stiffness: Array | floa
 
 
 def _deflection_root(planar: PlanarMesh, sides: IndexArray, stiffness: Array) -> csr_array:
-    """``G`` for the energy ``int k w^2 ds``. Along a side the deflection is a beam's cubic."""
+    """``G`` for the energy ``int k w^2 ds``. Along a side the deflection is a beam's cubic.
+
+    Its end slopes count along a curved edge, or stiff springs would clamp it (Babuska's paradox).
+    """
     H = hermite.shape_functions(np.tile(_S, len(sides)), np.repeat(planar.lengths[sides], len(_S)))
     H = H.reshape(-1, len(_S), 2, 2)
-    N = np.concatenate([H[..., :1], H[..., 1:] * planar.tangents[sides, None, None]], axis=-1)
+    N = np.concatenate([H[..., :1], H[..., 1:] * curve_tangents(planar, sides)[:, None]], axis=-1)
     dofs = (3 * planar.sides[sides, :, None] + np.arange(3)).reshape(-1, 6)
     return _root(planar, sides, stiffness, N.reshape(-1, len(_S), 6), dofs)
 

@@ -89,12 +89,9 @@ def plate_freedom(
     ends = np.vstack([planar.sides[along], planar.sides[across]])
     held = np.vstack([planar.tangents[along], planar.normals[across]])
     lengths = np.concatenate([planar.lengths[along], planar.lengths[across]])
-    spread = np.linalg.eigvalsh(_dyads(nodes, ends, held)).astype(float)
-    corner = spread[:, 0] > np.tan(CORNER_ANGLE / 2) ** 2 * spread[:, 1]
+    spread, corner, axes = _directions(nodes, ends, held, lengths)
     if warn:
         _warn_of_blunt_corners(planar, spread, along & ~across, corner)
-    # These weights give the tangent of the circle through a node and its two neighbours.
-    axes = np.linalg.eigh(_dyads(nodes, ends, held / np.sqrt(lengths)[:, None]))[1]
     # Saved mode shapes count along these axes, so their signs cannot be left to the library.
     axes *= np.where(np.array([np.pi, 1]) @ axes < 0, -1, 1)[:, None]
     free[1 : 3 * nodes : 3] = ~(clamped | corner)
@@ -105,6 +102,26 @@ def plate_freedom(
     shape = (len(free), len(free))
     T = scatter(axes, slopes[:, :, None], slopes[:, None, :], shape)
     return (T + scatter(np.ones(len(others)), others, others, shape))[:, np.flatnonzero(free)]
+
+
+def curve_tangents(planar: PlanarMesh, sides: IndexArray) -> Array:
+    """At both ends of each side, its tangent projected on the curve that the sides stand for."""
+    ends, tangents = planar.sides[sides], planar.tangents[sides]
+    _, corner, axes = _directions(len(planar.points), ends, tangents, planar.lengths[sides])
+    mean, own = axes[ends, :, 1], tangents[:, None]
+    return np.where(corner[ends, None], own, mean * (mean * own).sum(axis=2, keepdims=True))
+
+
+def _directions(
+    nodes: int, ends: IndexArray, vectors: Array, lengths: Array
+) -> tuple[Array, Mask, Array]:
+    """How the ``vectors`` of the sides at each node spread, whether so widely that they form a
+    corner, and axes as columns, of which the last is their mean."""
+    spread = np.linalg.eigvalsh(_dyads(nodes, ends, vectors)).astype(float)
+    corner = spread[:, 0] > np.tan(CORNER_ANGLE / 2) ** 2 * spread[:, 1]
+    # These weights give the tangent of the circle through a node and its two neighbours.
+    axes = np.linalg.eigh(_dyads(nodes, ends, vectors / np.sqrt(lengths)[:, None]))[1]
+    return spread, corner, axes.astype(float)
 
 
 def is_blunt_corner(turn: Array, beside: Array) -> Mask:
