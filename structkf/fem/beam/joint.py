@@ -11,6 +11,15 @@ from structkf.errors import InputError
 SOFTEST_LAP, TYPICAL_LAP = 0.15, 0.4
 
 
+def checked_stretch(noun: str, start: float, end: float) -> dict[str, float]:
+    """The ``start`` and ``end`` of a part of a beam, checked to be in order."""
+    start = positive(start, f"A {noun}'s start", or_zero=True)
+    end = positive(end, f"A {noun}'s end")
+    if end <= start:
+        raise InputError(f"The {noun} from {start:g} to {end:g} m must end after it starts.")
+    return {"start": start, "end": end}
+
+
 @dataclass(frozen=True)
 class Joint:
     """A bolted or welded stretch of a beam, from ``start`` to ``end`` in m.
@@ -24,11 +33,7 @@ class Joint:
     stiffness: float | None = None
 
     def __post_init__(self) -> None:
-        start = positive(self.start, "A joint's start", or_zero=True)
-        end = positive(self.end, "A joint's end")
-        if end <= start:
-            raise InputError(f"The joint from {start:g} to {end:g} m must end after it starts.")
-        settle(self, start=start, end=end)
+        settle(self, **checked_stretch("joint", self.start, self.end))
         if self.stiffness is not None:
             settle(self, stiffness=positive(self.stiffness, f"The stiffness of {self.title}"))
 

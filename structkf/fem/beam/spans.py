@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from structkf._values import Array, Mask, positive, settle
+from structkf._values import Array, Mask, settle
 from structkf.errors import InputError
-from structkf.fem.beam.joint import SOFTEST_LAP, Joint
+from structkf.fem.beam.joint import SOFTEST_LAP, Joint, checked_stretch
 from structkf.fem.beam.section import Section
 from structkf.fem.material import AnyMaterial, require_material
 
@@ -30,15 +30,11 @@ class Segment:
     material: AnyMaterial | None = None
 
     def __post_init__(self) -> None:
-        start = positive(self.start, "A segment's start", or_zero=True)
-        end = positive(self.end, "A segment's end")
-        if end <= start:
-            raise InputError(f"The segment from {start:g} to {end:g} m must end after it starts.")
+        settle(self, **checked_stretch("segment", self.start, self.end))
         if not isinstance(self.section, Section | None):
             raise InputError(f"A segment's section must be a Section, not {self.section!r}.")
         if self.material is not None:
             require_material(self.material, "A segment's material")
-        settle(self, start=start, end=end)
 
 
 @dataclass(frozen=True, eq=False)
