@@ -1,4 +1,4 @@
-"""The filters as their papers write them, in plain dense numpy, and one batch solve.
+"""The filters as their papers write them, in plain dense numpy, and batch solves.
 
 Nothing here is shared with the package. Each function returns forces, states and the standard
 deviations of both, and skips the readings that are NaN.
@@ -40,11 +40,13 @@ def augmented(system, Q, Qu, P0):
 
 
 def akf(system, y, R, Q, P0, Qu):
+    """In Joseph's form. After a wide start, the printed ``P - K H P`` loses half of the digits."""
     F, rows, Qa, P = augmented(system, Q, Qu, P0)
     n, z, steps = system.state_count, np.zeros(len(F)), []
     for reading, Rk, H in _present(y, R, rows):
-        K = P @ H.T @ inv(H @ P @ H.T + Rk)
-        z, P = z + K @ (reading - H @ z), P - K @ (H @ P)
+        K = np.linalg.solve(H @ P @ H.T + Rk, H @ P).T
+        rest = np.eye(len(F)) - K @ H
+        z, P = z + K @ (reading - H @ z), rest @ P @ rest.T + K @ Rk @ K.T
         steps.append((z[n:], z[:n], np.diag(P)[n:].copy(), np.diag(P)[:n].copy()))
         z, P = F @ z, F @ P @ F.T + Qa
         P = (P + P.T) / 2
@@ -144,3 +146,27 @@ def batch(system, y, R, Q, P0, Qu=None, same_instant=None, lagged=None):
     z = (solver @ whiten @ target[seen]).reshape(N, -1)
     std = np.linalg.norm(solver, axis=1).reshape(N, -1)
     return Result(z[:, n:], z[:, :n], std[:, n:], std[:, :n])
+
+
+def batch_from_the_start(system, y, R, P0, Qu=None):
+    """The same with no process noise, where the first state and the forces decide all the rest.
+
+    ``P0`` is diagonal, and the first state is the physical one.
+    """
+    (n, m), N = system.B.shape, len(y)
+    unit = np.eye(n + N * m)
+    u, x = unit[n:].reshape(N, m, -1), [np.sqrt(P0) @ unit[:n]]
+    if system.shift is not None:
+        x[0] -= system.shift @ u[0]
+    for force in u[:-1]:
+        x.append(system.A @ x[-1] + system.B @ force)
+    x, seen, noise = np.array(x), np.isfinite(y), np.sqrt(R.diagonal())
+    rows = [((system.C @ x + system.D @ u) / noise[:, None])[seen], unit[:n]]
+    if Qu is not None:
+        rows += list(inv(np.linalg.cholesky(Qu)) @ np.diff(u, axis=0, prepend=0))
+    rows = np.vstack(rows)
+    used = rows.any(axis=0)
+    orthogonal, triangle = np.linalg.qr(rows[:, used])
+    fitted = orthogonal[: seen.sum()].T @ (y / noise)[seen]
+    u, x = (part[:, :, used] @ inv(triangle) for part in (u, x))
+    return Result(u @ fitted, x @ fitted, np.linalg.norm(u, axis=2), np.linalg.norm(x, axis=2))
