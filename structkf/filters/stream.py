@@ -18,6 +18,7 @@ from structkf.filters.estimate import Estimate
 from structkf.statespace.system import StateSpace
 
 State: TypeAlias = dict[str, np.ndarray]
+STATE_VERSION = 2
 
 # How many times the largest reading a prediction may be off before it is doubted, and given up.
 _DOUBTFUL, _DIVERGED = 30.0, 1e6
@@ -88,6 +89,7 @@ class Stream:
         self._state: State | None = {
             **start,
             **(self._known.start() if self._known else {}),
+            "version": np.array(STATE_VERSION),
             "pushed": np.array(0),
             "returned": np.array(0),
             "largest": np.array(1.0),
@@ -196,6 +198,13 @@ def _signature(value: Any) -> list[float]:
 
 def _resumed(fresh: State, saved: Mapping[str, ArrayLike]) -> State:
     state = {name: np.array(saved[name]) for name in saved}
+    if (version := state.get("version", 1)) > STATE_VERSION:
+        raise InputError(
+            f"The saved state has version {version}, and this structkf reads up to version "
+            f"{STATE_VERSION}. Upgrade structkf."
+        )
+    if version == 1:
+        state |= _added_in_version_2(fresh)
     if (
         set(state) != set(fresh)
         or state["signature"].shape != fresh["signature"].shape
@@ -207,3 +216,9 @@ def _resumed(fresh: State, saved: Mapping[str, ArrayLike]) -> State:
             "variances and lag."
         )
     return state
+
+
+def _added_in_version_2(fresh: State) -> State:
+    """Version 1 kept no factor of a lagged stream's covariance, and goes on without one."""
+    added = {name: fresh[name] for name in fresh if name == "version" or name.startswith("root_")}
+    return added | ({"root_active": np.array(False)} if "root_active" in added else {})

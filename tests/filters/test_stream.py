@@ -106,6 +106,13 @@ def test_a_state_is_refused_by_another_estimator():
             other.stream(lag=lag, state=stream.state)
 
 
+def test_a_state_of_a_newer_version_is_refused():
+    estimator, _ = random_filter("akf")
+    state = estimator.stream().state
+    with pytest.raises(InputError, match="Upgrade structkf"):
+        estimator.stream(state=state | {"version": state["version"] + 1})
+
+
 def test_a_bad_chunk_leaves_the_stream_usable_and_finishing_closes_it():
     estimator, y = random_filter("gdf")
     stream = estimator.stream()

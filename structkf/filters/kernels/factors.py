@@ -81,7 +81,7 @@ def triangularise(M: Array, count: int) -> IndexArray:
 
 def square_root(P: Array) -> Array:
     """A factor ``G`` of ``P = G' G`` with as many rows as ``P`` has rank."""
-    std = np.sqrt(P.diagonal())
+    std = np.sqrt(np.maximum(P.diagonal(), 0.0))
     if not np.count_nonzero(P - np.diag(P.diagonal())):
         return np.diag(std)[std > 0]
     scale = np.where(std > 0, std, 1.0)

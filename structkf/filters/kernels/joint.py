@@ -117,7 +117,7 @@ class OptimalGain(GainRule):
             G = np.concatenate([wide @ self.F.T, self.G]) if len(wide) else self.G
         prior = np.eye(len(G))
         if self.diffuse and len(G) > len(wide):
-            held = self._open(present) @ prior[len(wide) :]
+            held = self.open_forces(present) @ prior[len(wide) :]
             prior = np.concatenate([prior[: len(wide)], held])
         update = measurement_update(P, G, prior, self.H, self.R, present)
         # Only those rows of the factor join the covariance that are too small to drown it.
@@ -137,9 +137,10 @@ class OptimalGain(GainRule):
         return len(self.G) if self.diffuse else 0
 
     def leaves_forces_open(self, present: Mask) -> bool:
-        return self.diffuse and len(self._open(present)) > 0
+        return self.diffuse and len(self.open_forces(present)) > 0
 
-    def _open(self, present: Mask) -> Array:
+    def open_forces(self, present: Mask) -> Array:
+        """Orthonormal rows that span the part of ``a`` that the ``present`` rows do not show."""
         if present.all():
             return np.empty((0, len(self.G)))
         return unseen((self.H @ self.G.T / self.noise[:, None])[present])

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import isqrt
-from typing import Self
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,9 +13,12 @@ from structkf._values import Array
 from structkf.errors import InputError
 from structkf.filters.base import Progress
 from structkf.filters.estimate import Estimate
+from structkf.filters.kernels.factors import square_root
 from structkf.filters.kernels.gain_schedule import NO_ROWS
+from structkf.filters.kernels.joint import OptimalGain
 from structkf.filters.linear.base import Block, LinearFilter
 from structkf.filters.linear.smoothing import Backward, FixedLag
+from structkf.filters.linear.square_root import SquareRootSmoother
 from structkf.filters.stream import State, one_thread
 from structkf.filters.tuning.variances import EXCERPT
 
@@ -23,6 +26,16 @@ from structkf.filters.tuning.variances import EXCERPT
 _SMOOTHABLE = 1e13
 _CONSISTENT = 2.0
 _SEGMENT_BYTES = 2**25
+
+
+class _Stretch(NamedTuple):
+    """Samples, with the filter's state on each side, and the smoother's ``N`` at their end."""
+
+    start: int
+    stop: int
+    before: State
+    after: State
+    information: Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -102,23 +115,53 @@ class KalmanFilter(LinearFilter):
 
         estimate = Estimate.join(forward(), len(y))
         backward, superposition = Backward(rule, columns), self._superposition()
+        unsound: list[_Stretch] = []
+        later: _Stretch | None = None
         for chunk in reversed(chunks):
             state, readings = {**checkpoints.pop(), "lazy": np.array(True)}, y[chunk]
             if superposition:
                 readings = superposition.remove(state, readings, known[chunk])
             stop = chunk.start + len(readings)
-            for block in reversed(list(self._smoothable(state, readings))):
-                stop -= block.gains.samples
-                self._correct(estimate, stop, block, *backward(block))
+            states, blocks = [dict(state)], []
+            for block in self._smoothable(state, readings):
+                states.append(dict(state))
+                blocks.append(block)
+            for block in reversed(blocks):
+                start, after, before = stop - block.gains.samples, states.pop(), states[-1]
+                stretch = _Stretch(start, stop, before, after, backward.information)
+                means, variances, sound = backward(block)
+                self._correct(estimate, start, means - block.estimates, variances)
+                if not sound:
+                    # A stretch must end where the subtraction is sound: one block later.
+                    if unsound and unsound[-1].start == stop:
+                        unsound.pop()
+                    stretch = (later or stretch)._replace(start=start, before=before)
+                    unsound.append(stretch)
+                stop, later = start, stretch
             progress(2 * len(y) - chunk.start, 2 * len(y))
+        for stretch in unsound:
+            variances = self._square_root_variances(stretch, y)
+            self._correct(estimate, stretch.start, np.zeros_like(variances), variances)
         return self._judged(estimate, y, known)
 
-    def _correct(
-        self, estimate: Estimate, start: int, block: Block, means: Array, variances: Array
-    ) -> None:
-        """Turn the filtered estimate of one block into the smoothed one."""
-        std, stop = np.sqrt(np.maximum(variances, 0.0)), start + len(means)
-        change = self._estimate(means - block.estimates, std, block.innovations)
+    @cached_property
+    def _square_root(self) -> SquareRootSmoother:
+        return SquareRootSmoother(cast(OptimalGain, self._schedule.rule), self._columns)
+
+    def _square_root_variances(self, stretch: _Stretch, y: Array) -> Array:
+        def factor(state: State) -> Array:
+            P = self._schedule.covariance({**state, "wide": state["wide"][:0]})
+            return np.vstack([square_root(P), state["wide"]])
+
+        start, stop, before, after, N = stretch
+        present = ~np.isnan(self._rows(y[start:stop]))
+        first = factor(before) if start else None
+        return self._square_root.interval(first, factor(after), N, present)
+
+    def _correct(self, estimate: Estimate, start: int, shifts: Array, variances: Array) -> None:
+        """Turn the filtered estimate of some samples into the smoothed one."""
+        std, stop = np.sqrt(np.maximum(variances, 0.0)), start + len(shifts)
+        change = self._estimate(shifts, std, estimate.innovations[start:stop])
         first = max(start - self._delay, 0)
         forces, skipped = slice(first, stop - self._delay), first + self._delay - start
         estimate.forces[forces] += change.forces[skipped:]
@@ -148,7 +191,8 @@ class KalmanFilter(LinearFilter):
 
     def _start_lagged(self, lag: int) -> State:
         self._refuse_covariances()
-        return {**self._start(), **self._fixed_lag.start(lag, self.system.output_count)}
+        waiting = self._fixed_lag.start(lag, self.system.output_count)
+        return {**self._start(), **waiting, **self._square_root.start_lagged()}
 
     def _advance(self, state: State, readings: Array, known: Array) -> Estimate:
         if "lag" not in state:
@@ -156,6 +200,7 @@ class KalmanFilter(LinearFilter):
         parts = []
         for block in self._smoothable(state, readings):
             self._fixed_lag.take(state, block, self._innovations(block))
+            self._square_root.lagged(state, block.present, block.gains.samples)
             likelihood, found = self._log_likelihood(block), self._diagnostics(block)
             part = self._released(state, int(state["lag"]))
             parts.append(replace(part, log_likelihood=likelihood, diagnostics=found))

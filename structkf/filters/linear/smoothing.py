@@ -13,6 +13,8 @@ from structkf.filters.linear.base import Block
 from structkf.filters.stream import State
 
 _SETTLED = 1e-10
+# The share of a smoothed variance that round-off may take: well within the fixed gain's 0.1 %.
+_ROUND_OFF = 1e-4
 
 
 class Backward:
@@ -28,9 +30,18 @@ class Backward:
         n = len(rule.F)
         self._F, self._HF = rule.transition, np.ascontiguousarray(rule.prediction.T)
         self._columns, self._r, self._N = columns, np.zeros((1, n)), np.zeros((n, n))
+        self._largest = np.zeros(n)
 
-    def __call__(self, block: Block) -> tuple[Array, Array]:
-        """The smoothed means and variances of the kept columns."""
+    @property
+    def information(self) -> Array:
+        """``N`` at the last sample of the next block."""
+        return self._N.copy()
+
+    def __call__(self, block: Block) -> tuple[Array, Array, bool]:
+        """The smoothed means and variances of the kept columns, and whether the variances hold.
+
+        Their round-off grows with the square of the factor by which smoothing narrows them.
+        """
         gains, e = block.gains, block.innovations
         rows, variance = gains.rows, gains.each(gains.variance[:, self._columns])
         r = _adjoints(self._F, self._HF, gains.gain, gains.weight, e, self._r)
@@ -41,7 +52,11 @@ class Backward:
             # The covariance grows only where the sensors are blind, so P N P is as at the start.
             rows, std = rows[:1], np.sqrt(np.abs(gains.variance[0]))
         gained = _gained(self._F, self._HF, gains.gain, gains.weight, rows, std, self._N, len(e))
-        return block.estimates + shift, variance - gained
+        smoothed = variance - gained
+        self._largest = np.maximum(self._largest, self._N.diagonal())
+        reach = np.abs(gains.variance).max(axis=0) @ self._largest
+        lost = np.finfo(float).eps * reach * variance > _ROUND_OFF * np.abs(smoothed)
+        return block.estimates + shift, smoothed, not lost.any()
 
 
 @njit(cache=True, fastmath={"contract"})
