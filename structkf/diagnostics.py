@@ -82,6 +82,8 @@ CATALOGUE: dict[str, Severity] = {
     "modes-complex": "warning",
     "point-moved": "warning",
     "direction-assumed": "warning",
+    "gauge-not-on-surface": "warning",
+    "rigid-modes-missing": "warning",
     "simulation-not-converged": "warning",
     # Files
     "unit-assumed": "warning",

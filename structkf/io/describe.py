@@ -1,6 +1,7 @@
 """What was understood of a mesh, a matrix, mode shapes or a saved file, as plain JSON values."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from structkf.io.meshes.read import MESH_SUFFIXES, UFF_SUFFIXES, read_geometry
 from structkf.io.meshes.uff import has_nodes, read_datasets, uff_geometry
 from structkf.io.modes.fields import field_modes, mode_fields
 from structkf.io.modes.shapes import FileModes
+from structkf.io.modes.solvers.read import SOLVER_READERS
 from structkf.io.modes.uff import uff_modes
 from structkf.io.store import FORMAT, load
 
@@ -43,6 +45,8 @@ def _describe(file: Path) -> dict[str, Any] | None:
     suffix = file.suffix.lower()
     if suffix in UFF_SUFFIXES:
         return _universal(file)
+    if suffix in SOLVER_READERS:
+        return _solver_result(SOLVER_READERS[suffix](file))
     if suffix in MESHIO_MODULES:
         source = read_with_meshio(file)
         facts = _mesh(Geometry(from_meshio(source))) | {"point_data": list(source.point_data)}
@@ -91,12 +95,23 @@ def _modes(modes: FileModes) -> dict[str, Any]:
     }
 
 
+def _with_mesh(modes: FileModes) -> dict[str, Any]:
+    bare = {"nodes": len(modes.labels), "cells": 0}
+    return (bare if modes.geometry is None else _mesh(modes.geometry)) | _modes(modes)
+
+
+def _solver_result(modes: FileModes) -> dict[str, Any]:
+    found = modes.geometry and modes.tensors and modes.tensors(modes.geometry, modes.properties)
+    if modes.geometry and modes.units:
+        modes = replace(modes, geometry=replace(modes.geometry, length=modes.units.length))
+    return _with_mesh(modes) | {"solver": modes.solver, "tensors": sorted(found or ())}
+
+
 def _universal(file: Path) -> dict[str, Any] | None:
     """A file with functions is a record or responses, even where it has a geometry too."""
     datasets = read_datasets(file)
     if modes := uff_modes(datasets):
-        bare = {"nodes": len(modes.labels), "cells": 0}
-        return (bare if modes.geometry is None else _mesh(modes.geometry)) | _modes(modes)
+        return _with_mesh(modes)
     if any(number == 58 for number, _ in datasets) or not has_nodes(datasets):
         return None
     return _mesh(uff_geometry(datasets))

@@ -25,6 +25,7 @@ STORED_TYPES: dict[str, str] = {
     "SpringLaw": "structkf.fem.chain.spring_law",
     "Dashpot": "structkf.fem.damping",
     "Rayleigh": "structkf.fem.damping",
+    "Dependents": "structkf.fem.imported.dependents",
     "ImportedStructure": "structkf.fem.imported.structure",
     "NodalBody": "structkf.fem.imported.nodal_body",
     "Material": "structkf.fem.material",

@@ -13,6 +13,15 @@ MOST_MODES = 120
 _MODES_WITHOUT_A_RATE = 20
 
 
+def typical_damping() -> float:
+    """The ratio for a model that has none, with a warning."""
+    warn(
+        "damping-assumed",
+        f"No damping was given, so {TYPICAL_DAMPING:.0%} of critical is assumed for every mode.",
+    )
+    return TYPICAL_DAMPING
+
+
 def reduced_for(
     structure: Structure,
     sample_rate: float | None,
@@ -35,11 +44,7 @@ def reduced_for(
         count = MOST_MODES if sample_rate else _MODES_WITHOUT_A_RATE
         max_frequency = 0.45 * sample_rate if sample_rate else None
     if damping is None and not structure.damping.count_nonzero():
-        damping = TYPICAL_DAMPING
-        warn(
-            "damping-assumed",
-            f"No damping was given, so {damping:.0%} of critical is assumed for every mode.",
-        )
+        damping = typical_damping()
     return modal_model(
         structure,
         count=count,

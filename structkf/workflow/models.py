@@ -58,7 +58,7 @@ def _imported(
         )
     model = read_modes(
         table.file,
-        **table.given(but=("kind", "file")),
+        **table.keywords(but=("kind", "file")),
         damping=0.0 if isinstance(damping, Rayleigh) else damping,
         count=modes.count,
         max_frequency=modes.max_frequency,

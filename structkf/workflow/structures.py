@@ -251,6 +251,18 @@ class ChainTable(Table):
         return Chain(**self.given(but=("kind",)))
 
 
+class _ImportedKeys(_MaterialKeys):
+    mesh: File | None = None
+    units: str | None = None
+    thickness: Positive | None = None
+
+    def keywords(self, *, but: tuple[str, ...]) -> dict[str, Any]:
+        """The keys that are given, with those of the material as one value."""
+        keys = self.given(but=(*but, *_MaterialKeys.model_fields))
+        has_material = self.given().keys() & _MaterialKeys.model_fields.keys()
+        return keys | {"material": self.isotropic() if has_material else None}
+
+
 class MatricesTable(Table):
     kind: Literal["matrices"]
     mass: File
@@ -274,13 +286,10 @@ class MatricesTable(Table):
         return read_matrices(**self.given(but=("kind",)))
 
 
-class ModesFileTable(Table):
+class ModesFileTable(_ImportedKeys):
     kind: Literal["modes"]
     file: File
-    mesh: File | None = None
     frequencies: list[NonNegative] | None = None
     modal_mass: list[Positive] | Positive | None = None
     fields: list[str] | None = None
     axes: str | None = None
-    units: str | None = None
-    thickness: Positive | None = None

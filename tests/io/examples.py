@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from structkf.channels import (
     Accelerometer,
@@ -42,6 +43,7 @@ from structkf.fem.beam.spans import Segment
 from structkf.fem.chain.chain import Chain
 from structkf.fem.chain.spring_law import SpringLaw
 from structkf.fem.damping import Dashpot, Rayleigh
+from structkf.fem.imported.dependents import Dependents
 from structkf.fem.imported.nodal_body import NodalBody
 from structkf.fem.material import ALUMINIUM, STEEL, OrthotropicMaterial
 from structkf.fem.mesh import Mesh
@@ -164,6 +166,16 @@ def other_values(result):
         Moment("m", 0.2, direction="y"),
         Pressure("p", region=(0.1, 0.2)),
         NodalBody(["7X-", "7RZ"], Mesh(np.zeros((1, 3)), {}, labels=np.array([7]))),
+        NodalBody(
+            ["1X", "-1.0"],
+            Mesh(np.eye(2, 3), {"line": [[0, 1]]}),
+            thickness=np.zeros(2),
+            elasticity=(2e11, 0.3),
+            tensors={"stress": np.ones((2, 6, 1), np.float32)},
+            dependents=Dependents(
+                np.array([[2, 1]]), csr_array([[1.0, 0]]), {"RROD 1": np.array([[2, 2]])}
+            ),
+        ),
         GeneralizedAlpha.hht(0.1),
         state_space(Chain([1.0], 10.0), sensors, [BaseAcceleration("g", known=True)], 100),
         NonlinearSystem(chain, sensors, [Force("f", 1)], 100),

@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 
 from structkf._values import Array, IndexArray, Mask
 from structkf.errors import InputError
@@ -16,10 +16,13 @@ class DofMap:
     """``translations[k]`` and ``rotations[k]`` are the (nodes, dofs) rows along global axis k.
 
     DOFs of one name are averaged, since CalculiX names both faces of a shell by the node between
-    them. Those of a negative node or of component 0 are internal, and move no node.
+    them. Those of a negative node or of component 0 are internal, and move no node. The last
+    ``dependent`` DOFs are those that a constraint eliminated.
     """
 
-    def __init__(self, dofs: IndexArray, labels: IndexArray, axes: Array | None) -> None:
+    def __init__(
+        self, dofs: IndexArray, labels: IndexArray, axes: Array | None, dependent: int = 0
+    ) -> None:
         count = len(labels)
         self.axes = np.broadcast_to(np.eye(3), (count, 3, 3)) if axes is None else axes
         if self.axes.shape != (count, 3, 3):
@@ -34,6 +37,7 @@ class DofMap:
         copies = np.bincount(6 * nodes + components, minlength=6 * count).reshape(count, 6)
         # A support that ties a shell's faces together leaves fewer copies of the component.
         held = copies[nodes, components] < copies.max(axis=1)[nodes]
+        held &= physical < len(dofs) - dependent
         weights = ~held * np.sign(dofs[physical, 1]) / copies[nodes, components]
         vectors = weights[:, None] * self.axes[nodes, components % 3]
 
@@ -54,6 +58,12 @@ class DofMap:
         usual = self._present.sum(axis=0).argmax()
         own = np.where(self._present.any(axis=1), self._present.argmax(axis=1), usual)
         return self.axes[np.arange(len(own)), own]
+
+
+def along_rows(vectors: Array, weights: csr_array, nodal: list[csr_array]) -> csr_array:
+    """The components along (n, 3) ``vectors`` of (n, nodes) ``weights`` of the nodes' motion."""
+    x, y, z = (diags_array(v) @ weights @ rows for v, rows in zip(vectors.T, nodal, strict=True))
+    return csr_array(x + y + z)
 
 
 def group_nodes(mesh: Mesh, name: str) -> Mask:

@@ -8,16 +8,20 @@ from scipy.sparse import csr_array, diags_array, eye_array
 
 from structkf._values import Array, IndexArray, Mask
 from structkf.errors import InputError
-from structkf.fem.imported.nearest_point import Hits, cell_blocks, search
+from structkf.fem.imported.nearest_point import Hits, cell_blocks, node_dimensions, search
 from structkf.fem.imported.surface import Surface, unit
 from structkf.fem.mesh import Mesh
+
+# A point is on a solid's surface down to this share of its cell's least size. The mid-surface of
+# one layer of cells is not, and the true surface behind a facet is.
+_SKIN = 0.2
 
 
 class NodalSpace:
     """A mesh's shape functions. Where no cell is nearer, a point takes its nearest node's value."""
 
     def __init__(self, mesh: Mesh) -> None:
-        self.points, self.tolerance = mesh.points, 1e-9 * mesh.extent
+        self.points, self.extent, self.tolerance = mesh.points, mesh.extent, 1e-9 * mesh.extent
         self.blocks = cell_blocks(mesh.points, mesh.cells)
 
     @cached_property
@@ -58,11 +62,34 @@ class NodalSpace:
         normals[between] = self.surface.normals(targets[between])
         return normals
 
-    def slopes(self, targets: Array, along: Array) -> tuple[csr_array, Array, Mask]:
+    def dimensions(self, targets: Array) -> IndexArray:
+        """That of the cell at each point: 1 on a beam, 2 on a shell and 3 in a solid."""
+        if len(kinds := {block.shape.dimension for block in self.blocks}) < 2:
+            return np.full(len(targets), max(kinds, default=0))
+        nodes, distances = self.nearest_nodes(targets)
+        dimensions = node_dimensions(self.blocks, len(self.points))[nodes]
+        between = np.flatnonzero((distances > self.tolerance) | (dimensions == 0))
+        for hits in search(self.blocks, targets[between], self.tolerance):
+            dimensions[between[hits.targets]] = hits.block.shape.dimension
+        return dimensions
+
+    def exposed(self, targets: Array) -> Mask:
+        """Whether points of the mesh are anywhere but inside a solid."""
+        nodes, distances = self.nearest_nodes(targets)
+        exposed = self.surface.nodes[nodes] | (distances > self.tolerance)
+        between = np.flatnonzero(distances > self.tolerance)
+        for hits in search(self.blocks, targets[between], self.tolerance):
+            if hits.block.shape.dimension == 3:
+                index = between[hits.targets]
+                sizes = np.linalg.svd(hits.block.tangents(hits.cells, hits.xi), compute_uv=False)
+                exposed[index] = self.surface.distances(targets[index]) <= _SKIN * sizes[:, -1]
+        return exposed
+
+    def slopes(self, targets: Array, along: Array) -> tuple[csr_array, Array]:
         """The (n, nodes) weights of the derivative along (n, 3) unit vectors.
 
-        In a shell or line the vectors are first turned into it, and returned so. The mask marks
-        the points that are not in a solid. At a node the cells that meet there are averaged.
+        In a shell or line the vectors are first turned into it, and returned so. At a node the
+        cells that meet there are averaged.
         """
         nodes, distances = self.nearest_nodes(targets)
         located = self._around(np.flatnonzero(distances <= self.tolerance), nodes)
@@ -74,17 +101,16 @@ class NodalSpace:
             located.append(Hits(hits.block, between[hits.targets], hits.cells, hits.xi))
 
         weights = csr_array((len(targets), len(self.points)))
-        turned, counts, thin = np.zeros_like(along), np.zeros(len(along)), np.zeros_like(off_node)
+        turned, counts = np.zeros_like(along), np.zeros(len(along))
         for hits in located:
-            gradients = hits.block.gradients(hits.cells, hits.xi)
+            gradients = hits.block.strain_gradients(hits.cells, hits.xi)
             inside = gradients @ self.points[hits.block.nodes[hits.cells]]  # a projector
             within = np.einsum("ni,nij->nj", along[hits.targets], inside)
             within = unit(within * (np.linalg.norm(within, axis=1, keepdims=True) > 1e-3))
             weights += hits.spread(np.einsum("nj,njk->nk", within, gradients), len(targets))
             np.add.at(turned, hits.targets, within)
             np.add.at(counts, hits.targets, 1)
-            thin[hits.targets] |= hits.block.shape.dimension < 3
-        return diags_array(1 / np.maximum(counts, 1)) @ weights, unit(turned), thin
+        return diags_array(1 / np.maximum(counts, 1)) @ weights, unit(turned)
 
     def _around(self, targets: IndexArray, nodes: IndexArray) -> list[Hits]:
         """The cells of the highest dimension at the nodes of these targets."""

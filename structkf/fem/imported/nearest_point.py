@@ -28,7 +28,27 @@ class CellBlock:
 
     def gradients(self, cells: IndexArray, xi: Array) -> Array:
         """``dN / dx`` within the cells, (n, 3, k)."""
-        return np.linalg.pinv(self.tangents(cells, xi), rcond=1e-10) @ self.shape.slopes(xi)
+        J = self.tangents(cells, xi)
+        inverse, regular = np.empty_like(J.transpose(0, 2, 1)), np.zeros(len(J), dtype=bool)
+        if self.shape.dimension == 3:  # many times quicker, unless an edge is collapsed
+            regular = np.abs(np.linalg.det(J)) > 1e-8 * np.abs(J).max(axis=(1, 2), initial=0) ** 3
+            inverse[regular] = np.linalg.inv(J[regular])
+        inverse[~regular] = np.linalg.pinv(J[~regular], rcond=1e-10)
+        return inverse @ self.shape.slopes(xi)
+
+    def strain_gradients(self, cells: IndexArray, xi: Array) -> Array:
+        """``gradients``, but in a brick of 20 nodes extrapolated from its 8 Gauss points.
+
+        Solvers integrate it there alone, and between them a thin one has strains that are not real.
+        """
+        if self.kind != "hexahedron20":
+            return self.gradients(cells, xi)
+        linear, (distinct, index) = cell_shape("hexahedron"), np.unique(cells, return_inverse=True)
+        weights = linear.values(0.5 + (xi - 0.5) * np.sqrt(3))
+        total = np.zeros((len(cells), 3, 20))
+        for weight, point in zip(weights.T, 0.5 + (linear.nodes - 0.5) / np.sqrt(3), strict=True):
+            total += weight[:, None, None] * self.gradients(distinct, point[None])[index]
+        return total
 
     def areas(self, cells: IndexArray, xi: Array) -> Array:
         """A shell's normal times its area per unit of reference area, (n, 3)."""
@@ -136,6 +156,14 @@ def cell_blocks(points: Array, cells: Mapping[str, IndexArray]) -> list[CellBloc
     )
     blocks = [CellBlock(kind, nodes, points) for kind, nodes in usable]
     return sorted(blocks, key=lambda block: -block.shape.dimension)
+
+
+def node_dimensions(blocks: list[CellBlock], count: int) -> IndexArray:
+    """The highest dimension of the cells at each of ``count`` nodes, and 0 for a node in none."""
+    dimensions = np.zeros(count, dtype=np.int64)
+    for block in reversed(blocks):
+        dimensions[block.nodes] = block.shape.dimension
+    return dimensions
 
 
 def search(blocks: list[CellBlock], targets: Array, tolerance: float) -> list[Hits]:

@@ -1,24 +1,28 @@
 """A body that is known only by the motion of its nodes, as a test or another program gives it."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array
 
 from structkf._values import Array, IndexArray, Mask, frozen, positive, settle
 from structkf.channels import Channel, Direction, Load, Pressure, unit_vector
 from structkf.diagnostics import warn
 from structkf.errors import InputError, suggest
-from structkf.fem.imported.dofs import DofMap, group_nodes
+from structkf.fem.imported.dependents import Dependents
+from structkf.fem.imported.dofs import DofMap, along_rows, group_nodes
 from structkf.fem.imported.interpolation import NodalSpace
 from structkf.fem.imported.labels import dof_table, find_labels, node_labels, parse_label
+from structkf.fem.imported.strain import Fibres, StrainRows
 from structkf.fem.mesh import Mesh
 from structkf.fem.structure import Body, Field
 
 # Shares of the mesh's extent. Facets, and a shell's thickness, put real sensors a little off it.
 _NEAR, _FAR = 0.002, 0.02
+_FIBRE = 0.2  # the same for a gauge from a beam's axis, which in a stubby beam is far
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +31,12 @@ class NodalBody(Body):
 
     ``dofs`` names each DOF by a label such as ``"101Z+"``, or by a node's number and a component
     from 1 to 6. A DOF that is not listed does not move. Components lie along the rows of ``axes``
-    (nodes, 3, 3), by default the global ones. ``thickness`` is that of the shells, for strain.
+    (nodes, 3, 3), by default the global ones. ``dependents`` are the DOFs that follow from these.
+
+    For strain and stress, ``thickness`` is that of the shells, as one value or one a node, and
+    ``elasticity`` is Young's modulus and Poisson's ratio. ``tensors`` holds a solver's own
+    ``"strain"`` and ``"stress"`` as (nodes, 6, k) arrays of xx, yy, zz, xy, yz and zx, with NaN
+    where it gave none. They are those of the last k DOFs, which are modal coordinates.
 
     A place is a point, a label or a node's number; without geometry, one of the last two.
     Directions are global, and by default normal to the surface.
@@ -37,7 +46,10 @@ class NodalBody(Body):
     geometry: Mesh | None = None
     _: KW_ONLY
     axes: Array | None = None
-    thickness: float | None = None
+    thickness: float | Array | None = None
+    elasticity: tuple[float, float] | None = None
+    tensors: Mapping[str, Array] | None = None
+    dependents: Dependents | None = None
 
     noun: ClassVar[str] = "imported model"
 
@@ -45,8 +57,6 @@ class NodalBody(Body):
         settle(self, dofs=dof_table(self.dofs))
         if not isinstance(self.geometry, Mesh | None):
             raise InputError(f"The geometry must be a Mesh, not a {type(self.geometry).__name__}.")
-        if self.thickness is not None:
-            settle(self, thickness=positive(self.thickness, "The thickness"))
         mesh = self.geometry
         if mesh is None:
             labels = np.unique(self.dofs[(self.dofs[:, 0] >= 0) & (self.dofs[:, 1] != 0), 0])
@@ -57,7 +67,18 @@ class NodalBody(Body):
         settle(self, mesh=mesh, coordinates=coordinates, dof_count=len(self.dofs))
         if self.axes is not None:
             settle(self, axes=frozen(self.axes, "The nodes' axes", 3))
+        self._settle_strain_fields()
         self._map  # noqa: B018 (building it checks it)
+
+    def _settle_strain_fields(self) -> None:
+        count = len(self.mesh.points)
+        if isinstance(self.thickness, np.ndarray) and self.thickness.shape == (count,):
+            settle(self, thickness=frozen(self.thickness, "The thickness"))
+        elif self.thickness is not None:
+            settle(self, thickness=positive(self.thickness, "The thickness"))
+        for name, values in (self.tensors or {}).items():
+            if values.shape[:-1] != (count, 6) or values.shape[-1] > self.dof_count:
+                raise InputError(f"The {name} shapes must be ({count}, 6, k), not {values.shape}.")
 
     @property
     def located(self) -> bool:
@@ -81,7 +102,7 @@ class NodalBody(Body):
 
     def translations(self, values: Array) -> Array:
         """(dofs, ...) values as global vectors at the nodes, (nodes, 3, ...)."""
-        return np.stack([rows @ values for rows in self._map.translations], axis=1)
+        return np.stack([rows @ values for rows in self._translations], axis=1)
 
     def nearest(self, points: Array) -> Array:
         """The nearest points of the cells, or the nearest nodes."""
@@ -107,30 +128,21 @@ class NodalBody(Body):
     def rows(self, field: Field, points: Array, direction: Direction | None = None) -> csr_array:
         """The (n, dofs) rows that give ``field`` at the nearest points of the body."""
         positions = self.positions(np.asarray(points, dtype=float))
-        if field == "stress":
-            raise InputError("An imported model has no material, so it gives strain but no stress.")
-        if field == "strain":
-            along = self.directions(positions, "x" if direction is None else direction)
-            return self._strain(positions, along)
-        if field == "rotation" and (direction is None or not self._map.turns):
-            raise InputError(
-                "A moment needs the direction of its axis, and a model with rotational DOFs."
-            )
-        nodal = self._map.rotations if field == "rotation" else self._map.translations
-        return _along(self.directions(positions, direction), self._space.values(positions), nodal)
+        rows = self._rows(field, positions, direction, np.zeros_like(positions))
+        return self._reduced(rows, strict=False)
 
     def place(self, channel: Channel) -> tuple[Array, Direction | None]:
         """The point and direction of a channel at a point, a label or a node's number."""
         if (label := self._label(channel)) is not None:
             node, direction = label
             return self.coordinates[[node]], direction
-        at = np.asarray(channel.at, dtype=float)
-        flat = np.ptp(self.mesh.points[:, 2]) <= self._space.tolerance
-        point = np.append(at, self.mesh.points[0, 2]) if at.size == 2 and flat else at
-        if point.shape != (3,) or not self.located:
-            raise InputError(f"{channel.title} needs {self._forms} on this {self.noun}.")
+        point = self._point(channel)
         nearest = self.nearest(point[None])
-        gap = float(np.linalg.norm(nearest - point)) - (self.thickness or 0) / 2
+        gap = float(np.linalg.norm(nearest - point))
+        gap -= 0 if self.thickness is None else float(np.max(self.thickness)) / 2
+        gauge = channel.quantity in ("strain", "stress") and self._map.turns
+        if gauge and gap < _FIBRE * self.mesh.extent and self._space.dimensions(nearest)[0] == 1:
+            return nearest, channel.direction
         if gap > _NEAR * self.mesh.extent:
             said = (
                 f"{channel.title} at ({_listed(point)}) m lies {gap * 1e3:.4g} mm from the "
@@ -157,28 +169,36 @@ class NodalBody(Body):
         forces = self._space.surface.pressure_forces(loaded)
         if load.direction is not None or not forces.any():
             raise InputError(f"{load.title} needs faces of the mesh to act on, and no direction.")
-        return np.sum(
-            [f @ rows for f, rows in zip(forces.T, self._map.translations, strict=True)], axis=0
-        )
+        x, y, z = (f @ rows for f, rows in zip(forces.T, self._map.translations, strict=True))
+        try:
+            return self._reduced(csr_array((x + y + z)[None]), strict=True).toarray()[0]
+        except InputError as error:
+            raise InputError(f"{load.title}: {error}") from None
 
     def _row(self, channel: Channel, field: Field) -> Array:
         point, direction = self.place(channel)
-        label = self._label(channel)
-        if field == "displacement" and direction is None and self._follows_normals:
-            node, distance = self._space.nearest_nodes(point)
-            if distance[0] <= self._space.tolerance and self._space.surface.at_nodes[1][node[0]]:
-                warn(
-                    "direction-assumed",
-                    f"{channel.title} lies on an edge and has no direction, so it is taken along "
-                    f"({_listed(self.directions(point)[0].round(3))}).",
-                )
-        row = super()._row(channel, field)
-        if field not in ("displacement", "rotation"):
-            return row
+        label, position = self._label(channel), self.positions(point)
+        self._warn_of_guesses(channel, field, position, direction is not None)
+        offset = self._point(channel) - position if label is None else np.zeros_like(position)
         along = self.directions(point, direction)[0]
-        if label is not None:  # by its node, since another may lie at the same point
-            nodal = self._map.rotations if field == "rotation" else self._map.translations
-            row = along @ np.vstack([rows[[label[0]]].toarray() for rows in nodal])
+        try:
+            rows = self._rows(field, position, direction, offset)
+            if label is not None and field in ("displacement", "rotation"):
+                # By its node, since another may lie at the same point.
+                nodal = self._map.rotations if field == "rotation" else self._map.translations
+                node = csr_array(([1.0], ([0], [label[0]])), (1, len(self.labels)))
+                rows = along_rows(along[None], node, nodal)
+            row = self._reduced(rows, strict=True).toarray()[0]
+        except InputError as error:
+            raise InputError(f"{channel.title}: {error}") from None
+        if field in ("strain", "stress"):
+            if self._strain.on_axis(self._fibres(position, offset)):
+                warn(
+                    "gauge-not-on-surface",
+                    f"{channel.title} lies on a beam's axis, and so reads no bending. Give the "
+                    "gauge's own point, off the axis.",
+                )
+            return row
         possible = label is None and (field == "rotation" or along[self._map.moving_axes].any())
         if not possible and np.abs(row).max() < 1e-6:
             raise InputError(
@@ -210,29 +230,57 @@ class NodalBody(Body):
             raise InputError(f"{channel.title}: RX, RY and RZ are for moments, and only they are.")
         return node, tuple((sign * self._map.axes[node, (component - 1) % 3]).tolist())
 
-    def _strain(self, positions: Array, along: Array) -> csr_array:
-        """``d . du/ds``. A shell's upper surface moves by ``u + (t / 2) rotation x normal``."""
-        if not self.continuous:
-            raise InputError("Strain needs a mesh with cells.")
-        slopes, along, thin = self._space.slopes(positions, along)
-        if not along.any():
-            raise InputError("The direction of strain must lie in the surface, not across it.")
-        rows = _along(along, slopes, self._map.translations)
-        if (
-            thin.any()
-            and self._map.moving_axes @ np.abs(self._across(positions)).max(axis=0) > 1e-6
-        ):
-            if self.thickness is None or not self._map.turns:
-                raise InputError(
-                    "Strain on a shell or beam needs rotational DOFs, and the model's thickness."
-                )
-            arm = thin[:, None] * self.thickness / 2 * self._across(positions)
-            rows += _along(np.cross(arm, along), slopes, self._map.rotations)
-        return rows
+    def _rows(
+        self, field: Field, positions: Array, direction: Direction | None, offsets: Array
+    ) -> csr_array:
+        """Over the body's own DOFs, and then the dependent ones."""
+        if field in ("strain", "stress"):
+            along = self.directions(positions, "x" if direction is None else direction)
+            return self._strain.rows(field, self._fibres(positions, offsets), along)
+        if field == "rotation" and (direction is None or not self._map.turns):
+            raise InputError(
+                "A moment needs the direction of its axis, and a model with rotational DOFs."
+            )
+        nodal = self._map.rotations if field == "rotation" else self._map.translations
+        along = self.directions(positions, direction)
+        return along_rows(along, self._space.values(positions), nodal)
 
-    def _across(self, positions: Array) -> Array:
+    def _reduced(self, rows: csr_array, *, strict: bool) -> csr_array:
+        return self.dependents.reduced(rows, strict=strict) if self.dependents else rows
+
+    def _fibres(self, positions: Array, offsets: Array) -> Fibres:
         on_surface = self._space.surface.blocks
-        return self._space.normals(positions) if on_surface else self.directions(positions)
+        across = self._space.normals(positions) if on_surface else self.directions(positions)
+        return Fibres(positions, across, offsets)
+
+    def _point(self, channel: Channel) -> Array:
+        """The point that a channel's coordinates give."""
+        at = np.asarray(channel.at, dtype=float)
+        flat = np.ptp(self.mesh.points[:, 2]) <= self._space.tolerance
+        point = np.append(at, self.mesh.points[0, 2]) if at.size == 2 and flat else at
+        if point.shape != (3,) or not self.located:
+            remedy = "" if self.located else " For coordinates, give its mesh."
+            raise InputError(f"{channel.title} needs {self._forms} on this {self.noun}.{remedy}")
+        return point
+
+    def _warn_of_guesses(self, channel: Channel, field: Field, point: Array, given: bool) -> None:
+        """``given`` says whether the channel has a direction."""
+        if field in ("strain", "stress") and not self._space.exposed(point)[0]:
+            warn(
+                "gauge-not-on-surface",
+                f"{channel.title} lies inside the solid, and reads the {field} there. CalculiX "
+                "expands shells and beams to solids, so give a gauge's own point on the surface.",
+            )
+        elif field == "displacement" and not given and self._follows_normals:
+            node, distance = self._space.nearest_nodes(point)
+            on_edge = distance[0] <= self._space.tolerance and self._space.surface.at_nodes[1][node]
+            if on_edge or not self._space.exposed(point)[0]:
+                warn(
+                    "direction-assumed",
+                    f"{channel.title} lies {'on an edge' if on_edge else 'inside the solid'} and "
+                    "has no direction, so it is taken along "
+                    f"({_listed(self.directions(point)[0].round(3))}).",
+                )
 
     @property
     def _follows_normals(self) -> bool:
@@ -246,16 +294,21 @@ class NodalBody(Body):
 
     @cached_property
     def _map(self) -> DofMap:
-        return DofMap(self.dofs, self.labels, self.axes)
+        more = self.dependents.table if self.dependents else self.dofs[:0]
+        return DofMap(np.vstack([self.dofs, more]), self.labels, self.axes, len(more))
+
+    @cached_property
+    def _translations(self) -> list[csr_array]:
+        return [self._reduced(rows, strict=False) for rows in self._map.translations]
+
+    @cached_property
+    def _strain(self) -> StrainRows:
+        properties = self.thickness, self.elasticity, self.tensors or {}
+        return StrainRows(self._space, self._map, *properties, self.dof_count)
 
     @cached_property
     def _space(self) -> NodalSpace:
         return NodalSpace(self.mesh)
-
-
-def _along(vectors: Array, weights: csr_array, nodal: list[csr_array]) -> csr_array:
-    x, y, z = (diags_array(v) @ weights @ rows for v, rows in zip(vectors.T, nodal, strict=True))
-    return csr_array(x + y + z)
 
 
 def _listed(vector: Array) -> str:

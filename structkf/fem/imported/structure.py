@@ -52,10 +52,11 @@ class ImportedStructure(NodalBody, Structure):
         if np.ptp(along, axis=0).max() > 1e-9:
             raise InputError(f"{load.title} needs a direction on this {self.noun}.")
         nodes = np.ones(len(along))
-        pairs = zip(along[0], self._map.translations, strict=True)
+        translations = [rows[:, : self.dof_count] for rows in self._map.translations]
+        pairs = zip(along[0], translations, strict=True)
         # Each DOF's row is its axis over the number of its copies, and all copies move alike.
         r = sum(share * (nodes @ rows) for share, rows in pairs)
-        length = np.sqrt(sum(nodes @ rows.power(2) for rows in self._map.translations))
+        length = np.sqrt(sum(nodes @ rows.power(2) for rows in translations))
         return -(self.mass @ (r / np.where(length > 0, length, 1.0)))
 
 

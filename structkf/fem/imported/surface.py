@@ -80,6 +80,10 @@ class Surface:
             normals[hits.targets] = np.where(smooth[:, None], unit(blend), own)
         return normals
 
+    def distances(self, targets: Array) -> Array:
+        """How far points lie from the surface."""
+        return np.min([block.closest(targets, self.tolerance)[2] for block in self.blocks], axis=0)
+
     def pressure_forces(self, loaded: Mask) -> Array:
         """The (nodes, 3) forces of a unit pressure along the normal, on the faces whose nodes
         are all ``loaded``."""

@@ -1,8 +1,9 @@
 """A modal model from the mode shapes of a test or of another program."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,16 +15,26 @@ from structkf.errors import InputError, suggest
 from structkf.fem.damping import damping_ratios
 from structkf.fem.imported.labels import find_labels, node_labels
 from structkf.fem.imported.nodal_body import NodalBody
+from structkf.fem.material import Material
 from structkf.fem.mesh import Mesh
 from structkf.io._reading import FormatError, reading
+from structkf.io.decks.properties import elasticity_of
+from structkf.io.decks.read import read_properties
 from structkf.io.meshes.builder import Geometry
 from structkf.io.meshes.general import MESHIO_MODULES, read_with_meshio
 from structkf.io.meshes.read import UFF_SUFFIXES, read_geometry
 from structkf.io.meshes.uff import read_datasets
 from structkf.io.modes.fields import field_modes
 from structkf.io.modes.shapes import FileModes, mass_normalised
+from structkf.io.modes.solvers.checks import (
+    warn_of_implausible_mass,
+    warn_of_missing_rigid_modes,
+    with_rigid_modes_at_zero,
+)
+from structkf.io.modes.solvers.read import SOLVER_READERS, require_scale, scaled_tensors, with_deck
 from structkf.io.modes.uff import uff_modes
 from structkf.io.unit_systems import SI, unit_system
+from structkf.modal.defaults import typical_damping
 from structkf.modal.model import ModalModel
 
 
@@ -40,26 +51,42 @@ def read_modes(
     count: int | None = None,
     max_frequency: float | None = None,
     thickness: float | None = None,
+    material: Material | None = None,
 ) -> ModalModel:
-    """The modes in a universal file (dataset 55 or 2414), or in a VTU file's point data.
+    """The modes in a result file of CalculiX (``.frd``), Nastran (``.op2``) or Ansys (``.rst``),
+    in a universal file (dataset 55 or 2414), or in a VTU file's point data.
 
     ``mesh``, ``frequencies`` in Hz, ``damping`` ratios, ``modal_mass`` and ``units`` (such as
     ``"mm-tonne"``) supply what the file lacks, or override it. Lists follow the file's order.
     ``fields`` names the point data that are modes. ``axes`` says whether the shapes lie along the
     nodes' local axes. ``count`` and ``max_frequency`` keep only the lowest modes. ``thickness`` in
-    metres is that of the shells, for strain.
+    metres is that of the shells, for strain, and ``material`` gives stress where the file has none.
+
+    A result file needs ``units``, unless Ansys stated them. It keeps its own mesh, and takes from
+    a deck given as ``mesh`` the groups and the material.
     """
+    system = None if units is None else unit_system(units)
+    elasticity_of(material)
     if axes not in (None, "local", "global"):
         raise InputError(f'axes cannot be "{axes}". {suggest(str(axes), ("local", "global"))}')
     with reading(path, "mode shapes") as file:
         modes = file_modes(file, [fields] if isinstance(fields, str) else fields)
     total = len(modes.shapes)
-    system = (modes.units or SI) if units is None else unit_system(units)
+    if modes.solver:
+        require_scale(modes, units, modal_mass)
+    system = system or modes.units or SI
     length = None if units is None and modes.units is None else system.length
     if mesh is None:
         geometry = None if modes.geometry is None else modes.geometry.in_metres(length)
     else:
         geometry = read_geometry(mesh, otherwise=length)
+    properties = modes.properties
+    if geometry is not None and mesh is not None:
+        properties = read_properties(mesh, geometry.mesh)
+        if modes.solver and modes.geometry is not None and modes.geometry.mesh.cells:
+            geometry = with_deck(modes.geometry.in_metres(length), geometry)
+            elasticity = modes.properties.elasticity or properties.elasticity
+            properties = replace(modes.properties, elasticity=elasticity)
 
     f = _frequencies(modes, frequencies)
     kept = _lowest(f, count, max_frequency)
@@ -71,41 +98,49 @@ def read_modes(
     shapes = mass_normalised(modes.shapes[kept], masses[kept]) / np.sqrt(system.mass)
     shapes[:, :, 3:] /= system.length
 
-    if damping is None:
-        if not modes.damping_ratios.any():
-            warn(
-                "damping-assumed",
-                "The modes have no damping. Give damping, such as 0.01, for a real structure.",
-            )
-        damping = modes.damping_ratios[kept]
-    elif np.size(damping) == total:
-        damping = np.ravel(damping)[kept]
-    Z = np.diag(4 * np.pi * f[kept] * damping_ratios(damping, len(kept)))
+    Z = np.diag(4 * np.pi * f[kept] * _damping_ratios(modes, damping, kept))
 
     labels = modes.labels
-    if geometry is not None:
-        geometry, labels, shapes = _matched(geometry, labels, shapes)
+    if geometry is None:
+        if modes.solver:
+            warn("content-skipped", "The file has no geometry, so give its deck as the mesh.")
+        keywords: dict[str, Any] = {"thickness": thickness}
+    else:
+        whole = geometry
+        geometry, labels, shapes = _matched(whole, labels, shapes)
+        keywords = properties.for_body(whole.mesh, geometry.mesh, system, material, thickness)
+        keywords |= {"geometry": geometry.mesh, "axes": geometry.axes}
         if geometry.axes is not None:
             _to_local(
                 shapes, geometry.axes[find_labels(node_labels(geometry.mesh), labels)], modes, axes
             )
+        if modes.solver:
+            if geometry is whole:
+                warn_of_missing_rigid_modes(f, shapes)
+                warn_of_implausible_mass(geometry.mesh, shapes[0, :, :3], labels)
+            tensors = scaled_tensors(
+                modes, whole, properties, geometry.mesh, kept, masses[kept].real, system
+            )
+            keywords["tensors"] = tensors or None
     # A component that is zero throughout was fixed, or was not measured.
     nodes, components = np.nonzero(shapes.any(axis=0))
-    body = NodalBody(
-        np.column_stack([labels[nodes], components + 1]),
-        None if geometry is None else geometry.mesh,
-        axes=None if geometry is None else geometry.axes,
-        thickness=thickness,
-    )
-    return ModalModel(body, f[kept], Z, shapes[:, nodes, components].T)
+    dofs, values = np.column_stack([labels[nodes], components + 1]), shapes[:, nodes, components].T
+    if keywords.get("tensors"):  # each mode's own coordinate, which moves no node, drives them
+        dofs = np.vstack([dofs, np.tile([-1, 0], (len(kept), 1))])
+        values = np.vstack([values, np.eye(len(kept))])
+    return ModalModel(NodalBody(dofs, **keywords), f[kept], Z, values)
 
 
 def file_modes(file: Path, fields: Sequence[str] | None = None) -> FileModes:
     """The modes as the file has them."""
     if file.suffix.lower() in MESHIO_MODULES:
         modes = field_modes(read_with_meshio(file), fields)
+    elif reader := SOLVER_READERS.get(file.suffix.lower()):
+        modes = reader(file)
     elif file.suffix.lower() not in UFF_SUFFIXES:
-        raise FormatError("the name of such a file ends in .uff, .unv, .vtu or .vtk.")
+        raise FormatError(
+            "the name of such a file ends in .frd, .op2, .rst, .uff, .unv, .vtu or .vtk."
+        )
     elif found := uff_modes(read_datasets(file)):
         modes = found
     else:
@@ -113,6 +148,21 @@ def file_modes(file: Path, fields: Sequence[str] | None = None) -> FileModes:
     if not (np.isfinite(modes.shapes).all() and np.isfinite(modes.modal_masses).all()):
         raise FormatError("a mode holds NaN or infinite values.")
     return modes
+
+
+def _damping_ratios(modes: FileModes, given: ArrayLike | None, kept: IndexArray) -> Array:
+    if given is None and modes.solver:
+        given = typical_damping()
+    elif given is None:
+        if not modes.damping_ratios.any():
+            warn(
+                "damping-assumed",
+                "The modes have no damping. Give damping, such as 0.01, for a real structure.",
+            )
+        given = modes.damping_ratios[kept]
+    elif np.size(given) == len(modes.shapes):
+        given = np.ravel(given)[kept]
+    return damping_ratios(given, len(kept))
 
 
 def _each(values: ArrayLike, total: int) -> Array:
@@ -123,6 +173,8 @@ def _each(values: ArrayLike, total: int) -> Array:
 
 
 def _frequencies(modes: FileModes, given: ArrayLike | None) -> Array:
+    if modes.solver and given is None and modes.frequencies is not None:
+        return with_rigid_modes_at_zero(modes.frequencies)
     total, given = len(modes.shapes), modes.frequencies if given is None else given
     if (
         given is None
@@ -168,7 +220,7 @@ def _matched(
 def _to_local(shapes: Array, frames: Array, modes: FileModes, axes: str | None) -> None:
     """Turn global shapes onto the nodes' own axes, in place."""
     local = modes.local if axes is None else axes == "local"
-    if axes is None:
+    if axes is None and modes.solver in ("", "CalculiX"):  # whose files do not say
         taken, other = ("local", "global") if local else ("global", "local")
         warn(
             "axes-assumed",

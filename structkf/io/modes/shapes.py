@@ -1,12 +1,14 @@
 """Modes as their file has them, and their real, mass-normalised form."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from structkf._values import Array, ComplexArray, IndexArray
 from structkf.diagnostics import warn
 from structkf.errors import InputError
+from structkf.io.decks.properties import Properties
 from structkf.io.meshes.builder import Geometry
 from structkf.io.unit_systems import UnitSystem
 
@@ -15,7 +17,8 @@ from structkf.io.unit_systems import UnitSystem
 class FileModes:
     """``shapes`` is (modes, nodes, 3 or 6), along the nodes' own axes if ``local``.
 
-    A modal mass or a damping ratio of zero is one that the file does not give.
+    A modal mass or a damping ratio of zero is one that the file does not give. A result file
+    names its ``solver``, and ``tensors`` gives its strain and stress shapes on a mesh.
     """
 
     labels: IndexArray
@@ -26,6 +29,17 @@ class FileModes:
     geometry: Geometry | None = None
     units: UnitSystem | None = None
     local: bool = False
+    solver: str = ""
+    properties: Properties = field(default_factory=Properties)
+    tensors: Callable[[Geometry, Properties], dict[str, Array]] | None = None
+
+
+def peak_at_one(shapes: Array | ComplexArray) -> bool:
+    """Whether every shape is scaled to a largest value of 1, by any of the usual measures."""
+    moved = shapes[:, :, :3]
+    peaks = [np.abs(shapes).max(axis=(1, 2)), np.abs(moved).max(axis=(1, 2))]
+    peaks.append(np.linalg.norm(moved, axis=2).max(axis=1))
+    return bool(np.isclose(peaks, 1, rtol=1e-4, atol=0).any(axis=0).all())
 
 
 def mass_normalised(shapes: Array | ComplexArray, masses: ComplexArray) -> Array:
@@ -35,10 +49,7 @@ def mass_normalised(shapes: Array | ComplexArray, masses: ComplexArray) -> Array
     """
     flat = shapes.reshape(len(shapes), -1)
     if not masses.any():
-        moved = shapes[:, :, :3]
-        peaks = [np.abs(flat).max(axis=1), np.abs(moved).max(axis=(1, 2))]
-        peaks.append(np.linalg.norm(moved, axis=2).max(axis=1))
-        if np.isclose(peaks, 1, rtol=1e-4, atol=0).any(axis=0).all():
+        if peak_at_one(shapes):
             raise InputError(
                 "The largest value of every mode shape is 1, and no modal masses are given, so the "
                 "size of a force cannot be found. Give modal_mass, or export mass-normalised modes."
