@@ -3,13 +3,13 @@
 import os
 import re
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
-from structkf.errors import InputError
+from structkf._staging import staging_folder
+from structkf.errors import InputError, blaming_imports
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
@@ -49,15 +49,13 @@ def _staged(folder: Path, shown: FilePath) -> Iterator[Path]:
             raise InputError(f'"{folder}" is a file, not a folder. Choose another place.')
         made = [parent for parent in (folder, *folder.parents) if not parent.exists()]
         folder.mkdir(parents=True, exist_ok=True)
-        # Inside the folder, since a rename is atomic only within one file system.
-        work = Path(tempfile.mkdtemp(prefix=".structkf-", dir=folder))
         try:
-            (work / "new").mkdir()
-            yield work / "new"
-            _move_in(work, folder)
+            # Inside the folder, since a rename is atomic only within one file system.
+            with staging_folder(folder) as work, blaming_imports():
+                yield work / "new"
+                _move_in(work, folder)
             made.clear()
         finally:
-            shutil.rmtree(work, ignore_errors=True)
             with suppress(OSError):
                 for parent in made:
                     parent.rmdir()

@@ -1,7 +1,9 @@
 """The package's own errors and warning. Each message names the cause and the remedy."""
 
 import difflib
-from collections.abc import Iterable
+import traceback
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 UNCODED = "uncoded"
 
@@ -29,6 +31,38 @@ class StructkfWarning(UserWarning):
     def __init__(self, *args: object, code: str = UNCODED) -> None:
         super().__init__(*args)
         self.code = code
+
+
+def import_failure(error: BaseException) -> StructkfError | None:
+    """The error to raise instead, if ``error`` came of importing a library.
+
+    A library built for another numpy raises ``ValueError``, and one that lacks a shared object
+    ``OSError``, so the kind of error does not tell. A module's own code in its traceback does.
+    """
+    if isinstance(error, StructkfError):
+        return None
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    modules = [f.f_globals.get("__name__", "") for f in frames if f.f_code.co_name == "<module>"]
+    if isinstance(error, ImportError):
+        modules.append(error.name or "")
+    if not (libraries := [top for m in modules if (top := m.partition(".")[0]) != "structkf"]):
+        return None
+    library = f'The library "{libraries[0]}"' if libraries[0] else "A library"
+    return StructkfError(
+        f"{library} cannot be imported ({type(error).__name__}: {str(error)[:200]}). The "
+        "installation is at fault, not your files: reinstall or upgrade that library."
+    )
+
+
+@contextmanager
+def blaming_imports() -> Iterator[None]:
+    """Raise ``import_failure`` in place of an error that came of importing a library."""
+    try:
+        yield
+    except Exception as error:
+        if failure := import_failure(error):
+            raise failure from error
+        raise
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

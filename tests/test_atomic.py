@@ -3,6 +3,7 @@ import os
 import stat
 import subprocess
 import sys
+import time
 from pathlib import Path, PureWindowsPath
 
 import pytest
@@ -16,6 +17,11 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions, 
 
 def contents(folder):
     return {f.name: f.read_text() for f in folder.iterdir()}
+
+
+def write(path):
+    with atomic_file(path) as temporary:
+        temporary.write_text("new")
 
 
 @pytest.fixture
@@ -90,6 +96,39 @@ def test_a_process_that_dies_leaves_the_earlier_file_whole(out):
     )
     assert subprocess.run([sys.executable, "-c", script, out / "a.csv"]).returncode == 9
     assert (out / "a.csv").read_text() == "old"
+
+
+def test_the_next_write_removes_what_a_killed_run_left_but_not_a_living_run(out):
+    script = (
+        "import sys; from structkf._atomic import atomic_file\n"
+        "with atomic_file(sys.argv[1]) as path: path.write_text('ha'); print(flush=True); input()"
+    )
+    command = [sys.executable, "-c", script, out / "a.csv"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as writer:
+        writer.stdout.readline()
+        write(out / "b.json")
+        assert [file.read_text() for file in out.glob(".structkf-*/new/*")] == ["ha"]
+        writer.kill()
+        writer.wait()
+    write(out / "b.json")
+    assert contents(out) == {"a.csv": "old", "b.json": "new", "notes.txt": "old"}
+
+
+def test_a_folder_with_no_lock_of_this_machine_goes_only_when_long_idle_and_ours(tmp_path):
+    two_days_ago = time.time() - 2 * 24 * 3600
+    kept = {
+        ".structkf-recently": "new/a.csv",
+        ".structkf-faraway1": "lock",
+        ".structkf-my_notes": "a",
+    }
+    for name, file in (kept | {".structkf-idle1234": "new/a.csv"}).items():
+        (tmp_path / name / file).parent.mkdir(parents=True)
+        (tmp_path / name / file).write_text("host elsewhere")
+    for name in (".structkf-my_notes", ".structkf-idle1234"):
+        for path in (tmp_path / name, *(tmp_path / name).rglob("*")):
+            os.utime(path, (two_days_ago, two_days_ago))
+    write(tmp_path / "b.json")
+    assert {path.name for path in tmp_path.iterdir()} == {*kept, "b.json"}
 
 
 @posix

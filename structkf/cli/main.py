@@ -12,7 +12,7 @@ from structkf._version import __version__
 from structkf.cli import estimating, files, layouts, modelling
 from structkf.cli.terminal import say, say_diagnostics
 from structkf.diagnostics import from_warning
-from structkf.errors import InputError, StructkfError, StructkfWarning
+from structkf.errors import InputError, StructkfError, StructkfWarning, import_failure
 
 app = typer.Typer(
     help="Find what force hit a structure, where and when, from a few vibration sensors.",
@@ -75,6 +75,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _explained(error: Exception) -> str:
     if isinstance(error, StructkfError):
         return str(error)
+    if failure := import_failure(error):
+        return str(failure)
     if isinstance(error, MemoryError):
         return "There is not enough memory. Use fewer modes, a coarser mesh or a shorter record."
     return (

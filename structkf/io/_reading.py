@@ -10,7 +10,7 @@ import numpy as np
 
 from structkf._atomic import FilePath
 from structkf._values import Array, IndexArray
-from structkf.errors import InputError
+from structkf.errors import InputError, StructkfError, blaming_imports
 from structkf.io._encoding import guess_encoding
 
 LIMITS = {
@@ -46,11 +46,12 @@ def reading(path: FilePath, what: str) -> Iterator[Path]:
             raise FormatError("it is no file." if file.exists() else "there is no such file.")
         if not file.stat().st_size:
             raise FormatError("it is empty.")
-        with np.errstate(all="ignore"):  # the readers look for what is not finite themselves
+        # The readers look for what is not finite themselves.
+        with np.errstate(all="ignore"), blaming_imports():
             yield file
     except FormatError as error:
         raise InputError(f"{start} {error}") from None
-    except (InputError, Warning):
+    except (StructkfError, Warning):
         raise
     except PermissionError:
         raise InputError(f"{start} permission is denied.") from None

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from structkf.errors import InputError
+from structkf.errors import InputError, StructkfError, blaming_imports
 
 
 def existing_file(source: str | os.PathLike[str]) -> Path:
@@ -21,9 +21,12 @@ def existing_file(source: str | os.PathLike[str]) -> Path:
 def reading(title: str) -> Iterator[None]:
     """Begin every error with what was being read."""
     try:
-        yield
+        with blaming_imports():
+            yield
     except InputError as error:
         raise type(error)(f"Cannot read {title}. {error}") from None
+    except StructkfError:
+        raise
     except OSError as error:
         cause = error.strerror if error.errno else f"It is damaged or cut short ({error})"
         raise InputError(f"Cannot read {title}. {cause}.") from error
