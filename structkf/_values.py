@@ -1,6 +1,7 @@
 """Array types, and the checks that immutable values run on their fields."""
 
 import math
+import sys
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,18 +15,33 @@ IndexArray: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 
 
+def unmasked(values: Any) -> np.ndarray:
+    """``values`` as a plain array, with NaN for masked values and for pandas' missing ones."""
+    if isinstance(values, list | tuple) and any(
+        issubclass(kind, list | tuple | np.ma.MaskedArray) for kind in set(map(type, values))
+    ):
+        values = [unmasked(item) for item in values]
+    array = np.asarray(values)
+    if np.ma.is_masked(values):
+        array = np.where(np.ma.getmaskarray(values), np.nan, array)
+    # Without pandas loaded, none of its values can be here.
+    if array.dtype == object and values is not None and (pandas := sys.modules.get("pandas")):
+        array = np.array(np.where(pandas.isna(array), np.nan, array).tolist())
+    return array
+
+
 def frozen(values: ArrayLike, name: str, ndim: int | None = None, *, finite: bool = True) -> Array:
     """A read-only, C-ordered float64 copy of ``values``, which errors call ``name``."""
     try:
-        if np.iscomplexobj(values):
+        if np.iscomplexobj(given := unmasked(values)):
             raise TypeError
-        array = np.array(values, dtype=np.float64, order="C")
+        array = np.array(given, dtype=np.float64, order="C")
     except (TypeError, ValueError):
         raise InputError(f"{name} must be an array of real numbers.") from None
     if ndim is not None and array.ndim != ndim:
         raise InputError(f"{name} must have {ndim} dimension(s), but its shape is {array.shape}.")
     if finite and not np.isfinite(array).all():
-        raise InputError(f"{name} holds NaN or infinite values.")
+        raise InputError(f"{name} holds NaN or infinite values. A masked one counts as NaN.")
     array.flags.writeable = False
     return array
 

@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from structkf._values import Array, IndexArray, frozen, settle
+from structkf._values import Array, IndexArray, frozen, settle, unmasked
 from structkf.errors import InputError
 
 
@@ -70,8 +70,9 @@ class Mesh:
 
 def _indices(values: ArrayLike, count: int, naming: str) -> IndexArray:
     try:
-        given = np.asarray(values)
-        indices = given.astype(np.int64, copy=False)
+        given = unmasked(values)
+        with np.errstate(invalid="ignore"):
+            indices = given.astype(np.int64, copy=False)
     except (TypeError, ValueError):
         raise InputError(f"{naming} in a list that is not an array of numbers.") from None
     if given.dtype == bool or (indices != given).any():

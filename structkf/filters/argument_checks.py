@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from structkf._values import Array, frozen
+from structkf._values import Array, frozen, unmasked
 from structkf.errors import InputError
 
 Variance: TypeAlias = float | ArrayLike
@@ -54,11 +54,9 @@ def as_rows(values: ArrayLike, width: int, name: str) -> Array:
     One dimension is the history of a single channel, or else one sample of several.
     """
     try:
-        if np.iscomplexobj(values):
+        if np.iscomplexobj(given := unmasked(values)):
             raise TypeError
-        if isinstance(values, np.ma.MaskedArray):
-            values = np.ma.filled(values.astype(float), np.nan)
-        rows = np.asarray(values, dtype=np.float64)
+        rows = np.asarray(given, dtype=np.float64)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be an array of real numbers.") from None
     if rows.ndim < 2 and (width == 1 or rows.size in (0, width)):

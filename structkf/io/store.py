@@ -20,6 +20,7 @@ from scipy import sparse
 
 from structkf._atomic import FilePath, atomic_file
 from structkf._json import plain
+from structkf._values import unmasked
 from structkf._version import __version__
 from structkf.errors import InputError
 from structkf.io._hdf5 import open_hdf5
@@ -108,7 +109,7 @@ class _Writer:
             return {"texts": array.tolist()}
         if array.dtype.kind not in "biufc":
             raise InputError(f"Cannot save {path}: it is an array of {array.dtype}, not numbers.")
-        array = np.asarray(array, order="C")
+        array = np.asarray(unmasked(array), order="C")
         raw = _bytes(array)
         key = (array.dtype, array.shape, zlib.crc32(raw.data))
         if key in self.arrays and np.array_equal(self.arrays[key][0], raw):

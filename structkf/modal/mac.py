@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from structkf._values import Array
+from structkf._values import Array, unmasked
 from structkf.errors import InputError
 from structkf.fem.imported.labels import find_labels
 from structkf.fem.imported.nodal_body import NodalBody
@@ -64,7 +64,7 @@ def _by_number(model: ModalModel, body: NodalBody, first: NodalBody) -> Array:
 
 def _unit_columns(shapes: ArrayLike) -> NDArray[np.complex128]:
     try:
-        X = np.array(shapes, dtype=complex)
+        X = np.array(unmasked(shapes), dtype=complex)
     except (TypeError, ValueError):
         raise InputError("Mode shapes must be a ModalModel or an array of numbers.") from None
     if X.ndim not in (1, 2) or not X.size or not np.isfinite(X).all():

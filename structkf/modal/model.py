@@ -63,7 +63,7 @@ class ModalModel:
         self, points: Array, field: Field = "displacement", direction: Direction | None = None
     ) -> Array:
         """The modes' values of ``field`` at (n, d) points, (n, modes)."""
-        return self.body.rows(field, np.asarray(points, dtype=float), direction) @ self.shapes
+        return self.body.rows(field, frozen(points, "The points"), direction) @ self.shapes
 
     def sensor_shapes(self, sensors: Sequence[Sensor]) -> Array:
         """What each sensor reads of each mode, (sensors, modes)."""
@@ -106,8 +106,10 @@ class ModalModel:
         self, frequencies: ArrayLike | None = None, damping_ratios: ArrayLike | None = None
     ) -> "ModalModel":
         """The same shapes with other frequencies or damping ratios. Coupling is kept."""
-        f = self.frequencies if frequencies is None else np.asarray(frequencies, dtype=float)
-        zeta = self.damping_ratios if damping_ratios is None else np.asarray(damping_ratios)
+        f = self.frequencies if frequencies is None else frozen(frequencies, "The frequencies")
+        zeta = (
+            self.damping_ratios if damping_ratios is None else frozen(damping_ratios, "The damping")
+        )
         Z = self.damping_matrix.copy()
         np.fill_diagonal(Z, np.where(f > 0, 4 * np.pi * zeta * f, np.diag(Z)))
         return replace(self, frequencies=f, damping_matrix=Z)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from structkf._values import Array, frozen, positive
+from structkf._values import Array, frozen, positive, unmasked
 from structkf.channels import Channel, Load, Sensor, require_distinct_names
 from structkf.errors import InputError
 from structkf.fem.structure import Structure
@@ -55,7 +55,8 @@ def simulate(
     signals = [s if callable(s) else _through(s, rate, load) for load, s in loads.items()]
 
     def inputs(time: Array) -> Array:
-        return frozen(np.column_stack([s(time) + 0 * time for s in signals]), "A load's history")
+        histories = [unmasked(signal(time)) + 0 * time for signal in signals]
+        return frozen(np.column_stack(histories), "A load's history")
 
     require_distinct_names([*sensors, *loads])
     y, u = _readings(*carrying(model, sensors), list(loads), inputs, rate, samples)

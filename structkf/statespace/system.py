@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from structkf._values import Array, ComplexArray, IndexArray, frozen, positive, settle
+from structkf._values import Array, ComplexArray, IndexArray, frozen, positive, settle, unmasked
 from structkf.channels import Load, Sensor
 from structkf.errors import InputError
 
@@ -140,7 +140,7 @@ class StateSpace:
 
         A complex frequency ``f - i s / (2 pi)`` gives the response under the window ``exp(-s t)``.
         """
-        z = np.exp(2j * np.pi * self.step * np.atleast_1d(frequencies))
+        z = np.exp(2j * np.pi * self.step * np.atleast_1d(unmasked(frequencies)))
         H = np.tile(self.D.astype(complex), (len(z), 1, 1))
         for start, stop in pairwise(self.blocks):
             block, size = slice(start, stop), stop - start

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from structkf._values import IndexArray
+from structkf._values import IndexArray, unmasked
 from structkf.errors import InputError
 from structkf.fem.mesh import Mesh
 
@@ -38,7 +38,7 @@ def dof_table(dofs: Iterable[str] | ArrayLike) -> IndexArray:
 
     A component is negative where the DOF points against its axis.
     """
-    given = np.asarray(dofs)
+    given = unmasked(dofs)
     if given.dtype.kind == "U" and given.ndim == 1:
         given = np.array([_pair(label) for label in given.tolist()])
     if given.dtype.kind not in "iuf" or given.shape[1:] != (2,) or not len(given):

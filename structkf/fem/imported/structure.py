@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
-from structkf._values import Array, settle
+from structkf._values import Array, settle, unmasked
 from structkf.channels import BaseAcceleration, Load
 from structkf.diagnostics import warn
 from structkf.errors import InputError
@@ -112,7 +112,7 @@ def mirrored(A: csr_array) -> csr_array | None:
 
 def _real_square(values: Any, title: str) -> csr_array:
     try:
-        given = values if sparse.issparse(values) else np.asarray(values)
+        given = values if sparse.issparse(values) else unmasked(values)
         if given.dtype.kind not in "biufc":
             raise TypeError
     except (TypeError, ValueError):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
-from structkf._values import Array, ComplexArray, frozen, positive
+from structkf._values import Array, ComplexArray, frozen, positive, unmasked
 from structkf.channels import Load, Sensor, require_distinct_names
 from structkf.errors import InputError
 from structkf.modal.identification.vector_fit import Spectra, fit_rational
@@ -65,7 +65,7 @@ def identify_from_frequency_responses(
 ) -> MeasuredModel:
     """The same from complex (frequencies, sensors, forces) responses in SI, at lines in Hz."""
     step = 1 / positive(sample_rate, "The sample rate")
-    f, H = frozen(frequencies, "The frequencies", 1), np.asarray(responses, dtype=complex)
+    f, H = frozen(frequencies, "The frequencies", 1), unmasked(responses).astype(complex)
     if H.shape != (len(f), len(sensors), len(forces)):
         raise InputError(
             f"The frequency responses must be ({len(f)} frequencies, {len(sensors)} sensors, "

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from structkf._values import Array
+from structkf._values import Array, unmasked
 from structkf.errors import InputError
 from structkf.io.records.arrays.selection import Variable
 from structkf.io.records.arrays.variables import table_of_variables
@@ -20,15 +20,14 @@ def read(source: Any, options: ReadOptions, notes: Notes) -> Table:
     if isinstance(source, Mapping) or getattr(getattr(source, "dtype", None), "names", None):
         import pandas as pd
 
+        if np.ma.isMaskedArray(source):  # whose fields pandas cannot take apart
+            source = {name: source[name] for name in source.dtype.names}
         source = pd.DataFrame(source)
     if hasattr(source, "to_frame"):
         source = source.to_frame()
     if hasattr(source, "columns") and hasattr(source, "index"):
         return _read_frame(source, notes)
-    array = np.asarray(source)
-    if np.ma.isMaskedArray(source):
-        array = np.where(np.ma.getmaskarray(source), np.nan, array)
-    return read_array(array, options, notes)
+    return read_array(unmasked(source), options, notes)
 
 
 def read_array(array: Any, options: ReadOptions, notes: Notes) -> Table:
