@@ -21,7 +21,7 @@ def read(source: Any, options: ReadOptions, notes: Notes) -> Table:
         import pandas as pd
 
         if np.ma.isMaskedArray(source):  # whose fields pandas cannot take apart
-            source = {name: source[name] for name in source.dtype.names}
+            source = {name: source[name] for name in source.dtype.names or ()}
         source = pd.DataFrame(source)
     if hasattr(source, "to_frame"):
         source = source.to_frame()
