@@ -7,6 +7,7 @@ from scipy.linalg import block_diag
 
 from structkf._values import Array
 from structkf.channels import Load, Sensor
+from structkf.errors import InputError
 from structkf.modal.identification.identify import at_step
 from structkf.modal.measured import MeasuredModel, Transfer
 from structkf.statespace.system import StateSpace
@@ -18,7 +19,14 @@ def measured_state_space(
     """One real 2 x 2 block for each complex mode of each force."""
     model = at_step(model, step)
     rows = [model.index(sensor) for sensor in sensors]
-    parts = [_realise(model.transfers[model.index(load)]) for load in loads]
+    transfers = [model.transfers[model.index(load)] for load in loads]
+    for load, transfer in zip(loads, transfers, strict=True):
+        if not len(transfer.poles):
+            raise InputError(
+                f"The calibration of {load.title} shows no mode of vibration. Calibrate on a "
+                "longer or quieter record, in which the structure rings down."
+            )
+    parts = [_realise(transfer) for transfer in transfers]
     A, B, C, D = zip(*parts, strict=True)
     return StateSpace(block_diag(*A), block_diag(*B), np.hstack(C)[rows], np.hstack(D)[rows], step)
 

@@ -6,6 +6,7 @@ from benchmarks.cases.analytic import add_noise, hammer, pinned_plate
 from structkf.channels import Accelerometer, Force
 from structkf.errors import InputError
 from structkf.modal.identification.identify import identify, identify_from_frequency_responses
+from structkf.modal.measured import MeasuredModel, Transfer
 from structkf.record import Record
 from structkf.statespace.build import state_space
 from structkf.statespace.response import response
@@ -107,3 +108,12 @@ def test_the_laboratory_plate_is_fitted_with_its_published_peaks(shared_data):
     assert model.transfers[0].errors.max() < 0.03
     for peak in (34, 115, 182, 224, 543, 562):
         assert np.abs(model.frequencies - peak).min() < 1.5
+
+
+def test_a_calibration_that_shows_no_mode_is_refused_as_a_state_space():
+    sensors, force = [Accelerometer("a")], Force("f")
+    rigid = Transfer(
+        np.empty(0, complex), np.empty((1, 0), complex), np.ones(1), np.ones(1), (1, 9)
+    )
+    with pytest.raises(InputError, match="shows no mode"):
+        state_space(MeasuredModel(sensors, [force], [rigid], 0.01), sensors, [force], 100)
