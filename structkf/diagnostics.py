@@ -74,6 +74,7 @@ CATALOGUE: dict[str, Severity] = {
     "too-thick": "warning",
     "fewer-modes": "warning",
     "modes-above-nyquist": "warning",
+    "model-linearised": "warning",
     "stiffness-negative": "warning",
     "matrix-repaired": "warning",
     "dofs-assumed": "warning",

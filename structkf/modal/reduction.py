@@ -62,10 +62,22 @@ def modal_model(
         )
     frequencies, shapes = frequencies[kept], shapes[:, kept]
     _warn_of_shortcomings(structure, request, frequencies)
+    warn_if_linearised(structure, "Its modes describe")
     Z = _projected_damping(structure, frequencies, shapes) + np.diag(
         _modal_damping(damping, frequencies)
     )
     return ModalModel(structure, frequencies, Z, shapes, static_correction=bool(static_correction))
+
+
+def warn_if_linearised(structure: Structure, what: str) -> None:
+    """Say that ``what`` leaves out a structure's non-linear springs, if it has any."""
+    if not getattr(structure, "linear", True):
+        warn(
+            "model-linearised",
+            f"The chain is non-linear. {what} only its small motion about rest. To keep the "
+            "non-linear springs, pass the chain itself to estimate, simulate or build_filter.",
+            stacklevel=3,
+        )
 
 
 @dataclass(frozen=True)

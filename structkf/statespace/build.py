@@ -12,6 +12,7 @@ from structkf.errors import InputError, suggest
 from structkf.fem.structure import Structure
 from structkf.modal.measured import MeasuredModel
 from structkf.modal.model import ModalModel
+from structkf.modal.reduction import warn_if_linearised
 from structkf.statespace.alpha import GeneralizedAlpha
 from structkf.statespace.holds import HOLDS
 from structkf.statespace.measured import measured_state_space
@@ -41,7 +42,8 @@ def state_space(
     A ``ModalModel`` gives modal coordinates, with the state ``(w q, dq/dt)`` mode by mode, and a
     structure gives its physical DOFs. ``discretization`` is ``"foh"``, ``"zoh"``, ``"euler"``,
     ``"generalized-alpha"``, ``"newmark"``, ``"hht"`` or a ``GeneralizedAlpha``. A measured model
-    is discrete already, and ignores it. A non-linear chain gives its small motion about rest.
+    is discrete already, and ignores it. A non-linear chain gives its small motion about rest,
+    with a warning.
     """
     step = 1 / positive(sample_rate, "The sample rate")
     require_distinct_names([*sensors, *loads])
@@ -61,6 +63,7 @@ def state_space(
         _warn_above_nyquist(model, sample_rate)
         motion = modal_motion(model, sensors, loads)
     else:
+        warn_if_linearised(model, "A state space describes")
         motion = physical_motion(model, sensors, loads)
     if isinstance(discretization, GeneralizedAlpha):
         system = discretization.discretise(motion, step)

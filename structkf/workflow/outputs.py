@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from structkf._atomic import atomic_file, atomic_folder
-from structkf.diagnostics import warn
+from structkf.diagnostics import collected_warnings, warn
 from structkf.errors import InputError, StructkfError
 from structkf.estimation.result import Result
 from structkf.io.store import save
@@ -83,6 +83,7 @@ def _layout_check(result: Result) -> Feasibility | None:
     from structkf.placement.checks.check import check_layout
 
     loads = [force.load for force in result.forces]
-    with suppress(StructkfError):
+    # What the check assumes, such as a chain's small motion, is no doubt about the estimate.
+    with suppress(StructkfError), collected_warnings():
         return check_layout(result.model, result.sensors, loads, result.settings["sample_rate"])
     return None

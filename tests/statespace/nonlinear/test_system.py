@@ -5,8 +5,10 @@ from hypothesis import given, strategies as st
 from scipy.integrate import solve_ivp
 from scipy.special import ellipj
 
+import structkf as skf
 from benchmarks.cases.chain import chain_case, graded_chain
 from structkf.channels import Accelerometer, BaseAcceleration, Force, Sensor
+from structkf.diagnostics import collected_warnings
 from structkf.errors import EstimationError, InputError
 from structkf.fem.chain.chain import GROUNDINGS, Chain
 from structkf.fem.chain.spring_law import SpringLaw
@@ -125,3 +127,19 @@ def test_dry_friction_sticks_and_the_simulation_says_that_it_did_not_converge():
 def test_faults_are_named(use, message):
     with pytest.raises(InputError, match=message):
         use(NonlinearSystem(four_masses(), SENSORS, LOADS, 50))
+
+
+@pytest.mark.parametrize(
+    "linearise",
+    [
+        lambda chain, *layout: skf.state_space(chain, *layout, 100),
+        lambda chain, *layout: skf.check_layout(chain, *layout, 100),
+        lambda chain, *_: skf.modal_model(chain),
+    ],
+)
+def test_whatever_leaves_out_the_non_linear_springs_says_so(linearise):
+    layout = [skf.Accelerometer("a", 2)], [skf.Force("f", 2)]
+    for cubic, expected in ((0.0, []), (1e3, ["model-linearised"])):
+        with collected_warnings() as raised:
+            linearise(skf.Chain([1.0, 2.0], 400.0, 2.0, cubic_stiffnesses=cubic), *layout)
+        assert [found.code for found in raised] == expected
