@@ -8,6 +8,7 @@ import numpy as np
 
 from structkf._values import Array
 from structkf.channels import Load, Sensor
+from structkf.diagnostics import Diagnostic
 from structkf.estimation.filter_setup import build_filter, default_discretization
 from structkf.estimation.result import ForceHistory, ResponseHistory, Result
 from structkf.estimation.tuning import tune
@@ -134,6 +135,12 @@ class NamedFilter:
             choices=tuple(self.choices),
             settings={"discretization": str(self.discretization), **variances},
         )
+
+    def forward_check(self, pieces: Sequence[Record], forces: Array) -> Sequence[Diagnostic]:
+        """The check that ``run`` makes, for the first pieces of a streamed record."""
+        start = replace(pieces[0], values=np.vstack([piece.values for piece in pieces]))
+        y, known = self.estimator._record(*self.readings(start))
+        return self.estimator._forward_check(y, forces, known)
 
     def responses(
         self, part: Estimate, time: Array, known: Array | None

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from structkf._values import IndexArray
 from structkf.channels import Channel, Load, Sensor, require_distinct_names
 from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError
@@ -55,16 +56,21 @@ class Problem:
 
         return cls(model, tuple(map(wired, sensors)), tuple(map(wired, loads)), own)  # type: ignore[arg-type]
 
-    def screened(self) -> "Problem":
-        """Without sensors that are dead or on a support, and with clipped readings missing."""
+    def screened(self, samples: IndexArray | None = None, length: int = 0) -> "Problem":
+        """Without sensors that are dead or on a support, and with clipped readings missing.
+
+        If the record stands for a longer one, ``length`` is that one's number of samples, and
+        ``samples`` gives each reading's place in it.
+        """
         model, values = self.model, self.record.values.copy()
         body = model.body if isinstance(model, ModalModel) else model
         if isinstance(model, ModalModel):
-            require_time_scale(model, self.record.samples * self.record.step)
+            require_time_scale(model, (length or self.record.samples) * self.record.step)
             require_movable(model, self.loads)
         to_scale = not isinstance(body, MeasuredModel) and body.continuous
         readings = values[:, : len(self.sensors)]
-        found = screen(readings, self.sensors, body.mesh.extent if to_scale else None)  # type: ignore[union-attr]
+        extent = body.mesh.extent if to_scale else None  # type: ignore[union-attr]
+        found = screen(readings, self.sensors, extent, samples)
         if found.dead.all():
             raise InputError(
                 "Every sensor is dead: its readings are missing or never change. Check that the "

@@ -252,11 +252,15 @@ class Estimator(ABC):
 
     def _judged(self, estimate: Estimate, y: Array, known: Array) -> Estimate:
         """The estimate of a whole record, with a warning for each reason to doubt it."""
-        found = faintness(estimate)
+        found = *faintness(estimate), *self._forward_check(y, estimate.forces, known)
+        return replace(estimate, diagnostics=(*estimate.diagnostics, *found))
+
+    def _forward_check(self, y: Array, forces: Array, known: Array) -> tuple[Diagnostic, ...]:
+        """Of the start of a record, where the structure is known to be at rest before it."""
         at_rest = self.initial_state is None and not np.any(self.initial_variance)
         if at_rest and isinstance(self.system, StateSpace):
-            found += forward_check(self.system, y, estimate.forces, known)
-        return replace(estimate, diagnostics=(*estimate.diagnostics, *found))
+            return forward_check(self.system, y, forces, known)
+        return ()
 
     def _no_smoother(self) -> InputError:
         return InputError(f'{self.title} has no smoother. Use "akf", "gdf" or "mvu" to smooth.')

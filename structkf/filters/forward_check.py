@@ -11,7 +11,7 @@ from structkf.errors import InputError
 from structkf.filters.noise import noise_variance
 from structkf.statespace.system import StateSpace
 
-_CHECKED_SAMPLES = 2**15
+CHECKED_SAMPLES = 2**15
 _DOUBTFUL_SHARE = 0.25
 # A sensor that hears this much less than the best shows mostly the noise of the estimate itself.
 _FAINT = 0.01
@@ -26,7 +26,7 @@ def forward_check(
     # The verdict is a median over the sensors, for which some of them are as good as all.
     rows = list(range(0, y.shape[1], 1 + y.shape[1] // 24))
     system = system.select(outputs=rows)
-    y, sizes = y[:_CHECKED_SAMPLES, rows], np.abs(forces[:_CHECKED_SAMPLES])
+    y, sizes = y[:CHECKED_SAMPLES, rows], np.abs(forces[:CHECKED_SAMPLES])
     size = sizes[:, sizes.argmax() % sizes.shape[1]]
     end = min(len(size), int(size.argmax()) + 64 + 4 * int((size > size.max() / 2).sum()))
     inputs = np.empty((end, system.input_count))

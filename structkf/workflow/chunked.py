@@ -1,7 +1,7 @@
 """Filtering a record that is too long for memory, from file to file."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -9,15 +9,17 @@ from pathlib import Path
 import numpy as np
 
 from structkf._atomic import atomic_folder
-from structkf.diagnostics import Diagnostic
+from structkf.diagnostics import Diagnostic, collected_warnings
 from structkf.errors import InputError
+from structkf.estimation.chunks import ChunkedProblem
 from structkf.estimation.diagnosis import diagnose
 from structkf.estimation.methods import method_name
 from structkf.estimation.named_filter import NamedFilter
 from structkf.estimation.result import Result
-from structkf.estimation.screening.faults import screen
+from structkf.estimation.run import _describe
 from structkf.filters.base import Progress, faintness
 from structkf.filters.estimate import Estimate
+from structkf.filters.forward_check import CHECKED_SAMPLES
 from structkf.io.records.assembly import Plan
 from structkf.io.records.errors import reading
 from structkf.io.records.options import ReadOptions
@@ -44,25 +46,28 @@ def estimate_in_chunks(case: Case, folder: Path, progress: Progress | None = Non
     if obstacle := _obstacle(case):
         raise InputError(f"The record cannot be filtered in chunks: {obstacle}.")
     case.require_sensors()
-    settings, plan = (
-        case.tables.estimator,
-        survey(case.record_file, ReadOptions.of(case.read_options)),
-    )
-    loudest = max(_chunks(plan, case), key=lambda chunk: _loudness(chunk, case))
-    model, of_model = case.model_for(1 / loudest.step)
-    named = NamedFilter.of(
-        method_name(settings.method),
-        model,
-        case.sensors,
-        case.forces,
-        1 / loudest.step,
-        discretization=case.discretization,
-        virtual=case.virtual,
-        options=settings.options,
-    ).tuned(loudest, settings.tuning)
+    settings = case.tables.estimator
+    plan = survey(case.record_file, ReadOptions.of(case.read_options))
+    first = next(_chunks(plan, case))
+    model, of_model = case.model_for(1 / first.step)
+    with collected_warnings() as raised:
+        chunked = ChunkedProblem(
+            model, case.sensors, case.forces, case.virtual, _chunks(plan, case), plan.samples
+        )
+        problem = chunked.problem
+        named = NamedFilter.of(
+            method_name(settings.method),
+            model,
+            problem.sensors,
+            problem.loads,
+            1 / first.step,
+            discretization=case.discretization,
+            virtual=case.virtual,
+            options=settings.options,
+        ).tuned(problem.record, settings.tuning)
     names = [load.name for load in case.forces if not load.known]
     peaks, impulses, done = np.zeros((3, len(names))), np.zeros(len(names)), 0
-    found = dict.fromkeys(screen(loudest.readings(case.sensors), case.sensors).diagnostics)
+    found, opening = dict.fromkeys((*first.diagnostics, *of_model, *raised)), []
     with atomic_folder(folder) as stage:
         with ExitStack() as files:
             write_forces = files.enter_context(
@@ -71,7 +76,9 @@ def estimate_in_chunks(case: Case, folder: Path, progress: Progress | None = Non
             if case.virtual:
                 columns = force_columns(sensor.name for sensor in case.virtual)
                 write_virtual = files.enter_context(csv_writer(stage / VIRTUAL, columns))
-            for piece, part in _filtered(named, _chunks(plan, case)):
+            for piece, part in _filtered(named, map(chunked.cleaned, _chunks(plan, case))):
+                if done < CHECKED_SAMPLES:
+                    opening.append((piece, part.forces))
                 time, done = piece.time, done + len(part)
                 pairs = np.stack([part.forces, part.force_std], axis=2).reshape(len(part), -1)
                 write_forces(np.column_stack([time, pairs]))
@@ -89,7 +96,11 @@ def estimate_in_chunks(case: Case, folder: Path, progress: Progress | None = Non
                 found |= dict.fromkeys(part.diagnostics)
                 if progress:
                     progress(done, plan.samples)
-        result = _excerpt(named, *kept, (*found, *loudest.diagnostics, *of_model))
+        pieces, forces = zip(*opening, strict=True)
+        found |= dict.fromkeys(named.forward_check(pieces, np.vstack(forces)))
+        result = _excerpt(named, *kept, (*chunked.diagnostics, *found), problem.choices)
+        as_given = {sensor.name: sensor for sensor in case.sensors}
+        result = replace(result, sensors=tuple(as_given[s.name] for s in result.sensors))
         summary = summarise(result)
         summary.update(samples=done, virtual=[])
         for entry in summary["forces"]:
@@ -118,13 +129,6 @@ def _chunks(plan: Plan, case: Case) -> Iterator[Record]:
         yield from plan.chunks(_READ)
 
 
-def _loudness(chunk: Record, case: Case) -> float:
-    """A mean of logarithms lets sensors of any unit count alike."""
-    y = chunk.readings(case.sensors)
-    spans = np.nan_to_num(np.fmax.reduce(y) - np.fmin.reduce(y))
-    return float(np.log(spans + np.finfo(float).tiny).mean() + np.log(min(len(y) / _KEPT, 1)))
-
-
 def _filtered(named: NamedFilter, chunks: Iterator[Record]) -> Iterator[tuple[Record, Estimate]]:
     """Each estimate with the readings that it covers, which may lag behind those pushed."""
     stream, waiting = named.estimator.stream(), None
@@ -149,10 +153,15 @@ def _filtered(named: NamedFilter, chunks: Iterator[Record]) -> Iterator[tuple[Re
 
 
 def _excerpt(
-    named: NamedFilter, piece: Record, part: Estimate, found: tuple[Diagnostic, ...]
+    named: NamedFilter,
+    piece: Record,
+    part: Estimate,
+    found: Sequence[Diagnostic],
+    choices: Sequence[str],
 ) -> Result:
     result = named.result(piece, [part])
     diagnosis, (first, last) = diagnose(result), result.time[[0, -1]]
+    description, of_model = _describe(named.model)
     note = (
         "The record was filtered in chunks. forces.csv and the peaks in summary.json cover all of "
         f"it; the rest shows the stretch with the largest force, from {first:.6g} to {last:.6g} s."
@@ -160,7 +169,7 @@ def _excerpt(
     return replace(
         result,
         fits=diagnosis.fits,
-        diagnostics=(*found, *faintness(part), *diagnosis.diagnostics),
-        choices=(note, *result.choices),
+        diagnostics=(*found, *faintness(part), *diagnosis.diagnostics, *of_model),
+        choices=(note, description, *choices, *result.choices),
         settings={"sample_rate": piece.sample_rate, **result.settings},
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from structkf._values import Array, Mask
+from structkf._values import Array, IndexArray, Mask
 from structkf.channels import Channel
 from structkf.diagnostics import Diagnostic
 
@@ -19,8 +19,16 @@ class Screening:
     diagnostics: Sequence[Diagnostic]
 
 
-def screen(readings: Array, channels: Sequence[Channel], extent: float | None = None) -> Screening:
-    """Look over readings in SI. ``extent`` is the structure's size, where it has one."""
+def screen(
+    readings: Array,
+    channels: Sequence[Channel],
+    extent: float | None = None,
+    samples: IndexArray | None = None,
+) -> Screening:
+    """Look over readings in SI. ``extent`` is the structure's size, where it has one.
+
+    ``samples`` gives each reading's place in the record, if they are only a part of it.
+    """
     clipped, dead = np.zeros(readings.shape, bool), np.zeros(len(channels), bool)
     found = []
     for i, (channel, y) in enumerate(zip(channels, readings.T.copy(), strict=True)):
@@ -37,15 +45,9 @@ def screen(readings: Array, channels: Sequence[Channel], extent: float | None = 
             continue
         clipped[:, i] = clipped_samples(y)
         if count := clipped[:, i].sum():
-            level = np.abs(y[clipped[:, i]]).max()
-            found.append(
-                Diagnostic.of(
-                    "sensor-clipped",
-                    f"{channel.title} is clipped: {count} readings stop at its limit of "
-                    f"{level:.4g} {channel.si_unit}. Measure again with a wider range.",
-                )
-            )
+            found.append(clipping(channel, count, np.abs(y[clipped[:, i]]).max()))
         if (k := _lone_spike(y)) is not None:
+            k = k if samples is None else samples[k, i]
             found.append(
                 Diagnostic.of(
                     "sensor-spike",
@@ -56,6 +58,15 @@ def screen(readings: Array, channels: Sequence[Channel], extent: float | None = 
         if fault := _implausible(channel, (high - low) / 2, extent):
             found.append(fault)
     return Screening(clipped, dead, found)
+
+
+def clipping(channel: Channel, count: int, level: float) -> Diagnostic:
+    """The warning that ``count`` readings stop at ``level``."""
+    return Diagnostic.of(
+        "sensor-clipped",
+        f"{channel.title} is clipped: {count} readings stop at its limit of "
+        f"{level:.4g} {channel.si_unit}. Measure again with a wider range.",
+    )
 
 
 def offsets(readings: Array, channels: Sequence[Channel]) -> list[Diagnostic]:
