@@ -83,6 +83,7 @@ CATALOGUE: dict[str, Severity] = {
     "modes-complex": "warning",
     "point-moved": "warning",
     "direction-assumed": "warning",
+    "dependent-nodes-unknown": "warning",
     "gauge-not-on-surface": "warning",
     "rigid-modes-missing": "warning",
     "simulation-not-converged": "warning",

@@ -22,7 +22,8 @@ ROUND_OFF = 2e-14
 
 _ILL_POSED = (
     "The structure has no natural modes: some motion has negative stiffness or mass, or has "
-    "neither. Check the matrices' signs, and look for unconnected or Lagrange DOFs."
+    "neither. Check the matrices' signs, and look for unconnected or Lagrange DOFs, or a single "
+    "row of elements with reduced integration."
 )
 
 

@@ -263,16 +263,13 @@ class _ImportedKeys(_MaterialKeys):
         return keys | {"material": self.isotropic() if has_material else None}
 
 
-class MatricesTable(Table):
+class MatricesTable(_ImportedKeys):
     kind: Literal["matrices"]
     mass: File
     stiffness: File
     damping: File | None = None
     dofs: list[str] | File | None = None
     fixed: list[str | int] | None = None
-    mesh: File | None = None
-    units: str | None = None
-    thickness: Positive | None = None
 
     def build(self) -> Structure:
         from structkf.io.matrices.read import read_matrices
@@ -283,7 +280,7 @@ class MatricesTable(Table):
                 "The matrices are taken to be in kg, m and s. In other units the force would be "
                 'wrong by a factor. Give units = "SI" to confirm, or such as "mm-tonne".',
             )
-        return read_matrices(**self.given(but=("kind",)))
+        return read_matrices(**self.keywords(but=("kind",)))
 
 
 class ModesFileTable(_ImportedKeys):

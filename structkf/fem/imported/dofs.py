@@ -46,6 +46,11 @@ class DofMap:
             return [csr_array((v[chosen], index), shape=(count, len(dofs))) for v in vectors.T]
 
         self.translations, self.rotations = rows(components < 3), rows(components >= 3)
+        # Each DOF's value, (dofs, 3), when all move by a unit along a global axis.
+        self.rigid_shifts = np.zeros((len(dofs), 3))
+        self.rigid_shifts[physical] = (
+            vectors * (copies[nodes, components] * (components < 3))[:, None]
+        )
         self.turns = bool((components >= 3).any())
         self.moving_axes: Mask = (np.abs(vectors[components < 3]) > 1e-9).any(axis=0)
         self._present = copies[:, :3] > 0

@@ -13,6 +13,7 @@ from structkf._values import Array, IndexArray
 from structkf.fem.imported.cells import cell_shape, usable_cells
 
 _CHUNK = 2000
+GAUSS_POINTS = 0.5 + (cell_shape("hexahedron").nodes - 0.5) / np.sqrt(3)
 
 
 class CellBlock:
@@ -46,7 +47,7 @@ class CellBlock:
         linear, (distinct, index) = cell_shape("hexahedron"), np.unique(cells, return_inverse=True)
         weights = linear.values(0.5 + (xi - 0.5) * np.sqrt(3))
         total = np.zeros((len(cells), 3, 20))
-        for weight, point in zip(weights.T, 0.5 + (linear.nodes - 0.5) / np.sqrt(3), strict=True):
+        for weight, point in zip(weights.T, GAUSS_POINTS, strict=True):
             total += weight[:, None, None] * self.gradients(distinct, point[None])[index]
         return total
 

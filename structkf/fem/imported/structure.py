@@ -51,13 +51,7 @@ class ImportedStructure(NodalBody, Structure):
         along = self.directions(self.coordinates, load.direction)
         if np.ptp(along, axis=0).max() > 1e-9:
             raise InputError(f"{load.title} needs a direction on this {self.noun}.")
-        nodes = np.ones(len(along))
-        translations = [rows[:, : self.dof_count] for rows in self._map.translations]
-        pairs = zip(along[0], translations, strict=True)
-        # Each DOF's row is its axis over the number of its copies, and all copies move alike.
-        r = sum(share * (nodes @ rows) for share, rows in pairs)
-        length = np.sqrt(sum(nodes @ rows.power(2) for rows in translations))
-        return -(self.mass @ (r / np.where(length > 0, length, 1.0)))
+        return -(self.mass @ (self._map.rigid_shifts[: self.dof_count] @ along[0]))
 
 
 def symmetric_matrix(values: Any, name: str) -> csr_array:

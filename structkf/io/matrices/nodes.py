@@ -53,18 +53,24 @@ def assumed_dofs(size: int, geometry: Geometry | None) -> IndexArray:
     )
 
 
+def with_added_nodes_internal(table: IndexArray, mesh: Mesh) -> IndexArray:
+    """CalculiX numbers nodes of its own after the deck's: for the incompatible modes of a brick,
+    and for the rotations of shells, beams and rigid bodies. They have no place in the mesh."""
+    return np.where(table[:, :1] > node_labels(mesh).max(), [-1, 0], table)
+
+
 def _in_cells(mesh: Mesh) -> IndexArray:
     return np.unique(np.concatenate([np.empty(0, np.int64), *map(np.ravel, mesh.cells.values())]))
 
 
-def without_condensed_nodes(geometry: Geometry, table: IndexArray) -> Geometry:
+def without_condensed_nodes(geometry: Geometry, table: IndexArray) -> tuple[Geometry, bool]:
     """A node with no DOFs is a support, unless most are such, as in a reduced model. A node in no
-    cell and with no DOFs is nothing."""
+    cell and with no DOFs is nothing. The flag says whether the model is a reduced one."""
     kept = np.isin(node_labels(geometry.mesh), table[:, 0])
     used = _in_cells(geometry.mesh)
     if not kept.any():
-        return geometry
-    if used.size and kept[used].mean() < 0.5:
+        return geometry, False
+    if reduced := bool(used.size and kept[used].mean() < 0.5):
         warn(
             "dofs-assumed",
             f"Only {kept.sum()} of the mesh's {kept.size} nodes have DOFs, so the model is taken "
@@ -72,4 +78,4 @@ def without_condensed_nodes(geometry: Geometry, table: IndexArray) -> Geometry:
         )
     else:
         kept[used] = True
-    return geometry.restricted(kept)
+    return geometry.restricted(kept), reduced

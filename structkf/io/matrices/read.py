@@ -15,14 +15,17 @@ from structkf.diagnostics import warn
 from structkf.errors import InputError, suggest
 from structkf.fem.imported.labels import dof_table, find_labels
 from structkf.fem.imported.structure import ImportedStructure, symmetric_matrix
+from structkf.fem.material import Material
 from structkf.fem.mesh import Mesh
 from structkf.io._reading import FormatError, reading, whole
+from structkf.io.decks.properties import elasticity_of
+from structkf.io.decks.read import read_constraints, read_properties
+from structkf.io.matrices.dependents import with_dependents
 from structkf.io.matrices.entries import Listed
 from structkf.io.matrices.mat import read_mat
-from structkf.io.matrices.nodes import assumed_dofs, held_dofs, without_condensed_nodes
+from structkf.io.matrices.nodes import assumed_dofs, held_dofs, with_added_nodes_internal
 from structkf.io.matrices.op4 import read_op4
 from structkf.io.matrices.text import read_dof_map, read_text_matrix
-from structkf.io.meshes.builder import Geometry
 from structkf.io.meshes.read import read_geometry
 from structkf.io.unit_systems import unit_system
 
@@ -54,6 +57,7 @@ def read_matrices(
     units: str = "SI",
     fixed: Sequence[str | int] = (),
     thickness: float | None = None,
+    material: Material | None = None,
 ) -> ImportedStructure:
     """A structure from the matrices of another program.
 
@@ -63,9 +67,11 @@ def read_matrices(
     the nodes of ``mesh`` in ascending order, or with no mesh each row is a node. ``units``, such as
     ``"mm-tonne"``, are those of the matrices, and of a mesh's file that names none. ``fixed`` adds
     supports, each a mesh group, a node's number or a label. ``thickness`` in metres is that of the
-    shells, for strain.
+    shells, for strain, and ``material`` gives stress. A deck given as ``mesh`` supplies both, and
+    the motion of the nodes that its ties, rigid links and equations took out of the matrices.
     """
     system = unit_system(units)
+    elasticity_of(material)
     sources = {"mass": mass, "stiffness": stiffness}
     if damping is not None:
         sources["damping"] = damping
@@ -82,26 +88,31 @@ def read_matrices(
         )
 
     k, m = matrices["stiffness"].diagonal(), matrices["mass"].diagonal()
-    free = np.flatnonzero(
-        (k < _PENALTY) & ((k != 0) | (m != 0)) & ~held_dofs(table, fixed, geometry)
-    )
+    held, empty = (k >= _PENALTY) | held_dofs(table, fixed, geometry), (k == 0) & (m == 0)
+    free = np.flatnonzero(~held & ~empty)
     if not free.size:
         raise InputError("Every DOF of the matrices is fixed or empty.")
     # Energy has the unit mass x length^2, and a translation takes one length out of it.
     scale = diags_array(np.where(np.abs(table[free, 1]) > 3, system.length, 1.0))
     in_si = {role: system.mass * scale @ A[free][:, free] @ scale for role, A in matrices.items()}
     in_si.setdefault("damping", csr_array((len(free), len(free))))
-    if geometry is None:
+    if mesh is None or geometry is None:
         return ImportedStructure(table[free], thickness=thickness, **in_si)
-    if geometry.axes is not None and _is_calculix(stiffness):
+    constraints = read_constraints(mesh, geometry, system.length)
+    if (calculix := _is_calculix(stiffness)) and constraints.adds_nodes:
+        table = with_added_nodes_internal(table, geometry.mesh)
+    if calculix and geometry.axes is not None:
         warn(
             "axes-assumed",
             "CalculiX matrices are taken to be along the global axes, whatever *TRANSFORM says.",
         )
-        geometry = Geometry(geometry.mesh)
-    geometry = without_condensed_nodes(geometry, table)
+    dofs, kept, dependents = with_dependents(
+        table[free], table[held], table[empty], in_si["stiffness"], constraints, calculix=calculix
+    )
+    properties = read_properties(mesh, geometry.mesh)
+    keywords = properties.for_body(geometry.mesh, kept.mesh, system, material, thickness)
     return ImportedStructure(
-        table[free], geometry.mesh, axes=geometry.axes, thickness=thickness, **in_si
+        dofs, kept.mesh, axes=kept.axes, dependents=dependents, **keywords, **in_si
     )
 
 

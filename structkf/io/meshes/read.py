@@ -44,7 +44,12 @@ def read_geometry(
     if isinstance(source, Mesh):
         return Geometry(source)
     with reading(source, "a mesh") as file:
-        if (reader := _READERS.get(file.suffix.lower())) is None:
-            raise FormatError(f"the name of a mesh's file ends in {', '.join(MESH_SUFFIXES)}.")
-        geometry = reader(file)
+        geometry = mesh_reader(file)(file)
         return geometry.in_metres(length or geometry.length or otherwise)
+
+
+def mesh_reader(file: Path) -> Callable[[Path], Geometry]:
+    """The reader of a file's format."""
+    if (reader := _READERS.get(file.suffix.lower())) is None:
+        raise FormatError(f"the name of a mesh's file ends in {', '.join(MESH_SUFFIXES)}.")
+    return reader

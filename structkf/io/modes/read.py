@@ -27,6 +27,7 @@ from structkf.io.meshes.uff import read_datasets
 from structkf.io.modes.fields import field_modes
 from structkf.io.modes.shapes import FileModes, mass_normalised
 from structkf.io.modes.solvers.checks import (
+    warn_of_hourglassing,
     warn_of_implausible_mass,
     warn_of_missing_rigid_modes,
     with_rigid_modes_at_zero,
@@ -117,6 +118,7 @@ def read_modes(
         if modes.solver:
             if geometry is whole:
                 warn_of_missing_rigid_modes(f, shapes)
+                warn_of_hourglassing(geometry.mesh, shapes, labels)
                 warn_of_implausible_mass(geometry.mesh, shapes[0, :, :3], labels)
             tensors = scaled_tensors(
                 modes, whole, properties, geometry.mesh, kept, masses[kept].real, system
