@@ -194,7 +194,9 @@ def _factor_of_raw_signal(channel: Channel, sensitivity: float, recorded: str) -
 def _factor_of_quantity(channel: Channel, text: str) -> float:
     if is_blank(text):
         return 1.0
-    unit = parse_unit(text)
+    # At a label such as 101RY+ a sensor measures the rotation, whose SI unit is the radian.
+    is_rotation = re.search(r"\dR[XYZ]", f"{channel.at} {channel.channel} {channel.name}", re.I)
+    unit = parse_unit(re.sub(r"^rad\b", "m", text) if is_rotation else text)
     if unit is None:
         raise InputError(
             f'{channel.title} is in "{text}", which is no known unit. Give its unit, such as '

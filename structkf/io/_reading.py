@@ -66,14 +66,18 @@ def reading(path: FilePath, what: str) -> Iterator[Path]:
 def read_text(path: Path) -> str:
     """A file's text with plain line ends, whichever way an editor saved it."""
     require_within(path.stat().st_size, "bytes of text")
-    data = path.read_bytes()
+    return plain_text(path.read_bytes())
+
+
+def plain_text(data: bytes, encoding: str | None = None) -> str:
+    """The same for bytes, in the given encoding or else the guessed one."""
     try:
-        text = data.decode(guess_encoding(data[:65536]))
+        text = data.decode(encoding or guess_encoding(data[:65536]))
     except UnicodeDecodeError:
         # Only names and comments lie outside ASCII, so a wrong code page changes no number.
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode(encoding or "cp1252", errors="replace")
     text = re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
-    return text.replace("\xa0", " ").replace("\u2212", "-").rstrip("\x1a\0")
+    return text.replace("\xa0", " ").replace("\u2212", "-").strip("\ufeff\x1a\0")
 
 
 def real(field: str) -> float:
@@ -96,7 +100,8 @@ def numbers(text: str) -> Array:
             warnings.simplefilter("error")  # numpy before 2.3 only warns of what it cannot parse
             return np.fromstring(text, sep=" ")
     except (ValueError, DeprecationWarning):
-        text = re.sub(r"([eEdD][+-]\d+)(?=[+-])", r"\1 ", text)
+        # An exponent of three digits takes the place of its letter.
+        text = re.sub(r"([eEdD][+-]\d+|\d[+-]\d{3})(?=[+-])", r"\1 ", text)
         return np.array([real(field) for field in text.split()])
 
 

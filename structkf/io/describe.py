@@ -17,15 +17,17 @@ from structkf.io.matrices.entries import Listed
 from structkf.io.matrices.mat import mat_variables
 from structkf.io.matrices.read import MATRIX_SUFFIXES, file_matrices
 from structkf.io.matrices.text import read_dof_map
+from structkf.io.meshes.ansys import is_ansys
 from structkf.io.meshes.builder import Geometry
 from structkf.io.meshes.general import MESHIO_MODULES, from_meshio, read_with_meshio
 from structkf.io.meshes.read import MESH_SUFFIXES, UFF_SUFFIXES, read_geometry
-from structkf.io.meshes.uff import has_nodes, read_datasets, uff_geometry
+from structkf.io.meshes.uff import has_nodes, uff_geometry
 from structkf.io.modes.fields import field_modes, mode_fields
 from structkf.io.modes.shapes import FileModes
 from structkf.io.modes.solvers.read import SOLVER_READERS
 from structkf.io.modes.uff import uff_modes
 from structkf.io.store import FORMAT, load
+from structkf.io.uff.datasets import read_datasets
 
 _DECK = re.compile(rb"^(GRID[ ,*\t]+\d+[ ,\t]|BEGIN +BULK|CEND\s)", re.I | re.M)
 
@@ -51,7 +53,7 @@ def _describe(file: Path) -> dict[str, Any] | None:
         source = read_with_meshio(file)
         facts = _mesh(Geometry(from_meshio(source))) | {"point_data": list(source.point_data)}
         return facts | _modes(field_modes(source, None)) if mode_fields(source) else facts
-    if suffix == ".dat":
+    if suffix == ".dat" and not is_ansys(file):
         with file.open("rb") as stream:
             if not _DECK.search(stream.read(2**20).replace(b"\0", b"")):
                 return None
@@ -112,7 +114,7 @@ def _universal(file: Path) -> dict[str, Any] | None:
     datasets = read_datasets(file)
     if modes := uff_modes(datasets):
         return _with_mesh(modes)
-    if any(number == 58 for number, _ in datasets) or not has_nodes(datasets):
+    if any(dataset.kind == 58 for dataset in datasets) or not has_nodes(datasets):
         return None
     return _mesh(uff_geometry(datasets))
 

@@ -23,7 +23,8 @@ def inspect_file(path: str | os.PathLike[str], **options: Any) -> dict[str, Any]
 
     ``kind`` says which it is, and ``diagnostics`` and ``warnings`` what is doubtful. The
     ``guesses`` of a record are named after the ``options`` that override them, which are those of
-    `read_record`.
+    `read_record`. Its ``sample_rate_source`` and each channel's ``unit_source`` say where in the
+    file those stand.
     """
     file, chosen = existing_file(path), ReadOptions.of(options)
     # A universal file often holds the test geometry beside its functions, which then come first.
@@ -58,6 +59,7 @@ def _describe_record(plan: Plan) -> dict[str, Any]:
         {
             "name": name,
             "unit": unit,
+            "unit_source": plan.unit_sources[i] if unit else "not stated: taken as SI",
             "quantity": known.quantity if (known := parse_unit(unit)) else None,
             "minimum": None if np.isnan(least[i]) else float(least[i]),
             "maximum": None if np.isnan(greatest[i]) else float(greatest[i]),
@@ -70,6 +72,7 @@ def _describe_record(plan: Plan) -> dict[str, Any]:
         "channels": channels,
         "samples": plan.samples,
         "sample_rate": plan.rate,
+        "sample_rate_source": plan.timing.source if plan.rate else None,
         "start": float(plan.start),
         "duration": plan.samples / plan.rate if plan.rate else None,
         "guesses": plan.notes.guesses,

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from structkf.io._hdf5 import is_hdf5, open_hdf5
+from structkf.io._matlab import declared_variables
 from structkf.io._reading import require_within
 from structkf.io.matrices.entries import Listed
 
@@ -26,20 +27,25 @@ def mat_variables(path: Path) -> dict[str, Any]:
     import scipy.io
 
     with path.open("rb") as stream:
-        for _, shape, kind in scipy.io.whosmat(stream):
+        for _, shape, kind in declared_variables(stream):
             require_within(max(shape, default=0), "rows")
             require_within(
                 0 if kind in ("sparse", "logical") else math.prod(shape), "matrix entries"
             )
-        stream.seek(0)
         return dict(_from_scipy(scipy.io.loadmat(stream), ""))
 
 
 def _from_scipy(variables: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    from scipy.io.matlab import MatlabOpaque
+
     for name, value in variables.items():
         if sparse.issparse(value):
             yield prefix + name, _checked(value)
-        elif not isinstance(value, np.ndarray) or name.startswith("__"):
+        elif (
+            not isinstance(value, np.ndarray)
+            or name.startswith("__")
+            or isinstance(value, MatlabOpaque)
+        ):
             continue
         elif value.dtype.names and value.size == 1:
             fields = {field: value[field].item() for field in value.dtype.names}
@@ -50,7 +56,7 @@ def _from_scipy(variables: dict[str, Any], prefix: str) -> Iterator[tuple[str, A
 
 def _from_hdf5(group: Any, prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
     for name, item in group.items():
-        if name.startswith("#") or "MATLAB_empty" in item.attrs:
+        if name.startswith("#") or {"MATLAB_empty", "MATLAB_object_decode"} & set(item.attrs):
             continue
         if "MATLAB_sparse" in item.attrs:
             starts = item["jc"][()].astype(np.int64)

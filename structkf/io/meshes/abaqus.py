@@ -16,6 +16,9 @@ from structkf.io.meshes.decks import deck_text
 from structkf.io.meshes.frames import GLOBAL, Frame
 
 _INCLUDE = re.compile(r"^[ \t]*\*include[ \t]*,\s*input[ \t]*=([^,\n]+).*$", re.I | re.M)
+_MORE_OPTIONS = re.compile(
+    r"[ \t]*(?:[A-Z][\w ]*=|(?:GENERATE|INTERNAL|UNSORTED)[ \t]*(?:,|$))", re.I | re.M
+)
 _GENERATORS = {"NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY"}
 _SOLID, _PLANE = r"(?:[ADE]?C3D|SC|CSS|COH3D)", r"(?:S|DS|M3D|R3D|SFM3D|CP[SE]G?|CG?AX|DC2D)"
 # An element type's pattern: meshio's name, and the nodes in meshio's order.
@@ -68,7 +71,7 @@ def keyword_blocks(path: Path) -> Iterator[tuple[str, dict[str, str], str]]:
     text = re.sub(r"^[ \t]*\*\*.*\n?", "", deck_text(path, _INCLUDE), flags=re.M)
     for block in re.split(r"^[ \t]*\*", text, flags=re.M)[1:]:
         line, _, data = block.partition("\n")
-        while line.rstrip().endswith(",") and re.match(r"[ \t]*[A-Za-z][\w ]*=", data):
+        while line.rstrip().endswith(",") and _MORE_OPTIONS.match(data):
             more, _, data = data.partition("\n")
             line += more
         keyword, *pairs = (item.partition("=") for item in line.split(","))
@@ -76,9 +79,13 @@ def keyword_blocks(path: Path) -> Iterator[tuple[str, dict[str, str], str]]:
         yield "".join(keyword[0].split()).upper(), options, data
 
 
-def _rows(data: str, width: int) -> Array:
-    """Data lines as rows of ``width`` numbers. A field that is blank or absent is zero."""
-    lines = [line.split(",")[:width] for line in data.split("\n") if line.strip(", \t")]
+def _rows(data: str, width: int, *, by_place: bool = False) -> Array:
+    """Data lines as rows of ``width`` numbers. A field that is blank or absent is zero.
+
+    A line of commas alone is a row only where lines have their meaning ``by_place``.
+    """
+    empty = " \t" if by_place else ", \t"
+    lines = [line.split(",")[:width] for line in data.split("\n") if line.strip(empty)]
     rows = [
         [real(x) if x.strip() else 0.0 for x in row] + [0] * (width - len(row)) for row in lines
     ]
@@ -102,11 +109,11 @@ class _Deck:
             case "PART":
                 self.part = self.parts[options["NAME"].upper()] = _Part(options["NAME"])
             case "INSTANCE":
-                self._instance(options, _rows(data, 7))
+                self._instance(options, _rows(data, 7, by_place=True))
             case "ENDPART" | "ENDINSTANCE":
                 self.part, self.system = self.top, GLOBAL
             case "SYSTEM":
-                self.system = _system(_rows(data, 6))
+                self.system = _system(_rows(data, 6, by_place=True))
             case "NODE":
                 require_within(data.strip().count("\n") + 1, "nodes")
                 self._nodes(options, _rows(data, 4))
@@ -124,6 +131,8 @@ class _Deck:
     def _instance(self, options: dict[str, str], rows: Array) -> None:
         if (part := self.parts.get(options.get("PART", "").upper())) is None:
             raise FormatError(f'the part of the instance "{options["NAME"]}" is not defined.')
+        if rows[:1, 3:].any():  # a rotation, below a translation that was left blank
+            rows = np.vstack([np.zeros(7), rows])
         origin, basis = rows[0, :3] if len(rows) else np.zeros(3), np.eye(3)
         if rows[1:, 6].any():  # it is moved first, and then turned about the line a-b
             from scipy.spatial.transform import Rotation
@@ -255,7 +264,7 @@ def _system(rows: Array) -> Frame:
     if not len(rows):
         return GLOBAL
     origin, x = rows[0, :3], rows[0, 3:] - rows[0, :3]
-    if len(rows) > 1:
+    if len(rows) > 1 and (rows[1].any() or np.cross(x, origin).any()):
         return Frame.spanned("R", origin, x, rows[1, :3] - origin, "xy")
     if rows[0, 3:].any():
         return Frame.spanned("R", origin, np.eye(3)[2], x, "zx")

@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Iterator, Set
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 from pathlib import Path
+from typing import NamedTuple
 
 from structkf.io._reading import FormatError, real, require_within
 from structkf.io.meshes.decks import deck_text
 
 _INCLUDE = re.compile(r"^[ \t]*include[ \t]+('[^']+'|\"[^\"]+\"|\S+).*$", re.I | re.M)
 _START = re.compile(r"^[ \t]*(?:BEGIN[ \t]+BULK(?![ \t]+SUPER)|CEND\b).*", re.I | re.M)
+_NUMBER = re.compile(r"-?[\d.]\S*")
 
 
 class Card(list[str]):
@@ -78,34 +80,71 @@ def _replicated(previous: Card, rule: Card) -> Card:
     return card
 
 
+class _Line(NamedTuple):
+    """The first field, the data fields, and the last field, which marks a continuation."""
+
+    first: str
+    fields: list[str]
+    marker: str
+
+    @property
+    def continues(self) -> bool:
+        return self.first[:1] in ("", "+", "*")
+
+
 def _cards(text: str, vital: Set[str]) -> Iterator[Card]:
-    text = re.sub(r"\$.*", "", text).upper()
+    # OptiStruct also begins a line of comment with # or //.
+    text = re.sub(r"\$.*|^[ \t]*(?:#|//).*", "", text, flags=re.M).upper()
     require_within(text.count("\nGRID"), "nodes")
     require_within(text.count("\nC"), "cells")
     if re.search(r"^[ \t]*BEGIN[ \t]+(BULK[ \t]+)?SUPER", text, re.M):
         raise FormatError("it has part superelements. Export one part, or the flattened model.")
-    card = Card()
-    for line in re.split(r"^[ \t]*ENDDATA", text, flags=re.M)[0].split("\n"):
-        if not line.strip():
-            continue
-        free = "," in line[:72]
-        line = line if free else line.expandtabs(8)
-        first, *fields = line.split(",") if free else [line[:8]]
-        count = 4 if "*" in first else 8
-        if not free:
-            fields = [line[i : i + 64 // count] for i in range(8, 72, 64 // count)]
-        fields = [field.strip() for field in fields]
-        # The field after the data marks a continuation, unless a free line runs on.
-        if len(fields) == count + 1 and not re.fullmatch(r"-?[\d.]\S*", fields[-1]):
-            fields.pop()
-        fields += [""] * (-len(fields) % count)
-        if first.strip()[:1] in ("", "+", "*"):
-            card += fields
-            continue
-        if card:
-            yield card
-        card = Card([first.strip().rstrip("* "), *fields])
-        if " " in card[0] and card[0].split()[0] in vital:
-            raise FormatError(f'"{line[:40].strip()}" has neither fields of 8 columns nor commas.')
-    if card:
-        yield card
+    text = re.split(r"^[ \t]*ENDDATA", text, flags=re.M)[0]
+    # A line of free fields that ends in a comma may run on with a number.
+    text = re.sub(r",[ \t]*\n+(?=-?\.?\d)", ",", text)
+    chains, displaced = _chains([_line(line, vital) for line in text.split("\n") if line.strip()])
+    for chain in chains:
+        while chain[-1].marker[1:] in displaced:
+            chain += displaced.pop(chain[-1].marker[1:])
+        yield Card([chain[0].first.rstrip("* "), *(f for line in chain for f in line.fields)])
+
+
+def _line(line: str, vital: Set[str]) -> _Line:
+    free = "," in line[:72]
+    line = line if free else line.expandtabs(8)
+    first, *fields = line.split(",") if free else [line[:8]]
+    if free and _NUMBER.fullmatch(first.strip()):  # a continuation without its first field
+        first, fields = "", [first, *fields]
+    first, count, marker = first.strip(), 4 if "*" in first else 8, ""
+    if " " in first.rstrip("* ") and first.split()[0] in vital:
+        raise FormatError(f'"{line[:40].strip()}" has neither fields of 8 columns nor commas.')
+    if not free:
+        fields, marker = [line[i : i + 64 // count] for i in range(8, 72, 64 // count)], line[72:80]
+    fields = [field.strip() for field in fields]
+    while len(fields) > count + 1 and not fields[-1]:
+        fields.pop()
+    # The field after the data marks a continuation, unless a free line runs on.
+    if len(fields) == count + 1 and not _NUMBER.fullmatch(fields[-1]):
+        marker = fields.pop()
+    return _Line(first, fields + [""] * (-len(fields) % count), marker.strip())
+
+
+def _chains(lines: list[_Line]) -> tuple[list[list[_Line]], dict[str, list[_Line]]]:
+    """The lines of each card, and by their markers the continuations that stand elsewhere.
+
+    The first character of a marker does not count, since it only gives the width of the fields.
+    """
+    pairs = list(pairwise([_Line("", [], ""), *lines, _Line("", [], "")]))
+    awaited = {a.marker[1:] for a, b in pairs if a.marker[1:] != b.first[1:]}
+    chains: list[list[_Line]] = []
+    displaced: dict[str, list[_Line]] = {}
+    chain: list[_Line] = []
+    for previous, line in pairs[:-1]:
+        tag = line.first[1:]
+        if not line.continues:
+            chains.append(chain := [line])
+        elif tag and tag in awaited and tag != previous.marker[1:]:
+            chain = displaced[tag] = [line]
+        else:
+            chain.append(line)
+    return chains, displaced

@@ -14,6 +14,7 @@ from structkf.diagnostics import warn
 from structkf.fem.mesh import Mesh
 from structkf.io._reading import FormatError, require_within, whole
 from structkf.io.meshes.builder import Geometry
+from structkf.io.meshes.vtk import is_beyond_meshio, read_with_vtk
 
 MESHIO_MODULES = {
     ".vtu": "vtu",
@@ -23,6 +24,9 @@ MESHIO_MODULES = {
     ".stl": "stl",
     ".obj": "obj",
 }
+_VOXEL = 11
+# Nodes in the middle of faces come last, and the cell is whole without them.
+_WITHOUT_CENTRES = {"wedge18": ("wedge15", 15), "pyramid14": ("pyramid13", 13)}
 _NODE_NUMBERS = ("globalnodeid", "globalnodeids", "nodeid", "nodeids", "nodelabel", "ansysnodenum")
 _REGIONS = ("gmshphysical", "material", "materialid", "materialids", "region", "regionid", "part",
             "partid", "pid", "propertyid", "group", "cellentityids")  # fmt: skip
@@ -34,17 +38,26 @@ def read_with_meshio(path: Path) -> Any:
 
     # meshio parses these two kinds of cell, and then fails for want of their dimension.
     getattr(meshio._mesh, "topological_dimension", {}).update(wedge15=3, pyramid13=3)
-    if path.suffix.lower() in (".vtu", ".vtk"):
+    if is_vtk := path.suffix.lower() in (".vtu", ".vtk"):
         with path.open("rb") as stream:
             head = stream.read(65_536)
         for claim in re.findall(rb'(?:NumberOfPoints="|\nPOINTS )\s*(\d+)', head):
             require_within(int(claim), "nodes")
         for claim in re.findall(rb'(?:NumberOfCells="|\nCELLS )\s*(\d+)', head):
             require_within(int(claim), "cells")
-    with contextlib.redirect_stderr(io.StringIO()) as printed:
-        # meshio.read would exit the interpreter on a file that it cannot parse.
-        source = getattr(meshio, MESHIO_MODULES[path.suffix.lower()]).read(str(path))
+        if is_beyond_meshio(path):
+            return read_with_vtk(path)
+    try:
+        with contextlib.redirect_stderr(io.StringIO()) as printed:
+            # meshio.read would exit the interpreter on a file that it cannot parse.
+            source = getattr(meshio, MESHIO_MODULES[path.suffix.lower()]).read(str(path))
+    except KeyError as error:
+        if is_vtk and error.args == ("pixel",):
+            return read_with_vtk(path)
+        raise
     if said := " ".join(printed.getvalue().split()):
+        if is_vtk and f"(type {_VOXEL})" in said:
+            return read_with_vtk(path)
         warn("file-incomplete", f'"{path.name}": {said.removeprefix("Warning: ")}')
     return source
 
@@ -90,8 +103,9 @@ def from_meshio(source: Any) -> Mesh:
 
 
 def _shape(block: Any) -> tuple[str, IndexArray]:
-    if block.type == "pixel":
-        return "quad", block.data[:, [0, 1, 3, 2]]
+    if block.type in _WITHOUT_CENTRES:
+        kind, count = _WITHOUT_CENTRES[block.type]
+        return kind, block.data[:, :count]
     if block.type.startswith("polygon") and block.data.shape[1] in (3, 4):
         return ("triangle", "quad")[block.data.shape[1] - 3], block.data
     if block.type.startswith(("poly", "VTK_")):

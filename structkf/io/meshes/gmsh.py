@@ -35,6 +35,9 @@ _TYPES = {
     7: ("pyramid", 3, range(5)),
     19: ("pyramid13", 3, (*range(6), 8, 10, 6, 7, 9, 11, 12)),
 }
+_TYPES |= {13: _TYPES[18], 14: _TYPES[19]}
+_FACE_CENTRES = {13: 3, 14: 1}
+"""The complete prism and pyramid end in nodes on their square faces, which no cell needs."""
 _Groups = dict[tuple[int, int], list[int]]  # (dimension, physical tag): element numbers
 
 
@@ -147,7 +150,7 @@ def _elements_2(section: _Section, builder: MeshBuilder) -> _Groups:
             builder.add_cell(kind, number, nodes)
         if tags and values[i]:
             groups[dimension, values[i]].append(known[key])
-        i += tags + len(order)
+        i += tags + len(order) + _FACE_CENTRES.get(element_type, 0)
     return groups
 
 
@@ -187,7 +190,8 @@ def _elements_4(section: _Section, builder: MeshBuilder, physical: _Groups) -> _
         if not (count := int(section.integers(1)[0])):
             continue
         kind, _, order = _type(element_type)
-        table = section.integers(count * (1 + len(order))).reshape(count, -1)
+        width = 1 + len(order) + _FACE_CENTRES.get(element_type, 0)
+        table = section.integers(count * width).reshape(count, -1)
         builder.add_cells(kind, table[:, 0], table[:, 1:][:, order])
         for tag in physical.get((dimension, entity), ()):
             groups[dimension, abs(tag)] += table[:, 0].tolist()

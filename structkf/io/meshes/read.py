@@ -7,6 +7,7 @@ from structkf._atomic import FilePath
 from structkf.fem.mesh import Mesh
 from structkf.io._reading import FormatError, reading
 from structkf.io.meshes.abaqus import read_abaqus
+from structkf.io.meshes.ansys import is_ansys, read_ansys
 from structkf.io.meshes.builder import Geometry
 from structkf.io.meshes.general import MESHIO_MODULES, read_general
 from structkf.io.meshes.gmsh import read_gmsh
@@ -18,6 +19,7 @@ UFF_SUFFIXES = (".uff", ".unv")
 _READERS: dict[str, Callable[[Path], Geometry]] = {
     ".msh": read_gmsh,
     ".inp": read_abaqus,
+    ".cdb": read_ansys,
     **dict.fromkeys((".bdf", ".nas", ".dat", ".blk", ".fem"), read_nastran),
     **dict.fromkeys(UFF_SUFFIXES, read_uff),
     **dict.fromkeys(MESHIO_MODULES, read_general),
@@ -26,7 +28,7 @@ MESH_SUFFIXES = tuple(_READERS)
 
 
 def read_mesh(path: FilePath, *, unit: str | None = None) -> Mesh:
-    """The mesh in a gmsh, Abaqus, CalculiX, Nastran, UFF or VTK file, in metres.
+    """The mesh in a gmsh, Abaqus, CalculiX, Nastran, Ansys, UFF or VTK file, in metres.
 
     ``unit`` is the file's unit of length: by default the one that it names, or else metres. Cells
     keep their order, nodes their numbers as ``labels``, and sets become groups.
@@ -52,4 +54,4 @@ def mesh_reader(file: Path) -> Callable[[Path], Geometry]:
     """The reader of a file's format."""
     if (reader := _READERS.get(file.suffix.lower())) is None:
         raise FormatError(f"the name of a mesh's file ends in {', '.join(MESH_SUFFIXES)}.")
-    return reader
+    return read_ansys if file.suffix.lower() in (".dat", ".inp") and is_ansys(file) else reader

@@ -1,11 +1,8 @@
-"""Geometry in a universal file: datasets 15, 18, 82, 164, 2411, 2412, 2420, 2431 and groups.
+"""Geometry in a universal file: datasets 15, 18, 82, 2411, 2412, 2420, 2431 and groups."""
 
-pyuff leaves out most element types, the groups and dataset 18, so the datasets are split here.
-"""
-
-import re
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -13,16 +10,16 @@ from pathlib import Path
 import numpy as np
 
 from structkf._values import Array
-from structkf.io._reading import FormatError, numbers, read_text, whole
+from structkf.diagnostics import warn
+from structkf.io._reading import FormatError, numbers, whole
 from structkf.io.meshes.builder import Geometry, MeshBuilder
 from structkf.io.meshes.frames import Frame, Frames
-from structkf.io.unit_systems import UnitSystem
+from structkf.io.uff.datasets import Dataset, first_units, read_datasets
+from structkf.io.unit_systems import SI, UnitSystem
 
-Datasets = list[tuple[int, str]]
-
-_START = re.compile(r"^[ \t]*-1[ \t]*\n\s*(\d+)(b?).*\n", re.M | re.I)
-_END = re.compile(r"^[ \t]{0,5}-1[ \t]*$", re.M)
-_BINARY_END = re.compile(r"    -1[ \t]*$", re.M)
+_NODES, _SYSTEMS = (15, 781, 2411), (18, 2420)
+_WITH_UNITS = (*_NODES, *_SYSTEMS, 55, 58, 2414)
+_OLD_ELEMENTS = (71, 780)
 _GROUPS = (2435, 2452, 2467, 2477)
 _BEAMS = (11, 21, 22, 23, 24, 25, 31, 32)
 # (dimension, nodes): meshio's name, and the nodes in meshio's order.
@@ -43,33 +40,28 @@ _SHAPES = {
 }  # fmt: skip
 
 
-def read_datasets(path: Path) -> Datasets:
-    """The number and the text of each dataset."""
-    text, found, position = read_text(path), [], 0
-    while start := _START.search(text, position):
-        if not (end := (_BINARY_END if start[2] else _END).search(text, start.end())):
-            raise FormatError(f"its dataset {start[1]} is cut short.")
-        found.append((int(start[1]), text[start.end() : end.start()]))
-        position = end.end()
-    if not found:
-        raise FormatError("it holds no datasets, so it is no universal file.")
-    return found
-
-
-def has_nodes(datasets: Datasets) -> bool:
+def has_nodes(datasets: list[Dataset]) -> bool:
     """Whether the file holds a geometry."""
-    return any(number in (15, 781, 2411) for number, _ in datasets)
+    return any(dataset.kind in _NODES for dataset in datasets)
 
 
-def file_units(datasets: Datasets) -> UnitSystem | None:
-    """The units of dataset 164, whose factors divide the file's lengths and forces to give SI."""
-    for number, text in datasets:
-        if number == 164:
-            length, force = numbers(text.partition("\n")[2])[:2].tolist()
-            if not (0 < length < np.inf and 0 < force < np.inf):
-                raise FormatError("the unit factors of its dataset 164 are not positive.")
-            return UnitSystem(1 / length, length / force)
-    return None
+def units_for(kinds: tuple[int, ...], datasets: list[Dataset]) -> UnitSystem | None:
+    """The units of the first dataset of these kinds.
+
+    Units hold for what follows them. But where nothing follows, they can only mean what precedes.
+    """
+    own = next(dataset.units for dataset in datasets if dataset.kind in kinds)
+    if own or (later := first_units(datasets)) is None:
+        return own
+    is_used = any(dataset.units for dataset in datasets if dataset.kind in _WITH_UNITS)
+    if later != SI:
+        warn(
+            "unit-assumed",
+            f"The file states a unit of {later.length:g} m only after its first dataset "
+            f"{next(d.kind for d in datasets if d.kind in kinds)}, and it was "
+            f"{'not ' * is_used}applied to that. If this is wrong, give the unit.",
+        )
+    return None if is_used else later
 
 
 def read_uff(path: Path) -> Geometry:
@@ -77,21 +69,29 @@ def read_uff(path: Path) -> Geometry:
     return uff_geometry(read_datasets(path))
 
 
-def uff_geometry(datasets: Datasets) -> Geometry:
+def uff_geometry(datasets: list[Dataset]) -> Geometry:
     """The nodes, elements and groups. Trace lines become line cells, in groups of their names."""
     if not has_nodes(datasets):
-        held = ", ".join(map(str, sorted({number for number, _ in datasets})))
+        held = ", ".join(map(str, sorted({dataset.kind for dataset in datasets})))
         raise FormatError(f"it holds dataset {held}, but no nodes (dataset 15 or 2411).")
-    builder, frames = MeshBuilder(), Frames()
-    for number, text in datasets:
-        if number in (18, 2420):
-            _frames(number, text.rstrip().split("\n"), frames)
+    builder, frames, units = MeshBuilder(), Frames(), units_for(_NODES, datasets)
+
+    def scale(dataset: Dataset) -> float:
+        """From the dataset's unit of length to that of the first nodes."""
+        return (dataset.units or units or SI).length / (units or SI).length
+
+    for dataset in datasets:
+        if dataset.kind in _SYSTEMS:
+            _frames(dataset.kind, dataset.text.rstrip().split("\n"), scale(dataset), frames)
     segments = 0
-    for number, text in datasets:
-        if number in (15, 781, 2411):
-            _nodes(numbers(text), number == 15, frames, builder)
+    for dataset in datasets:
+        number, text = dataset.kind, dataset.text
+        if number in _NODES:
+            _nodes(numbers(text), number == 15, scale(dataset), frames, builder)
         elif number == 2412:
             _elements(whole(numbers(text), "the fields of dataset 2412").tolist(), builder)
+        elif number in _OLD_ELEMENTS:
+            warn("content-skipped", f"The elements of dataset {number} are left out. Export 2412.")
         elif number in _GROUPS:
             _groups(text.rstrip().split("\n"), builder)
         elif number in (82, 2431):
@@ -100,33 +100,37 @@ def uff_geometry(datasets: Datasets) -> Geometry:
                     segments -= 1  # below every element's number
                     builder.add_cell("line", segments, pair)
                     builder.cell_groups[name].append(segments)
-    units = file_units(datasets)
     return builder.build(units.length if units else None)
 
 
-def _frames(number: int, lines: list[str], frames: Frames) -> None:
+def _frames(number: int, lines: list[str], scale: float, frames: Frames) -> None:
     first, size = (0, 4) if number == 18 else (2, 6)
     for i in range(first, len(lines), size):
         label, kind, *rest = (int(field) for field in lines[i].split())
         rows = numbers(" ".join(lines[i + 2 : i + size])).reshape(-1, 3)
         if number == 18:
             parent = 0 if rest[0] == label else rest[0]
-            frames.recipes[label] = partial(_spanned, "RCS"[kind], rows, frames, parent)
+            frames.recipes[label] = partial(_spanned, "RCS"[kind], rows, scale, frames, parent)
         else:
-            frames[label] = Frame("RCS"[kind], rows[3], rows[:3])
+            frames[label] = Frame("RCS"[kind], rows[3] * scale, rows[:3])
 
 
-def _spanned(kind: str, rows: Array, frames: Frames, parent: int) -> Frame:
-    origin, on_x, in_xz = frames[parent].to_global(rows)
+def _spanned(kind: str, rows: Array, scale: float, frames: Frames, parent: int) -> Frame:
+    origin, on_x, in_xz = _placed(frames[parent], rows, scale)
     return Frame.spanned(kind, origin, on_x - origin, in_xz - origin, "xz")
 
 
-def _nodes(values: Array, local: bool, frames: Frames, builder: MeshBuilder) -> None:
+def _placed(frame: Frame, points: Array, scale: float) -> Array:
+    """Angles have no unit of length, so the points are scaled once they are Cartesian."""
+    return frame.origin + scale * replace(frame, origin=np.zeros(3)).to_global(points)
+
+
+def _nodes(values: Array, local: bool, scale: float, frames: Frames, builder: MeshBuilder) -> None:
     """Only dataset 15 gives points in local systems. An undefined system is the global one."""
     if values.size % 7:
         raise FormatError("one of its nodes does not have seven fields.")
     table = values.reshape(-1, 7)
-    tags, points = whole(table[:, :3], "node numbers"), table[:, 4:].copy()
+    tags, points = whole(table[:, :3], "node numbers"), table[:, 4:] * scale
     placed, moved = defaultdict(list), defaultdict(list)
     defined = {*frames, *frames.recipes} - {0}
     for i, (_, definition, displacement) in enumerate(tags.tolist()):
@@ -135,7 +139,7 @@ def _nodes(values: Array, local: bool, frames: Frames, builder: MeshBuilder) -> 
         if displacement in defined:
             moved[displacement].append(i)
     for system, nodes in placed.items():
-        points[nodes] = frames[system].to_global(points[nodes])
+        points[nodes] = _placed(frames[system], table[nodes, 4:], scale)
     builder.add_nodes(tags[:, 0], points)
     builder.frames += [(frames[system], tags[nodes, 0]) for system, nodes in moved.items()]
 

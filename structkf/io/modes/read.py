@@ -23,7 +23,6 @@ from structkf.io.decks.read import read_properties
 from structkf.io.meshes.builder import Geometry
 from structkf.io.meshes.general import MESHIO_MODULES, read_with_meshio
 from structkf.io.meshes.read import UFF_SUFFIXES, read_geometry
-from structkf.io.meshes.uff import read_datasets
 from structkf.io.modes.fields import field_modes
 from structkf.io.modes.shapes import FileModes, mass_normalised
 from structkf.io.modes.solvers.checks import (
@@ -34,6 +33,7 @@ from structkf.io.modes.solvers.checks import (
 )
 from structkf.io.modes.solvers.read import SOLVER_READERS, require_scale, scaled_tensors, with_deck
 from structkf.io.modes.uff import uff_modes
+from structkf.io.uff.datasets import read_datasets
 from structkf.io.unit_systems import SI, unit_system
 from structkf.modal.defaults import typical_damping
 from structkf.modal.model import ModalModel
@@ -78,7 +78,9 @@ def read_modes(
     system = system or modes.units or SI
     length = None if units is None and modes.units is None else system.length
     if mesh is None:
-        geometry = None if modes.geometry is None else modes.geometry.in_metres(length)
+        # The nodes may stand under another dataset of units than the shapes.
+        own = modes.geometry
+        geometry = own and own.in_metres(length if units else own.length)
     else:
         geometry = read_geometry(mesh, otherwise=length)
     properties = modes.properties

@@ -8,8 +8,10 @@ from structkf._values import Array, ComplexArray, IndexArray
 from structkf.diagnostics import warn
 from structkf.fem.imported.labels import find_labels
 from structkf.io._reading import FormatError, numbers, require_within, whole
-from structkf.io.meshes.uff import Datasets, file_units, has_nodes, uff_geometry
+from structkf.io.meshes.uff import has_nodes, uff_geometry, units_for
 from structkf.io.modes.shapes import FileModes
+from structkf.io.uff.datasets import Dataset
+from structkf.io.unit_systems import SI, UnitSystem
 
 _NORMAL, _FIRST_ORDER, _SECOND_ORDER = 2, 3, 7  # types of analysis
 _MOTIONS = (8, 11, 12, 1, 0)  # displacement, velocity, acceleration, general, unknown
@@ -24,17 +26,23 @@ class _Mode:
     labels: IndexArray
     values: Array | ComplexArray
     conjugate: bool
+    units: UnitSystem | None
 
 
-def uff_modes(datasets: Datasets) -> FileModes | None:
+def uff_modes(datasets: list[Dataset]) -> FileModes | None:
     """The modes, if there are any. Dataset 55 is along the nodes' own axes, and 2414 global."""
-    modes = [m for number, text in datasets if number in (55, 2414) and (m := _mode(number, text))]
+    modes = [
+        mode for dataset in datasets if dataset.kind in (55, 2414) and (mode := _mode(dataset))
+    ]
     if not modes:
         return None
     best = min(mode.kind for mode in modes)
     modes = [mode for mode in modes if mode.kind == best]
     upper = {mode.frequency for mode in modes if not mode.conjugate}
     modes = [mode for mode in modes if not (mode.conjugate and mode.frequency in upper)]
+    systems = {mode.units for mode in modes}
+    if len({system or SI for system in systems}) > 1:
+        raise FormatError("its modes are in several systems of units. Export them in one.")
     labels = np.unique(np.concatenate([mode.labels for mode in modes]))
     width = max(mode.values.shape[1] for mode in modes)
     require_within(len(modes) * len(labels) * width, "mode shape values")
@@ -54,12 +62,13 @@ def uff_modes(datasets: Datasets) -> FileModes | None:
         modal_masses=np.array([mode.mass for mode in modes], dtype=complex),
         damping_ratios=np.array([mode.damping_ratio for mode in modes]),
         geometry=uff_geometry(datasets) if has_nodes(datasets) else None,
-        units=file_units(datasets),
+        units=modes[-1].units or units_for(best[1:], datasets),
         local=best[1] == 55,
     )
 
 
-def _mode(number: int, text: str) -> _Mode | None:
+def _mode(dataset: Dataset) -> _Mode | None:
+    number, text = dataset.kind, dataset.text
     titles = 5 if number == 55 else 8
     *head, types, rest = text.split("\n", titles + 1)
     _, analysis, character, result, data, count = (int(field) for field in types.split())
@@ -101,4 +110,13 @@ def _mode(number: int, text: str) -> _Mode | None:
         if abs(analysis) == _FIRST_ORDER:
             mass /= 2j * pole.imag  # modal A is 2 i w m for a real mode of damped frequency w
     labels = whole(table[:, 0], "node numbers")
-    return _Mode((_MOTIONS.index(result), number), frequency, ratio, mass, labels, shape, conjugate)
+    return _Mode(
+        (_MOTIONS.index(result), number),
+        frequency,
+        ratio,
+        mass,
+        labels,
+        shape,
+        conjugate,
+        dataset.units,
+    )

@@ -9,13 +9,21 @@ import numpy as np
 from structkf._values import Array, IndexArray
 from structkf.errors import InputError
 from structkf.io.records.columns import HEAD_ROWS, Roles, assign_roles
+from structkf.io.records.labels import doubt_names
 from structkf.io.records.options import ReadOptions
-from structkf.io.records.table import NotARecordError, Notes, Table, require_size
-from structkf.io.records.timebase.alignment import align, timed_signal
+from structkf.io.records.table import NotARecordError, Notes, Table, Timing, require_size
+from structkf.io.records.timebase.alignment import (
+    Signal,
+    align,
+    column_title,
+    doubt_seconds,
+    on_clock,
+    seconds_in,
+)
 from structkf.io.records.timebase.fit import TimeBase, fit_time_base, plain_rate, rates_agree
 from structkf.record import Record
-from structkf.units import factor_for
 
+_GIVEN = "the option sample_rate"
 _TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 
@@ -31,12 +39,22 @@ class Plan:
     channels: list[int]
     names: list[str]
     units: list[str]
+    unit_sources: list[str]
     samples: int
-    rate: float | None
-    start: float
+    timing: Timing
     rows: IndexArray | None
     slots: IndexArray | None
     notes: Notes
+
+    @property
+    def rate(self) -> float | None:
+        """The sample rate in Hz, if there is one."""
+        return self.timing.rate
+
+    @property
+    def start(self) -> float:
+        """The time of the first sample in seconds."""
+        return self.timing.start
 
     def chunks(self, size: int) -> Iterator[Record]:
         """The record in pieces of ``size`` samples."""
@@ -91,24 +109,44 @@ def plan_record(table: Table, options: ReadOptions, notes: Notes) -> Plan:
     roles = assign_roles(table, _head(table.blocks()), options, notes)
     if not roles.channels:
         raise NotARecordError("It has no column of readings.")
-    if len(roles.times) > 1:
+    if is_aligned := len(roles.times) > 1:
         table = _align_columns(table, roles, options, notes)
         roles = Roles([], None, list(range(len(table.names))))
     names = _per_channel("names", options.names, [table.names[i] for i in roles.channels])
     names = [name or str(number) for number, name in enumerate(names)]
     units = _per_channel("units", options.units, [table.units[i] for i in roles.channels])
+    sources = [table.unit_sources[i] for i in roles.channels]
+    sources = sources if options.units is None else ["the option units"] * len(units)
+    if options.units is None:
+        doubt_names([table.names[i] for i in roles.channels if not table.units[i]], notes)
     clock = roles.times[0] if roles.times else roles.counter
     time, rows, samples = _survey(table, clock, roles.channels, names, notes)
     base = fit_time_base(time, notes) if len(time) > 1 else None
-    rate: float | None
     if base and roles.times:
-        rate, start = _rate_of_column(base, table, roles.times[0], options, notes)
+        timing = _timing_of_column(base, table, roles.times[0], options, notes)
     else:
-        rate, start = _rate_of_header(table, options, notes), table.start
-    notes.guesses["time_column"] = (table.names[clock] or clock) if clock in roles.times else False
+        timing = _timing_of_header(table, options, notes)
+    if options.start is not None:
+        timing = replace(timing, start=options.start)
+    if roles.times:
+        notes.guesses["time_column"] = table.names[roles.times[0]] or roles.times[0]
+    elif clock is None and not is_aligned:  # false would make a channel of a counter or a time
+        notes.guesses["time_column"] = False
+    if clock is None and len(names) > 1 and not any(table.names):
+        _doubt_columns(samples, len(names), notes)
     slots = base.slots if base else None
     samples = base.samples if base else samples
-    return Plan(table, roles.channels, names, units, samples, rate, start, rows, slots, notes)
+    return Plan(table, roles.channels, names, units, sources, samples, timing, rows, slots, notes)
+
+
+def _doubt_columns(rows: int, columns: int, notes: Notes) -> None:
+    """Records of earthquakes wrap one series over the lines, of which the last may be short."""
+    if notes.stated_count // columns == rows:
+        notes.warn(
+            "header-guessed",
+            f"The header states {notes.stated_count:,} points, as if its {columns} columns were "
+            "one series wrapped over the lines. If they are, save it with one number a line.",
+        )
 
 
 def in_memory(table: Table) -> Table:
@@ -198,26 +236,18 @@ def _mend_times(time: Array, filled: Array, notes: Notes) -> tuple[Array, IndexA
     return np.interp(inner, known, time[rows[known]]), rows[inner]
 
 
-def _seconds(table: Table, column: int, options: ReadOptions) -> float | None:
-    """The seconds in a unit of this time column, or None where no unit is stated."""
-    unit = options.time_unit or table.units[column]
-    factor = factor_for(unit or table.names[column], "time")
-    if unit and factor is None:
-        raise InputError(f'Its time is in "{unit}", which is no unit of time. Give time_unit.')
-    return factor
-
-
-def _rate_of_column(
+def _timing_of_column(
     base: TimeBase, table: Table, column: int, options: ReadOptions, notes: Notes
-) -> tuple[float, float]:
+) -> Timing:
     """The rate and start from the time column, checked against what is stated and given."""
 
     def agree(rate: float, other: float | None) -> bool:
         return rates_agree(rate, other, min(base.tolerance, 0.05))
 
-    seconds = _seconds(table, column, options)
+    stated = table.timing.rate
+    seconds = seconds_in(table.names[column], table.units[column], options)
     if seconds is None:
-        expected = options.sample_rate or table.rate
+        expected = options.sample_rate or stated
         fitting = (u for u in ("ms", "us", "ns") if agree(base.rate / _TIME_UNITS[u], expected))
         since_1970 = (u for u, size in _TIME_UNITS.items() if 1e9 < base.start * size < 4e9)
         unit = notes.guesses["time_unit"] = next(fitting, None) or next(since_1970, "s")
@@ -228,52 +258,44 @@ def _rate_of_column(
                 f"The time has no unit, and was taken in {unit}. If not, give time_unit.",
             )
         elif not agree(base.rate, expected):
-            _doubt_seconds(base.rate, notes)
+            doubt_seconds(base.rate, notes)
     rate = plain_rate(base.rate / seconds, 1e-13)
     if options.sample_rate is not None and not agree(rate, options.sample_rate):
         raise InputError(
             f"The sample_rate is given as {options.sample_rate:g} Hz, but the time column gives "
             f"{rate:g} Hz. Remove sample_rate, correct time_unit, or give time_column = false."
         )
-    if table.rate is not None and not agree(rate, table.rate):
+    if stated is not None and not agree(rate, stated):
         notes.warn(
             "sample-rate-conflict",
-            f"The header states {table.rate:g} Hz (a step of {1 / table.rate:g} s), but the time "
+            f"The header states {stated:g} Hz (a step of {1 / stated:g} s), but the time "
             f"column gives {rate:g} Hz, which was used.",
         )
-    elif table.rate and table.rate % 1 == 0 and abs(rate / table.rate - 1) * base.samples < 0.5:
+    elif stated and stated % 1 == 0 and abs(rate / stated - 1) * base.samples < 0.5:
         # Times that were summed in single precision drift, though by less than a sample.
-        rate = table.rate if rate % 1 else rate
-    return options.sample_rate or rate, base.start * seconds
+        rate = stated if rate % 1 else rate
+    source = _GIVEN if options.sample_rate else column_title(table.names[column])
+    return Timing(options.sample_rate or rate, base.start * seconds, source)
 
 
-def _doubt_seconds(rate: float, notes: Notes) -> None:
-    if rate <= 20:
-        notes.warn(
-            "time-unit-assumed",
-            f"The time has no unit. It was taken in seconds, which gives only {rate:g} Hz. If it "
-            'is in milliseconds, give time_unit = "ms".',
-        )
-
-
-def _rate_of_header(table: Table, options: ReadOptions, notes: Notes) -> float | None:
-    given, stated = options.sample_rate, table.rate
+def _timing_of_header(table: Table, options: ReadOptions, notes: Notes) -> Timing:
+    given, stated = options.sample_rate, table.timing.rate
     if given and stated and not rates_agree(given, stated):
         notes.warn(
             "sample-rate-conflict",
             f"The file states {stated:g} Hz, but the given {given:g} Hz was used.",
         )
-    return given or stated
+    if not (given or stated) and notes.if_no_rate:
+        notes.warn("sample-rate-doubtful", notes.if_no_rate)
+    return Timing(given, table.timing.start, _GIVEN) if given else table.timing
 
 
 def _align_columns(table: Table, roles: Roles, options: ReadOptions, notes: Notes) -> Table:
-    values, signals = np.concatenate(list(in_memory(table).blocks())), []
-    for column in roles.channels:
-        clock = max((i for i in roles.times if i < column), default=roles.times[0])
-        seconds = _seconds(table, clock, options)
-        name, unit = table.names[column], table.units[column]
-        time = values[:, clock] * (seconds or 1.0)
-        signals.append(timed_signal(name, unit, values[:, column], time, notes))
-        if seconds is None and (rate := signals[-1].rate):
-            _doubt_seconds(rate, notes)
-    return align(signals, notes)
+    values = np.concatenate(list(in_memory(table).blocks()))
+
+    def signal(i: int) -> Signal:
+        source = table.unit_sources[i]
+        return Signal(table.names[i], table.units[i], values[:, i], None, unit_source=source)
+
+    timed = [on_clock(signal(i), signal(roles.time_of(i)), options, notes) for i in roles.channels]
+    return align(timed, notes)

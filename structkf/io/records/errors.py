@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from structkf.errors import InputError, StructkfError, blaming_imports
+from structkf.io._reading import FormatError
 
 
 def existing_file(source: str | os.PathLike[str]) -> Path:
@@ -23,6 +24,9 @@ def reading(title: str) -> Iterator[None]:
     try:
         with blaming_imports():
             yield
+    except FormatError as error:
+        said = str(error)
+        raise InputError(f"Cannot read {title}. {said[0].upper()}{said[1:]}") from None
     except InputError as error:
         raise type(error)(f"Cannot read {title}. {error}") from None
     except StructkfError:

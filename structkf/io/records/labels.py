@@ -1,10 +1,10 @@
-"""What the words in a file say: units inside names, which column is time, and the sample rate."""
+"""What the words in a file say: units inside names, and which column is time."""
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from structkf.io.records.table import Notes
-from structkf.io.records.timebase.fit import rate_of_step
 from structkf.units import factor_for, is_blank, parse_unit
 
 _TIME_WORD = (
@@ -15,21 +15,40 @@ _TIME = re.compile(
     rf"(rel(ative)?|abs(olute)?|elapsed|test|sample|date)?({_TIME_WORD})(s|stamp|vector|axis)?"
     r"|t|tout|xvalue|elapsed|sec(ond)?s|millis|micros"
 )
-_COUNTER = re.compile(r"index|idx|samples?|scan|row|record|n[or]?|#|(sample|scan)(no|number|index)")
+_COUNTER = re.compile(
+    r"index|idx|samples?|scan|row|record|n[or]?|#|count(er)?|cnt|seq(uence)?|points?"
+    r"|(sample|scan|record|row|packet|frame|seq(uence)?)(no|nr|num|number|index|id|count(er)?)?"
+)
+_FREQUENCY = re.compile(r"freq.*|f|w|omega|hz|f(hz|vec(tor)?|axis)")
+_PART = re.compile(r"(?<![a-z])(?:(re|real)|im|imag|imaginary)(?:[ _]?part)?(?![a-z])", re.I)
 _COMMENT = re.compile(r"(comment|note|remark|marker|event|annotation)s?")
-_RATE = r"sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|scan[ _]?rate|abtastrate|fs|sr|rate"
-_STEP = (
-    r"sampl(?:e|ing)[ _]?(?:interval|period|time)|time[ _]?(?:step|increment)|delta[ _]?[tx]"
-    r"|wf_increment|dt"
-)
-_STATEMENT = re.compile(
-    rf"(?:^|[#%,;\t|]|\s\s)\W*(?:time_)?(?:(?P<rate>{_RATE})|{_STEP})"
-    r"(?:[ _]*[\[(]?(?P<before>[a-z\u00b5/]{1,9})[\])]?)?[\s\"]*[\s:=,;|][\s:=,;|\"]*"
-    r"(?P<number>\d+(?:[.,]\d+)*(?:e[-+]?\d+)?) ?(?P<after>[a-z\u00b5/]*)",
-    re.IGNORECASE,
-)
 # An ending such as _m or _N may as well mean "middle" or "north", so only these count as units.
 _SUFFIX = re.compile(r".+?[_ ](g|mg|mm|um|kN|lbf|ue|microstrain|mV|m?mps2?|m?m_s2?|ms2)")
+
+_OTHER_UNITS = re.compile(
+    r"(?:\u00b0|deg(?:rees?)?[ _]?)[CFK]?|[CFK]|[mu\u00b5]?A|amps?|[kM]?(?:ohms?|\u03a9|W)|rpm|%?RH"
+    r"|dBA?|kg|(?:rad|deg|\u00b0)(?:/s(?:ec)?(?:\^?2|\u00b2)?)?|km/h|[u\u00b5n]T|lux|unitless|pC",
+    re.IGNORECASE,
+)
+"""Units that loggers write beside those of vibration, and that so mark a row of units."""
+_UNIT_WORD = re.compile(
+    r"(?<![^\W\d_])(?<![a-zA-Z][./:'-])(m?g|[cmu\u00b5\u03bc]m|kN|lbf|[u\u00b5\u03bc][e\u03b5]"
+    r"|microstrain|m?V|[Vv]olts?|psi|[kM]Pa|ips|mils?|[Gg]al|inch(?:es)?)(?![^\W_]|[./:-][dy\d])"
+)
+"""Units other than SI, which even among other words can hardly mean anything else."""
+_RANGE = re.compile(
+    r"(?:range[ :=]*)?(?P<span>\u00b1|\+/?-|-?\d[\d.]* ?(?:-|\.{2,3}|to) ?\+?)? ?"
+    r"(?P<size>[1-9][\d.]*) ?(?P<unit>\D.*)?",
+    re.IGNORECASE,
+)
+
+
+class Labels(NamedTuple):
+    """For each column its name, its unit, and where in the file the unit stands."""
+
+    names: list[str]
+    units: list[str]
+    sources: list[str]
 
 
 def letters(name: str) -> str:
@@ -52,6 +71,42 @@ def begins_with_time(name: str) -> bool:
     return is_time_name(name) or bool(re.match(_TIME_WORD, name.casefold()))
 
 
+def is_clock(name: str, unit: str) -> bool:
+    """Whether a channel of this name and unit holds the times of others."""
+    name, within = split_label(name)
+    if unit := unit or within:
+        return mentions_time(name) and bool(factor_for(unit, "time"))
+    return is_time_name(name) and name != "T"  # which may be a temperature
+
+
+def is_frequency_name(name: str) -> bool:
+    """Whether ``name`` may be that of a frequency axis."""
+    return bool(_FREQUENCY.fullmatch(letters(name)))
+
+
+def complex_pairs(names: Sequence[str]) -> dict[str, tuple[int, int]]:
+    """The columns of real and imaginary parts, such as ``Re(a1)`` and ``Im(a1)``, by their stem."""
+    parts: dict[bool, dict[str, int]] = {True: {}, False: {}}
+    for column, name in enumerate(names):
+        if found := _PART.search(name):
+            stem = name[: found.start()] + name[found.end() :]
+            parts[bool(found[1])][stem.strip(" _.:,()[]")] = column
+    return {
+        stem: (i, parts[False][stem]) for stem, i in parts[True].items() if stem in parts[False]
+    }
+
+
+def looks_like_unit(text: str) -> bool:
+    """Whether ``text`` is a unit, be it one that no sensor here measures in."""
+    return bool(parse_unit(text) or _OTHER_UNITS.fullmatch(text))
+
+
+def unit_word_in(text: str) -> str:
+    """The first word in a text that is a unit other than SI, or ""."""
+    found = _UNIT_WORD.search(text)
+    return found[1] if found else ""
+
+
 def is_counter_name(name: str) -> bool:
     """Whether a column of this name may just number the rows."""
     return bool(_COUNTER.fullmatch(letters(name)))
@@ -65,7 +120,20 @@ def is_comment_name(name: str) -> bool:
 def bare_unit(text: str) -> str:
     """A cell of a unit row without its brackets, and "" where it states no unit."""
     text = text.strip()
-    return "" if is_blank(text) else re.sub(r"^[\[(]([^()]*)[\])]$", r"\1", text).strip()
+    if is_blank(text):
+        return ""
+    text = re.sub(r"^[\[(]([^()]*)[\])]$", r"\1", text).strip()
+    return _beside_range(text) or text
+
+
+def _beside_range(text: str) -> str:
+    """The unit in ``+-16 g``, ``0..10 V``, ``g (+-16)`` or ``g, +-16 g``, and else ""."""
+    parts = [part for part in map(str.strip, re.split(r"[,;()]", text[:100])) if part]
+    spans = [found for part in parts if (found := _RANGE.fullmatch(part)) and found["span"]]
+    if len(spans) != 1 or len(parts) > 2:
+        return ""
+    unit = next((part for part in parts if part != spans[0][0]), spans[0]["unit"] or "")
+    return unit if parse_unit(unit) else ""
 
 
 def split_label(label: str) -> tuple[str, str]:
@@ -88,12 +156,13 @@ def split_label(label: str) -> tuple[str, str]:
     return label, ""
 
 
-def names_and_units(
-    labels: Sequence[str], stated: Sequence[str], notes: Notes
-) -> tuple[list[str], list[str]]:
-    """Names and units from labels that may hold units, and from units ``stated`` beside them."""
-    names, units = [], []
-    for label, unit in zip(labels, map(bare_unit, stated), strict=True):
+def read_labels(
+    labels: Sequence[str], stated: Sequence[str], notes: Notes, places: str | Sequence[str] = ""
+) -> Labels:
+    """From labels that may hold units, and from the units ``stated`` for them at ``places``."""
+    read = Labels([], [], [])
+    places = [places] * len(labels) if isinstance(places, str) else places
+    for label, unit, place in zip(labels, map(bare_unit, stated), places, strict=True):
         name, within = split_label(label)
         if unit and within and parse_unit(unit) != parse_unit(within):
             name = label.strip()
@@ -102,39 +171,40 @@ def names_and_units(
                     "unit-conflict",
                     f'"{name}" is stated to be in "{unit}", which was used, not "{within}".',
                 )
-        if not unit and not within and (suffix := _SUFFIX.fullmatch(name[-100:])):
-            within = suffix[1].replace("_", "/").replace("ms2", "m/s2")
-            notes.warn(
-                "unit-assumed", f'"{name}" was taken to be in {within}, from the end of its name.'
-            )
-        names.append(name)
-        units.append(unit or within)
-    return names, units
+        read.names.append(name)
+        read.units.append(unit or within or _unit_inside(name[-200:], notes))
+        read.sources.append(place if unit else "its name")
+    return read
 
 
-def stated_rate(lines: Sequence[str], notes: Notes) -> float | None:
-    """The rate in a line such as ``Sampling Rate(Hz),50`` or ``dt = 20 ms``, if all agree."""
-    rates = []
-    for found in filter(None, (_STATEMENT.search(line[:500]) for line in lines)):
-        text, unit = found["number"], found["before"] or found["after"]
-        if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?|.*[.,].*[.,].*", text):
+def _unit_inside(name: str, notes: Notes) -> str:
+    """The unit in ``Z (mm), point 3``, ``X (100g)`` or ``a1_g``, which all stay whole as names."""
+    brackets = [text.strip() for text in re.findall(r"[\[(]([^()\[\]]+)[\])]", name)]
+    units = {text for text in brackets if parse_unit(text) and not factor_for(text, "frequency")}
+    # A single letter may as well be a side or an axis.
+    if len(plain := {unit for unit in units if len(unit) > 1 or unit in "gmsNV"}) == 1:
+        return plain.pop()
+    unit, how = "", "the range in"
+    for text in brackets:
+        # Without a sign, only an accelerometer's range is sure. "(10 mm)" may be a place.
+        size = _RANGE.fullmatch(text)
+        is_range = size and factor_for(size["unit"] or "", "acceleration")
+        unit = unit or _beside_range(text) or (size["unit"] if size and is_range else "")
+    if not unit and (suffix := _SUFFIX.fullmatch(name)):
+        unit, how = suffix[1].replace("_", "/").replace("ms2", "m/s2"), "the end of"
+    if unit:
+        notes.warn("unit-assumed", f'"{name}" was taken to be in {unit}, from {how} its name.')
+    return unit
+
+
+def doubt_names(bare: Sequence[str], notes: Notes) -> None:
+    """Point out what looks like a unit in the names of channels that have none."""
+    for name in bare:
+        # In a name as short as "g" or "1V", the letter is no unit.
+        if (word := unit_word_in(name[:500])) and (len(word) > 1 or len(name) > 3):
             notes.warn(
-                "sample-rate-doubtful",
-                f'The header\'s "{found[0].strip()}" is ambiguous and was not used.',
+                "unit-assumed",
+                f'The name "{name}" speaks of "{word}", but channels with no unit are taken as '
+                "SI. If not, give the units.",
             )
-            continue
-        number = float(text.replace(",", "."))
-        if found["rate"]:
-            unit = re.sub(r"(?i)(sa?|samples)/s(ec)?$|sps$", "Hz", unit)
-            rate = number * (factor_for(unit or "Hz", "frequency") or 0)
-        else:
-            rate = rate_of_step(number * (factor_for(unit or "s", "time") or 0), notes) or 0
-        if 1e-100 < rate < 1e100:
-            rates.append(rate)
-    if rates and max(rates) > 1.001 * min(rates):
-        notes.warn(
-            "sample-rate-conflict",
-            f"The header states both {min(rates):g} and {max(rates):g} Hz; neither was used.",
-        )
-        return None
-    return rates[0] if rates else None
+            return

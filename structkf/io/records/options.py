@@ -16,6 +16,7 @@ _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semic
 class ReadOptions:
     """How to read a record. Whatever is None is worked out from the file.
 
+    ``start`` is the time of the first sample in seconds.
     ``header_row`` and ``unit_row`` are line numbers from 1, or False where there is no such row.
     ``time_column`` is a name, a column of the file from 0, or False. ``names`` and ``units``
     have one entry a channel, and time is no channel. ``variable``, ``dataset``, ``group`` and
@@ -24,6 +25,7 @@ class ReadOptions:
     """
 
     sample_rate: float | None = None
+    start: float | None = None
     format: str | None = None
     encoding: str | None = None
     separator: str | None = None
@@ -99,6 +101,7 @@ _ROW = (lambda v: v is False or (_is_count(v) and v > 0), "a line number from 1,
 _TEXTS = (lambda v: all(map(_is_text, _listed(v))), "text or a list of texts")
 _RULES: dict[str, tuple[Any, str]] = {
     "sample_rate": (lambda v: v > 0, "positive"),
+    "start": (lambda v: isinstance(v, int | float) and abs(v) < 1e100, "a time in seconds"),
     "format": (_is_text, "the name of a format"),
     "encoding": (_is_encoding, 'an encoding such as "utf-8" or "cp1252"'),
     "separator": (

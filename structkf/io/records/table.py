@@ -1,7 +1,7 @@
 """What every format's reader hands over: columns of numbers, before time is made sense of."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from structkf._values import Array
@@ -32,6 +32,10 @@ class Notes:
     diagnostics: list[Diagnostic] = field(default_factory=list)
     if_untimed: str = ""
     """A warning that is due only where no time column shows whether samples were lost."""
+    if_no_rate: str = ""
+    """A warning that is due only where the record gets no rate at all."""
+    stated_count: int = 0
+    """How many points a header says that there are."""
 
     def warn(self, code: str, message: str) -> None:
         """Keep ``message``, once, however often the file is passed over."""
@@ -40,19 +44,38 @@ class Notes:
 
 
 @dataclass(frozen=True)
+class Timing:
+    """A rate in Hz, the time of the first sample in seconds, and where the rate came from."""
+
+    rate: float | None = None
+    start: float = 0.0
+    source: str = ""
+
+
+@dataclass(frozen=True)
 class Table:
     """Columns that ``blocks()`` yields afresh, a few rows at a time, at each call.
 
-    A column that has no name has the name "". ``rate`` and ``start`` are what the file's header
-    states.
+    A column that has no name has the name "". ``unit_sources`` says where in the file each unit
+    stands. ``timing`` is what the file's header states.
     """
 
     blocks: Callable[[], Iterable[Array]]
     names: Sequence[str]
     units: Sequence[str]
-    rate: float | None = None
-    start: float = 0.0
+    unit_sources: Sequence[str]
+    timing: Timing = Timing()
     may_hold_time: bool = True
+
+    def only(self, columns: list[int]) -> "Table":
+        """The table of these columns."""
+        return replace(
+            self,
+            blocks=lambda: (block[:, columns] for block in self.blocks()),
+            names=[self.names[i] for i in columns],
+            units=[self.units[i] for i in columns],
+            unit_sources=[self.unit_sources[i] for i in columns],
+        )
 
 
 def require_size(samples: int, channels: int, *, in_memory: bool = True) -> None:

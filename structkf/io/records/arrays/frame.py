@@ -8,9 +8,9 @@ import numpy as np
 
 from structkf._values import Array, unmasked
 from structkf.errors import InputError
-from structkf.io.records.arrays.selection import Variable
+from structkf.io.records.arrays.variable import Variable
 from structkf.io.records.arrays.variables import table_of_variables
-from structkf.io.records.labels import is_time_name, names_and_units, split_label
+from structkf.io.records.labels import is_time_name, read_labels, split_label
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import Notes, Table
 
@@ -86,7 +86,7 @@ def _read_frame(frame: Any, notes: Notes) -> Table:
         units.append(unit or str(stated.get(label, "")))
         columns.append(column.to_numpy(dtype=np.float64, na_value=np.nan))
     values: Array = np.column_stack(columns) if columns else np.empty((0, 0))
-    return Table(lambda: [values], *names_and_units(titles, units, notes))
+    return Table(lambda: [values], *read_labels(titles, units, notes, "the frame"))
 
 
 def _convert_text(column: Any, title: str) -> Any:

@@ -1,73 +1,16 @@
-"""Named arrays, and which of them form the record. Names are paths such as ``run/data``."""
+"""Named arrays, and which of them form the record."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
 
-import numpy as np
-
-from structkf._values import Array
 from structkf.errors import InputError, suggest
 from structkf.io.records import labels
+from structkf.io.records.arrays.metadata import Metadata, timing_of
+from structkf.io.records.arrays.spectra import frequency_axes
+from structkf.io.records.arrays.variable import Variable, is_within, leaf_of, parent_of
 from structkf.io.records.options import ReadOptions
-from structkf.io.records.table import NotARecordError, Notes
+from structkf.io.records.table import FrequencyResponsesError, NotARecordError, Notes
 
 _FEWEST_SAMPLES = 8
-
-
-@dataclass(frozen=True)
-class Variable:
-    """An array that is read by slicing ``data``. MATLAB stores its arrays ``reversed``."""
-
-    data: Any
-    attributes: Mapping[str, Any] = field(default_factory=dict)
-    reversed: bool = False
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The shape as its author saw it, without axes of length 1."""
-        return tuple(n for n in self.data.shape[:: -1 if self.reversed else 1] if n != 1)
-
-    @property
-    def is_series(self) -> bool:
-        """Whether it is a real vector or matrix."""
-        return self.data.dtype.kind in "fiub" and len(self.shape) in (1, 2) and min(self.shape) > 0
-
-    def rows(self, rows: slice, axis: int) -> Array:
-        """A range along one axis of ``shape``, as (samples, columns)."""
-        long = [i for i, n in enumerate(self.data.shape) if n != 1]
-        along = long[:: -1 if self.reversed else 1][axis]
-        key = tuple(rows if i == along else slice(None) for i in range(len(self.data.shape)))
-        values = np.moveaxis(np.asarray(self.data[key], dtype=np.float64), along, 0)
-        if self.attributes.keys() & {"scale_factor", "add_offset"}:
-            # Integers packed by the convention of netCDF.
-            values = values * self.attributes.get("scale_factor", 1)
-            values += self.attributes.get("add_offset", 0)
-        return values.reshape(len(values), -1)
-
-    def rate(self, notes: Notes, context: Mapping[str, Any] | None = None) -> float | None:
-        """The sample rate in its own attributes, or else among the values around it."""
-        for values in (self.attributes, context or {}):
-            arrays = {key: np.ravel(value) for key, value in values.items()}
-            lines = [f"{k} = {a[0]!s}" for k, a in arrays.items() if a.size == 1]
-            if rate := labels.stated_rate(lines, notes):
-                return rate
-        return None
-
-
-def leaf_of(path: str) -> str:
-    """The last part of a path."""
-    return path.rpartition("/")[2]
-
-
-def parent_of(path: str) -> str:
-    """The group that holds a path, which is "" at the top."""
-    return path.rpartition("/")[0]
-
-
-def is_within(path: str, group: str) -> bool:
-    """Whether a path is this group or lies in it."""
-    return not group or f"{path}/".startswith(f"{group}/")
 
 
 def is_time(path: str) -> bool:
@@ -100,12 +43,21 @@ def _path(name: str | int, found: Mapping[str, Variable]) -> str:
     return path if any(is_within(other, path) for other in found) else path.replace(".", "/")
 
 
-def choose(found: Mapping[str, Variable], options: ReadOptions) -> list[str]:
+def choose(
+    found: Mapping[str, Variable], metadata: Metadata, options: ReadOptions, notes: Notes
+) -> list[str]:
     """The paths of the arrays that were asked for, or else of those that form the record."""
-    return _chosen(found, options) if options.chosen else _guessed(found, options)
+    if options.chosen:
+        return _chosen(found, metadata, options)
+    chosen = _guessed(found, metadata, options)
+    length = length_of(found[chosen[0]], options)
+    for path, variable in found.items():
+        if variable.is_complex and length in variable.shape:
+            notes.warn("content-skipped", f'"{path}" is complex, and was left out.')
+    return chosen
 
 
-def _chosen(found: Mapping[str, Variable], options: ReadOptions) -> list[str]:
+def _chosen(found: Mapping[str, Variable], metadata: Metadata, options: ReadOptions) -> list[str]:
     chosen = []
     for name in options.chosen:
         path = _path(f"{options.group}/{name}" if options.group else name, found)
@@ -113,27 +65,40 @@ def _chosen(found: Mapping[str, Variable], options: ReadOptions) -> list[str]:
             inner = {p: v for p, v in found.items() if is_within(p, path)}
             if not inner:
                 raise InputError(f'It has no variable "{name}". ' + suggest(path, found))
-            chosen += _guessed(inner, options)
+            chosen += _guessed(inner, metadata, options)
         elif found[path].is_series:
             chosen.append(path)
+        elif found[path].is_complex and any(
+            path in near for near in frequency_axes(found).values()
+        ):
+            raise FrequencyResponsesError(f'"{name}" is a spectrum, not a record over time.')
         else:
             raise InputError(f'"{name}" is no vector or matrix of real numbers.')
     return chosen
 
 
-def _guessed(found: Mapping[str, Variable], options: ReadOptions) -> list[str]:
+def _guessed(found: Mapping[str, Variable], metadata: Metadata, options: ReadOptions) -> list[str]:
     """The arrays of one length in one group, where no other set could be meant."""
     group = _path(options.group or "", found)
     if not any(is_within(path, group) for path in found) and group:
         raise InputError(
             f'It has no group "{group}". ' + suggest(group, set(map(parent_of, found)))
         )
+    spectra = frequency_axes({path: v for path, v in found.items() if is_within(path, group)})
+    over_frequency = {path for axis, beside in spectra.items() for path in (axis, *beside)}
     sets: dict[tuple[str, int], list[str]] = {}
     for path, variable in found.items():
+        if path in over_frequency:
+            continue
         if is_within(path, group) and variable.is_series and not is_time(path):
             length = length_of(variable, options)
             if length >= _FEWEST_SAMPLES and variable.shape != (length, length):
                 sets.setdefault((parent_of(path), length), []).append(path)
+    if spectra and not sets:
+        has_phase = any(found[path].is_complex for path in over_frequency)
+        raise (FrequencyResponsesError if has_phase else NotARecordError)(
+            f'It is a spectrum over "{next(iter(spectra))}", not a record over time.'
+        )
     if not sets:
         raise NotARecordError(
             f"It holds {_listing(found)}, but no real vector or oblong matrix of {_FEWEST_SAMPLES} "
@@ -141,7 +106,9 @@ def _guessed(found: Mapping[str, Variable], options: ReadOptions) -> list[str]:
             "objects must be saved as arrays."
         )
     series = sorted((path for paths in sets.values() for path in paths), key=list(found).index)
-    if len(set(map(parent_of, series))) == 1 and all(found[p].rate(Notes()) for p in series):
+    if len(set(map(parent_of, series))) == 1 and all(
+        timing_of(metadata.own(path), Notes()).rate for path in series
+    ):
         return series
     longest = max(length for _, length in sets)
     rivals = [key for key in sets if key[1] > longest / 10]

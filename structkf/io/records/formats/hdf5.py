@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from structkf.errors import InputError
-from structkf.io.records.arrays.selection import Variable
+from structkf.io.records.arrays.variable import Variable
 from structkf.io.records.arrays.variables import table_of_variables
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import BLOCK_VALUES, Notes, Table
@@ -56,6 +56,11 @@ class _Field(_Dataset):
 
 def read(path: Path, options: ReadOptions, notes: Notes) -> Table:
     """The record among the file's datasets."""
+    return table_of_variables(variables(path, notes), options, notes)
+
+
+def variables(path: Path, notes: Notes) -> dict[str, Variable]:
+    """The datasets by their paths, and the attributes of each group under ``group/``."""
     found: dict[str, Variable] = {}
 
     def visit(name: str, item: h5py.HLObject) -> None:
@@ -69,7 +74,7 @@ def read(path: Path, options: ReadOptions, notes: Notes) -> Table:
     with h5py.File(path, "r") as file:
         visit("", file)
         file.visititems(visit)
-    return table_of_variables(found, options, notes)
+    return found
 
 
 def _attributes(item: h5py.HLObject) -> dict[str, Any]:
@@ -92,6 +97,8 @@ def _variables(path: Path, name: str, dataset: h5py.Dataset) -> dict[str, Variab
         return {f"{name}/{f}": Variable(_Field(path, dataset, f)) for f in fields} | {
             f"{name}/": Variable(np.empty(0), attributes)
         }
+    if dataset.dtype.kind in "fiu" and dataset.fillvalue:  # what was never written holds it
+        attributes.setdefault("_FillValue", dataset.fillvalue)
     return {name: Variable(_Dataset(path, dataset), attributes, reversed=matlab is not None)}
 
 

@@ -1,7 +1,7 @@
 """LabVIEW measurement files: a file header, then segments that each have a header and rows."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +16,19 @@ from structkf.io.records.text.dialect import Dialect, split
 from structkf.io.records.text.encoding import choose_encoding, open_text
 from structkf.io.records.text.header import Kind
 from structkf.io.records.text.rows import RowParser
-from structkf.io.records.timebase.alignment import Signal, align, timed_signal
+from structkf.io.records.timebase.alignment import Signal, align, column_title, on_times, seconds_in
 from structkf.io.records.timebase.fit import rate_of_step, rates_agree
 
 _SPECIAL = re.compile(r"^\*\*\*Start_Special.*?^\*\*\*End_Special[^\n]*", re.MULTILINE | re.DOTALL)
+
+
+@dataclass(frozen=True)
+class _Axis:
+    """A channel's X0 and Delta_X in seconds, and the seconds in their unit."""
+
+    start: float
+    step: float
+    seconds: float
 
 
 @dataclass(frozen=True)
@@ -82,38 +91,79 @@ def _read_segment(
         body, Dialect(separator, style), len(names), line + text.count("\n", 0, titles.end()), notes
     )
 
-    def stated(key: str, number: int) -> str:
-        return header[key][number] if key in header else ""
-
-    signals = []
+    stated = [{key: cells[i] for key, cells in header.items()} for i in range(len(channels))]
+    clocks = [max(i for i in range(column) if names[i] == "X_Value") for column in channels]
+    axes = [_axis(entries, style, options) for entries in stated]
+    has_times = bool(np.isfinite(values[:, clocks[0]]).any())
+    delays = _delays(stated, axes, len(values), has_times, notes)
+    signals: list[Signal] = []
     for number, column in enumerate(channels):
-        name = names[column]
-        unit = bare_unit(stated("Y_Unit_Label", number)) or split_label(name)[1]
-        time = values[:, max(i for i in range(column) if names[i] == "X_Value")]
-        step = style.read(stated("Delta_X", number)) or 0.0
-        if np.isfinite(time).sum() > 1 and options.time_column is not False:
-            signal = timed_signal(name, unit, values[:, column], time, notes)
-            if step > 0 and signal.rate and not rates_agree(1 / step, signal.rate):
-                notes.warn(
-                    "sample-rate-conflict",
-                    f"The header states a step of {step:g} s, but the time column gives "
-                    f"{signal.rate:g} Hz, which was used.",
-                )
+        name, entries, axis = names[column], stated[number], axes[number]
+        label = bare_unit(entries.get("Y_Unit_Label", ""))
+        unit, source = (label, "Y_Unit_Label") if label else (split_label(name)[1], "its name")
+        signal = Signal(name, unit, values[:, column], None, unit_source=source)
+        time = values[:, clocks[number]] * axis.seconds
+        is_timed = np.isfinite(time).sum() > 1 and options.time_column is not False
+        # One column of times is that of the first channel after it.
+        owner = clocks.index(clocks[number])
+        if is_timed and (axis.step == axes[owner].step or not axis.step):
+            signal = _on_column(signal, time, axis.step, notes)
+            signal = replace(signal, start=signal.start + axis.start - axes[owner].start)
         else:
-            start = np.nan_to_num(style.read(stated("X0", number)) or 0.0)
             # A slower channel has fewer samples, and leaves the rest of its column empty.
-            count = 1 + np.flatnonzero(~np.isnan(values[:, column])).max(initial=0)
-            is_short = len(set(header.get("Delta_X", []))) > 1
-            readings = values[: count if is_short else None, column]
-            rate = rate_of_step(step, Notes() if options.sample_rate else notes)
-            signal = Signal(name, unit, readings, rate, float(start))
-        if (style.read(stated("Samples", number)) or 0) > len(signal.values):
+            count = 1 + np.flatnonzero(~np.isnan(signal.values)).max(initial=0)
+            is_short = len({other.step for other in axes}) > 1
+            shift = signals[owner].start - axes[owner].start if is_timed else delays[number]
+            signal = replace(
+                signal,
+                values=signal.values[: count if is_short else None],
+                rate=rate_of_step(axis.step, Notes() if options.sample_rate else notes),
+                start=axis.start + shift,
+                rate_source="Delta_X",
+            )
+        if (style.read(entries.get("Samples", "")) or 0) > len(signal.values):
             notes.warn(
                 "file-incomplete",
-                f"The header states {stated('Samples', number)} samples, but there are fewer.",
+                f"The header states {entries['Samples']} samples, but there are fewer.",
             )
         signals.append(signal)
     return _Segment(header, signals)
+
+
+def _axis(entries: dict[str, str], style: NumberStyle, options: ReadOptions) -> _Axis:
+    seconds = seconds_in("", bare_unit(entries.get("X_Unit_Label", "")), options) or 1.0
+    start, step = (np.nan_to_num(style.read(entries.get(k, "")) or 0.0) for k in ("X0", "Delta_X"))
+    return _Axis(float(start) * seconds, float(step) * seconds, seconds)
+
+
+def _delays(
+    stated: list[dict[str, str]], axes: list[_Axis], rows: int, is_timed: bool, notes: Notes
+) -> list[float]:
+    """How much later than the first each channel began by its stamp, where X0 does not say."""
+    clock = Clock()
+    stamps = (f"{entries.get('Date', '')} {entries.get('Time', '')}".strip() for entries in stated)
+    delays = [float(np.nan_to_num(clock.read(stamp) or 0.0)) for stamp in stamps]
+    spread, step = max(delays) - min(delays), axes[0].step
+    if len({axis.start for axis in axes}) > 1 or not 0 < step / 100 < spread:
+        return [0.0] * len(axes)
+    is_used = not is_timed and spread < rows * step
+    notes.warn(
+        "time-uneven",
+        f"The channels' stamps differ by up to {spread:.3g} s, and they were "
+        f"{'not ' * (not is_used)}shifted by that.",
+    )
+    return [(delay - min(delays)) * is_used for delay in delays]
+
+
+def _on_column(signal: Signal, time: Array, step: float, notes: Notes) -> Signal:
+    signal = on_times(signal, time, notes, column_title("X_Value"))
+    if step > 0 and signal.rate and not rates_agree(1 / step, signal.rate):
+        notes.warn(
+            "sample-rate-conflict",
+            f"The header states a step of {step:g} s, but the time column gives "
+            f"{signal.rate:g} Hz, which was used.",
+        )
+    return signal
 
 
 def _header_cells(row: list[str], channels: list[int]) -> list[int]:
@@ -165,5 +215,5 @@ def _join(segments: list[_Segment], notes: Notes) -> list[Signal]:
         pieces = [first.values]
         for gap, part in zip(gaps, parts[1:], strict=True):
             pieces += [np.full(int(gap), np.nan), part.values]
-        joined.append(Signal(first.name, first.unit, np.concatenate(pieces), rate, first.start))
+        joined.append(replace(first, values=np.concatenate(pieces)))
     return joined

@@ -1,6 +1,5 @@
 """MATLAB files. Version 7.3 is HDF5, and the older ones are read by SciPy."""
 
-import contextlib
 import math
 import warnings
 from collections.abc import Iterator
@@ -11,24 +10,32 @@ import numpy as np
 import scipy.io
 
 from structkf.io._hdf5 import is_hdf5
-from structkf.io.records.arrays.selection import Variable
+from structkf.io._matlab import declared_variables
+from structkf.io.records.arrays.variable import Variable
 from structkf.io.records.arrays.variables import table_of_variables
+from structkf.io.records.layouts import catman, testlab
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import Notes, Table, require_values
 
 
 def read(path: Path, options: ReadOptions, notes: Notes) -> Table:
     """The record among the file's variables and the fields of its structures."""
+    found = variables(path, notes)
+    for layout in (testlab, catman):
+        if table := layout.read(found, options, notes):
+            return table
+    return table_of_variables(found, options, notes)
+
+
+def variables(path: Path, notes: Notes) -> dict[str, Variable]:
+    """The variables by their names, and the fields of structures as ``run/data``."""
     if is_hdf5(path):
         from structkf.io.records.formats import hdf5
 
-        return hdf5.read(path, options, notes)
+        return hdf5.variables(path, notes)
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-        # SciPy cannot list a file that holds objects, such as a datetime, though it can load it.
-        with contextlib.suppress(TypeError):
-            listed = scipy.io.whosmat(file)
-            require_values(sum(math.prod(shape) for _, shape, kind in listed if kind != "sparse"))
-        file.seek(0)
+        listed = declared_variables(file)
+        require_values(sum(math.prod(shape) for _, shape, kind in listed if kind != "sparse"))
         content = scipy.io.loadmat(file, simplify_cells=True)
     if any(isinstance(value, scipy.io.matlab.MatlabOpaque) for value in content.values()):
         notes.warn(
@@ -36,7 +43,7 @@ def read(path: Path, options: ReadOptions, notes: Notes) -> Table:
             "MATLAB objects, such as tables, were not read. Save their columns as arrays.",
         )
     content = {name: value for name, value in content.items() if not name.startswith("__")}
-    return table_of_variables(dict(_flatten("", content)), options, notes)
+    return dict(_flatten("", content))
 
 
 def _flatten(path: str, value: Any) -> Iterator[tuple[str, Variable]]:
@@ -49,5 +56,5 @@ def _flatten(path: str, value: Any) -> Iterator[tuple[str, Variable]]:
         for name, item in value.items():
             yield from _flatten(f"{path}/{name}".lstrip("/"), item)
     else:
-        is_plain = isinstance(value, np.ndarray | list | str | int | float)
+        is_plain = isinstance(value, np.ndarray | list | str | int | float | complex)
         yield path, Variable(np.asarray(value) if is_plain else np.empty(0))

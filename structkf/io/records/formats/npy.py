@@ -9,7 +9,7 @@ import numpy as np
 
 from structkf.errors import InputError
 from structkf.io.records.arrays.frame import read_array
-from structkf.io.records.arrays.selection import Variable
+from structkf.io.records.arrays.variable import Variable
 from structkf.io.records.arrays.variables import table_of_variables
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import Notes, Table, require_values
@@ -45,6 +45,11 @@ def read(path: Path, options: ReadOptions, notes: Notes) -> Table:
         return read_array(array, options, notes)
     require_values(math.prod(shape) * len(dtype.names))
     return table_of_variables(_fields("", array[...]), options, notes)
+
+
+def variables(path: Path, notes: Notes) -> dict[str, Variable]:
+    """The arrays of an archive by their names. A single array has none."""
+    return _read_archive(path) if first_bytes(path, 2) == b"PK" else {}
 
 
 def _header(file: IO[bytes], size: int) -> tuple[tuple[int, ...], bool, Any]:

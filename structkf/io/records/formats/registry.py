@@ -4,19 +4,20 @@ import importlib
 import re
 import zipfile
 from pathlib import Path
+from types import ModuleType
 
 from structkf.errors import InputError, suggest
 from structkf.io._encoding import guess_encoding
+from structkf.io.records.formats.text import LAYOUTS
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.table import NotARecordError, Notes, Table
-from structkf.io.records.text import delimited
 from structkf.io.records.text.encoding import first_bytes
 
-_COMMON = {"sample_rate", "format", "time_column", "time_unit", "names", "units"}
+_COMMON = {"sample_rate", "start", "format", "time_column", "time_unit", "names", "units"}
 _ARRAYS = {"variable", "dataset", "group", "transpose"}
 _ROWS = {"skip_rows", "header_row", "unit_row", "decimal"}
 FORMATS = {
-    "text": {"encoding", "separator", *_ROWS},
+    **{name: {"encoding", "separator", *_ROWS} for name in ("text", *LAYOUTS)},
     "xlsx": {"sheet", *_ROWS},
     "lvm": {"encoding", "dataset"},
     "uff": {"encoding", "dataset"},
@@ -25,21 +26,33 @@ FORMATS = {
     "hdf5": _ARRAYS,
     "npy": _ARRAYS,
     "wav": set(),
+    "mdf": {"group", "variable", "dataset"},
+    "ide": {"group", "variable", "dataset"},
+    "catman": {"variable", "dataset"},
 }
-"""Each format but text is a module here with a function ``read``, and has these options."""
+"""The options of each format."""
+
+ARRAY_FORMATS = ("mat", "hdf5", "npy")
+"""Their modules also have a function ``variables``."""
 
 _ALIASES = {"csv": "text", "tsv": "text", "txt": "text", "unv": "uff", "h5": "hdf5", "npz": "npy"}
+_ALIASES |= {"mf4": "mdf", "at2": "peer"}
 _SIGNATURES = {
     rb"MATLAB \d\.\d MAT-file": "mat",
     rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n": "hdf5",
     rb"\x93NUMPY": "npy",
     rb"TDSm": "tdms",
     rb"(RIFF|RIFX|RF64)....WAVE": "wav",
+    rb"(MDF     |UnFinMF )\d\.\d": "mdf",
+    rb"\x1a\x45\xdf\xa3.{0,60}mide": "ide",
+    rb"[\x92-\x99]\x13...\x00": "catman",  # its version, 5010 or later, and where its data begin
 }
 _UNREAD = {
     rb"\xd0\xcf\x11\xe0": "an old Excel workbook or another Office file. Save it as xlsx or CSV",
     rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf": "compressed. Unpack it first",
     rb"version https://git-lfs": "a Git LFS pointer. Fetch the file that it stands for",
+    rb"CDF[\x01\x02\x05]": "a netCDF file of version 3. Convert it with nccopy -k nc4",
+    rb"\|CF,\d": "an imc FAMOS file. Export it as MAT, MDF or CSV",
     rb"TDSh": "the index of a TDMS file. Give the .tdms file beside it",
 }
 _MODEL_TEXT = re.compile(
@@ -61,8 +74,12 @@ def read_table(path: Path, options: ReadOptions, notes: Notes) -> Table:
             "option-unused",
             f"The option {option} does not apply to the format {name}, and was not used.",
         )
-    reader = delimited if name == "text" else importlib.import_module(f"{__package__}.{name}")
-    return reader.read(path, options, notes)
+    return reader_of(name).read(path, options, notes)
+
+
+def reader_of(name: str) -> ModuleType:
+    """The module here whose function ``read`` reads this format. Its library loads only now."""
+    return importlib.import_module(f"{__package__}.{'text' if name in LAYOUTS else name}")
 
 
 def recognise(path: Path) -> str:
@@ -81,6 +98,8 @@ def recognise(path: Path) -> str:
         return "lvm"
     if is_universal(head):
         return "uff"
+    if path.suffix.lower() == ".cdb" or re.search(r"(?im)^ *NBLOCK *,", text):
+        raise NotARecordError("It is an Ansys mesh, not a record over time.")
     if _MODEL_TEXT.search(text) or path.suffix.lower() in _MODEL_SUFFIXES:
         raise NotARecordError("It is a mesh or a matrix file, not a record over time.")
     # Version 4 of MATLAB's format has no signature.

@@ -1,8 +1,5 @@
 """National Instruments' TDMS files, read by npTDMS, which also applies their scaling."""
 
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,132 +8,113 @@ from nptdms import TdmsFile
 from nptdms.log import log_manager
 
 from structkf._values import Array
-from structkf.errors import InputError, suggest
-from structkf.io.records.labels import bare_unit, is_time_name, split_label
+from structkf.errors import InputError
+from structkf.io.records.arrays.metadata import Entry, timing_of, units_in
+from structkf.io.records.formats.extras import logged_faults
+from structkf.io.records.labels import bare_unit, is_clock, split_label
 from structkf.io.records.options import ReadOptions
-from structkf.io.records.table import NotARecordError, Notes, Table, require_size
-from structkf.io.records.timebase.alignment import Signal, align
+from structkf.io.records.table import NotARecordError, Notes, Table, Timing, require_size
+from structkf.io.records.timebase.alignment import Signal
+from structkf.io.records.timebase.clocks import choose_channels, table_of_signals
 from structkf.io.records.timebase.fit import plain_rate
 from structkf.units import factor_for
 
-_UNSET = np.datetime64("1905-01-01")
-"""LabVIEW's clock begins in 1904, and a start in that year means that none was recorded."""
+_EPOCH, _FIRST_DATE = np.datetime64("1904-01-01", "us"), np.datetime64("1905-01-01", "us")
+"""LabVIEW's clock begins in 1904, and a start in that year is a time since some trigger."""
+_SECOND = np.timedelta64(1, "s")
+_TIME_ZONE = 900.0
+"""The fewest seconds by which a time zone shifts a stamp."""
 
 
 def read(path: Path, options: ReadOptions, notes: Notes) -> Table:
     """The numeric channels of all groups, or of the chosen ones."""
-    with _library_messages(notes), path.open("rb") as stream, TdmsFile.open(stream) as file:
-        channels = _choose(file, options)
+    faults = logged_faults(log_manager.console_handler, "TDMS", notes)
+    with faults, path.open("rb") as stream, TdmsFile.open(stream) as file:
+        every = [
+            c for g in file.groups() for c in g.channels() if len(c) and c.dtype.kind in "fiubM"
+        ]
+        listed = [(c.group_name, c.name, "s" * (c.dtype.kind == "M")) for c in every]
+        channels = [every[i] for i in choose_channels(listed, options)]
         if sum(map(len, channels)) > path.stat().st_size:
             raise InputError("It claims more values than it has bytes.")
-        longest = max(map(len, channels))
-        require_size(longest, len(channels))
-        columns = [_values(channel) for channel in channels]
-    names = [channel.name for channel in channels]
-    if len(set(names)) < len(names):
-        names = [f"{channel.group_name}/{channel.name}" for channel in channels]
-    units = [_unit(channel) for channel in channels]
-    rates = [_rate(channel.properties) for channel in channels]
-    clocks = [
-        i
-        for i, c in enumerate(channels)
-        if c.dtype.kind == "M" or is_time_name(split_label(c.name)[0])
-    ]
-    if any(rates) and not clocks and options.time_column in (None, False):
-        starts = _starts(channels)
-        if 1.0 in rates and options.sample_rate is None:
+        require_size(max(map(len, channels)), len(channels))
+        columns = [channel[:] for channel in channels]
+        above = [{**file.properties, **file[c.group_name].properties} for c in channels]
+    labels = [_label(channel) for channel in channels]
+    has_clock = any(is_clock(name, unit) for name, unit, _ in labels)
+    signals = []
+    for channel, (name, unit, source), values, inherited, delay in zip(
+        channels, labels, columns, above, _delays(channels, columns), strict=True
+    ):
+        timing = _timing(channel.properties, inherited, notes)
+        if timing.rate == 1.0 and has_clock:
+            timing = Timing()
+        elif timing.rate == 1.0 and options.sample_rate is None:
             notes.warn(
                 "sample-rate-doubtful",
                 "A step of 1 s is also what LabVIEW writes when it has none. Check the rate.",
             )
-        # A single value, such as a gain, has no rate of its own.
-        fastest = max(rate or 0.0 for rate in rates)
-        rates = [fastest if len(c) == 1 else r for c, r in zip(channels, rates, strict=True)]
-        return align(list(map(Signal, names, units, columns, rates, starts)), notes)
-    values = np.full((longest, len(columns)), np.nan)
-    for i, column in enumerate(columns):
-        values[: len(column), i] = column
-    for i in clocks:
-        names[i] = split_label(channels[i].name)[0]
-    # Without waveform timing LabVIEW writes a step of 1.
-    stated = {rate for rate in rates if rate not in (None, 1.0)}
-    return Table(lambda: [values], names, units, stated.pop() if len(stated) == 1 else None)
-
-
-@contextmanager
-def _library_messages(notes: Notes) -> Iterator[None]:
-    """npTDMS only prints that a file is cut short or that a scaling is unknown."""
-
-    def divert(record: logging.LogRecord) -> bool:
-        notes.warn(
-            "file-incomplete",
-            f"The TDMS file is not whole or not understood: {record.getMessage()}",
+        if values.dtype.kind == "M":
+            values = (values - values[0]) / _SECOND + delay
+        readings: Array = np.asarray(values, dtype=np.float64)
+        start, group = timing.start + delay, channel.group_name
+        signals.append(
+            Signal(name, unit, readings, timing.rate, start, source, timing.source, group)
         )
-        return False
-
-    log_manager.console_handler.addFilter(divert)
-    try:
-        yield
-    finally:
-        log_manager.console_handler.removeFilter(divert)
+    return table_of_signals(signals, options, notes)
 
 
-def _choose(file: Any, options: ReadOptions) -> list[Any]:
-    groups = {group.name: group for group in file.groups()}
-    if options.group is not None:
-        if options.group not in groups:
-            raise InputError(
-                f'It has no group "{options.group}". ' + suggest(options.group, groups)
-            )
-        groups = {options.group: groups[options.group]}
-    channels = [
-        c for g in groups.values() for c in g.channels() if len(c) and c.dtype.kind in "fiubM"
-    ]
-    if not channels:
-        raise NotARecordError("It has no channel of numbers.")
-    chosen = []
-    for name in options.chosen:
-        found = [c for c in channels if name in (c.name, f"{c.group_name}/{c.name}")]
-        if not found:
-            known = (channel.name for channel in channels)
-            raise InputError(f'It has no channel "{name}". ' + suggest(str(name), known))
-        chosen += found
-    return chosen or channels
+def _entries(properties: dict[str, Any]) -> list[Entry]:
+    return [Entry(key, key, value) for key, value in properties.items()]
 
 
-def _values(channel: Any) -> Array:
-    values = channel[:]
-    if values.dtype.kind == "M":
-        values = (values - values[0]) / np.timedelta64(1, "s")
-    return np.asarray(values, dtype=np.float64)
-
-
-def _unit(channel: Any) -> str:
+def _label(channel: Any) -> tuple[str, str, str]:
+    """The name, the unit, and where that stands."""
+    name, within = split_label(channel.name)
     if channel.dtype.kind == "M":
-        return "s"
-    stated = channel.properties.get("unit_string") or channel.properties.get("NI_UnitDescription")
-    return bare_unit(str(stated or "")) or split_label(channel.name)[1]
+        return name if is_clock(name, "s") else "time", "s", "its stamps"
+    described = {"unit_label": channel.properties.get("NI_UnitDescription")}
+    stated = {key: value for key, value in {**channel.properties, **described}.items() if value}
+    units, place = units_in(_entries(stated), 1)
+    unit = bare_unit("".join(units))
+    source = "NI_UnitDescription" if place == "unit_label" else place
+    name = name if is_clock(name, unit or within) else channel.name
+    return name, unit or within, source if unit else "its name"
 
 
-def _seconds(properties: dict[str, Any]) -> float:
+def _timing(properties: dict[str, Any], inherited: dict[str, Any], notes: Notes) -> Timing:
+    """That of a waveform, or else a rate that the channel, its group or the file states."""
+    if "wf_increment" not in properties:
+        own = timing_of(_entries(properties), notes)
+        return own if own.rate else timing_of(_entries(inherited), notes)
     unit = str(properties.get("wf_xunit_string") or "s")
-    factor = factor_for(unit, "time")
-    if factor is None:
+    if (seconds := factor_for(unit, "time")) is None:
         raise NotARecordError(f'It has a channel over "{unit}", not over time. Choose the group.')
-    return factor
+    step = float(properties["wf_increment"]) * seconds
+    rate = plain_rate(1 / step, 1e-7) if 1e-100 < step < 1e100 else None
+    return Timing(rate, float(properties.get("wf_start_offset", 0)) * seconds, "wf_increment")
 
 
-def _rate(properties: dict[str, Any]) -> float | None:
-    step = float(properties.get("wf_increment", 0)) * _seconds(properties)
-    return plain_rate(1 / step, 1e-7) if 1e-100 < step < 1e100 else None
-
-
-def _starts(channels: list[Any]) -> list[float]:
-    """Each channel's offset, plus how much later than the first its clock was started."""
-    stamps = [np.datetime64(c.properties.get("wf_start_time", _UNSET), "us") for c in channels]
-    earliest = min((stamp for stamp in stamps if stamp > _UNSET), default=_UNSET)
+def _delays(channels: list[Any], columns: list[Any]) -> list[float]:
+    """How much later than the first each channel's clock was started."""
+    stamps = [
+        np.datetime64(
+            v[0] if v.dtype.kind == "M" else c.properties.get("wf_start_time", _EPOCH), "us"
+        )
+        for c, v in zip(channels, columns, strict=True)
+    ]
+    dated = min((stamp for stamp in stamps if stamp > _FIRST_DATE), default=_EPOCH)
+    # Writers shift the epoch by their time zone, so it is the earliest start that was stated.
+    stated = [s for s, c in zip(stamps, channels, strict=True) if "wf_start_time" in c.properties]
+    zero = min(stated, default=_EPOCH)
+    zero = (
+        _EPOCH
+        if len(stated) < len(stamps) and abs(float((zero - _EPOCH) / _SECOND)) < _TIME_ZONE
+        else zero
+    )
     return [
-        float(c.properties.get("wf_start_offset", 0)) * _seconds(c.properties)
-        + max(float((stamp - earliest) / np.timedelta64(1, "s")), 0.0)
-        for c, stamp in zip(channels, stamps, strict=True)
+        float((stamp - (dated if stamp > _FIRST_DATE else zero)) / _SECOND)
+        if stamp > _FIRST_DATE or stamp in stated
+        else 0.0
+        for stamp in stamps
     ]

@@ -11,7 +11,7 @@ from scipy.io import wavfile
 from structkf._values import Array
 from structkf.io.records.formats.npy import MappedArray
 from structkf.io.records.options import ReadOptions
-from structkf.io.records.table import Notes, Table, require_values, row_ranges
+from structkf.io.records.table import Notes, Table, Timing, require_values, row_ranges
 
 
 def read(path: Path, options: ReadOptions, notes: Notes) -> Table:
@@ -39,7 +39,9 @@ def read(path: Path, options: ReadOptions, notes: Notes) -> Table:
             yield (data[rows].astype(np.float64).reshape(-1, channels) - middle) / full_scale
 
     units = ["" if is_float else "FS"] * channels
-    return Table(blocks, [""] * channels, units, float(rate) or None, may_hold_time=False)
+    timing = Timing(float(rate) or None, 0.0, "the header")
+    sources = ["the format"] * channels
+    return Table(blocks, [""] * channels, units, sources, timing, may_hold_time=False)
 
 
 def _samples(path: Path) -> tuple[int, Any]:

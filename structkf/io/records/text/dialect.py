@@ -13,6 +13,9 @@ from structkf.io.records.text.cells import NumberStyle, is_date, is_number, is_s
 SEPARATORS = ("\t", ";", ",", "|", " ")
 """A space stands for any run of blanks."""
 
+_FULL_FIELD = re.compile(r"(\.\d+(?:[eEdD][-+]?\d+)?)(?=-\d*\.\d)")
+"""In columns of fixed width, a minus sign may take the place of the only blank."""
+
 
 @dataclass(frozen=True)
 class Dialect:
@@ -31,8 +34,10 @@ def split(line: str, separator: str) -> list[str]:
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
         except csv.Error:
             cells = [line]
+    elif separator == " ":
+        cells = _FULL_FIELD.sub(r"\1 ", line).split()
     else:
-        cells = line.split(None if separator == " " else separator)
+        cells = line.split(separator)
     return [cell.strip() for cell in cells]
 
 

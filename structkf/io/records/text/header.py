@@ -2,14 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from structkf.errors import InputError
 from structkf.io.records import labels
+from structkf.io.records.labels import Labels
 from structkf.io.records.options import ReadOptions
-from structkf.io.records.table import NotARecordError, Notes, require_size
+from structkf.io.records.statements import note_unused_rate, stated_count, stated_timing
+from structkf.io.records.table import NotARecordError, Notes, Timing, require_size
 from structkf.io.records.text.cells import MISSING, NumberStyle, is_date, is_number, is_stamp
 from structkf.io.records.text.dialect import SEPARATORS, Dialect, split
 from structkf.io.records.text.label_rows import (
@@ -17,9 +19,10 @@ from structkf.io.records.text.label_rows import (
     UNIT_KEY,
     doubt_missing_names,
     doubt_missing_units,
-    doubt_units_in_title,
     label_rows,
 )
+from structkf.io.records.text.title_units import with_title_units
+from structkf.units import parse_unit
 
 Kind: TypeAlias = Literal["number", "stamp", "text", "empty"]
 
@@ -30,13 +33,16 @@ class Header:
 
     first: int
     kinds: list[Kind]
-    names: list[str]
-    units: list[str]
-    rate: float | None
+    labels: Labels
+    timing: Timing
 
 
 def read_header(
-    lines: Sequence[str], dialect: Dialect, options: ReadOptions, notes: Notes
+    lines: Sequence[str],
+    dialect: Dialect,
+    cell_units: Mapping[int, str],
+    options: ReadOptions,
+    notes: Notes,
 ) -> Header:
     """Find the table in the first lines of a file. Lines to be skipped must be blank."""
     lines = _join_wrapped_cells(lines)
@@ -61,8 +67,7 @@ def read_header(
         notes.guesses[option] = False if row is None else row + 1
     if name_row is None and options.header_row is None:
         doubt_missing_names(rows[:first], fitting, len(kinds), dialect, notes)
-    if unit_row is None and options.unit_row is None:
-        doubt_missing_units(rows[:first], fitting, name_row, notes)
+    title_rows = rows[:first]
     first = _first_after_labels(rows[:first], (name_row, unit_row), len(kinds), notes)
     blank = [""] * len(kinds)
     titles = list(blank if name_row is None else fitting[name_row])
@@ -81,14 +86,30 @@ def read_header(
                 "content-skipped", f'The column "{title or i}" holds text and is no channel.'
             )
     read = [i for i, kind in enumerate(kinds) if kind in ("number", "stamp")]
-    names, units = labels.names_and_units(
-        [titles[i] for i in read], [units[i] for i in read], notes
-    )
-    bare = [name for name, unit in zip(names, units, strict=True) if not unit]
+    place = "" if unit_row is None else f"line {unit_row + 1}"
+    found = labels.read_labels([titles[i] for i in read], [units[i] for i in read], notes, place)
+    _put_cell_units(found, [cell_units.get(i, "") for i in read], notes)
     title_block = {i: lines[i] for i in range(first) if i not in (name_row, unit_row)}
-    doubt_units_in_title(title_block, bare, options, notes)
-    rate = labels.stated_rate([lines[i] for i in range(first) if i != name_row], notes)
-    return Header(first, kinds, names, units, rate)
+    stated_in_title = with_title_units(found, title_block, options, notes)
+    if unit_row is None and options.unit_row is None and stated_in_title == found:
+        doubt_missing_units(title_rows, fitting, name_row, notes)
+    statements = {f"line {i + 1}": lines[i] for i in range(first) if i != name_row}
+    note_unused_rate(statements, notes)
+    notes.stated_count = stated_count(statements)
+    return Header(first, kinds, stated_in_title, stated_timing(statements, notes))
+
+
+def _put_cell_units(found: Labels, units: list[str], notes: Notes) -> None:
+    """What stands in the cells themselves prevails over the header."""
+    for i, unit in enumerate(units):
+        if unit and found.units[i] and parse_unit(unit) != parse_unit(found.units[i]):
+            notes.warn(
+                "unit-conflict",
+                f'The cells of "{found.names[i]}" are in "{unit}", which was used, not '
+                f'"{found.units[i]}".',
+            )
+        if unit:
+            found.units[i], found.sources[i] = unit, "its cells"
 
 
 def _join_wrapped_cells(lines: Sequence[str]) -> list[str]:

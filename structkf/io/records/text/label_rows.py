@@ -5,14 +5,14 @@ import re
 from structkf.errors import InputError
 from structkf.io.records import labels
 from structkf.io.records.options import ReadOptions
+from structkf.io.records.statements import stated_timing
 from structkf.io.records.table import Notes
 from structkf.io.records.text.cells import is_date, is_number, is_stamp
 from structkf.io.records.text.dialect import Dialect
 from structkf.units import factor_for, parse_unit
 
 NAME_KEY = re.compile(r"(ch|channel|signal)?(names?|no|title|label|id)|channels?")
-UNIT_KEY = re.compile(r"(y|eng|engineering)?(units?|einheit)(label)?")
-_SPEAKS_OF_UNITS = re.compile(r"(?:units?|einheit)\b(.*)|\sin\s+(\S+)\W*$", re.IGNORECASE)
+UNIT_KEY = re.compile(r"(y|vertical|eng|engineering)?(units?|einheit)(label)?")
 
 
 def label_rows(rows: dict[int, list[str]], options: ReadOptions) -> tuple[int | None, int | None]:
@@ -46,7 +46,7 @@ def _is_unit_row(row: list[str], *, alone: bool) -> bool:
     cells = [cell for cell in row if labels.bare_unit(cell)]
     if not cells or (labels.is_time_name(row[0]) and not factor_for(row[0], "time")):
         return False
-    known = [bool(parse_unit(c) or re.fullmatch(r"\[.*\]", c)) for c in cells]
+    known = [bool(_is_unit(c, alone) or re.fullmatch(r"\[.*\]", c)) for c in cells]
     # Names such as g1 and s2 read as powers of units.
     known = [k and not re.fullmatch(r"[a-zA-Z]+\d", c) for k, c in zip(known, cells, strict=True)]
     if alone:
@@ -54,13 +54,20 @@ def _is_unit_row(row: list[str], *, alone: bool) -> bool:
     return sum(known) >= len(cells) / 2 or bool(known[0] and factor_for(row[0], "time"))
 
 
+def _is_unit(cell: str, alone: bool) -> bool:
+    """Letters such as A, C and K are as likely names, and so do not count."""
+    unit = labels.bare_unit(cell)
+    return bool(parse_unit(unit)) or (not alone and len(unit) > 1 and labels.looks_like_unit(unit))
+
+
 def _could_be_names(row: list[str], above_units: bool) -> bool:
     """Rows such as ``Date,2024-05-01`` and ``Range,10,10`` belong to a title block."""
     rest = [cell for cell in row[1:] if cell]
     if len(row) > 1 and (not rest or row[0].endswith((":", "="))):
         return False
-    if any(is_stamp(cell) or is_date(cell) for cell in row) or labels.stated_rate(
-        [",".join(row)], Notes()
+    if (
+        any(is_stamp(cell) or is_date(cell) for cell in row)
+        or stated_timing({"": ",".join(row)}, Notes()).rate
     ):
         return False
     if any(is_number(cell) and not cell.isdigit() for cell in rest) and not labels.is_time_name(
@@ -106,32 +113,3 @@ def doubt_missing_units(
             "unit-assumed",
             f"Line {last + 1} was not read as units. If it holds them, give the units.",
         )
-
-
-def doubt_units_in_title(
-    title: dict[int, str], bare: list[str], options: ReadOptions, notes: Notes
-) -> None:
-    """Point out a line such as ``Units: g``, which may mean any of the ``bare`` columns."""
-    timed = [labels.mentions_time(name) for name in bare]
-    for number, line in title.items():
-        found = _SPEAKS_OF_UNITS.search(line[:500])
-        for word in re.findall(
-            r'[^\s,;:=|"()\[\]]+', (found[1] or found[2] or "") if found else ""
-        ):
-            unit = None if word == "in" else parse_unit(word.rstrip("."))
-            if unit is None or unit.quantity in (None, "frequency"):
-                continue
-            said = f'Line {number + 1} speaks of "{word}", but'
-            if unit.measures("time"):
-                if unit.factor != 1 and any(timed) and options.time_unit is None:
-                    notes.warn(
-                        "time-unit-assumed",
-                        f"{said} that was not used for the time column. Give time_unit.",
-                    )
-            elif (unit.factor != 1 or unit.measures("raw signal")) and not (
-                all(timed) or options.units
-            ):
-                notes.warn(
-                    "unit-assumed",
-                    f"{said} channels with no unit are taken as SI. If not, give the units.",
-                )

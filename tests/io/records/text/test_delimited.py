@@ -9,7 +9,7 @@ from hypothesis import example, given, settings, strategies as st
 
 from structkf.errors import InputError
 from structkf.io.records.read import read_chunks, read_record
-from structkf.io.records.text import delimited
+from structkf.io.records.text import source
 from structkf.io.tables import write_record
 from structkf.record import Record
 from tests.diagnosed import said
@@ -309,7 +309,7 @@ def test_chunks_join_to_the_record(tmp_path, monkeypatch, samples):
     lines = rows()
     path = write(tmp_path, ["time,a1,a2", *lines[2:9], ",,", "# pause", *lines[25:]])
     whole = read_record(path)
-    monkeypatch.setattr(delimited, "_PIECE_SIZE", 50)
+    monkeypatch.setattr(source, "_PIECE_SIZE", 50)
     chunks = list(read_chunks(path, samples=samples))
     np.testing.assert_array_equal(np.vstack([chunk.values for chunk in chunks]), whole.values)
     np.testing.assert_allclose(np.hstack([chunk.time for chunk in chunks]), TIME[2:])
@@ -400,9 +400,13 @@ def test_several_time_columns_without_a_unit_are_doubted_as_one_is(tmp_path):
 @pytest.mark.parametrize(
     "line", ["Units: g", "Unit,g", "Vertical units = mV", "# all accelerations in g"]
 )
-def test_a_unit_in_the_title_block_is_not_passed_over_in_silence(tmp_path, line):
+def test_a_unit_in_the_title_block_is_used_for_channels_that_are_named_alike(tmp_path, line):
+    unlike = write(tmp_path, ["Test 4", line, "Range,50", "", "time,acc,hammer", *rows()])
+    assert said(read_record(unlike), "unit-assumed", "Line 2 speaks of")
+    assert read_record(unlike).units == ("", "")
     path = write(tmp_path, ["Test 4", line, "Range,50", "", "time,a1,a2", *rows()])
-    assert said(read_record(path), "unit-assumed", "Line 2")
+    assert read_record(path).units == ("mV" if "mV" in line else "g",) * 2
+    assert said(read_record(path), "unit-assumed", "as line 2 says")
     assert read_record(path, units="g").warnings == ()
     named = write(tmp_path, [line, "time,a1 [g],a2 [g]", *rows()])
     assert read_record(named).warnings == ()
@@ -415,7 +419,9 @@ def test_other_talk_of_units_draws_no_warning(tmp_path, line):
     assert not read_record(write(tmp_path, [line, "time,a1,a2", *rows()])).diagnostics
 
 
-def test_a_unit_of_time_in_the_title_block_is_pointed_out(tmp_path):
-    path = write(tmp_path, ["Time unit: ms", "time,a1,a2", *rows()])
-    assert said(read_record(path), "time-unit-assumed", "time_unit")
+def test_a_unit_of_time_in_the_title_block_is_used_or_pointed_out(tmp_path):
+    stated = write(tmp_path, ["Time unit: ms", "time,a1,a2", *rows(time=TIME * 1000)])
+    assert_is_sample(read_record(stated))
+    path = write(tmp_path, ["Units of the first column: ms", "time,a1,a2", *rows()])
+    assert said(read_record(path), "time-unit-assumed", "Give time_unit")
     assert read_record(path, time_unit="ms").warnings == ()

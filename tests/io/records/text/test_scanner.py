@@ -6,7 +6,7 @@ from hypothesis import given, settings, strategies as st
 
 from structkf.errors import InputError
 from structkf.io.records.read import read_record
-from structkf.io.records.text import delimited, rows
+from structkf.io.records.text import rows, source
 from structkf.io.records.text.scanner import scan
 from tests.io.records import samples
 
@@ -30,7 +30,7 @@ def test_numbers_are_rounded_as_float_rounds_them(form):
 def outcome(path, worth_scanning):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(rows, "_WORTH_SCANNING", worth_scanning)
-        patch.setattr(delimited, "_PIECE_SIZE", 120)
+        patch.setattr(source, "_PIECE_SIZE", 120)
         try:
             record = read_record(path)
         except InputError as error:

@@ -1,0 +1,1 @@
+"""Frequency responses in the files that hold them."""
