@@ -80,7 +80,7 @@ def read_modes(
     if mesh is None:
         # The nodes may stand under another dataset of units than the shapes.
         own = modes.geometry
-        geometry = own and own.in_metres(length if units else own.length)
+        geometry = own and own.in_metres(length if units else own.length or length)
     else:
         geometry = read_geometry(mesh, otherwise=length)
     properties = modes.properties

@@ -1,6 +1,6 @@
 """Mode shapes in datasets 55 and 2414 of a universal file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,14 +55,18 @@ def uff_modes(datasets: list[Dataset]) -> FileModes | None:
             "file-incomplete",
             "Some modes list fewer nodes than others. The nodes left out are taken to be still.",
         )
+    units = modes[-1].units or units_for(best[1:], datasets)
+    geometry = uff_geometry(datasets) if has_nodes(datasets) else None
+    if geometry and units and geometry.length is None:  # its nodes stand before the units
+        geometry = replace(geometry, length=SI.length)
     return FileModes(
         labels=labels,
         shapes=shapes,
         frequencies=np.array([mode.frequency for mode in modes]),
         modal_masses=np.array([mode.mass for mode in modes], dtype=complex),
         damping_ratios=np.array([mode.damping_ratio for mode in modes]),
-        geometry=uff_geometry(datasets) if has_nodes(datasets) else None,
-        units=modes[-1].units or units_for(best[1:], datasets),
+        geometry=geometry,
+        units=units,
         local=best[1] == 55,
     )
 

@@ -137,6 +137,8 @@ def test_modes_and_nodes_each_keep_their_own_units(save):
     model = read_modes(save("a.uff", MM + nodes + M + mode))
     assert model.body.mesh.points[1, 0] == 0.5
     np.testing.assert_allclose(model.shapes[:, 0], [0.5, 1])  # a modal mass of 4 kg, not tonnes
+    with pytest.warns(StructkfWarning, match="not applied"):
+        assert read_modes(save("a.uff", nodes + MM + mode)).body.mesh.points[1, 0] == 500
     with pytest.raises(InputError, match="several systems"):
         read_modes(save("a.uff", MM + nodes + mode + M + mode))
 
