@@ -25,6 +25,7 @@ _COMMENT = re.compile(r"(comment|note|remark|marker|event|annotation)s?")
 # An ending such as _m or _N may as well mean "middle" or "north", so only these count as units.
 _SUFFIX = re.compile(r".+?[_ ](g|mg|mm|um|kN|lbf|ue|microstrain|mV|m?mps2?|m?m_s2?|ms2)")
 
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _OTHER_UNITS = re.compile(
     r"(?:\u00b0|deg(?:rees?)?[ _]?)[CFK]?|[CFK]|[mu\u00b5]?A|amps?|[kM]?(?:ohms?|\u03a9|W)|rpm|%?RH"
     r"|dBA?|kg|(?:rad|deg|\u00b0)(?:/s(?:ec)?(?:\^?2|\u00b2)?)?|km/h|[u\u00b5n]T|lux|unitless|pC",
@@ -142,6 +143,8 @@ def split_label(label: str) -> tuple[str, str]:
     label = re.sub(r"^'(?=\s*[-=+@])", "", label.strip())
     if len(label) > 500:
         return label, ""
+    if (plain := label.translate(_WIDE_BRACKETS)) != label and split_label(plain)[1]:
+        return split_label(plain)
     if (found := re.fullmatch(r"(.*?)[\s_/]*\[([^\[\]]*)\]", label)) and not re.fullmatch(
         r"\d+|[-+]?[xyzXYZ][-+]?", found[2]
     ):
@@ -172,7 +175,9 @@ def read_labels(
                     f'"{name}" is stated to be in "{unit}", which was used, not "{within}".',
                 )
         read.names.append(name)
-        read.units.append(unit or within or _unit_inside(name[-200:], notes))
+        read.units.append(
+            unit or within or _unit_inside(name[-200:].translate(_WIDE_BRACKETS), notes)
+        )
         read.sources.append(place if unit else "its name")
     return read
 

@@ -20,7 +20,7 @@ _COUNT_AND_STEP = (
     re.compile(rf"\s*NPTS\s*=\s*(\d+)[\s,]+DT\s*=\s*{_STEP}", re.I),
     re.compile(rf"\s*(\d+)[\s,]+{_STEP}\s+NPTS\s*,\s*DT", re.I),
 )
-_UNIT = re.compile(r"\bUNITS OF ([^\s.,]+)", re.I)
+_UNIT = re.compile(r"\bUNITS\s+OF\s+([\w/^*]+)", re.I)
 _MOST_FILLING = 7
 """The last line may be filled with zeros, and a line has up to eight values."""
 

@@ -19,7 +19,7 @@ from structkf.io.records.text.dialect import split
 from structkf.io.records.text.source import Text
 from structkf.io.records.timebase.fit import rate_of_step
 
-_NAMES = re.compile(r'\s*"?X"?\s*([,;\t]).*\1\s*"?Start"?\s*\1\s*"?Increment\W*')
+_NAMES = re.compile(r'\s*"?X"?\s*([,;\t]).*\1\s*"?Start"?\s*\1\s*"?Increment\W*', re.I)
 
 
 def read(text: Text, options: ReadOptions, notes: Notes) -> Table | None:
@@ -29,7 +29,7 @@ def read(text: Text, options: ReadOptions, notes: Notes) -> Table | None:
         return None
     mark = found[1]
     names, units = (split(line, mark) for line in text.head[first : first + 2])
-    width = names.index("Start")
+    width = [name.lower() for name in names].index("start", 1)
     timing = [NumberStyle().read(cell.replace(",", ".")) for cell in units[width : width + 2]]
     if len(timing) < 2 or timing[0] is None or not (rate := rate_of_step(timing[1] or 0, notes)):
         raise InputError(f"Line {first + 2} has no numbers below Start and Increment.")

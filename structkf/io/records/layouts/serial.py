@@ -16,7 +16,7 @@ from structkf.io.records.text.dialect import guess_dialect, split
 from structkf.io.records.text.source import Text
 
 _STAMP = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d:\d\d:\d\d[.:,]\d+"
-_STAMPED = re.compile(rf"\s*(?:({_STAMP}) -?> ?|\[({_STAMP})\] ?)(.*)")
+_STAMPED = re.compile(rf"[\s\"]*(?:({_STAMP}) -?> ?|\[({_STAMP})\] ?)(.*)")
 _LABEL = re.compile(r"([^\W\d]\w*) ?[:=] ?(?=[-+.\d])")
 
 
@@ -26,10 +26,10 @@ def read(text: Text, options: ReadOptions, notes: Notes) -> Table | None:
     printed = [found[3] for line in lines if (found := _STAMPED.fullmatch(line))]
     if len(printed) <= len(lines) / 2:
         return None
-    mark = guess_dialect([_LABEL.sub("", line) for line in printed], options).separator
+    mark = guess_dialect(list(map(_plain, printed)), options).separator
 
     def cells_of(line: str) -> list[str]:
-        return split(_LABEL.sub("", line).strip(), mark)
+        return split(_plain(line), mark)
 
     [(width, _)] = Counter(len(cells_of(line)) for line in printed).most_common(1)
 
@@ -48,3 +48,7 @@ def read(text: Text, options: ReadOptions, notes: Notes) -> Table | None:
     if len(labels) == len(table.names) - 1:
         return replace(table, names=[table.names[0], *labels])
     return table
+
+
+def _plain(printed: str) -> str:
+    return _LABEL.sub("", printed).replace('"', "").strip()

@@ -27,7 +27,7 @@ def read(text: Text, options: ReadOptions, notes: Notes) -> Table | None:
     starts = range(0, len(rows[0]) - _READING, _WIDTH)
     starts = range(0, _WIDTH * sum(rows[0][at] == "Record Length" for at in starts), _WIDTH)
     columns = [at + offset for at in starts for offset in (_TIME, _READING)]
-    if not columns or not all(is_number(rows[0][column]) for column in columns):
+    if not columns or not any(is_number(row[_TIME]) for row in rows[:3] if len(row) > _READING):
         return None
 
     def data(line: str) -> str:

@@ -1,19 +1,21 @@
 """Cells that carry their unit, such as ``0.5 ms`` or ``0.10%``, perhaps with changing prefixes."""
 
 import re
+from collections import Counter
 from decimal import Decimal
 from functools import lru_cache
 
 from structkf.io.records.labels import looks_like_unit
 from structkf.io.records.options import ReadOptions
+from structkf.io.records.text.cells import is_number
 from structkf.io.records.text.dialect import Dialect, guess_dialect, split
 from structkf.io.records.text.source import Text
 from structkf.units import parse_unit
 
 _UNIT = r"(?![eEdD][-+]?\d)(?:[^\W\d_]|[%\u00b0])[^\s,;|\"]{0,15}"
-_AFTER_NUMBER = re.compile(rf"(?<=\d)[ \u00a0]?({_UNIT})")
+_AFTER_NUMBER = re.compile(rf"(?<=\d)[ \u00a0]?({_UNIT})(?=\s*(?:[,;|\"\t]|$)| +[-+.\d])")
 _CELL = re.compile(rf"(.*\d\.?)[ \u00a0]?({_UNIT})")
-_WORD = re.compile(r"[^\W\d_eEdDTZ]")
+_ROW = re.compile(r"[\s\"]*[-+.,;\d]")
 _LINES_JUDGED = 40
 
 
@@ -24,8 +26,7 @@ def without_cell_units(
 
     A column's unit is that of its first cell. Text with no such cells comes back as it is.
     """
-    last = [line[:2000] for line in text.head[-_LINES_JUDGED:] if re.search(r"\d", line)]
-    values = [line for line in last if not _WORD.search(_bare(line))]
+    values = [line[:2000] for line in text.head[-_LINES_JUDGED:] if _ROW.match(line)]
     if sum(_bare(line) != line for line in values) <= max(len(values) / 2, 1):
         return text, {}, None
     dialect = guess_dialect([_bare(line) for line in text.head if line], options)
@@ -34,18 +35,15 @@ def without_cell_units(
     def cells(line: str) -> list[str]:
         return split(_AFTER_NUMBER.sub(_joined, line), mark)
 
-    def is_row(line: str) -> bool:
-        return bool(re.match(r"[\s\"]*[-+.,;\d]", line))
-
     units: dict[int, str] = {}
-    for line in filter(is_row, text.head):
-        if not _WORD.search(_bare(line)):
-            for column, cell in enumerate(cells(line)):
-                if (found := _CELL.fullmatch(cell)) and _is_unit(found[2]):
-                    units.setdefault(column, found[2])
+    [(width, _)] = Counter(len(cells(line)) for line in values).most_common(1)
+    for row in map(cells, filter(_ROW.match, text.head)):
+        for column, cell in enumerate(row if len(row) == width else ()):
+            if (found := _CELL.fullmatch(cell)) and is_number(found[1]) and _is_unit(found[2]):
+                units.setdefault(column, found[2])
 
     def rewrite(line: str) -> str:
-        if not is_row(line):
+        if not _ROW.match(line):
             return line
         plain = (_in_unit(c, units.get(i), dialect) for i, c in enumerate(cells(line)))
         return mark.join(f'"{cell}"' if mark in cell else cell for cell in plain)

@@ -49,7 +49,7 @@ def _is_unit_row(row: list[str], *, alone: bool) -> bool:
     known = [bool(_is_unit(c, alone) or re.fullmatch(r"\[.*\]", c)) for c in cells]
     # Names such as g1 and s2 read as powers of units.
     known = [k and not re.fullmatch(r"[a-zA-Z]+\d", c) for k, c in zip(known, cells, strict=True)]
-    if alone:
+    if alone or row[0].lower() == "count":  # which is a unit, but more often names a counter
         return all(known) and len(row) > 1
     return sum(known) >= len(cells) / 2 or bool(known[0] and factor_for(row[0], "time"))
 

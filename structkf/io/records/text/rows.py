@@ -69,9 +69,15 @@ class RowParser:
 
     def blocks(self, texts: Iterable[str]) -> Iterator[Array]:
         """Numbers for each piece of text, which must end at the end of a line."""
+        rows = 0
         for text, scan in _ahead(self._scan, texts):
             block = None if scan is None or self._fault else self._complete(scan)
-            yield self._parse_lines(text.removesuffix("\n").split("\n")) if block is None else block
+            if block is None:
+                block = self._parse_lines(text.removesuffix("\n").split("\n"))
+            rows += len(block)
+            yield block
+        if self._fault and not rows:
+            raise _refusal(*self._fault)
         if self._fault:
             self._notes.warn(
                 "file-incomplete", f"The table ends before line {self._fault[0]}. {self._fault[1]}"

@@ -27,6 +27,7 @@ def table(*columns):
         ("u [0..10 V]", "u", "V"),
         ("X [g, ±16]", "X", "g"),
         ("Z (mm), Point: 3", "Z (mm), Point: 3", "mm"),
+        ("a1\uff08g\uff09", "a1", "g"),
         ("Acc [g] left", "Acc [g] left", "g"),
         ("u [0.001 g]", "u", "0.001 g"),
         ("Acc (10 Hz)", "Acc (10 Hz)", ""),
@@ -216,3 +217,19 @@ def test_columns_of_fixed_width_may_touch(tmp_path, form):
     lines = ["".join(map(form.format, row)) for row in np.column_stack([TIME, VALUES])]
     assert any(len(line.split()) < 3 for line in lines)
     assert_is_sample(read_record(write(tmp_path, ["time a1 a2", *lines])))
+
+
+def test_cells_with_units_may_stand_beside_remarks(tmp_path):
+    lines = [f"{t} s,{a} g,{b} V,checked" for t, (a, b) in zip(TIME, VALUES, strict=True)]
+    path = write(tmp_path, ["3 mm plate", "time,a1,a2,state", *lines])
+    assert_is_sample(read_record(path), units=("g", "V"))
+
+
+def test_a_counter_called_count_is_no_row_of_units(tmp_path):
+    lines = ["# log, of today", "count,a1", *rows(time=COUNT, values=VALUES[:, :1])]
+    assert read_record(write(tmp_path, lines)).names == ("a1",)
+
+
+def test_a_table_without_one_sound_row_is_refused_by_its_first(tmp_path):
+    with pytest.raises(InputError, match="Line 2 cannot be read"):
+        read_record(write(tmp_path, ["t;a;b", *(f"0,00{i};0.5{i};1.5" for i in range(9))]))
