@@ -98,6 +98,8 @@ def _named_times(table: Table, head: Array) -> list[int]:
     named = [i for i in columns if _is_named_time(table.names[i], table.units[i], head[:, i])]
     if not any(is_time_name(table.names[i]) for i in named):
         return named
+    if any(is_time_name(table.names[i]) and table.names[i] != "T" for i in named):
+        named = [i for i in named if table.names[i] != "T" or table.units[i]]
     # Beside a sure time, a column such as "uptime" is a channel, but "a2_time" is none.
     return [
         i
@@ -147,9 +149,10 @@ def _with_times(
 
 
 def _is_further_time(table: Table, column: int, first: int, head: Array) -> bool:
-    """Whether an even column is titled like the first time but for a number, as t2 and t1."""
+    """Whether an even column is titled as t2 is, or like the first time but for a number."""
     stems = [re.sub(r"[\d\W_]", "", table.names[i]) for i in (first, column)]
-    is_alike = stems[0] == stems[1] and table.units[column] in ("", table.units[first])
+    is_named = stems[0] == stems[1] or bool(re.match(r"t(\d|[_. ])", table.names[column]))
+    is_alike = is_named and table.units[column] in ("", table.units[first])
     if not is_alike or column < first + 2:
         return False
     # Without names, only a table of pairs says so.
@@ -188,7 +191,7 @@ def _is_counter(
         return False
     if 0 in named:
         # A time in whole seconds, milliseconds or microseconds would give one of these rates.
-        rate = table.timing.rate
+        rate = options.sample_rate or table.timing.rate
         if rate is None or any(rates_agree(rate, 1000.0**power) for power in range(4)):
             return False
     elif name and (named or options.time_column is not None):

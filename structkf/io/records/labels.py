@@ -33,7 +33,7 @@ _OTHER_UNITS = re.compile(
 )
 """Units that loggers write beside those of vibration, and that so mark a row of units."""
 _UNIT_WORD = re.compile(
-    r"(?<![^\W\d_])(?<![a-zA-Z][./:'-])(m?g|[cmu\u00b5\u03bc]m|kN|lbf|[u\u00b5\u03bc][e\u03b5]"
+    r"(?<![^\W\d_])(?<![a-zA-Z][./:'-])(m?g|(?<=_)G|[cmu\u00b5\u03bc]m|kN|lbf|[u\u00b5\u03bc][e\u03b5]"
     r"|microstrain|m?V|[Vv]olts?|psi|[kM]Pa|ips|mils?|[Gg]al|inch(?:es)?)(?![^\W_]|[./:-][dy\d])"
 )
 """Units other than SI, which even among other words can hardly mean anything else."""

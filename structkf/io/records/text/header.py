@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal, TypeAlias
 
 from structkf.errors import InputError
@@ -94,9 +95,20 @@ def read_header(
     if unit_row is None and options.unit_row is None and stated_in_title == found:
         doubt_missing_units(title_rows, fitting, name_row, notes)
     statements = {f"line {i + 1}": lines[i] for i in range(first) if i != name_row}
+    statements |= _keys_above_values(rows[:first])
     note_unused_rate(statements, notes)
     notes.stated_count = stated_count(statements)
     return Header(first, kinds, stated_in_title, stated_timing(statements, notes))
+
+
+def _keys_above_values(rows: list[list[str]]) -> dict[str, str]:
+    """Settings in two rows, such as ``Start,Increment`` above ``0,5e-4``, each as a statement."""
+    return {
+        f"line {number}, cell {column}": f"{key} = {value}"
+        for number, (keys, values) in enumerate(pairwise(rows), start=2)
+        if len(keys) == len(values) and values and is_number(values[0]) and not is_number(keys[-1])
+        for column, (key, value) in enumerate(zip(keys[:20], values, strict=False), start=1)
+    }
 
 
 def _put_cell_units(found: Labels, units: list[str], notes: Notes) -> None:

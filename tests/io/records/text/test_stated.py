@@ -39,7 +39,9 @@ def test_a_unit_inside_a_name(tmp_path, label, name, unit):
     assert_is_sample(record, (name, "a2"), (unit, ""))
 
 
-@pytest.mark.parametrize("label", ["accel_g_x", "gauge (10 mm)", "Load 50kN", "ch1 volts raw"])
+@pytest.mark.parametrize(
+    "label", ["accel_g_x", "accel_G_y", "gauge (10 mm)", "Load 50kN", "ch1 volts raw"]
+)
 def test_what_only_looks_like_a_unit_in_a_name_is_pointed_out(tmp_path, label):
     path = write(tmp_path, [f"time,{label},a2", *rows()])
     assert (read_record(path).units, codes(read_record(path))) == (("", ""), ["unit-assumed"])
@@ -143,6 +145,7 @@ def test_a_workbooks_cells_are_read_as_they_are_shown(tmp_path, title, form, uni
         (["Sampled at 2 kHz", "Interval: 10 s"], 0),
         (["Start: -0.25", "Increment: 5e-4"], -0.25),
         (["Start time (ms),250", "Sample interval (ms),0.5"], 0.25),
+        (["Start,Increment", "-0.25,5e-4"], -0.25),
         (["t0 = 2 s; dt = .0005"], 2),
         (["Start: 10:15:00", "dt = 0.5 ms"], 0),
     ],
@@ -177,7 +180,16 @@ def test_whole_milliseconds_are_no_counter(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "names", ["time,a,b_time,b", "t1,a,t2,b", "t,a,t.1,b", "Time,a,bTime,b", "", "a,time,b,time"]
+    "names",
+    [
+        "time,a,b_time,b",
+        "t1,a,t2,b",
+        "time,a,t2,b",
+        "t,a,t.1,b",
+        "Time,a,bTime,b",
+        "",
+        "a,time,b,time",
+    ],
 )
 def test_a_second_time_column_serves_its_own_channel(tmp_path, names):
     late = TIME + 3 / RATE
@@ -233,3 +245,14 @@ def test_a_counter_called_count_is_no_row_of_units(tmp_path):
 def test_a_table_without_one_sound_row_is_refused_by_its_first(tmp_path):
     with pytest.raises(InputError, match="Line 2 cannot be read"):
         read_record(write(tmp_path, ["t;a;b", *(f"0,00{i};0.5{i};1.5" for i in range(9))]))
+
+
+def test_a_rising_temperature_is_no_second_time(tmp_path):
+    lines = ["t,a1,T,a2", *table(TIME, VALUES[:, 0], 20 + COUNT / 10, VALUES[:, 1])]
+    assert read_record(write(tmp_path, lines)).names == ("a1", "T", "a2")
+
+
+def test_a_given_rate_also_shows_that_a_time_only_counts(tmp_path):
+    record = read_record(write(tmp_path, ["time,a1,a2", *rows(time=COUNT)]), sample_rate=RATE)
+    assert_is_sample(record)
+    assert codes(record) == ["time-column-guessed"]
