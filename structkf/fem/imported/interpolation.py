@@ -15,6 +15,7 @@ from structkf.fem.mesh import Mesh
 # A point is on a solid's surface down to this share of its cell's least size. The mid-surface of
 # one layer of cells is not, and the true surface behind a facet is.
 _SKIN = 0.2
+_STEP_OUT = 1e-4  # of the extent: past the rounding of coordinates, yet within any wall
 
 
 class NodalSpace:
@@ -28,6 +29,30 @@ class NodalSpace:
     def surface(self) -> Surface:
         """The shells, and the free faces of the solids."""
         return Surface(self.blocks, self.points, self.tolerance)
+
+    @cached_property
+    def reachable(self) -> Mask:
+        """The nodes of the surface, less those that face into another solid.
+
+        Tied parts have such faces, and so do the overlapping solids that CalculiX makes of a frame.
+        """
+        from scipy.sparse.csgraph import connected_components
+
+        solids = [block for block in self.blocks if block.shape.dimension == 3]
+        reachable = self.surface.nodes.copy()
+        if not solids:
+            return reachable
+        firsts = np.concatenate([b.nodes[:, 0].repeat(b.nodes.shape[1]) for b in solids])
+        nodes = np.concatenate([block.nodes.ravel() for block in solids])
+        links = csr_array((np.ones(len(nodes)), (firsts, nodes)), (len(self.points),) * 2)
+        parts, step = connected_components(links, directed=False)[1], _STEP_OUT * self.extent
+        if len(distinct := np.unique(parts[firsts])) == 1:
+            return reachable
+        asked = np.flatnonzero(reachable & np.isin(parts, distinct))
+        probes = self.points[asked] + step * self.surface.at_nodes[0][asked]
+        for block in solids:
+            reachable[asked[block.contains(probes, parts[asked], parts[block.nodes[:, 0]])]] = False
+        return reachable
 
     def nearest_nodes(self, targets: Array) -> tuple[IndexArray, Array]:
         """The nearest nodes and their distances. Asked for all nodes, each is its own, even where

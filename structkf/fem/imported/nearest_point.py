@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from structkf._values import Array, IndexArray
+from structkf._values import Array, IndexArray, Mask
 from structkf.fem.imported.cells import cell_shape, usable_cells
 
 _CHUNK = 2000
@@ -84,6 +84,20 @@ class CellBlock:
             i = asker[best]
             cells[i], xi[i], distances[i] = other[best], trial[best], gap[best]
         return cells, xi, distances
+
+    def contains(self, targets: Array, owners: IndexArray, cell_owners: IndexArray) -> Mask:
+        """Whether each target lies in a cell of another owner than its own."""
+        low, high, trees = self._boxes
+        found = np.zeros(len(targets), dtype=bool)
+        for tree, members, radius in trees:
+            lists = tree.query_ball_point(targets, radius)
+            asker = np.arange(len(targets)).repeat(list(map(len, lists)))
+            cells = members[np.fromiter(chain.from_iterable(lists), np.int64, len(asker))]
+            boxed = ((low[cells] <= targets[asker]) & (targets[asker] <= high[cells])).all(axis=1)
+            keep = boxed & (owners[asker] != cell_owners[cells])
+            gaps = self._project(cells[keep], targets[asker[keep]])[1]
+            found[asker[keep][gaps < 1e-7 * radius]] = True
+        return found
 
     @cached_property
     def _boxes(self) -> tuple[Array, Array, list[tuple[Any, IndexArray, float]]]:

@@ -98,7 +98,7 @@ class NodalBody(Body):
     @property
     def surface_nodes(self) -> Mask:
         """The nodes that a hammer or a sensor can reach."""
-        return self._space.surface.nodes
+        return self._space.reachable
 
     def translations(self, values: Array) -> Array:
         """(dofs, ...) values as global vectors at the nodes, (nodes, 3, ...)."""

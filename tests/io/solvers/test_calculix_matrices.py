@@ -160,3 +160,13 @@ def test_the_deck_of_a_smaller_model_is_refused(tmp_path):
 def test_the_known_exports_give_their_frequencies(shared_data, name, frequencies):
     case = skf.read_case(shared_data / "solver-models" / "matrix-export" / f"{name}.toml")
     np.testing.assert_allclose(case.model.frequencies, frequencies, atol=0.006)
+
+
+@needs_ccx
+def test_the_faces_of_a_tie_cannot_be_reached(tmp_path):
+    body = exported(tied(), tmp_path).body
+    hidden = body.coordinates[~body.surface_nodes]
+    on_joint = hidden[np.isclose(hidden[:, 0], 0.1)]
+    for y in (0.02 / 3, 0.04 / 3):
+        assert np.isclose(on_joint, [0.1, y, 0.005]).all(axis=1).any()
+    assert len(hidden) - len(on_joint) == 2  # within the finer block
