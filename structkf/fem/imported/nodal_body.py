@@ -16,7 +16,7 @@ from structkf.fem.imported.dependents import Dependents
 from structkf.fem.imported.dofs import DofMap, along_rows, group_nodes
 from structkf.fem.imported.interpolation import NodalSpace
 from structkf.fem.imported.labels import dof_table, find_labels, node_labels, parse_label
-from structkf.fem.imported.strain import Fibres, StrainRows
+from structkf.fem.imported.strain import IN_SURFACE, Fibres, StrainRows
 from structkf.fem.mesh import Mesh
 from structkf.fem.structure import Body, Field
 
@@ -99,6 +99,16 @@ class NodalBody(Body):
     def surface_nodes(self) -> Mask:
         """The nodes that a hammer or a sensor can reach."""
         return self._space.reachable
+
+    def takes_gauges(self, points: Array, direction: Direction | None) -> Mask:
+        """Where a gauge along ``direction`` can be glued on, since it lies in the surface."""
+        positions = self.positions(points)
+        along = self.directions(positions, "x" if direction is None else direction)
+        across = self._fibres(positions, 0 * positions).across
+        # On a shell the direction is turned into the surface.
+        return (self._space.dimensions(positions) < 3) | (
+            np.abs((along * across).sum(1)) < IN_SURFACE
+        )
 
     def translations(self, values: Array) -> Array:
         """(dofs, ...) values as global vectors at the nodes, (nodes, 3, ...)."""

@@ -13,7 +13,7 @@ from structkf.fem.imported.interpolation import NodalSpace
 from structkf.fem.imported.surface import unit
 
 # A direction lies in a surface if it leaves it by less than this sine, of about 12 degrees.
-_IN_SURFACE = 0.2
+IN_SURFACE = 0.2
 _ON_AXIS = 1e-4  # of the mesh's extent: the rounding of coordinates given to four digits
 
 
@@ -44,9 +44,19 @@ class StrainRows:
 
     def rows(self, field: str, fibres: Fibres, along: Array) -> csr_array:
         """The normal strain or stress along (n, 3) unit vectors."""
+        if field == "stress" and field not in self.tensors:
+            self._constants()
+        if not self.space.blocks:
+            raise InputError("Strain needs a mesh with cells.")
+        turned = along
+        if self.space.blocks[-1].shape.dimension < 3:
+            turned = self.space.slopes(fibres.positions, along)[1]
+            if not turned.any():
+                raise InputError("The direction of strain must lie in the surface, not across it.")
+        derive, d = (self._strain, along) if field == "strain" else (self._stress, turned)
         if field not in self.tensors:
-            return self._derived(field, fibres, along)
-        values = self._listed(field, fibres, along)
+            return derive(fibres, d)
+        values = self._listed(field, fibres, turned)
         lacking = np.isnan(values).any(axis=1) | self._lower(fibres)
         values[lacking] = 0
         count, width = values.shape
@@ -55,7 +65,7 @@ class StrainRows:
         rows = csr_array((values.ravel(), columns, width * np.arange(count + 1)), shape)
         if not lacking.any():
             return rows
-        derived = self._derived(field, fibres[lacking], along[lacking])
+        derived = derive(fibres[lacking], d[lacking])
         return rows + csr_array(diags_array(lacking.astype(float)))[:, lacking] @ derived
 
     def on_axis(self, fibres: Fibres) -> bool:
@@ -69,8 +79,6 @@ class StrainRows:
 
     def _listed(self, field: str, fibres: Fibres, along: Array) -> Array:
         """``d' T d`` of the solver's tensors, (n, coordinates). NaN where it gave none."""
-        if self.space.blocks[-1].shape.dimension < 3:
-            along = self._slopes(fibres, along)[1]
         weights = self.space.values(fibres.positions)
         weights.eliminate_zeros()
         used = np.unique(weights.indices)
@@ -79,27 +87,17 @@ class StrainRows:
         T = self.tensors[field]
         return np.sum([c[:, None] * (weights @ T[used, k]) for k, c in terms if c.any()], axis=0)
 
-    def _derived(self, field: str, fibres: Fibres, along: Array) -> csr_array:
-        if field == "stress" and self.elasticity is None:
+    def _constants(self) -> tuple[float, float]:
+        if self.elasticity is None:
             raise InputError(
                 "The model has no stress shapes here and no material, so it gives strain but no "
                 "stress. Give material, or have the solver write stress."
             )
-        if not self.space.blocks:
-            raise InputError("Strain needs a mesh with cells.")
-        return self._strain(fibres, along) if field == "strain" else self._stress(fibres, along)
+        return self.elasticity
 
-    def _slopes(self, fibres: Fibres, along: Array) -> tuple[csr_array, Array]:
-        slopes, along = self.space.slopes(fibres.positions, along)
-        if not along.any():
-            raise InputError("The direction of strain must lie in the surface, not across it.")
-        return slopes, along
-
-    def _strain(self, fibres: Fibres, along: Array, *, anywhere: bool = False) -> csr_array:
+    def _strain(self, fibres: Fibres, along: Array) -> csr_array:
         """``d . du/ds``. A fibre at ``r`` from a shell or beam moves by ``u + rotation x r``."""
-        slopes, along = (
-            self.space.slopes(fibres.positions, along) if anywhere else self._slopes(fibres, along)
-        )
+        slopes, along = self.space.slopes(fibres.positions, along)
         rows = along_rows(along, slopes, self.dofs.translations)
         if (arms := self._arms(fibres)).any():
             rows += along_rows(np.cross(arms, along), slopes, self.dofs.rotations)
@@ -146,12 +144,9 @@ class StrainRows:
         A beam's stress is uniaxial, and that in a shell or a solid's free surface is plane. That
         does without the strain along ``n``, which one layer of cells gives badly.
         """
-        assert self.elasticity is not None
-        (E, nu), dimensions = self.elasticity, self.space.dimensions(fibres.positions)
-        if (dimensions < 3).any():
-            along = self._slopes(fibres, along)[1]
+        (E, nu), dimensions = self._constants(), self.space.dimensions(fibres.positions)
         n = self.space.normals(fibres.positions) if self.space.surface.blocks else fibres.across
-        tangential = np.abs((n * along).sum(axis=1)) < _IN_SURFACE
+        tangential = np.abs((n * along).sum(axis=1)) < IN_SURFACE
         moving = sum(np.diff(rows.indptr) for rows in self.dofs.translations) > 0
         free = abs(self.space.values(fibres.positions)) @ moving > 1e-6
         plane = (dimensions == 2) | (tangential & free & self.space.exposed(fibres.positions))
@@ -164,7 +159,7 @@ class StrainRows:
         laws[plane] = E / (1 - nu**2) * np.array([1, nu, 0])
         laws[dimensions == 1] = E, 0, 0
         first, *others = (
-            diags_array(law) @ self._strain(fibres, d, anywhere=True)
+            diags_array(law) @ self._strain(fibres, d)
             for law, d in zip(laws.T, (along, t, np.cross(along, t)), strict=True)
             if law.any()
         )

@@ -9,6 +9,7 @@ import numpy as np
 from structkf._values import Array, IndexArray, Mask, whole_number
 from structkf.channels import BaseAcceleration, Load, Sensor
 from structkf.errors import InputError, suggest
+from structkf.fem.imported.nodal_body import NodalBody
 from structkf.fem.structure import Body, derivative_of, field_of
 from structkf.placement.checks.observability import MISSED
 from structkf.placement.node_sample import NodeSample, definite_direction
@@ -90,6 +91,8 @@ def gather(
         rows = body.rows(field, points, kind.direction)
         values = rows @ model.shapes
         live = np.abs(values).max(axis=1) > MISSED * node_sample.typical(field).max()
+        if field != "displacement" and isinstance(body, NodalBody):
+            live &= body.takes_gauges(points, kind.direction)
         through = (rows @ residual) * (derivative_of(kind.quantity) == 0)
         for j, load in enumerate(loads):
             if isinstance(load, BaseAcceleration) and kind.quantity == "acceleration":

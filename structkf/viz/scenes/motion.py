@@ -1,5 +1,6 @@
 """The deforming structure, and its mode shapes."""
 
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Integral
 
@@ -38,6 +39,8 @@ def response_scene(
             "This result holds no motion of the structure, which takes a modal model. Show the "
             "force, or list virtual sensors and plot those."
         )
+    if direction is None and isinstance(model.body, NodalBody) and quantity == "stress":
+        direction = _most_stressed_axis(model, motion.displacement.std(axis=0))
     if direction is None and isinstance(model.body, NodalBody) and quantity != "strain":
         # The default, the surface's normal, would change its sign from one face to the next.
         moved = model.body.translations(model.shapes @ motion.displacement.std(axis=0))
@@ -134,6 +137,15 @@ def ringing(result: Result) -> slice:
     cycles = result.model.frequencies[q.std(axis=0).argmax()] * (result.time[1] - result.time[0])
     length = int(2 / max(cycles, 1 / samples))
     return slice(stretch.start, min(max(stretch.stop, stretch.start + length), samples))
+
+
+def _most_stressed_axis(model: ModalModel, sizes: Array) -> str:
+    """For modes of these rms sizes. That of most motion is across a shell, where there is none."""
+    points, levels = model.body.coordinates[:: len(model.body.coordinates) // 1500 + 1], {}
+    for axis in "xyz":
+        with suppress(InputError):  # which the field itself raises again, if no axis has any
+            levels[axis] = float(np.linalg.norm(model.shapes_at(points, "stress", axis) * sizes))
+    return max(levels, key=lambda axis: levels[axis], default="x")
 
 
 def _component(stage: Stage, field: Field, direction: Direction | None) -> str:
