@@ -1,7 +1,6 @@
 """What was understood of a mesh, a matrix, mode shapes or a saved file, as plain JSON values."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -104,8 +103,6 @@ def _with_mesh(modes: FileModes) -> dict[str, Any]:
 
 def _solver_result(modes: FileModes) -> dict[str, Any]:
     found = modes.geometry and modes.tensors and modes.tensors(modes.geometry, modes.properties)
-    if modes.geometry and modes.units:
-        modes = replace(modes, geometry=replace(modes.geometry, length=modes.units.length))
     return _with_mesh(modes) | {"solver": modes.solver, "tensors": sorted(found or ())}
 
 

@@ -88,7 +88,7 @@ def rst_modes(path: Path) -> FileModes:
         frequencies=frequencies,
         modal_masses=np.full(len(shapes), not peak_at_one(shapes[:, kept]), dtype=complex),
         damping_ratios=np.zeros(len(shapes)),
-        geometry=geometry,
+        geometry=replace(geometry, length=units.length if units else None),
         units=units,
         local=True,
         solver="Ansys",
