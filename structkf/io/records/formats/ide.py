@@ -13,6 +13,7 @@ from structkf.io.records.table import Notes, Table, require_values
 from structkf.io.records.timebase.alignment import Signal
 from structkf.io.records.timebase.clocks import choose_channels, table_of_stamped
 
+_LOGGING_MODULES = ("importer", "parsers", "dataset", "transforms")
 _MICROSECOND = 1e-6
 
 
@@ -20,7 +21,8 @@ def read(path: Path, options: ReadOptions, notes: Notes) -> Table:
     """Each sensor is a group, such as "100g PE Acceleration", and each of its axes a channel."""
     importer = library("idelib.importer", "ide", "an enDAQ IDE file")
     size = path.stat().st_size
-    with logged_faults(logging.getLogger("idelib"), "IDE", notes), path.open("rb") as stream:
+    loggers = [logging.getLogger(f"idelib.{module}") for module in _LOGGING_MODULES]
+    with logged_faults(loggers, "IDE", notes), path.open("rb") as stream:
         recording = importer.openFile(stream, quiet=True)
         if (whole := _whole_part(recording.ebmldoc, size)) < size:
             stream.seek(0)

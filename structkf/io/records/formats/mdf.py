@@ -24,7 +24,7 @@ _OVER_TIME = 1
 def read(path: Path, options: ReadOptions, notes: Notes) -> Table:
     """The numeric channels of all groups over time. A group goes by its name, or its number."""
     asammdf = library("asammdf", "mdf", "an ASAM MDF file")
-    faults = logged_faults(logging.getLogger("asammdf"), "MDF", notes)
+    faults = logged_faults([logging.getLogger("asammdf")], "MDF", notes)
     with faults, path.open("rb") as stream, _opened(asammdf, stream) as file:
         places, listed = [], []
         for number, group in enumerate(file.groups):

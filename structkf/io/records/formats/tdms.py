@@ -28,7 +28,7 @@ _TIME_ZONE = 900.0
 
 def read(path: Path, options: ReadOptions, notes: Notes) -> Table:
     """The numeric channels of all groups, or of the chosen ones."""
-    faults = logged_faults(log_manager.console_handler, "TDMS", notes)
+    faults = logged_faults([log_manager.console_handler], "TDMS", notes)
     with faults, path.open("rb") as stream, TdmsFile.open(stream) as file:
         every = [
             c for g in file.groups() for c in g.channels() if len(c) and c.dtype.kind in "fiubM"

@@ -102,6 +102,18 @@ def test_ide_is_calibrated_and_its_lost_blocks_are_gaps(tmp_path):
     assert said(read_record(path), "file-incomplete", "cut short")
 
 
+def test_what_idelib_logs_of_a_damaged_file_is_not_printed(tmp_path, caplog):
+    pytest.importorskip("idelib")
+    ide(path := tmp_path / "a.ide")
+    import ebmlite
+
+    element = ebmlite.loadSchema("mide_ide.xml")["SubChannelID"]
+    path.write_bytes(path.read_bytes().replace(element.id.to_bytes(2, "big"), b"\x7f\x01"))
+    with pytest.raises(InputError):
+        read_record(path)
+    assert not caplog.records
+
+
 @pytest.mark.parametrize("version", ["3.30", "4.10"])
 def test_mdf_channels_are_converted_and_aligned(tmp_path, version):
     asammdf = pytest.importorskip("asammdf")
