@@ -6,6 +6,7 @@ import logging
 from pathlib import Path
 from typing import Any
 
+from structkf.errors import InputError
 from structkf.io.records.formats.extras import library, logged_faults
 from structkf.io.records.labels import bare_unit
 from structkf.io.records.options import ReadOptions
@@ -27,6 +28,8 @@ def read(path: Path, options: ReadOptions, notes: Notes) -> Table:
         if (whole := _whole_part(recording.ebmldoc, size)) < size:
             stream.seek(0)
             recording = importer.openFile(io.BytesIO(stream.read(whole)), quiet=True)
+        if recording.fileDamaged:  # idelib would go on, and give counts without their calibration
+            raise InputError("Its description of the sensors is damaged.")
         importer.readData(recording)
         axes = [
             (sensor, axis)

@@ -102,14 +102,14 @@ def test_ide_is_calibrated_and_its_lost_blocks_are_gaps(tmp_path):
     assert said(read_record(path), "file-incomplete", "cut short")
 
 
-def test_what_idelib_logs_of_a_damaged_file_is_not_printed(tmp_path, caplog):
+def test_an_ide_file_with_a_damaged_header_is_refused_and_nothing_is_logged(tmp_path, caplog):
     pytest.importorskip("idelib")
     ide(path := tmp_path / "a.ide")
     import ebmlite
 
     element = ebmlite.loadSchema("mide_ide.xml")["SubChannelID"]
     path.write_bytes(path.read_bytes().replace(element.id.to_bytes(2, "big"), b"\x7f\x01"))
-    with pytest.raises(InputError):
+    with pytest.raises(InputError, match="description of the sensors"):
         read_record(path)
     assert not caplog.records
 
