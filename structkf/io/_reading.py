@@ -21,6 +21,7 @@ LIMITS = {
     "mode shape values": 200_000_000,
     "bytes of text": 1_000_000_000,
 }
+CUT_SHORT = "it is cut short. Did the solver finish, and was the whole file copied?"
 
 
 class FormatError(InputError):

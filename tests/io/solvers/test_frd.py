@@ -218,3 +218,11 @@ def test_a_file_cut_anywhere_is_refused(solid, share):
 def test_hourglass_motion_in_a_single_row_of_elements_is_pointed_out(tmp_path):
     with raises_warning("mesh-too-coarse", "hourglass"):
         read(bar("S8R", 10, across=1).modes(tmp_path, 6))
+
+
+def test_a_mode_whose_heading_is_lost_is_not_passed_over(solid, tmp_path):
+    data = solid.read_bytes()
+    start = data.index(b"  100CL  102")
+    (tmp_path / "hole.frd").write_bytes(data[:start] + bytes(40) + data[start + 40 :])
+    with pytest.raises(InputError, match="damaged"):
+        read(tmp_path / "hole.frd")

@@ -94,6 +94,13 @@ def test_a_file_cut_anywhere_is_refused(samples, tmp_path, size):
         read(tmp_path / "cut.rst")
 
 
+def test_a_copy_that_was_broken_off_and_ends_in_zeros_is_refused(samples, tmp_path):
+    data = (samples / "file.rst").read_bytes()
+    (tmp_path / "cut.rst").write_bytes(data[:800_000].ljust(len(data), b"\0"))
+    with pytest.raises(InputError, match="cut short"):
+        read(tmp_path / "cut.rst")
+
+
 def test_the_missing_library_is_named_with_its_command(samples, monkeypatch):
     monkeypatch.setitem(sys.modules, "ansys.mapdl.reader.rst", None)
     with pytest.raises(InputError, match=r'ansys-mapdl-reader.*pip install "structkf\[ansys\]"'):

@@ -8,7 +8,7 @@ from typing import BinaryIO
 import numpy as np
 
 from structkf._values import Array, IndexArray
-from structkf.io._reading import FormatError, require_within
+from structkf.io._reading import CUT_SHORT, FormatError, require_within
 
 # An element's type: meshio's name, and the nodes in meshio's order.
 CELLS = {
@@ -32,7 +32,6 @@ _FIELD = 12  # characters, as in -1.23456E+01
 _POWERS = 10.0 ** (np.arange(-99, 100) - 5)
 # Older builds for Windows write three digits of exponent, and so overflow their fields.
 _NUMBER = re.compile(rb"[+-]?\d\.\d+[Ee]?[+-]\d\d(?:\d(?!\.))?|[+-]?(?:nan|inf)", re.I)
-_CUT_SHORT = "it is cut short. Did the solver finish, and was the whole file copied?"
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +92,8 @@ def read_blocks(stream: BinaryIO, names: set[str]) -> Iterator[Nodes | Elements 
             else:
                 _raw(stream, count, width, layout)
             parameters = {}
+        elif line.startswith(b" -") or b"\0" in line:  # data whose heading is lost
+            raise FormatError(f"it is damaged before byte {stream.tell():,}.")
 
 
 def _layout(words: list[str]) -> int:
@@ -102,13 +103,13 @@ def _layout(words: list[str]) -> int:
 def _line(stream: BinaryIO) -> bytes:
     line = stream.readline()
     if not line.endswith(b"\n") and line.strip() != b"9999":
-        raise FormatError(_CUT_SHORT)
+        raise FormatError(CUT_SHORT)
     return line
 
 
 def _exactly(stream: BinaryIO, size: int) -> bytes:
     if len(data := stream.read(size)) < size:
-        raise FormatError(_CUT_SHORT)
+        raise FormatError(CUT_SHORT)
     return data
 
 
@@ -171,7 +172,10 @@ def _regular_table(
     exponent = (10 * digits[6] + digits[7]).astype(np.int8)
     exponent = np.where(power == ord("-"), -exponent, exponent).astype(np.intp)
     values = np.where(sign == ord("-"), -mantissa, mantissa) * _POWERS[exponent + 99]
-    labels = np.maximum(rows[:, 3:start].astype(np.int64) - ord("0"), 0)  # a blank counts as 0
+    labels = rows[:, 3:start].astype(np.int64) - ord("0")
+    labels[labels == ord(" ") - ord("0")] = 0
+    if not 0 <= labels.min() <= labels.max() <= 9:
+        return None
     return labels @ 10 ** np.arange(start - 4, -1, -1), values
 
 

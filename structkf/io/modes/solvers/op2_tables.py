@@ -11,9 +11,7 @@ from typing import BinaryIO
 import numpy as np
 
 from structkf._values import Array, IndexArray
-from structkf.io._reading import FormatError
-
-_CUT_SHORT = "it is cut short. Did the solver finish, and was the whole file copied?"
+from structkf.io._reading import CUT_SHORT, FormatError
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,14 +78,14 @@ class _File:
 
     def record(self, skip: bool = False) -> bytes:
         if len(head := self.stream.read(4)) < 4:
-            raise FormatError(_CUT_SHORT)
+            raise FormatError(CUT_SHORT)
         length, data = max(self._integer(head), 0), b""
         if skip:
             self.stream.seek(length, 1)
         else:
             data = self.stream.read(length)
         if len(tail := self.stream.read(4)) < 4:
-            raise FormatError(_CUT_SHORT)
+            raise FormatError(CUT_SHORT)
         if tail != head:
             raise FormatError(f"it is damaged before byte {self.stream.tell():,}.")
         return data

@@ -12,7 +12,7 @@ import numpy as np
 
 from structkf._values import Array, IndexArray
 from structkf.errors import InputError
-from structkf.io._reading import FormatError, require_within
+from structkf.io._reading import CUT_SHORT, FormatError, require_within
 from structkf.io.decks.properties import Properties, only_material
 from structkf.io.meshes.builder import Geometry, MeshBuilder
 from structkf.io.modes.shapes import FileModes, peak_at_one
@@ -22,6 +22,7 @@ from structkf.io.unit_systems import UNIT_SYSTEMS, UnitSystem
 # Words from the start of the file, which are read here since the library trusts them blindly.
 _KIND, _ANALYSIS, _END, _UNITS, _SECTORS, _LONG_END = 2, 112, 114, 124, 125, 127
 _RESULTS, _MODAL = 12, 2
+_TAIL = 1024  # words
 _OTHER_ANALYSES = {
     0: "a static analysis",
     1: "buckling",
@@ -102,11 +103,15 @@ def _checked_header(path: Path) -> UnitSystem | None:
     words = np.fromfile(path, "<i4", _LONG_END + 2)
     if len(words) <= _KIND or (words[0], words[_KIND]) != (100, _RESULTS):
         raise FormatError("it does not begin as a result file of Ansys does.")
-    whole = len(words) == _LONG_END + 2
-    if not whole or path.stat().st_size < 4 * max(
-        int(words[_END]), int(words[_LONG_END:].copy().view("<i8")[0])
+    if len(words) < _LONG_END + 2:
+        raise FormatError(CUT_SHORT)
+    end = max(int(words[_END]), int(words[_LONG_END:].copy().view("<i8")[0]), _TAIL)
+    # Each record ends with its length, so zeros there are those of a copy that was broken off.
+    if (
+        path.stat().st_size < 4 * end
+        or not np.fromfile(path, "<i4", _TAIL, offset=4 * (end - _TAIL)).any()
     ):
-        raise FormatError("it is cut short. Did the solver finish, and was the whole file copied?")
+        raise FormatError(CUT_SHORT)
     if words[_ANALYSIS] != _MODAL:
         analysis = _OTHER_ANALYSES.get(int(words[_ANALYSIS]), "another kind of analysis")
         raise FormatError(f"it holds the results of {analysis}, and no modes. Solve ANTYPE, MODAL.")
