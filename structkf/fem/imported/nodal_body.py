@@ -15,14 +15,11 @@ from structkf.errors import InputError, suggest
 from structkf.fem.imported.dependents import Dependents
 from structkf.fem.imported.dofs import DofMap, along_rows, group_nodes
 from structkf.fem.imported.interpolation import NodalSpace
-from structkf.fem.imported.labels import dof_table, find_labels, node_labels, parse_label
+from structkf.fem.imported.labels import dof_table, node_labels
+from structkf.fem.imported.places import Places, listed
 from structkf.fem.imported.strain import IN_SURFACE, Fibres, StrainRows
 from structkf.fem.mesh import Mesh
 from structkf.fem.structure import Body, Field
-
-# Shares of the mesh's extent. Facets, and a shell's thickness, put real sensors a little off it.
-_NEAR, _FAR = 0.002, 0.02
-_FIBRE = 0.2  # the same for a gauge from a beam's axis, which in a stubby beam is far
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,28 +140,8 @@ class NodalBody(Body):
 
     def place(self, channel: Channel) -> tuple[Array, Direction | None]:
         """The point and direction of a channel at a point, a label or a node's number."""
-        if (label := self._label(channel)) is not None:
-            node, direction = label
-            return self.coordinates[[node]], direction
-        point = self._point(channel)
-        nearest = self.nearest(point[None])
-        gap = float(np.linalg.norm(nearest - point))
-        gap -= 0 if self.thickness is None else float(np.max(self.thickness)) / 2
-        gauge = channel.quantity in ("strain", "stress") and self._map.turns
-        if gauge and gap < _FIBRE * self.mesh.extent and self._space.dimensions(nearest)[0] == 1:
-            return nearest, channel.direction
-        if gap > _NEAR * self.mesh.extent:
-            said = (
-                f"{channel.title} at ({_listed(point)}) m lies {gap * 1e3:.4g} mm from the "
-                f"{self.noun}'s nearest {'point' if self.continuous else 'node'}, "
-                f"({_listed(nearest[0])}) m."
-            )
-            if gap > _FAR * self.mesh.extent:
-                raise InputError(
-                    f"{said} Are its coordinates in metres, and the mesh's unit right?"
-                )
-            warn("point-moved", f"{said} It is moved there.")
-        return nearest, channel.direction
+        placed = self._places.of(channel)
+        return placed.position[:, : self.coordinates.shape[1]], placed.direction
 
     def load_vector(self, load: Load) -> Array:
         """The nodal forces of a unit load. A pressure acts along the surface's normal."""
@@ -186,17 +163,21 @@ class NodalBody(Body):
             raise InputError(f"{load.title}: {error}") from None
 
     def _row(self, channel: Channel, field: Field) -> Array:
-        point, direction = self.place(channel)
-        label, position = self._label(channel), self.positions(point)
+        placed = self._places.of(channel)
+        position, direction, label, offset = (
+            placed.position,
+            placed.direction,
+            placed.node,
+            placed.offset,
+        )
         self._warn_of_guesses(channel, field, position, direction is not None)
-        offset = self._point(channel) - position if label is None else np.zeros_like(position)
-        along = self.directions(point, direction)[0]
+        along = self.directions(position, direction)[0]
         try:
             rows = self._rows(field, position, direction, offset)
             if label is not None and field in ("displacement", "rotation"):
                 # By its node, since another may lie at the same point.
                 nodal = self._map.rotations if field == "rotation" else self._map.translations
-                node = csr_array(([1.0], ([0], [label[0]])), (1, len(self.labels)))
+                node = csr_array(([1.0], ([0], [label])), (1, len(self.labels)))
                 rows = along_rows(along[None], node, nodal)
             row = self._reduced(rows, strict=True).toarray()[0]
         except InputError as error:
@@ -212,33 +193,10 @@ class NodalBody(Body):
         possible = label is None and (field == "rotation" or along[self._map.moving_axes].any())
         if not possible and np.abs(row).max() < 1e-6:
             raise InputError(
-                f"{channel.title} points along ({_listed(along.round(3))}), where the model has no "
+                f"{channel.title} points along ({listed(along.round(3))}), where the model has no "
                 "DOF: it is fixed there, or was not exported or measured."
             )
         return row
-
-    def _label(self, channel: Channel) -> tuple[int, Direction | None] | None:
-        """The node and direction of a channel that is placed by a label or a number."""
-        at = channel.at
-        if not isinstance(at, str):
-            if at is None or np.size(at) != 1:
-                return None
-            at = f"{np.ravel(at)[0]:.15g}".replace(".", "?")
-        if (parsed := parse_label(at)) is None or parsed[1] == 0:
-            raise InputError(f"{channel.title} needs {self._forms}, not {channel.at!r}.")
-        number, component, sign = parsed
-        if (node := int(find_labels(self.labels, number))) < 0:
-            raise InputError(
-                f"{channel.title} is at node {number}, which the model lacks. Its "
-                f"{len(self.labels)} nodes run from {self.labels.min()} to {self.labels.max()}."
-            )
-        if component is None:
-            return node, channel.direction
-        if channel.direction is not None:
-            raise InputError(f'{channel.title} has a direction, and so has "{at}". Give only one.')
-        if (component > 3) != (channel.quantity == "moment"):
-            raise InputError(f"{channel.title}: RX, RY and RZ are for moments, and only they are.")
-        return node, tuple((sign * self._map.axes[node, (component - 1) % 3]).tolist())
 
     def _rows(
         self, field: Field, positions: Array, direction: Direction | None, offsets: Array
@@ -252,8 +210,13 @@ class NodalBody(Body):
                 "A moment needs the direction of its axis, and a model with rotational DOFs."
             )
         nodal = self._map.rotations if field == "rotation" else self._map.translations
-        along = self.directions(positions, direction)
-        return along_rows(along, self._space.values(positions), nodal)
+        along, weights = self.directions(positions, direction), self._space.values(positions)
+        rows = along_rows(along, weights, nodal)
+        if field == "displacement" and self._map.turns and offsets.any():
+            # A point beside a shell or beam moves by ``u + rotation x offset``.
+            arms = offsets * np.isin(self._space.dimensions(positions), (1, 2))[:, None]
+            rows += along_rows(np.cross(arms, along), weights, self._map.rotations)
+        return rows
 
     def _reduced(self, rows: csr_array, *, strict: bool) -> csr_array:
         return self.dependents.reduced(rows, strict=strict) if self.dependents else rows
@@ -262,16 +225,6 @@ class NodalBody(Body):
         on_surface = self._space.surface.blocks
         across = self._space.normals(positions) if on_surface else self.directions(positions)
         return Fibres(positions, across, offsets)
-
-    def _point(self, channel: Channel) -> Array:
-        """The point that a channel's coordinates give."""
-        at = np.asarray(channel.at, dtype=float)
-        flat = np.ptp(self.mesh.points[:, 2]) <= self._space.tolerance
-        point = np.append(at, self.mesh.points[0, 2]) if at.size == 2 and flat else at
-        if point.shape != (3,) or not self.located:
-            remedy = "" if self.located else " For coordinates, give its mesh."
-            raise InputError(f"{channel.title} needs {self._forms} on this {self.noun}.{remedy}")
-        return point
 
     def _warn_of_guesses(self, channel: Channel, field: Field, point: Array, given: bool) -> None:
         """``given`` says whether the channel has a direction."""
@@ -289,7 +242,7 @@ class NodalBody(Body):
                     "direction-assumed",
                     f"{channel.title} lies {'on an edge' if on_edge else 'inside the solid'} and "
                     "has no direction, so it is taken along "
-                    f"({_listed(self.directions(point)[0].round(3))}).",
+                    f"({listed(self.directions(point)[0].round(3))}).",
                 )
 
     @property
@@ -297,15 +250,15 @@ class NodalBody(Body):
         free = self._map.only_axes is None and self._map.moving_axes.all()
         return bool(free and self._space.surface.blocks)
 
-    @property
-    def _forms(self) -> str:
-        first = f"at = [{self.labels[0]}]" if not self.located else "at = [x, y, z]"
-        return f'{first} or a label such as "{self.labels[0]}Z+"'
-
     @cached_property
     def _map(self) -> DofMap:
         more = self.dependents.table if self.dependents else self.dofs[:0]
         return DofMap(np.vstack([self.dofs, more]), self.labels, self.axes, len(more))
+
+    @cached_property
+    def _places(self) -> Places:
+        depth = 0.0 if self.thickness is None else float(np.max(self.thickness)) / 2
+        return Places(self._space, self._map, self.labels, self.located, depth)
 
     @cached_property
     def _translations(self) -> list[csr_array]:
@@ -319,7 +272,3 @@ class NodalBody(Body):
     @cached_property
     def _space(self) -> NodalSpace:
         return NodalSpace(self.mesh)
-
-
-def _listed(vector: Array) -> str:
-    return ", ".join(f"{x + 0.0:.6g}" for x in vector)

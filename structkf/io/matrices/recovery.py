@@ -7,7 +7,9 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array, eye_array
 
 from structkf._values import Array, IndexArray, Mask
+from structkf.fem.imported.cells import corner_cells
 from structkf.fem.imported.labels import find_labels, node_labels
+from structkf.fem.mesh import Mesh
 from structkf.io.decks.constraints import Constraints, Equation
 
 _MOST_DOUBLINGS = 12  # so chains of 4,096 constraints, beyond which they are taken for a loop
@@ -47,6 +49,7 @@ def recover(
         turned = (constraints.axes != np.eye(3)).any(axis=(1, 2))
         equations = [e for e in equations if e.component < 3]
         equations += _inclined_supports(constraints, turned, held)
+        short |= held & (copies < _usual_copies(constraints.geometry.mesh, copies)[:, None])
     fixed = fixed[np.isin(fixed[:, 0], labels) & (fixed[:, 1] != 0)]
     held[find_labels(labels, fixed[:, 0]), np.abs(fixed[:, 1]) - 1] = True
     lacking = short & ~held
@@ -78,11 +81,20 @@ def recover(
     rows.eliminate_zeros()
     moving = np.setdiff1d(np.flatnonzero(np.diff(rows.indptr)), list(unknown))
     internal = np.isin(nodes, constraints.rotation_nodes)
-    internal[named] |= (dependent | averaged)[keys]
+    internal[named] |= (dependent | averaged | (short & held).ravel())[keys]
     # A kind of DOF that the matrices have nowhere is no part of the model.
     present = copies.sum(axis=0) > 0
     unknown = {key: cause for key, cause in unknown.items() if present[key % 6]}
     return Recovered(moving, rows[moving], unknown, internal)
+
+
+def _usual_copies(mesh: Mesh, copies: IndexArray) -> IndexArray:
+    """How many rows a free node of each one's kind has. A hinge takes one from all three DOFs."""
+    usual = np.zeros(len(copies), dtype=np.int64)
+    for kind, nodes in mesh.cells.items():
+        for part in np.split(nodes, [corner_cells(kind, nodes)[1].shape[1]], axis=1):
+            usual[part] = copies[part].max(initial=0)
+    return usual
 
 
 def _inclined_supports(constraints: Constraints, turned: Mask, held: Mask) -> list[Equation]:

@@ -180,3 +180,15 @@ def test_a_channel_that_the_body_cannot_serve_is_named(channel, cause):
     body = body_of(*grid([0, 1], [0, 1]))
     with pytest.raises(InputError, match=f'"a".*{cause}'):
         body.sensor_row(channel) if isinstance(channel, Sensor) else body.load_vector(channel)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", ["quad", "line"])
+def test_a_sensor_on_the_face_of_a_shell_or_the_side_of_a_beam_turns_with_it(kind):
+    points, cells = grid([0, 1], [0, 1])
+    cells = cells if kind == "quad" else {"line": [[0, 3]]}
+    body = body_of(points, cells, 6, thickness=0.04 if kind == "quad" else None)
+    shift, turn, at = np.array([1, 2, 3]), np.array([4, -5, 6]), np.array([0.3, 0.3, -0.02])
+    motion = np.hstack([shift + np.cross(turn, points), np.tile(turn, (4, 1))]).ravel()
+    read = [body.sensor_row(Accelerometer("a", at, direction=d)) @ motion for d in TURN]
+    np.testing.assert_allclose(read, TURN @ (shift + np.cross(turn, at)))

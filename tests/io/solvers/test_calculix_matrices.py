@@ -85,10 +85,13 @@ def test_an_inclined_support(tmp_path, held):
 
 
 @needs_ccx
-def test_a_shell_whose_end_slides_but_cannot_turn(tmp_path):
-    deck = bar("S8R", 8)
+@pytest.mark.parametrize(("element", "tolerance"), [("S8R", 2e-3), ("B32", 0.015)])
+@pytest.mark.parametrize("held", ["5, 5", "1, 3"], ids=["sliding", "hinged"])
+def test_an_end_that_is_partly_held(tmp_path, element, tolerance, held):
+    """A beam's node is the mean of the rim of its section, less one node if a rotation is held."""
+    deck = bar(element, 8)
     deck.nodes("END", x=200)
-    assert_same_modes(deck.add("*BOUNDARY", "END, 5, 5"), tmp_path, along_axis(), tolerance=2e-3)
+    assert_same_modes(deck.add("*BOUNDARY", f"END, {held}"), tmp_path, along_axis(), tolerance)
 
 
 def with_rigid_end(rotation_node):
@@ -114,6 +117,18 @@ def test_channels_beside_a_constraint_that_is_not_recovered_are_refused_by_name(
     for load in (skf.Force("near", (0.19, 0, 0.002)), skf.Pressure("near")):
         with pytest.raises(InputError, match='"near"'):
             model.load_shapes([load])
+
+
+@needs_ccx
+def test_a_tie_of_shells_is_known_but_not_recovered(tmp_path):
+    deck = Deck()
+    deck.box("S8R", [0, 0, 0], [100, 20, 0], (4, 2))
+    deck.box("S8R", [100, 0, 0], [200, 20, 0], (4, 3))
+    deck.nodes("ROOT", x=0)
+    deck.add("*SHELL SECTION, ELSET=ALL, MATERIAL=STEEL", "4.0", "*BOUNDARY", "ROOT, 1, 6")
+    deck.add("*SURFACE, NAME=A", "7, S4", "8, S4", "*SURFACE, NAME=B", "9, S6", "10, S6", "11, S6")
+    with raises_warning("dependent-nodes-unknown", "7 nodes", "*TIE SEAM"):
+        exported(deck.add("*TIE, NAME=SEAM", "B, A"), tmp_path)
 
 
 @needs_ccx

@@ -165,7 +165,8 @@ def test_a_gauge_beside_a_beams_axis_reads_the_stress_that_nastran_prints(sample
     ends = np.frombuffer(bars, "<f4").reshape(-1, 16)[2, [1, 9]]
     expected = ends.mean() * SLINCH / INCH**2 / np.sqrt(0.00871917 * SLINCH)
     gauge = skf.Sensor("s", (2.5 * INCH, INCH, 0), quantity="stress", direction="x")
-    own = read(samples / "beam_modes_m1.op2").sensor_shapes([gauge])[0, 0]
+    with raises_warning("gauge-not-on-surface", "25.4 mm"):  # a tenth of the beam's length
+        own = read(samples / "beam_modes_m1.op2").sensor_shapes([gauge])[0, 0]
     assert own == pytest.approx(expected, rel=1e-3)
 
 
