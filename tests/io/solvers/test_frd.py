@@ -66,7 +66,7 @@ def test_derived_tensors_equal_the_solvers_own_at_the_corners(tmp_path, field):
 
 @given(st.integers(0, 999))
 def test_a_triaxial_sensor_mounted_askew_reads_the_turned_vector(solid, seed):
-    model, turn = read(solid), Rotation.random(rng=seed).as_matrix()
+    model, turn = read(solid), Rotation.random(None, seed).as_matrix()
     at = np.random.default_rng(seed).uniform([0, -0.005, 0.002], [0.2, 0.005, 0.002])
     square, askew = (
         model.sensor_shapes([skf.Accelerometer("a", at, direction=d) for d in axes])
