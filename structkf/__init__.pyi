@@ -22,13 +22,14 @@ from .estimation.comparison import Comparison as Comparison, compare as compare
 from .estimation.correction import correct_model as correct_model
 from .estimation.diagnosis import diagnose as diagnose
 from .estimation.filter_setup import build_filter as build_filter
-from .estimation.latent.estimator import LatentForceSmoother as LatentForceSmoother
-from .estimation.latent.priors import (
+from .estimation.latent_force import LatentForceSmoother as LatentForceSmoother
+from .estimation.priors.steady import (
     Harmonic as Harmonic,
     Matern as Matern,
     RandomWalk as RandomWalk,
 )
 from .estimation.locating import locate as locate
+from .estimation.priors.tolerances import Tolerances as Tolerances
 from .estimation.result import Result as Result
 from .estimation.run import estimate as estimate
 from .estimation.screening.preprocessing import (

@@ -66,6 +66,14 @@ def whole_number(value: Any, name: str) -> int:
     return int(number)
 
 
+def with_margin(value: float, margin: float) -> str:
+    """``24 +- 5``: the margin to one digit, or two if the first is 1, and the value to match."""
+    if not (math.isfinite(margin) and margin > 0):
+        return f"{value:.4g}"
+    decimals = -math.floor(math.log10(margin / 2))
+    return " +- ".join(f"{round(x, decimals) + 0.0:.{max(decimals, 0)}f}" for x in (value, margin))
+
+
 def settle(instance: object, **fields: object) -> None:
     """Store normalised fields on a frozen dataclass, from its ``__post_init__``."""
     for name, value in fields.items():

@@ -29,6 +29,8 @@ CATALOGUE: dict[str, Severity] = {
     "no-force": "warning",
     "signal-unexplained": "warning",
     "poor-fit": "warning",
+    "model-implausible": "warning",
+    "force-misplaced": "warning",
     "forward-check-failed": "warning",
     "filter-unstable": "warning",
     "force-faint": "warning",

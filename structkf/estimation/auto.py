@@ -1,81 +1,327 @@
-"""The tuning-free estimate of given or candidate loads."""
+"""The tuning-free estimate: one inference in one model, as a result."""
 
+import inspect
 import warnings
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import count
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from structkf.channels import Load, Sensor, require_distinct_names
+from structkf._values import Array
+from structkf.channels import (
+    Channel,
+    Direction,
+    Force,
+    Load,
+    Sensor,
+    require_distinct_names,
+    unit_vector,
+)
+from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError, StructkfWarning
-from structkf.estimation.latent.account import account
-from structkf.estimation.latent.estimator import LatentForceSmoother
-from structkf.estimation.latent.priors import Prior
-from structkf.estimation.result import ForceHistory, Result
-from structkf.estimation.virtual import histories, modal_motion_of
+from structkf.estimation.inference import explanation
+from structkf.estimation.inference.accounts import Stage
+from structkf.estimation.inference.diagnostics import diagnostics_of
+from structkf.estimation.inference.learned import learned_of
+from structkf.estimation.inference.location import location_of
+from structkf.estimation.inference.memory import require_memory
+from structkf.estimation.inference.posterior import Posterior, usable
+from structkf.estimation.inference.survey import shifted
+from structkf.estimation.inference.systems import Setup, discrete_system, modal_systems
+from structkf.estimation.priors.steady import Prior, require_prior
+from structkf.estimation.priors.tolerances import Tolerances
+from structkf.estimation.result import ForceHistory, ModalMotion, ResponseHistory, Result
+from structkf.estimation.virtual import histories
+from structkf.fem.structure import Structure, derivative_of
 from structkf.modal.measured import MeasuredModel
 from structkf.modal.model import ModalModel
+from structkf.modal.reduction import modal_model
 from structkf.record import Record
-from structkf.statespace.build import Discretization, Model, state_space
+from structkf.statespace.build import Model, state_space
+
+if TYPE_CHECKING:
+    from structkf.filters.base import Progress
+
+# A measured model was calibrated through the same channels, so only their drift is in doubt.
+_CALIBRATED = {"gain": 0.01, "delay": 0.0}
 
 
-def estimate_auto(
-    model: Model,
+@dataclass(frozen=True, eq=False)
+class Inference:
+    """A ``posterior``, with the ``names`` of its tracks and the ``record`` that it came from."""
+
+    model: ModalModel | MeasuredModel
+    record: Record
+    posterior: Posterior
+    names: Sequence[str]
+    diagnostics: Sequence[Diagnostic]
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        sensors: Sequence[Sensor],
+        record: Record,
+        loads: Sequence[Load] = (),
+        *,
+        tolerances: Tolerances | None = None,
+        prior: Prior | None = None,
+        direction: Direction | None = None,
+        max_forces: int = 8,
+        search: bool = True,
+        stage: Stage | None = None,
+    ) -> Self:
+        """Loads marked ``known`` are read from the record. With no other, forces are searched for."""
+        _check(sensors, loads, tolerances, prior, max_forces)
+        if direction is not None:
+            direction = unit_vector(direction, "The force to locate")
+        model = modal_model(model) if isinstance(model, Structure) else model
+        known, readings = [load for load in loads if load.known], record.readings(sensors)
+        require_memory(
+            record.samples,
+            sensors=len(sensors),
+            states=2 * len(model.frequencies),
+            loads=len(loads),
+        )
+        used, found = usable(readings, [sensor.title for sensor in sensors])
+        sensors = [sensors[i] for i in used]
+        setup = Setup(
+            sensors=sensors,
+            loads=loads,
+            tolerances=tolerances or Tolerances(),
+            direction=direction,
+            search=search,
+        )
+        if isinstance(model, ModalModel):
+            top = (
+                model.frequencies.max()
+                if model.body.continuous or model.mode_count < model.body.dof_count
+                else np.inf
+            )
+            systems = partial(modal_systems, model, setup)
+        else:
+            setup = setup if tolerances else replace(setup, tolerances=Tolerances(**_CALIBRATED))
+            setup = replace(setup, known_error=_calibration_error(model))
+            system = state_space(model, sensors, loads, 1 / record.step)
+            top = max(transfer.band[1] for transfer in model.transfers)
+
+            def systems(survey: Any) -> list[Any]:  # type: ignore[misc]
+                return [discrete_system(system, setup, survey)]
+
+        inputs = record.readings(known) if known else readings[:, :0]
+        posterior = Posterior.of(
+            systems,
+            setup,
+            readings[:, used],
+            inputs,
+            record.step,
+            top=top or np.inf,
+            steady=prior,
+            stage=stage,
+        )
+        if len(posterior.tracks) > max_forces and posterior.tracks[0].spots:
+            message = (
+                f"Forces acted at {len(posterior.tracks)} places, and only the strongest {max_forces} "
+                "are reported. Raise max_forces to see the rest."
+            )
+            found.append(Diagnostic.of("too-many-forces", message))
+        free = _free_names([*sensors, *known])
+        names = [
+            t.source.place.load.name if t.source.place.load else next(free)
+            for t in posterior.tracks
+        ]
+        found += diagnostics_of(posterior, names)
+        return cls(
+            model,
+            record,
+            posterior,
+            names[: max_forces if all(load.known for load in loads) else None],
+            found,
+        )
+
+    @property
+    def learned_model(self) -> ModalModel | MeasuredModel:
+        """The model as the record shows it."""
+        return self.posterior.model[0] if isinstance(self.model, ModalModel) else self.model
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        """What was decided, in plain words."""
+        shown = replace(self.posterior, tracks=self.posterior.tracks[: len(self.names)])
+        shown = self.posterior if len(self.names) == len(self.posterior.tracks) else shown
+        return tuple(explanation.choices_of(shown, self.names, self.record.start))
+
+    def forces(self) -> list[ForceHistory]:
+        """Those that acted, strongest first, and then the listed loads that did not."""
+        posterior, time, forces = self.posterior, self.record.time, []
+        places = posterior.instance.system.places
+        error = _calibration_error(self.model)
+        for name, track, drive in zip(self.names, posterior.tracks, posterior.drives, strict=False):
+            place, location = track.source.place, None
+            if (load := place.load) is None:
+                assert places.surface is not None
+                location = location_of(track.spots, places.surface.skin)
+                load = Force(name, location.point, direction=place.direction)
+            std = np.sqrt(drive.std**2 + posterior.unseen(place) ** 2 + (error * drive.values) ** 2)
+            forces.append(
+                ForceHistory(
+                    time=time,
+                    values=drive.values,
+                    std=std,
+                    load=load,
+                    location=location,
+                    budget=track.budget,
+                )
+            )
+        for place in places.listed:
+            if place.load is not None and place.load.name not in self.names:
+                std = posterior.idle_std(place)
+                forces.append(
+                    ForceHistory(time=time, values=np.zeros(len(time)), std=std, load=place.load)
+                )
+        return forces
+
+    def result(self, virtual: Sequence[Sensor] = ()) -> Result:
+        """With the motion, and what the ``virtual`` sensors would have read."""
+        posterior, sensors, record = self.posterior, self.posterior.setup.sensors, self.record
+        lags = np.array([sensor.delay or 0.0 for sensor in sensors]) / record.step
+        given, found = explanation.frequencies_of(posterior)
+        settings = {
+            "active": tuple(self.names),
+            "noise": explanation.noise_of(posterior),
+            "starts_at_rest": explanation.starts_at_rest(posterior),
+            "model_misfit": posterior.misfit,
+            "frequencies_given": given,
+            "frequencies_corrected": found,
+            "log_likelihood": sum(fit.evidence for fit in posterior.fits),
+        }
+        fitted = posterior.motion.fitted
+        late = shifted(fitted, lags)
+        return Result(
+            method="auto",
+            time=record.time,
+            forces=tuple(self.forces()),
+            model=self.learned_model,
+            sensors=tuple(sensors),
+            measured=record.readings(sensors),
+            fitted=np.where(np.isnan(late), fitted, late),
+            motion=self._modal_motion(),
+            virtual=self._virtual(virtual),
+            diagnostics=tuple(self.diagnostics),
+            choices=self.choices,
+            settings=settings,
+            learned=tuple(learned_of(posterior)),
+        )
+
+    def _modal_motion(self) -> ModalMotion | None:
+        """The modes above those that were fitted follow the loads statically."""
+        if not isinstance(self.model, ModalModel):
+            return None
+        (model, frame), motion = self.posterior.model, self.posterior.motion
+        q, v, a = (motion.read(frame, order) for order in range(3))
+        above = ~frame.any(axis=1)
+        for shape, values in self._loads(model) if above.any() else ():
+            q[:, above] += np.outer(values, shape[above] / model.angular_frequencies[above] ** 2)
+        factors = [motion.error_factor(frame, order) for order in range(3)]
+        return ModalMotion(
+            displacement=q, velocity=v, acceleration=a, error_factor=np.array(factors)
+        )
+
+    def _loads(self, model: ModalModel) -> Iterator[tuple[Array, Array]]:
+        for load, values in self._acting():
+            yield model.load_shapes([load])[0], values
+
+    def _acting(self) -> Iterator[tuple[Load, Array]]:
+        for source, values, _ in self.posterior.motion.drives:
+            place = source.place
+            yield place.load or Force("force", place.point, direction=place.direction), values  # type: ignore[arg-type]
+
+    def _virtual(self, virtual: Sequence[Sensor]) -> tuple[ResponseHistory, ...]:
+        if not virtual:
+            return ()
+        motion, acting = self.posterior.motion, list(self._acting())
+        loads, forces = (
+            [load for load, _ in acting],
+            np.reshape([x for _, x in acting], (len(acting), self.record.samples)),
+        )
+        if isinstance(self.model, MeasuredModel):
+            with warnings.catch_warnings(action="ignore", category=StructkfWarning):  # said already
+                probes = state_space(
+                    self.model, virtual, self.posterior.setup.loads, 1 / self.record.step
+                )
+            rows, orders = probes.C, [0] * len(virtual)
+            direct = (
+                probes.D
+                @ np.reshape([d.source.place.shape for d in motion.drives], (len(loads), -1)).T
+                if loads
+                else probes.D[:, :0]
+            )
+        else:
+            model, frame = self.posterior.model
+            shapes, orders = (
+                model.sensor_shapes(virtual),
+                [derivative_of(s.quantity) for s in virtual],
+            )
+            rows, direct, above = (
+                shapes @ frame,
+                model.feedthrough(virtual, loads),
+                ~frame.any(axis=1),
+            )
+            static = (
+                shapes[:, above]
+                / model.angular_frequencies[above] ** 2
+                @ model.load_shapes(loads)[:, above].T
+            )
+            direct += static * (np.array(orders) == 0)[:, None]
+        values, std = (
+            np.hstack([read(row[None], order) for row, order in zip(rows, orders, strict=True)])
+            for read in (motion.read, motion.std)
+        )
+        spreads = np.reshape([drive.std for drive in motion.drives], forces.shape)
+        std = np.sqrt(std**2 + spreads.T**2 @ direct.T**2)
+        return histories(virtual, self.record.time, values + forces.T @ direct.T, std)
+
+
+def staged(progress: "Progress | None") -> Stage | None:
+    """A user's callback is told the stage too, if it takes an argument of that name."""
+    if progress is None:
+        return None
+    try:
+        named = "stage" in inspect.signature(progress).parameters
+    except (TypeError, ValueError):
+        named = False
+    return lambda stage, done, total: progress(done, total, **({"stage": stage} if named else {}))
+
+
+def _check(
     sensors: Sequence[Sensor],
-    record: Record,
     loads: Sequence[Load],
-    *,
-    virtual: Sequence[Sensor] = (),
-    discretization: Discretization = "foh",
-    prior: Prior | None = None,
-    quick: bool = False,
-) -> Result:
-    """Say which of ``loads`` acted and how, with every variance learned from the record.
+    tolerances: object,
+    prior: object,
+    max_forces: object,
+) -> None:
+    if not sensors:
+        raise InputError("An estimate needs at least one sensor.")
+    require_distinct_names([*sensors, *loads])
+    if not isinstance(max_forces, Integral) or max_forces < 1:
+        raise InputError(f"max_forces must be a whole number from 1 up, not {max_forces!r}.")
+    if not isinstance(tolerances, Tolerances | None):
+        raise InputError(f"tolerances must be a Tolerances(...) value, not {tolerances!r}.")
+    require_prior(prior)
 
-    Loads marked ``known`` are read from the record. Each of the others is in the result, strongest
-    first, as zeros where it was idle. ``prior`` and ``quick`` are those of the
-    ``LatentForceSmoother``.
-    """
-    unknown = [load for load in loads if not load.known]
-    if not sensors or not unknown:
-        raise InputError('"auto" needs at least one sensor and one load that is not known.')
-    require_distinct_names(virtual)
-    time, rate = record.time, 1 / record.step
-    system = state_space(model, sensors, loads, rate, discretization)
-    with warnings.catch_warnings(action="ignore", category=StructkfWarning):  # said once above
-        probes = state_space(model, virtual, loads, rate, discretization) if virtual else None
-    measured = record.readings(sensors)
-    known = [load for load in loads if load.known]
-    inputs = record.readings(known) if known else None
-    smoother = LatentForceSmoother(
-        system, prior=prior, band_limited=discretization == "foh", quick=quick
-    )
-    if isinstance(model, ModalModel):
-        body = model.body
-        smoother = replace(smoother, truncated=body.continuous or model.mode_count < body.dof_count)
-    if isinstance(model, MeasuredModel):
-        top = max(transfer.band[1] for transfer in model.transfers)
-        error = float(np.mean([transfer.errors for transfer in model.transfers]))
-        smoother = replace(smoother, max_frequency=top, model_error=error)
-    analysis = smoother.analyse(measured, inputs, probes)
-    estimate = analysis.estimate
-    forces = [
-        ForceHistory(time=time, values=values.copy(), std=std.copy(), load=load)
-        for load, values, std in zip(unknown, estimate.forces.T, estimate.force_std.T, strict=True)
-    ]
-    forces.sort(key=lambda force: -abs(force.peak))
-    choices, found, settings = account(analysis, system, [force.name for force in forces])
-    return Result(
-        method="auto",
-        time=time,
-        forces=tuple(forces),
-        model=model,
-        sensors=tuple(sensors),
-        measured=measured,
-        fitted=analysis.fitted,
-        motion=modal_motion_of(model, system, estimate, inputs, analysis.covariances),
-        virtual=histories(virtual, time, analysis.probes, analysis.probe_std),
-        diagnostics=(*estimate.diagnostics, *found),
-        choices=tuple(choices),
-        settings=settings,
-    )
+
+def _calibration_error(model: Model) -> float:
+    """A measured model's misfit to its own calibration, which no later record need show."""
+    if not isinstance(model, MeasuredModel):
+        return 0.0
+    return float(np.mean([transfer.errors for transfer in model.transfers]))
+
+
+def _free_names(channels: Sequence[Channel]) -> Iterator[str]:
+    """The names force, force2, force3, ..., less those that are taken."""
+    taken = {channel.name for channel in channels}
+    return (name for i in count(1) if (name := f"force{i if i > 1 else ''}") not in taken)

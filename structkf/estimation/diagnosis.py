@@ -55,7 +55,8 @@ def diagnose(result: Result) -> Diagnosis:
         )
         for i, sensor in enumerate(result.sensors)
     )
-    found = [fault] if fault else _poor_fit(fits, validation)
+    judged = "model_misfit" in result.settings  # "auto" knows its own misfit, and has said so
+    found = [fault] if fault else [] if judged else _poor_fit(fits, validation)
     if cut:
         found.append(
             Diagnostic.of(

@@ -1,33 +1,18 @@
-"""Finding where forces acted, anywhere on a structure."""
+"""Finding where forces acted, anywhere on a structure: a view of ``auto``."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import count
-from numbers import Integral
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from structkf.channels import Channel, Direction, Force, Load, Sensor, unit_vector
+from structkf.channels import Direction, Force, Load, Sensor
 from structkf.diagnostics import DERIVED, Diagnosed, Diagnostic
 from structkf.errors import InputError
+from structkf.estimation.auto import Inference
+from structkf.estimation.priors.tolerances import EXACT, Tolerances
 from structkf.estimation.result import Location
-from structkf.estimation.search.account import (
-    NOTHING,
-    UNPLACED,
-    doubts_of_fit,
-    doubts_of_place,
-    found_at,
-    searched,
-)
-from structkf.estimation.search.dynamics import Dynamics
-from structkf.estimation.search.inquiry import MOST_AT_ONCE, Inquiry, learned, require_modal
-from structkf.estimation.search.places import Places
-from structkf.estimation.search.revision import revised, wide_belief
-from structkf.estimation.search.sightings import merged, sightings_of
-from structkf.estimation.search.skin import Skin
-from structkf.estimation.search.survey import Survey
 from structkf.modal.model import ModalModel
 from structkf.record import Record
+
+_LEAST_CYCLES = 2.0  # of the highest mode: with fewer, the record cannot tell the modes apart
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,77 +40,63 @@ def locate(
     direction: Direction | None = None,
     correct: bool = True,
     max_forces: int = 8,
+    tolerances: Tolerances | None = None,
 ) -> Located:
     """Search the whole structure for the point forces that made the record.
 
-    ``known`` loads are read from the record. The forces act along ``direction``, by default the
-    way the structure bends. With ``correct``, the frequencies and damping are fitted too; without,
-    they are taken as exact. Only the ``max_forces`` strongest places are reported.
+    Args:
+        model: The structure as drawn.
+        sensors: The sensors, each of which names a channel of ``record``.
+        record: The measurements.
+        known: Measured loads, which are read from the record.
+        direction: That of the forces; by default the way the structure bends.
+        correct: Whether the structure and the sensors may differ from their drawing.
+        max_forces: How many places are reported, strongest first.
+        tolerances: By how much they may differ.
+
+    Returns:
+        The places that ``estimate`` would give, and the model as the record shows it.
     """
     require_modal(model, "Locating a force")
-    if not sensors:
-        raise InputError("Locating a force needs at least one sensor.")
-    if not isinstance(max_forces, Integral) or max_forces < 1:
-        raise InputError(f"max_forces must be a whole number from 1 up, not {max_forces!r}.")
-    if direction is not None:
-        direction = unit_vector(direction, "The force to locate")
-    survey = Survey.of(record, sensors, known)
-    if not survey.band:
-        return Located(model=model, diagnostics=(*survey.diagnostics, NOTHING))
-    dynamics = Dynamics.of(model, survey)
-    if dynamics.is_too_slow(survey):
-        raise InputError(
-            f"The model's highest mode, at {dynamics.band:.3g} Hz, makes under two cycles in the "
-            "record, too few to locate a force. Check the model's units and the sample rate, or "
-            "keep more modes."
-        )
-    places = Places.anywhere(model, direction, int(np.clip(40 * len(dynamics.free), 500, 4000)))
-    inquiry = Inquiry(
-        survey=survey,
-        dynamics=dynamics,
-        places=places,
-        known=known,
-        most=MOST_AT_ONCE,
-        numbers=6000,
-        enough=0.1,
+    require_cycles(model, record)
+    found = Inference.of(
+        model,
+        sensors,
+        record,
+        [replace(load, known=True) for load in known],
+        tolerances=tolerances if correct else EXACT,
+        direction=direction,
+        max_forces=max_forces,
     )
-    explanations = inquiry.run(wide_belief(len(dynamics.free), 1.0 if correct else 1e-5))
-    sightings = merged([found for item in explanations for found in sightings_of(item)])
-    choices, diagnostics = [searched(model, dynamics)], [*survey.diagnostics]
-    placed = [sighting for sighting in sightings if not sighting.is_vague(model.body)]
-    if 0 < len(placed) < len(sightings):
-        sightings = placed
-        diagnostics.append(UNPLACED)
-    forces, locations = [], []
-    for name, sighting in zip(_names([*sensors, *known]), sightings[:max_forces], strict=False):
-        location = sighting.location(places.skin or Skin(model.body))
-        locations.append(location)
-        forces.append(Force(name, location.point, direction=direction))
-        choices.append(found_at(name, sighting, location, record.start))
-        diagnostics += doubts_of_place(name, sighting, location, places)
-    if len(sightings) > max_forces:
-        diagnostics.append(
-            Diagnostic.of(
-                "too-many-forces",
-                f"Forces acted at {len(sightings)} places, and only the strongest {max_forces} are "
-                "reported. Raise max_forces to see the rest.",
-            )
-        )
-    diagnostics += doubts_of_fit(inquiry, explanations, record.start)
-    if correct and (belief := learned(explanations)) is not None:
-        correction = revised(model, dynamics, belief)
-        model = correction.model
-        choices += correction.choices
+    forces = found.forces()
     return Located(
-        locations=tuple(locations),
-        forces=tuple(forces),
-        model=model,
-        choices=tuple(choices),
-        diagnostics=tuple(diagnostics),
+        locations=tuple(force.location for force in forces if force.location),
+        forces=tuple(force.load for force in forces if isinstance(force.load, Force)),
+        model=found.posterior.model[0],
+        choices=found.choices,
+        diagnostics=tuple(found.diagnostics),
     )
 
 
-def _names(channels: Sequence[Channel]) -> Iterator[str]:
-    """The names force, force2, force3, ..., less those that are taken."""
-    taken = {channel.name for channel in channels}
-    return (name for i in count(1) if (name := f"force{i if i > 1 else ''}") not in taken)
+def require_modal(model: object, job: str) -> None:
+    """Refuse anything but a modal model."""
+    if not isinstance(model, ModalModel):
+        raise InputError(
+            f"{job} needs mode shapes, which a {type(model).__name__} lacks. Pass a modal_model, "
+            "or list the forces to choose among."
+        )
+
+
+def is_too_slow(model: ModalModel, record: Record) -> bool:
+    """Whether the model's modes hardly swing within the record."""
+    return bool(model.frequencies.max() * record.samples * record.step < _LEAST_CYCLES)
+
+
+def require_cycles(model: ModalModel, record: Record) -> None:
+    """Refuse to search with such a model."""
+    if is_too_slow(model, record):
+        raise InputError(
+            f"The model's highest mode, at {model.frequencies.max():.3g} Hz, makes under two cycles "
+            "in the record, too few to locate a force. Check the model's units and the sample "
+            "rate, or keep more modes."
+        )

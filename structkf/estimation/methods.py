@@ -10,6 +10,7 @@ from structkf._values import settle
 from structkf.channels import Sensor
 from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError, suggest
+from structkf.estimation.priors.tolerances import EXACT
 from structkf.estimation.problem import Problem
 from structkf.estimation.result import Result
 from structkf.fem.structure import Structure
@@ -21,7 +22,7 @@ from structkf.statespace.build import Discretization, is_nonlinear
 if TYPE_CHECKING:
     from structkf.filters.base import Progress
 
-_SEARCH_OPTIONS = ("direction", "max_forces")
+_SEARCH_OPTIONS = ("direction", "max_forces", "tolerances")
 _AUTO_OPTIONS = ("prior",)
 _DUAL_DRIFT = Diagnostic.of(
     "virtual-sensors-doubtful",
@@ -77,14 +78,21 @@ class Method:
 
     def solve(self, problem: Problem) -> Result:
         """The result, before any diagnosis."""
-        model = problem.model
-        if all(load.known for load in problem.loads):
-            return self._locate(problem)
-        if self.name == "auto" and self.correct_model and isinstance(model, ModalModel):
-            from structkf.estimation.correction import correct_model
+        model, loads = problem.model, problem.loads
+        if self.name == "auto" and not is_nonlinear(model):
+            from structkf.estimation.auto import Inference, staged
+            from structkf.estimation.locating import require_cycles
 
-            found = correct_model(model, problem.sensors, problem.record, problem.loads)
-            return _after(found, self._history(replace(problem, model=found.model)))
+            if isinstance(model, ModalModel) and all(load.known for load in loads):
+                require_cycles(model, problem.record)
+            options = {**self.options, **({} if self.correct_model else {"tolerances": EXACT})}
+            stage = staged(self.progress)
+            found = Inference.of(
+                model, problem.sensors, problem.record, loads, stage=stage, **options
+            )
+            return found.result(self.virtual)
+        if all(load.known for load in loads):
+            return self._locate(problem)
         return self._history(problem)
 
     def _locate(self, problem: Problem) -> Result:
@@ -117,13 +125,6 @@ class Method:
             problem.record,
         )
         options = {key: value for key, value in self.options.items() if key not in _SEARCH_OPTIONS}
-        if self.name == "auto" and not is_nonlinear(model):
-            from structkf.estimation.auto import estimate_auto
-
-            hold = self.discretization or "foh"
-            return estimate_auto(
-                model, sensors, record, loads, virtual=self.virtual, discretization=hold, **options
-            )
         from structkf.estimation.named_filter import NamedFilter
 
         named = NamedFilter.of(

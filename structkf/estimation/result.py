@@ -6,12 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from structkf._values import Array, Mask
+from structkf._values import Array, Mask, with_margin
 from structkf.channels import Load, Place, Sensor
 from structkf.diagnostics import DERIVED, Diagnosed, Diagnostic
 from structkf.errors import InputError, suggest
 from structkf.filters.estimate import TuningCurve
 from structkf.statespace.build import Model
+
+_SMALLER = {"kg": (1e3, "g"), "s": (1e6, "microseconds")}
+_SENTENCES = {
+    "support": "{} resists rotation by {}",
+    "joint": "the stiffness of {} is {}",
+    "suspension": "the body bounces on {} at {}",
+    "sensor-mass": 'sensor "{}" weighs {}',
+    "gain": 'the sensitivity of sensor "{}" is {}',
+    "delay": 'sensor "{}" lags by {}',
+    "high-pass": 'sensor "{}" has a high-pass at {}',
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,10 +72,15 @@ class History:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ForceHistory(History):
-    """One estimated load. ``location`` is set where its place was searched for."""
+    """One estimated load. ``location`` is set where its place was searched for.
+
+    ``budget`` says what the variance of the peak is made of, in shares that sum to 1: the doubt about
+    the ``place``, the ``sensors`` and the ``structure``, the ``noise``, and the ``misfit`` that is left.
+    """
 
     load: Load
     location: Location | None = None
+    budget: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -124,6 +140,30 @@ class SensorFit:
     left_out_misfit: float | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class Learned:
+    """One thing that the record taught of the structure or of a sensor, with its standard deviation.
+
+    ``kind`` is stable, such as ``"support"`` or ``"sensor-mass"``, and ``name`` says whose it is.
+    """
+
+    kind: str
+    name: str
+    value: float
+    std: float
+    unit: str
+
+    def __str__(self) -> str:
+        scale, unit = (
+            _SMALLER.get(self.unit, (1.0, self.unit))
+            if self.kind[:5] != "chain"
+            else (1.0, self.unit)
+        )
+        amount = f"{with_margin(scale * self.value, 1.96 * scale * self.std)} {unit}"
+        text = _SENTENCES.get(self.kind, "{} is {}").format(self.name, amount)
+        return f"{text[0].upper()}{text[1:]}."
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result(Diagnosed):
     """An estimate with all that is needed to judge it and to draw it.
@@ -132,7 +172,7 @@ class Result(Diagnosed):
     the one that was used, with any correction. ``measured`` and ``fitted`` are (samples, sensors)
     in SI. ``choices`` says in plain words what was decided and why, and ``settings`` holds the same
     as numbers and text. ``diagnostics`` says what is doubtful, and ``warnings`` holds the text of
-    all but its notes.
+    all but its notes. ``learned`` is what the record taught of the structure and its sensors.
     """
 
     method: str
@@ -150,6 +190,7 @@ class Result(Diagnosed):
     diagnostics: Sequence[Diagnostic] = DERIVED
     choices: Sequence[str] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
+    learned: Sequence[Learned] = ()
 
     def force(self, name: str) -> ForceHistory:
         """The force of this name."""

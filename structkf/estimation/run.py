@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, Literal
 from structkf.channels import Load, Sensor
 from structkf.diagnostics import Diagnostic, collected_warnings
 from structkf.estimation.diagnosis import diagnose
-from structkf.estimation.latent.memory import require_memory
 from structkf.estimation.methods import Method
 from structkf.estimation.problem import Problem, check_arguments
 from structkf.estimation.result import Result
@@ -77,9 +76,6 @@ def estimate(
     with collected_warnings() as raised:
         if isinstance(model, Structure) and not is_nonlinear(model):
             model = reduced_for(model, 1 / record.step)
-        if solver.name == "auto" and isinstance(model, ModalModel):
-            states = 2 * model.mode_count
-            require_memory(record.samples, sensors=len(sensors), states=states, loads=len(loads))
         problem = Problem.of(model, sensors, record, loads).screened()
         if solver.name != "auto":
             problem = problem.with_diagnostics(

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 from scipy.sparse import csr_array
 
+from structkf._values import Array
 from structkf.fem.continuum import Continuum
 from structkf.fem.supports import Restraint
 
-__all__ = ["Released", "Restraint", "released"]
+__all__ = ["Released", "Restraint", "rebuilt", "released"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,3 +31,9 @@ def released(structure: object) -> Released | None:
         return None
     body, restraints = structure._release()
     return Released(body, csr_array(body._freedom.T @ structure._freedom), tuple(restraints))
+
+
+def rebuilt(structure: Continuum, values: Array) -> tuple[Continuum, csr_array]:
+    """The structure with these values of its restraints, and the map to its DOFs from the body's."""
+    body = structure._release()[0]
+    return body, csr_array(body._freedom.T @ body._freedom)

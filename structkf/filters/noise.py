@@ -12,15 +12,18 @@ from structkf.statespace.system import StateSpace
 _SEGMENT, _SEGMENTS, _BANDS = 256, 256, 8
 
 
-def noise_variance(measurements: Array, sensors: Sequence[Sensor] = ()) -> Array:
+def noise_variance(
+    measurements: Array, sensors: Sequence[Sensor] = (), *, quietest: bool = False
+) -> Array:
     """Each channel's white-noise variance, from the quietest band of its spectrogram.
 
     The median over a band is blind to hits and resonances that fill less than half of it. Where
     the response fills every band all the time, the result is an upper bound. A low-passed record
     is quieter in its stop band than its noise, so that band is passed over, and the stretch before
     a hit is believed where it is much louder. A sensor's own ``noise`` is taken where it is given.
+    ``quietest`` believes the stop band too, for a caller that learns the noise's colour itself.
     """
-    variance = np.array([_floor(channel) for channel in measurements.T])
+    variance = np.array([_floor(channel, quietest) for channel in measurements.T])
     for i, sensor in enumerate(sensors):
         if sensor.noise:
             variance[i] = sensor.noise**2
@@ -37,7 +40,7 @@ def noise_variance(measurements: Array, sensors: Sequence[Sensor] = ()) -> Array
     return variance
 
 
-def _floor(channel: Array) -> float:
+def _floor(channel: Array, quietest: bool) -> float:
     present = np.flatnonzero(np.isfinite(channel))
     if len(present) < 8:
         return np.nan
@@ -52,6 +55,8 @@ def _floor(channel: Array) -> float:
     bands = np.array_split(power, int(np.clip(power.size // 64, 1, _BANDS)), axis=1)
     levels = np.array([_level(band) for band in bands])
     floor = _plateau(levels, 1 + 12 / np.sqrt(bands[0].size))
+    if quietest:
+        floor = min(floor, 2 * float(np.median(levels[-3:])))
     if (before := _before_hit(y)) > 3 * floor:
         floor = before
     # No sensor has 110 dB of range, and a noiseless simulation still needs a variance.

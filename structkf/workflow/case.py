@@ -187,7 +187,7 @@ class Case:
         progress: "Progress | None" = None,
     ) -> "Result":
         """Run the case's method with a given record and model."""
-        from structkf.estimation.latent.priors import Harmonic, Matern, RandomWalk
+        from structkf.estimation.priors.steady import Harmonic, Matern, RandomWalk
         from structkf.estimation.run import estimate
 
         settings = self.tables.estimator

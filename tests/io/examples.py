@@ -25,7 +25,7 @@ from structkf.diagnostics import Diagnostic
 from structkf.errors import StructkfWarning
 from structkf.estimation.comparison import Comparison
 from structkf.estimation.diagnosis import Diagnosis
-from structkf.estimation.latent.priors import Harmonic, Matern, RandomWalk
+from structkf.estimation.priors.steady import Harmonic, Matern, RandomWalk
 from structkf.estimation.locating import Located
 from structkf.estimation.result import (
     ForceHistory,

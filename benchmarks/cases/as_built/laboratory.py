@@ -12,6 +12,7 @@ FREE_PLATE_HITS = [(place, hit) for place in (1, 2, 4, 6, 7, 8, 11, 14) for hit 
 VIBROMETER_PLACE = 7
 VIBROMETER_GAIN = 0.0017581  # m/s for each unit of its channel, if the hammer's is in N
 VIBROMETER_DELAY = 0.268e-3  # s
+BEFORE_HIT = 20  # samples that show each channel's offset, which in the hammer's is no force
 ROLL_OFF, RATE, SAMPLES, LEAD = 1300.0, 6400, 512, 5e-3  # the conditioning: Hz, Hz, samples, s
 
 
@@ -25,7 +26,8 @@ def free_plate(data, index, *, known=False, raw=False):
     rate, channels = wavfile.read(data / f"measured/free-plate/place{number:02}_hit{hit}.wav")
     samples = len(channels)
     lead = 0 if raw else round(LEAD * rate)
-    padded = np.pad(channels.astype(float), ((lead, samples - lead), (0, 0)))
+    channels = channels - channels[:BEFORE_HIT].mean(axis=0, dtype=float)
+    padded = np.pad(channels, ((lead, samples - lead), (0, 0)))
     frequencies = np.fft.rfftfreq(len(padded), 1 / rate)
     spectra = np.fft.rfft(padded, axis=0)
     spectra[:, 0] *= VIBROMETER_GAIN

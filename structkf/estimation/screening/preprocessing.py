@@ -80,7 +80,7 @@ def resample(record: Record, sample_rate: float) -> Record:
     if up == down:
         return record
     taps = _kaiser(0.5 / max(up, down))
-    values = resample_poly(_bridged(record.values), up, down, window=taps, padtype="antireflect")
+    values = resample_poly(bridged(record.values), up, down, window=taps, padtype="antireflect")
     nearest = np.minimum(
         np.rint(np.arange(len(values)) * down / up).astype(int), record.samples - 1
     )
@@ -117,17 +117,18 @@ def _below_nyquist(frequency: float, record: Record, name: str) -> float:
 
 def _processed(record: Record, process: Callable[[Array], Array]) -> Record:
     """Missing readings are bridged for the filter's sake, and stay missing."""
-    values = process(_bridged(record.values))
+    values = process(bridged(record.values))
     return replace(record, values=np.where(np.isfinite(record.values), values, np.nan))
 
 
-def _bridged(values: Array) -> Array:
-    bridged = values.copy()
-    for column in bridged.T:
+def bridged(values: Array) -> Array:
+    """With straight lines across the missing readings of each column."""
+    filled = values.copy()
+    for column in filled.T:
         present = np.isfinite(column)
         if not present.any():
             column[:] = 0
         elif not present.all():
             gaps, known = np.flatnonzero(~present), np.flatnonzero(present)
             column[gaps] = np.interp(gaps, known, column[known])
-    return bridged
+    return filled

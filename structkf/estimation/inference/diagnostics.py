@@ -1,0 +1,149 @@
+"""What is doubtful about a posterior, with its cause."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from structkf.diagnostics import Diagnostic
+from structkf.estimation.inference.explanation import length, listed, point, reach_of
+from structkf.estimation.inference.histories import Track
+from structkf.estimation.inference.posterior import Posterior
+from structkf.estimation.inference.selection import LEAST_ODDS
+
+POOR_FIT = 0.3  # a misfit at which the history's error is commonly a third
+_LOOSE_SIZE = 0.3  # of the peak: a 95 % margin that no longer gives its first digit
+_VAGUE = 0.05  # of the body's extent
+_IMPLAUSIBLE = 4.0  # standard deviations of a prior
+_FAR = {
+    "thickness": 0.15,
+    "stiffness": 0.5,
+    "mass": 0.3,
+}  # of the logarithm: no tolerance is so wide
+
+
+def diagnostics_of(posterior: Posterior, names: Sequence[str]) -> list[Diagnostic]:
+    """``names`` are those of the tracks."""
+    if not posterior.tracks:
+        return [_why_no_force(posterior)] * bool(len(posterior.instance.system.places.shapes))
+    found = list(_of_the_fit(posterior))
+    for name, track in zip(names, posterior.tracks, strict=True):
+        found += [*_of_the_place(posterior, name, track), *_of_the_size(posterior, name, track)]
+    return found
+
+
+def _why_no_force(posterior: Posterior) -> Diagnostic:
+    system = posterior.instance.system
+    if posterior.accounts.unexplained > POOR_FIT:
+        cause = (
+            "no force at the listed places"
+            if system.places.listed
+            else "no point force on this model"
+        )
+        return Diagnostic.of(
+            "signal-unexplained",
+            f"The structure moves, but {cause} explains it. Check the model, and the places, units "
+            "and signs of the sensors and forces.",
+        )
+    cause = "the known loads" if system.known else "a force before its start"
+    moving = f" The vibration in the record is explained by {cause}." * posterior.accounts.is_moving
+    return Diagnostic.of("no-force", f"No force stands out from the noise.{moving}")
+
+
+def _of_the_fit(posterior: Posterior) -> Iterator[Diagnostic]:
+    if (misfit := max(posterior.misfit, posterior.accounts.unexplained)) > POOR_FIT:
+        yield Diagnostic.of(
+            "poor-fit",
+            f"The model misses {misfit:.0%} of the response, so the forces are doubtful. Check its "
+            "size and supports, the places and signs of the sensors, and whether another load acted.",
+        )
+    instance = posterior.instance
+    parameters = instance.system.dynamics.parameters
+    values = parameters.values(instance.u[: len(parameters)])[0]
+    for parameter, value in zip(parameters.items, values, strict=True):
+        if parameter.kind in _FAR and abs(np.log(value)) > _FAR[parameter.kind]:
+            yield Diagnostic.of(
+                "model-implausible",
+                f"The record fits only if the {parameter.kind} is {value:.2g} times the model's, so "
+                "this may be another structure. Check the model's size, material and supports.",
+            )
+    gains = instance.chain[0][0] / np.median(instance.chain[0][0])
+    spreads = np.array(
+        [parameter.spread for parameter in instance.system.chain.items[: len(gains)]]
+    )
+    for i in np.flatnonzero(np.abs(np.log(gains)) > 2 * _IMPLAUSIBLE * np.maximum(spreads, 0.01)):
+        yield Diagnostic.of(
+            "sensor-scale",
+            f"{posterior.setup.sensors[i].title} reads {gains[i]:.2g} times what the other sensors "
+            "imply, which was allowed for. Check its unit and sensitivity.",
+        )
+
+
+def _of_the_place(posterior: Posterior, name: str, track: Track) -> Iterator[Diagnostic]:
+    places = posterior.instance.system.places
+    if idle := [other for other, chance in track.rivals.items() if chance > LEAST_ODDS]:
+        yield Diagnostic.of(
+            "candidates-ambiguous",
+            f'The record is explained about as well by {listed(idle)} as by "{name}", so the choice '
+            "among them is doubtful. Add a sensor that they move differently, such as one off a "
+            "line of symmetry.",
+        )
+    given = track.source.place
+    if given.load is not None and given.anchor is not None and given.point is not None:
+        gap = float(np.linalg.norm(given.point - given.anchor))
+        if gap > _IMPLAUSIBLE * given.tolerance:
+            yield Diagnostic.of(
+                "force-misplaced",
+                f'"{name}" fits the record only at {point(given.point)} m, {length(gap)} from its '
+                "given place, so it is doubtful. Check its place, or have it located.",
+            )
+    if not track.spots or places.surface is None:
+        return
+    best, *others = track.spots
+    if others := [spot for spot in others if spot.probability >= LEAST_ODDS * best.probability]:
+        yield Diagnostic.of(
+            "place-ambiguous",
+            f'The record fits "{name}" about as well at {" or ".join(point(s.point) for s in others)} '
+            f"as at {point(best.point)}. Add a sensor, away from any line of symmetry, to tell "
+            "these places apart.",
+        )
+    if reach_of(track) > _VAGUE * places.surface.extent:
+        yield Diagnostic.of(
+            "place-uncertain",
+            f'The place of "{name}" is uncertain by {length(reach_of(track))}. The record holds '
+            "too few modes above its noise to say more; further sensors would help.",
+        )
+
+
+def _of_the_size(posterior: Posterior, name: str, track: Track) -> Iterator[Diagnostic]:
+    peak = int(np.abs(track.values).argmax())
+    margin = 1.96 * np.sqrt(track.variance[peak]) / abs(track.values[peak])
+    if track.may_stay:
+        yield Diagnostic.of(
+            "force-level-uncertain",
+            f'"{name}" is as slow as these sensors can follow, so its level is doubtful: it may have '
+            "stayed where it seems to fade. A strain or displacement sensor would read its static part.",
+        )
+    elif margin > _LOOSE_SIZE and posterior.misfit <= POOR_FIT:
+        causes = {
+            "place": "Beside a support, a weaker force further from it moves the structure alike.",
+            "noise": "It hardly stands out from the noise.",
+        }
+        usual = "The sensors are too few to tell it from an error of the model; more would help."
+        cause = causes.get(
+            max(track.budget, key=lambda kind: track.budget[kind], default=""), usual
+        )
+        yield Diagnostic.of(
+            "force-size-uncertain", f'The size of "{name}" is uncertain by {margin:.0%}. {cause}'
+        )
+    survey = posterior.survey
+    if (
+        survey.zeroed.any()
+        and not survey.quiet
+        and abs(track.values.mean()) > 0.5 * track.values.std() > 0
+        and posterior.accounts.lasting
+    ):
+        yield Diagnostic.of(
+            "starts-under-load",
+            "The record begins under load, so the gauges' means were read as a constant force. "
+            "That holds only if they were zeroed with the structure unloaded.",
+        )

@@ -1,0 +1,68 @@
+"""Cutting a record into events: stretches in which a hit was heard."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from structkf.estimation.inference.onsets import find_onsets
+from structkf.estimation.inference.survey import Survey
+from structkf.estimation.inference.window import Window
+from structkf.estimation.priors.discrepancy import TILE
+
+BEFORE, AFTER = 16, 48
+"""Samples about an onset in which the hit may act. It starts before any sensor hears it."""
+
+_INTO_BLOCK = 6  # samples from the start of a block to the onset
+_AT_REST = 1e-3  # of the power after the hit: motion before it that is too small to matter
+_MOST_MERGED = 3  # onsets in one event
+
+
+@dataclass(frozen=True)
+class Event:
+    """Hits from ``onset`` to ``last``, between the samples ``earliest`` and ``latest`` in which no
+    other hit acts. ``power`` is that of the readings just after the onset, over their noise."""
+
+    onset: int
+    last: int
+    earliest: int
+    latest: int
+    at_rest: bool
+    power: float
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """The first sample in which a hit may act, and their number."""
+        return self.onset - BEFORE, self.last - self.onset + BEFORE + AFTER
+
+    def window(self, survey: Survey, length: int, modes: int) -> Window:
+        """Up to ``length`` samples from the onset on. A moving structure's lead shows its state."""
+        lead = TILE if self.at_rest else max(4 * modes // survey.readings.shape[1], length // 4)
+        first = self.onset - _INTO_BLOCK
+        # Before the record nothing acts, so a block may begin there.
+        lead = min(lead, max(first - (self.earliest or 1 - TILE), 0))
+        return Window(
+            survey, first - lead // TILE * TILE, min(first + length, self.latest), self.onset
+        )
+
+
+def events_of(survey: Survey, modes: int) -> list[Event]:
+    """In the order of time. Onsets in quick succession are one event."""
+    y, groups = survey.whitened, list[list[int]]()
+    for onset in find_onsets(survey, modes):
+        near = groups and onset - groups[-1][-1] < AFTER + BEFORE
+        if near and onset - groups[-1][0] < _MOST_MERGED * AFTER:
+            groups[-1].append(onset)
+        else:
+            groups.append([onset])
+    events = list[Event]()
+    for number, (onset, *rest) in enumerate(groups):
+        earliest = events[-1].last + AFTER // 2 if events else 0
+        latest = groups[number + 1][0] - BEFORE // 2 if number + 1 < len(groups) else len(y)
+        before = y[max(onset - 4 * BEFORE, earliest) : max(onset - BEFORE // 2, 2)]
+        centre = before.mean(axis=0) if len(before) >= BEFORE // 2 else 0.0
+        power = float(np.mean((y[onset : onset + AFTER] - centre) ** 2))
+        at_rest = len(before) > 0 and np.mean((before - centre) ** 2) < 2 + _AT_REST * power
+        if at_rest or onset >= BEFORE:  # the start of a record in motion looks like a hit
+            last = rest[-1] if rest and rest[-1] - onset > AFTER // 2 else onset
+            events.append(Event(onset, last, earliest, latest, bool(at_rest), power))
+    return events

@@ -1,0 +1,42 @@
+"""Climbing the evidence: Levenberg-Marquardt steps in turn with re-estimating the variances."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from structkf.estimation.inference.hypothesis import Hypothesis
+from structkf.estimation.inference.linearisation import Laplace
+from structkf.estimation.inference.window import Weights
+
+_SETTLED = 0.01  # a fall in cost that moves no unknown by more than a seventh of its doubt
+_SLACK = (
+    30.0  # of the evidence: the priors' prices may cost as much, but a larger fall is a failure
+)
+_DAMPINGS = (0.0, 0.3, 3.0, 30.0, 300.0, 1e4)
+
+
+def fitted(hypothesis: Hypothesis, rounds: int, tolerance: float = 3.0) -> Laplace:
+    """After ``rounds`` at most, or once a round gains less log evidence than ``tolerance``."""
+    fit = best = Laplace.of(hypothesis)
+    level = 0
+    for _ in range(rounds):
+        last, fit = fit, fit.learned()
+        h = stepped = fit.hypothesis
+        for level in range(max(level - 1, 0), len(_DAMPINGS)):  # noqa: B020
+            if h.frozen or fit.promise < _SETTLED:
+                break
+            step = fit.step(_DAMPINGS[level])
+            trial = h.moved(step)
+            if (
+                np.isfinite(trial.cost)
+                and trial.cost + trial.occam + fit.tilt @ step < h.cost + h.occam
+            ):
+                stepped = trial
+                break
+        discrepancy = h.weights.learned(stepped.residual, fit.leverage())
+        stepped = replace(stepped, weights=Weights(h.window, discrepancy))
+        fit = Laplace.of(stepped)
+        best = fit if fit.evidence > best.evidence - _SLACK else best
+        if abs(fit.evidence - last.evidence) < tolerance:
+            break
+    return best

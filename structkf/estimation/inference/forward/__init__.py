@@ -1,0 +1,1 @@
+"""From the unknowns to the readings: the structure, its sensors and the places of its loads."""

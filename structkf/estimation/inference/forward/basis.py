@@ -1,0 +1,107 @@
+"""A few vectors that hold the modes of every structure that a drawing may have become."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.linalg import eigh
+
+from structkf._values import Array
+from structkf.fem.restraints import Restraint, released
+from structkf.fem.structure import Body
+from structkf.modal.eigen import factorise, shifted
+from structkf.modal.model import ModalModel
+
+_MOST_PER_RESTRAINT = 12
+_NEGLIGIBLE = 1e-3  # of the largest: a way of bending a restraint that the modes hardly have
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """``vectors`` is (dofs of ``body``, coordinates), and the matrices are projected on them.
+
+    ``stiffness`` leaves out the ``restraints``, whose own are ``(restraints, n, n)`` in ``held``.
+    ``drawn`` holds all the drawn modes on the DOFs of ``body``.
+    """
+
+    body: Body
+    vectors: Array
+    stiffness: Array
+    mass: Array
+    drawn: Array
+    restraints: Sequence[Restraint] = ()
+    held: Array | None = None
+
+    @classmethod
+    def as_drawn(cls, model: ModalModel, count: int) -> Self:
+        """The lowest ``count`` modes of the model."""
+        squares = np.diag(model.angular_frequencies[:count] ** 2)
+        return cls(model.body, model.shapes[:, :count], squares, np.eye(count), model.shapes)
+
+    @classmethod
+    def as_built(cls, model: ModalModel, count: int) -> Self:
+        """The same modes, and the deflections under moments on each support and joint.
+
+        These are the attachment modes of component mode synthesis. Only the distributions of
+        moment that the modes call for are kept, each with one dynamic correction.
+        """
+        free = released(model.body)
+        if free is None or not free.restraints:
+            return cls.as_drawn(model, count)
+        K, M, drawn = free.body.stiffness, free.body.mass, free.embedding @ model.shapes
+        modes, squares = drawn[:, :count], model.angular_frequencies[:count] ** 2
+        solve = factorise(shifted(K, M, -1e-3 * squares[-1])).solve
+        relaxed = solve(M @ modes)
+        relaxed /= np.sqrt(np.einsum("ij,ij->j", relaxed, M @ relaxed))
+        moments = []
+        for restraint in free.restraints:
+            trials = relaxed / np.sqrt(squares + 0.05 * squares[-1]) ** 0.5
+            energies, ways = np.linalg.eigh(trials.T @ (bent := restraint.matrix @ trials))
+            kept = np.flatnonzero(energies > _NEGLIGIBLE * energies[-1])[-_MOST_PER_RESTRAINT:]
+            moments.append(bent @ ways[:, kept])
+        vectors, added = modes, np.hstack(moments)
+        for _ in range(2):
+            added = _orthonormal(solve(added), vectors, M)
+            vectors, added = np.hstack([vectors, added]), M @ added
+        held = np.array([vectors.T @ (r.matrix @ vectors) for r in free.restraints])
+        stiffness, mass = free.body.modal_stiffness(vectors), vectors.T @ (M @ vectors)
+        return cls(free.body, vectors, stiffness, mass, drawn, free.restraints, held).compressed(
+            count
+        )
+
+    def compressed(self, count: int) -> Self:
+        """Without the vectors that the lowest ``count`` modes need neither when loose nor tight."""
+        assert self.held is not None
+        joint = np.array([restraint.kind == "joint" for restraint in self.restraints])
+        extremes = (np.where(joint, -0.9, 0.0), np.where(joint, 0.0, 1e3))
+        alternate = np.arange(len(joint)) % 2 == 0
+        settings = [*extremes, *(np.where(alternate, a, b) for a, b in (extremes, extremes[::-1]))]
+        modes = np.hstack(
+            [
+                eigh(self.stiffness + np.tensordot(k, self.held, 1), self.mass)[1][:, :count]
+                for k in settings
+            ]
+        )
+        ways, sizes, _ = np.linalg.svd(modes, full_matrices=False)
+        return self.turned(ways[:, sizes > 1e-4])
+
+    def turned(self, ways: Array) -> Self:
+        """In the coordinates whose unit vectors are the columns of ``ways``."""
+        return replace(
+            self,
+            vectors=self.vectors @ ways,
+            stiffness=ways.T @ self.stiffness @ ways,
+            mass=ways.T @ self.mass @ ways,
+            held=None if self.held is None else ways.T @ self.held @ ways,
+        )
+
+
+def _orthonormal(new: Array, old: Array, M: Array) -> Array:
+    """What ``new`` adds to the mass-orthonormal ``old``, made mass-orthonormal too."""
+    new = new / np.sqrt(np.einsum("ij,ij->j", new, M @ new))
+    for least in (1e-12, 0.1):  # a second pass mends what rounding left
+        new = new - old @ (old.T @ (M @ new))
+        squares, ways = np.linalg.eigh(new.T @ (M @ new))
+        new = new @ (ways[:, squares > least] / np.sqrt(squares[squares > least]))
+    return new

@@ -1,0 +1,164 @@
+"""Where a load may act: anywhere on a body, or at one of a list of loads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from structkf._values import Array, IndexArray
+from structkf.channels import Direction, Load
+from structkf.errors import InputError
+from structkf.estimation.inference.forward.skin import Skin
+
+_IMMOBILE = 0.02  # of the usual size of the mode shapes: a support, where no force shows
+_SAME_FACE = 0.8  # the cosine between two normals below which an edge lies between them
+_REACH = 1e-4  # of the body's extent: the step of the differences that give slopes
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    """How a load drives the model's coordinates (``shape``) and reaches the sensors past them.
+
+    A place that can move has ``tangents`` (ways, d), and the ``slopes`` (ways, coordinates) along
+    them. ``load`` is the listed load that it stands for, whose ``anchor`` it may leave by
+    ``tolerance``. A place that was searched for has neither.
+    """
+
+    shape: Array
+    direct: Array | float = 0.0
+    point: Array | None = None
+    direction: Direction | None = None
+    tangents: Array | None = None
+    slopes: Array | None = None
+    load: Load | None = None
+    anchor: Array | None = None
+    tolerance: float = 0.0
+
+    @property
+    def ways(self) -> int:
+        """In how many directions it can move."""
+        return 0 if self.slopes is None else len(self.slopes)
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """The skin of a body, with the (dofs, coordinates) ``vectors`` of a model on it."""
+
+    skin: Skin
+    vectors: Array
+
+    @property
+    def extent(self) -> float:
+        """The body's diagonal."""
+        return self.skin.body.mesh.extent
+
+    def shapes(self, points: Array, direction: Direction | None) -> Array:
+        """What a unit force at each point gives each coordinate."""
+        return self.skin.body.rows("displacement", points, direction) @ self.vectors
+
+    def around(self, point: Array, *, on_skin: bool = True) -> Array:
+        """A point and its neighbours to both sides along each axis, all on the body."""
+        nearest, d = self.skin.nearest if on_skin else self.skin.body.nearest, len(point)
+        steps = _REACH * self.extent * np.vstack([np.zeros(d), np.eye(d), -np.eye(d)])
+        points = nearest(point + steps)
+        stray = np.linalg.norm(points[0] - point) > _REACH * self.extent / 10
+        return nearest(points[0] + steps) if stray else points
+
+    def gradient(self, points: Array, values: Array) -> tuple[Array, Array]:
+        """From values at the points ``around`` one: the tangents, and the slopes along them."""
+        d, least = points.shape[1], 0.3 * _REACH * self.extent
+        # On a surface in space the neighbours span fewer directions than there are coordinates.
+        U, lengths, tangents = np.linalg.svd(points[1 : d + 1] - points[d + 1 :])
+        slopes = (U / np.maximum(lengths, least)).T @ (values[1 : d + 1] - values[d + 1 :])
+        return tangents[lengths > least], slopes[lengths > least]
+
+    def movable(self, place: Place, point: Array) -> Place:
+        """``place`` at the point of the skin that is nearest to ``point``, with its slopes."""
+        points = self.around(point)
+        shapes = self.shapes(points, place.direction)
+        normals = self.skin.body.directions(points)
+        if (normals @ normals[0]).min() < _SAME_FACE:  # an edge has no one normal to follow
+            return place
+        tangents, slopes = self.gradient(points, shapes)
+        return replace(place, shape=shapes[0], point=points[0], tangents=tangents, slopes=slopes)
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """The places to try: the ``listed`` ones, or else ``points`` spread over the ``surface``."""
+
+    shapes: Array
+    surface: Surface | None = None
+    listed: Sequence[Place] = ()
+    points: Array | None = None
+    direction: Direction | None = None
+
+    @classmethod
+    def anywhere(cls, surface: Surface, points: Array, direction: Direction | None) -> "Places":
+        """Those of ``points`` at which a force moves the structure."""
+        shapes = surface.shapes(points, direction)
+        size = np.linalg.norm(shapes, axis=1)
+        if not size.any():
+            raise InputError(
+                f"A force in this direction drives no mode of the {surface.skin.body.noun}. "
+                "Give another."
+            )
+        mobile = size > _IMMOBILE * np.median(size[size > 1e-6 * size.max()])
+        return cls(shapes[mobile], surface, (), points[mobile], direction)
+
+    @property
+    def continuous(self) -> bool:
+        """Whether there are places between these."""
+        return not self.listed and self.surface is not None and self.surface.skin.body.continuous
+
+    @cached_property
+    def spacing(self) -> float:
+        """The usual distance between neighbours."""
+        return float(1.3 * np.median(self._neighbours[0][:, :2].max(axis=1)))
+
+    def peaks(self, score: Array) -> IndexArray:
+        """The places that no neighbour beats, best first. Separate places have no neighbours."""
+        order = np.argsort(-score, kind="stable")
+        if not self.continuous:
+            return order
+        return order[(score >= score[self._neighbours[1]].max(axis=1))[order]]
+
+    def place(self, index: int) -> Place:
+        """One of the places."""
+        if self.listed:
+            return self.listed[index]
+        assert self.points is not None and self.surface is not None
+        place = Place(self.shapes[index], point=self.points[index], direction=self.direction)
+        return self.surface.movable(place, self.points[index]) if self.continuous else place
+
+    @cached_property
+    def _neighbours(self) -> tuple[Array, IndexArray]:
+        assert self.points is not None and self.surface is not None
+        count = min(len(self.points), 5 if self.points.shape[1] == 1 else 8)
+        points = _unfolded(self.points, self.surface.skin)
+        return KDTree(points).query(points, list(range(1, count + 1)))
+
+
+def spread_points(skin: Skin, count: int) -> Array:
+    """Up to ``count`` points spread evenly over a continuous body, or all nodes of another."""
+    if not skin.body.continuous:
+        return skin.body.coordinates
+    # Shuffling spreads the choice among the equally far points of a regular mesh evenly.
+    points = np.random.default_rng(0).permutation(skin.points(count))[: 8 * count]
+    columns = np.ascontiguousarray(_unfolded(points, skin).T)
+    distance, chosen = np.full(len(points), np.inf), [0]
+    while len(chosen) < count:
+        distance = np.minimum(distance, ((columns - columns[:, chosen[-1:]]) ** 2).sum(axis=0))
+        if not distance.any():
+            break
+        # Rounding keeps the choice among equally far points the same in any unit of length.
+        chosen.append(int((distance > (1 - 1e-9) * distance.max()).argmax()))
+    return skin.nearest(points[chosen])
+
+
+def _unfolded(points: Array, skin: Skin) -> Array:
+    """Coordinates in which the faces of a solid lie apart, however thin it is."""
+    outward = skin.outward(points)
+    return np.hstack([points, 0.1 * skin.body.mesh.extent * outward]) if outward.any() else points

@@ -1,0 +1,202 @@
+"""All that a record says: of its loads, of the structure and its sensors, and of their motion."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from structkf._values import Array
+from structkf.diagnostics import Diagnostic
+from structkf.errors import EstimationError, InputError
+from structkf.estimation.inference.accounts import Accounts, Stage
+from structkf.estimation.inference.forward.chain import Instance, System
+from structkf.estimation.inference.forward.integration import upsampled
+from structkf.estimation.inference.forward.modes import ModalDynamics
+from structkf.estimation.inference.forward.places import Place
+from structkf.estimation.inference.histories import Track, tracks_of
+from structkf.estimation.inference.hypothesis import Source
+from structkf.estimation.inference.linearisation import Laplace
+from structkf.estimation.inference.motion import Drive, Motion
+from structkf.estimation.inference.survey import Survey, advanced
+from structkf.estimation.inference.systems import Setup
+from structkf.estimation.priors.steady import Prior
+from structkf.estimation.screening.preprocessing import bridged
+from structkf.fem.structure import derivative_of
+from structkf.modal.model import ModalModel
+
+LEAST_SAMPLES = 32
+_UNSEEN = 2.0  # standard deviations of a pulse that would go unnoticed
+
+
+def _silently(stage: str, done: int, total: int) -> None:
+    """The stage of those who do not watch."""
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """``readings`` are (samples, sensors) without the sensors' stated delays, and ``inputs`` the
+    known loads. ``tracks`` are the loads that acted, and ``fits`` gave their histories."""
+
+    setup: Setup
+    readings: Array
+    inputs: Array
+    accounts: Accounts
+    tracks: Sequence[Track]
+    fits: Sequence[Laplace]
+
+    @classmethod
+    def of(
+        cls,
+        systems: Callable[[Survey], Sequence[System]],
+        setup: Setup,
+        readings: Array,
+        inputs: Array,
+        step: float,
+        *,
+        top: float = np.inf,
+        least_noise: Array | float = 0.0,
+        steady: Prior | None = None,
+        stage: Stage | None = None,
+    ) -> Self:
+        """``systems`` gives the families to try, and ``top`` is their band in Hz."""
+        sensors, stage = setup.sensors, stage or _silently
+        stage("Surveying the record", 0, 1)
+        readings = advanced(readings, sensors, step)
+        least = np.maximum([(sensor.noise or 0.0) ** 2 for sensor in sensors], least_noise)
+        gauges = np.array([derivative_of(sensor.quantity) == 0 for sensor in sensors])
+        survey = Survey.of(readings, inputs, step, least, top, gauges)
+        # Threads lose on matrices this small.
+        with threadpool_limits(1, "blas"), np.errstate(over="ignore", under="ignore"):
+            try:
+                accounts = Accounts.of(survey, systems(survey), stage)
+                tracks, fits = tracks_of(accounts, steady, stage)
+            except np.linalg.LinAlgError as error:
+                raise EstimationError(
+                    "The fit lost its precision, so the model and the record differ by many orders "
+                    "of magnitude. Check their units."
+                ) from error
+        return cls(setup, readings, bridged(inputs), accounts, tracks, fits)
+
+    @property
+    def survey(self) -> Survey:
+        """The first look at the record."""
+        return self.accounts.survey
+
+    @cached_property
+    def instance(self) -> Instance:
+        """The likeliest system. Where the record gives no reason for a change, the drawn structure."""
+        candidate = self.accounts.candidates[-1]
+        u = candidate.belief.mean.copy()
+        u[: candidate.system.dynamics.size] *= self.is_changed
+        return candidate.system.at(u)
+
+    @cached_property
+    def spread(self) -> Array:
+        """A root of the covariance of the system's unknowns."""
+        best = self.accounts.best
+        return (
+            np.eye(self.instance.system.size)
+            if best is None
+            else best.spread[: self.instance.system.size]
+        )
+
+    @cached_property
+    def is_changed(self) -> bool:
+        """Whether the structure is further from its drawing than chance would put it."""
+        if (best := self.accounts.best) is None:
+            return False
+        dynamics = best.hypothesis.system.dynamics
+        u, spread = best.hypothesis.instance.u[: dynamics.size], best.spread[: dynamics.size]
+        distance = u @ np.linalg.solve(spread @ spread.T, u)
+        return dynamics.built or bool(distance > len(u) + 5 * np.sqrt(2 * len(u)))
+
+    @cached_property
+    def model(self) -> tuple[ModalModel, Array]:
+        """The modal model as it was learned, and the matrix from coordinates to its modes."""
+        dynamics = self.instance.system.dynamics
+        assert isinstance(dynamics, ModalDynamics)
+        if self.is_changed or any(sensor.mass for sensor in self.setup.sensors):
+            return dynamics.updated(self.instance.u[: dynamics.size])
+        return dynamics.model, np.eye(dynamics.model.mode_count, dynamics.surface.vectors.shape[1])
+
+    @cached_property
+    def misfit(self) -> float:
+        """The share of the response that neither the loads nor the noise explain."""
+        pairs = self.accounts.misfits or [
+            (f.hypothesis.misfit, f.hypothesis.loudness) for f in self.fits
+        ]
+        if not pairs:
+            return self.accounts.unexplained
+        misfits, weights = np.array(pairs).T
+        return float(np.sqrt(np.average(misfits**2, weights=weights)))
+
+    @cached_property
+    def drives(self) -> list[Drive]:
+        """The loads that acted, at the record's rate."""
+        every, count = self.survey.every, len(self.readings)
+        time = np.arange(count) / every
+        return [
+            Drive(
+                track.source,
+                upsampled(track.values, every, count),
+                np.interp(time, np.arange(len(track.values)), np.sqrt(track.variance)),
+            )
+            for track in self.tracks
+        ]
+
+    @cached_property
+    def motion(self) -> Motion:
+        """Under those and the known loads."""
+        known = [
+            Drive(Source.at(self.instance, place, None), values.copy(), np.zeros(len(values)))
+            for place, values in zip(self.instance.system.known, self.inputs.T, strict=True)
+        ]
+        if self.accounts.best is not None:  # a known load's place was learned too
+            sources = self.accounts.best.hypothesis.sources
+            known = [drive._replace(source=s) for drive, s in zip(known, sources, strict=False)]
+        drives = [*self.drives, *known]
+        with threadpool_limits(1, "blas"):
+            return Motion.of(
+                self.instance, self.spread, drives, self.readings, self.survey, self.misfit
+            )
+
+    def unseen(self, place: Place) -> float:
+        """The size of a short pulse at a place that the noise could have hidden."""
+        instance, survey = self.instance, self.survey
+        pulse = np.exp(-((np.arange(min(len(survey.readings), 256) + 32) - 24) ** 2) / 8)
+        q = instance.system.integrator.respond(instance.modes.poles, pulse)[0]
+        response = (instance.outputs * (place.shape @ instance.modes.inputs) @ q).real
+        response += instance.direct(place.shape[None], place.direct)[0, :, :1] * pulse
+        energy = np.sum(response**2 / survey.floor[:, None])
+        return _UNSEEN / np.sqrt(energy) if energy else 0.0
+
+    def idle_std(self, place: Place) -> Array:
+        """Of a listed load that was not found: what could hide, or have been taken for another."""
+        variance = np.full(len(self.readings), self.unseen(place) ** 2)
+        for track, drive in zip(self.tracks, self.drives, strict=True):
+            variance += (
+                track.rivals.get(place.load.name if place.load else "", 0.0) * drive.values**2
+            )
+        return np.sqrt(variance)
+
+
+def usable(readings: Array, titles: Sequence[str]) -> tuple[list[int], list[Diagnostic]]:
+    """The sensors that carry a signal, and a diagnostic for each of the others."""
+    if np.isinf(readings).any():
+        raise InputError("The measurements hold infinite values. Mark bad readings with NaN.")
+    if len(readings) < LEAST_SAMPLES:
+        raise InputError(f"The record needs {LEAST_SAMPLES} samples or more, not {len(readings)}.")
+    used, found = [], []
+    for i, (title, column) in enumerate(zip(titles, readings.T, strict=True)):
+        seen = column[np.isfinite(column)]
+        if len(seen) >= LEAST_SAMPLES // 2 and np.ptp(seen) > 0:
+            used.append(i)
+        else:
+            message = f"{title} never changes or has too few readings, and was left out."
+            found.append(Diagnostic.of("sensor-dead", message))
+    if not used:
+        raise InputError("No sensor's readings ever change. Check the record and its channels.")
+    return used, found

@@ -1,0 +1,202 @@
+"""Choosing among hypotheses by their evidence."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from structkf._values import Array
+from structkf.estimation.inference.fitting import fitted
+from structkf.estimation.inference.forward.chain import System
+from structkf.estimation.inference.forward.integration import REACH
+from structkf.estimation.inference.forward.places import Place
+from structkf.estimation.inference.hypothesis import Belief, Hypothesis, Source
+from structkf.estimation.inference.linearisation import Laplace
+from structkf.estimation.inference.window import Weights, Window
+from structkf.estimation.priors.discrepancy import Discrepancy
+from structkf.estimation.priors.lasting import Lasting
+
+TEMPERATURE = 4.0
+"""Log evidence is divided by this. Model error is alike in about so many neighbouring tiles, which
+the likelihood counts as independent."""
+
+LEAST_ODDS = 0.01  # against the best, of a rival that is still reported
+EARLY_MARGIN, LATE_MARGIN = 12.0, -np.log(LEAST_ODDS)  # of the log odds: for rough fits, and final
+NEGLIGIBLE = 0.03  # of the response: a misfit in which no further load is sought
+ONE_MORE = 1e-3  # the prior odds of a load, and of each further one
+_PUSH = 1000.0  # the odds that a hit on the face of a solid pushes, and does not pull
+_SAME_PLACE = 0.5  # of the scan's spacing
+_LEFT = 0.85  # of the misfit: a load that leaves more explains under a quarter of its power
+_CERTAIN = 1e-4  # of a tolerance: as good as none
+_MOTION = 0.03  # of the readings' power: the first guess at each mode's part in it
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A family of systems, with what is believed of its unknowns."""
+
+    system: System
+    belief: Belief
+
+    @classmethod
+    def after(cls, fit: Laplace) -> Self:
+        """The fit's family, with its posterior as the prior of what follows."""
+        h = fit.hypothesis
+        spread = fit.spread[: h.system.size]
+        return cls(h.system, Belief(h.instance.u, np.linalg.inv(spread @ spread.T), carried=True))
+
+
+def blank(candidate: Candidate, window: Window, *, moving: bool) -> Hypothesis:
+    """The window under the known loads alone. A system that was learned already starts fixed."""
+    system, belief, survey = candidate.system, candidate.belief, window.survey
+    instance = system.at(belief.mean)
+    known = tuple(Source.at(instance, place, None, k) for k, place in enumerate(system.known))
+    weights = Weights(
+        window, Discrepancy.before_fitting(survey.floor, survey.least, system.known_error)
+    )
+    motion = np.full(len(instance.modes.poles), _MOTION) if moving else None
+    return Hypothesis(instance, belief, known, weights, motion, fixed=belief.carried)
+
+
+def on_window(hypothesis: Hypothesis, window: Window) -> Hypothesis:
+    """The same unknowns, held against another stretch of the record, which lasting loads fill."""
+    sources, old = [], hypothesis.window
+    for source in hypothesis.sources:
+        if isinstance(prior := source.prior, Lasting):
+            first = window.start - REACH if prior.first == old.start - REACH else prior.first
+            source = replace(
+                source, prior=prior.over(first, window.start + window.length + REACH - first)
+            )
+        sources.append(source)
+    weights = Weights(window, hypothesis.weights.discrepancy)
+    return replace(hypothesis, sources=tuple(sources), weights=weights)
+
+
+def in_system(hypothesis: Hypothesis, candidate: Candidate) -> Hypothesis:
+    """The same loads, on the likeliest structure of another family."""
+    new = blank(candidate, hypothesis.window, moving=hypothesis.motion is not None)
+    unknown = [
+        Source.at(new.instance, carried_over(source.place, candidate.system), source.prior)
+        for source in hypothesis.unknown
+    ]
+    return replace(new, sources=(*new.sources, *unknown))
+
+
+def carried_over(place: Place, system: System) -> Place:
+    """The same place in the coordinates of another system."""
+    places = system.places
+    if place.load is not None:
+        new = next(other for other in places.listed if other.load is place.load)
+    else:
+        assert places.surface is not None and place.point is not None
+        new = replace(place, shape=places.surface.shapes(place.point[None], place.direction)[0])
+    return places.surface.movable(new, place.point) if place.ways else new  # type: ignore[union-attr,arg-type]
+
+
+def exact_if_likelier(fits: list[Laplace]) -> list[Laplace]:
+    """The drawing may be right. Where that is likelier than any error in it, the estimate is the
+    drawing's, and keeps the doubt that the best fit of an error has left."""
+    return ranked(map(_exact, fits), LATE_MARGIN, len(fits))
+
+
+def _exact(fit: Laplace) -> Laplace:
+    h = fit.hypothesis
+    if not h.sources or not h.system.size or h.system.dynamics.built or h.belief.mean.any():
+        return fit
+    sources = []
+    for source in h.sources:
+        place, surface = source.place, h.system.places.surface
+        if place.load is not None and place.anchor is not None and surface is not None:
+            place = surface.movable(place, place.anchor)
+            source = replace(source, place=replace(place, tolerance=_CERTAIN * place.tolerance))
+        sources.append(source)
+    exact = replace(h, instance=h.system.at(h.belief.mean), sources=tuple(sources), fixed=True)
+    if (
+        exact.misfit > 2 * h.misfit + NEGLIGIBLE
+        or (found := fitted(exact, 3)).evidence < fit.evidence
+    ):
+        return fit
+    sources = [
+        replace(new, place=replace(new.place, tolerance=old.place.tolerance))
+        for new, old in zip(found.hypothesis.sources, h.sources, strict=True)
+    ]
+    kept = Laplace.of(replace(found.hypothesis, sources=tuple(sources), fixed=False))
+    return replace(kept, credit=found.evidence - kept.evidence)
+
+
+def loosened(fit: Laplace) -> Laplace:
+    """With the system's unknowns free, so that it teaches them and has their doubt."""
+    h = fit.hypothesis
+    free = replace(h, fixed=False, frozen=False)
+    return fitted(free, 2 * h.is_determined) if h.fixed or h.frozen else fit
+
+
+def explains_more(more: Laplace, fewer: Laplace) -> bool:
+    """Whether a further load is called for: it has the odds, and takes away much of what was left.
+
+    Model error that a load could mimic is never alone, so a load that leaves most of it is none.
+    """
+    h = more.hypothesis
+    if h.shares[-1] < NEGLIGIBLE or more.strain > _LEFT * fewer.strain:
+        return False
+    return log_odds(more) > log_odds(fewer)
+
+
+def log_odds(fit: Laplace) -> float:
+    """The tempered evidence, with the prior of the loads' number, their choice and their sign."""
+    h = fit.hypothesis
+    odds, places = fit.evidence / TEMPERATURE + np.log(ONE_MORE) * len(h.unknown), h.system.places
+    for source, history in zip(h.unknown, h.histories, strict=True):
+        place = source.place
+        if places.continuous and place.point is not None and places.surface is not None:
+            skin, point = places.surface.skin, place.point[None]
+            if (outward := skin.outward(point)[0]).any():
+                along = skin.body.directions(point, place.direction)[0] @ outward
+                odds -= np.log(_PUSH) * (along * history[np.abs(history).argmax()] > 0)
+    return float(odds)
+
+
+def ranked(fits: Iterable[Laplace], margin: float, most: int) -> list[Laplace]:
+    """The best, and its distinct rivals whose log odds are within ``margin`` of it."""
+    scored = sorted(((log_odds(fit), i, fit) for i, fit in enumerate(fits)), reverse=True)
+    kept: list[Laplace] = []
+    for odds, _, fit in scored:
+        own = (other for other in kept if other.hypothesis.system is fit.hypothesis.system)
+        if odds >= scored[0][0] - margin and not any(_alike(fit, other) for other in own):
+            kept.append(fit)
+    return kept[:most]
+
+
+def one_for_each_place(fits: Sequence[Laplace]) -> list[Laplace]:
+    """Of the families that put the loads at one place, the likeliest. The drawn one is simpler."""
+    kept = list[Laplace]()
+    for fit in sorted(fits, key=lambda fit: fit.hypothesis.system.dynamics.built - log_odds(fit)):
+        if not any(_alike(fit, other) for other in kept):
+            kept.append(fit)
+    return kept
+
+
+def probabilities(fits: Sequence[Laplace]) -> Array:
+    """Of hypotheses about one window."""
+    odds = np.array([log_odds(fit) for fit in fits])
+    return np.exp(odds - np.logaddexp.reduce(odds))
+
+
+def same_place(one: Place, other: Place, system: System) -> bool:
+    """Whether they are one listed load, one node, or closer than the scan can tell."""
+    if one.load is not None or other.load is not None:
+        return one.load is other.load
+    assert one.point is not None and other.point is not None and system.places.surface is not None
+    if not system.places.continuous:
+        return bool((one.point == other.point).all())
+    outward = system.places.surface.skin.outward(np.array([one.point, other.point]))
+    near = np.linalg.norm(one.point - other.point) < _SAME_PLACE * system.places.spacing
+    return bool(near and outward[0] @ outward[1] >= 0)
+
+
+def _alike(one: Laplace, other: Laplace) -> bool:
+    a, b = one.hypothesis, other.hypothesis
+    return len(a.unknown) == len(b.unknown) and all(
+        any(same_place(s.place, t.place, a.system) for t in b.unknown) for s in a.unknown
+    )

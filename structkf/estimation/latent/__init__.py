@@ -1,1 +1,0 @@
-"""Latent force models: priors made of pulses, the smoother, and learning from the record."""

@@ -1,0 +1,1 @@
+"""What is believed before any record is seen: one prior for each term of the model."""

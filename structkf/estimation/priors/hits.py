@@ -1,0 +1,89 @@
+"""The prior of a hit: a Gaussian process whose envelope the record teaches.
+
+Its amplitudes are ``root @ z`` for standard normal ``z``, as are those of a lasting load.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Self
+
+import numpy as np
+from scipy.linalg import toeplitz
+from scipy.ndimage import gaussian_filter1d
+
+from structkf._values import Array
+from structkf.estimation.priors.gaussian import posterior
+
+# A variance is re-estimated as this share of the squared estimate. So a lobe survives only if it
+# stands 2 / sqrt(share) standard deviations out: 3 far from the peak, and 12 against its sign.
+_LATE, _OPPOSITE = 0.4, 0.03
+_REVIVAL = 3e-3  # of the peak's variance: what a sample is offered again, each time
+_LENGTHS = (0.5, 1.0, 2.0, 4.0, 8.0, 16.0)  # samples: the correlation lengths on offer
+_PASSES = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Hit:
+    """Short, smooth and of one sign, unless the record says otherwise.
+
+    From sample ``first`` on, it is a Matern process of this ``length`` in samples times the square
+    root of an ``envelope``, which is zero where the record asks for no force.
+    """
+
+    first: int
+    envelope: Array
+    length: float = 2.0
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """The first sample, and their number."""
+        return self.first, len(self.envelope)
+
+    def combine(self, samples: Array) -> Array:
+        """From (..., samples, any) to amplitudes, each of which is one sample."""
+        return samples
+
+    def samples(self, amplitudes: Array) -> Array:
+        """The history of these amplitudes, along the first axis."""
+        return amplitudes
+
+    @cached_property
+    def root(self) -> Array:
+        """Of the covariance, without the directions that have next to none."""
+        variances, axes = np.linalg.eigh((full := self._full_root) @ full.T)
+        kept = variances > 1e-11 * variances[-1]
+        return axes[:, kept] * np.sqrt(variances[kept])
+
+    def widened(self) -> Self:
+        """With room for a bounce anywhere in the span."""
+        return replace(self, envelope=self.envelope + _REVIVAL * self.envelope.max())
+
+    def learned(self, information: Array, score: Array) -> Self:
+        """With the envelope drawn in around the estimate, and the likeliest smoothness."""
+        hit = self.widened()
+        time = np.arange(len(score))
+        for number in range(_PASSES):
+            mean, variance, _ = posterior(hit._full_root, information, score)
+            peak = int(np.abs(mean).argmax())
+            if not mean[peak]:
+                return self
+            width = max(float(np.sum(mean / mean[peak] > 0.5)), 1.0)
+            # Every record is low-passed, so that a sharp hit swings the other way beside its peak.
+            near = 1 / (1 + ((time - peak) / (2 * width)) ** 4)
+            share = np.maximum(near, np.where(mean * mean[peak] < 0, _OPPOSITE, _LATE))
+            envelope = gaussian_filter1d(share * (mean**2 + variance), width / 5, mode="constant")
+            hit = replace(hit, envelope=envelope)
+            if number == _PASSES // 2:
+                offers = [replace(hit, length=x) for x in _LENGTHS if x <= max(width, 1)][-3:]
+                hit = max(offers, key=lambda o: posterior(o._full_root, information, score)[2])
+        return hit
+
+    @property
+    def _full_root(self) -> Array:
+        return np.sqrt(self.envelope)[:, None] * _matern_root(len(self.envelope), self.length)
+
+
+@lru_cache(maxsize=64)
+def _matern_root(count: int, length: float) -> Array:
+    r = np.sqrt(5) * np.arange(count) / length
+    return np.linalg.cholesky(toeplitz((1 + r + r**2 / 3) * np.exp(-r)))
