@@ -78,6 +78,10 @@ class Continuum(Structure):
         """The body and the restraints of ``restraints.Released``."""
 
     @abstractmethod
+    def _restrained(self, values: Array) -> Self:
+        """The body of ``_release``, with these values of its restraints built in."""
+
+    @abstractmethod
     def _strains(self, X: Array) -> Iterable[Array]:
         """Blocks of rows of ``G X``, where ``G' G`` is the stiffness without springs."""
 

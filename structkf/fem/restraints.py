@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array
 
 from structkf._values import Array
 from structkf.fem.continuum import Continuum
@@ -34,6 +34,10 @@ def released(structure: object) -> Released | None:
 
 
 def rebuilt(structure: Continuum, values: Array) -> tuple[Continuum, csr_array]:
-    """The structure with these values of its restraints, and the map to its DOFs from the body's."""
-    body = structure._release()[0]
-    return body, csr_array(body._freedom.T @ body._freedom)
+    """The structure with these stiffnesses, and the map to its DOFs from the released body's.
+
+    ``values`` count in the units, and follow the order, of ``released(structure).restraints``.
+    Springs take no DOF away, so the mesh and the DOFs are those of the released body.
+    """
+    built = structure._restrained(values)
+    return built, eye_array(built.dof_count, format="csr")

@@ -86,9 +86,19 @@ def rotational_stiffness(condition: Condition) -> float:
     return math.inf if holds(condition)[1] else spring_stiffnesses(condition)[1]
 
 
+def bearing_stiffness(condition: Condition) -> float:
+    """How stiffly a support resists deflection: infinitely, if it holds it."""
+    return math.inf if holds(condition)[0] else spring_stiffnesses(condition)[0]
+
+
+def elastic(rotational: float, bearing: float) -> ElasticSupport:
+    """The support with these stiffnesses, of which the second may be infinite."""
+    return ElasticSupport(rotational, None if math.isinf(bearing) else bearing)
+
+
 def bears(condition: Condition) -> bool:
     """Whether a support resists deflection, rigidly or by a spring."""
-    return holds(condition)[0] or spring_stiffnesses(condition)[0] > 0
+    return bearing_stiffness(condition) > 0
 
 
 def hinged(condition: Condition) -> Condition:

@@ -143,6 +143,7 @@ class _Joint(Table):
     start: float
     end: float
     stiffness: Positive | None = None
+    middle_stiffness: Annotated[Positive | None, LATER] = None
 
 
 class BeamTable(_SectionKeys, _Attachments):

@@ -6,7 +6,7 @@ import pytest
 from scipy.linalg import eigh
 
 import structkf as skf
-from structkf.fem.restraints import released
+from structkf.fem.restraints import rebuilt, released
 
 SECTION = skf.Section.rectangle(0.03, 0.005)
 EI = 1 / skf.STEEL.compliance[0, 0] * SECTION.second_moment
@@ -29,7 +29,7 @@ def lowest(K, M):
     return 1 / eigh(M.toarray(), K.toarray(), eigvals_only=True, subset_by_index=[n - 6, n - 1])
 
 
-def rebuilt(parts, values):
+def summed(parts, values):
     K = parts.body.stiffness
     for restraint, value in zip(parts.restraints, values, strict=True):
         K = K + (min(value, 1e9) - (restraint.kind == "joint")) * restraint.matrix
@@ -40,11 +40,19 @@ def assert_rebuilds(structure):
     parts = released(structure)
     drawn = [restraint.drawn for restraint in parts.restraints]
     expected = lowest(structure.stiffness, structure.mass)
-    assert rebuilt(parts, drawn) == pytest.approx(expected, rel=1e-5)
+    assert summed(parts, drawn) == pytest.approx(expected, rel=1e-5)
     points = structure.nearest(structure.coordinates[::3] * 0.97)
     carried = parts.body.rows("displacement", points) @ parts.embedding
     assert abs(carried - structure.rows("displacement", points)).max() < 1e-12
     assert not parts.body.refinable
+
+    values = np.random.default_rng(0).uniform(0.1, 20, len(drawn))
+    built, onto = rebuilt(structure, values)
+    expected = summed(parts, values)
+    for version in built, replace(built):  # the second goes through the constructor, as on loading
+        assert lowest(version.stiffness, version.mass) == pytest.approx(expected, rel=1e-6)
+        carried = version.rows("displacement", points) @ onto
+        assert abs(carried - parts.body.rows("displacement", points)).max() < 1e-12
     return parts
 
 
@@ -61,7 +69,7 @@ def test_a_beams_restraints_give_the_beam_with_other_supports_and_joints():
         joints=[skf.Joint(0.3, 0.33, 0.2), skf.Joint(0.33, 0.39, 0.7), skf.Joint(0.39, 0.42, 0.2)],
     )
     expected = lowest(built.stiffness, built.mass)
-    assert rebuilt(parts, [12, 3, 0.2, 0.7]) == pytest.approx(expected, rel=1e-5)
+    assert summed(parts, [12, 3, 0.2, 0.7]) == pytest.approx(expected, rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -84,7 +92,7 @@ def test_a_plates_restraints_give_the_plate_with_other_edges():
     k = {"left": 24, "right": 1.5, "bottom": 40, "top": 7}
     built = plate({name: skf.ElasticSupport(value * D / 0.5) for name, value in k.items()})
     values = [k[restraint.name.split()[1]] for restraint in parts.restraints]
-    assert rebuilt(parts, values) == pytest.approx(lowest(built.stiffness, built.mass), rel=1e-8)
+    assert summed(parts, values) == pytest.approx(lowest(built.stiffness, built.mass), rel=1e-8)
     assert {r.name: r.drawn for r in released(built).restraints if r.stated} == pytest.approx(
         {f"the {name} edge": value for name, value in k.items()}
     )
@@ -105,6 +113,15 @@ def test_a_plates_restraints_give_the_plate_with_other_edges():
         ),
         ({lambda x, y: x < 0.1: "clamped", "right": "pinned"}, {"the right edge"}),
         ({lambda x, y: (x == 0) & (y == 0): "clamped"}, set()),
+        ({"left": "pinned", "boundary": skf.ElasticSupport(90, 0)}, {"the left edge"}),
+        (
+            {"left": "pinned", lambda x, y: (x == 0) & (y < 0.21): skf.ElasticSupport(900, 0)},
+            {"the left edge"},
+        ),
+        (
+            {"left": "pinned", lambda x, y: (x == 0) & (y < 0.21): "sliding"},
+            {"the edge from (0, 0.2) to (0, 0.4) m"},
+        ),
     ],
 )
 def test_every_plate_is_the_sum_of_its_parts(edges, names):
@@ -136,9 +153,26 @@ def test_curved_edges_are_whole():
     assert names == ["the outer edge", "the rim of the hole at (0, 0) m"]
 
 
+def test_a_rebuilt_structure_states_what_it_was_given():
+    built, _ = rebuilt(plate("clamped"), [40, 7, 24, 1.5])
+    names = [r.name.split()[1] for r in released(plate("clamped")).restraints]
+    assert [built.edges[name].rotational_stiffness * 0.5 / D for name in names] == pytest.approx(
+        [40, 7, 24, 1.5]
+    )
+    assert len(built.edges) == 4
+    built, _ = rebuilt(
+        beam(supports=["clamped", "free"], joints=[skf.Joint(0.3, 0.4)]), [9, 0.2, 1]
+    )
+    assert built.supports[0].rotational_stiffness == pytest.approx(9 * EI / 0.8)
+    assert built.joints == (skf.Joint(0.3, 0.4, 0.2, middle_stiffness=1),)
+    assert [r.drawn for r in released(built).restraints] == pytest.approx([9, 0.2, 1])
+
+
 def test_a_released_body_is_the_same_after_saving(tmp_path):
     for structure in plate(skf.ElasticSupport(9, 1e6)), beam(joints=[skf.Joint(0.1, 0.2, 0.3)]):
-        for original in structure, released(structure).body:
+        parts = released(structure)
+        built, _ = rebuilt(structure, 1 + np.arange(len(parts.restraints)))
+        for original in structure, parts.body, built:
             skf.save(original, tmp_path / "body.h5")
             assert abs(skf.load(tmp_path / "body.h5").stiffness - original.stiffness).max() == 0
 

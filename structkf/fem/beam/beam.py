@@ -28,7 +28,9 @@ from structkf.fem.supports import (
     Condition,
     ElasticSupport,
     Restraint,
+    bearing_stiffness,
     bears,
+    elastic,
     hinged,
     holds,
     require_condition,
@@ -212,7 +214,7 @@ class Beam(Continuum):
         body = replace(
             self,
             supports=[hinged(end) for end in self.supports],
-            joints=[replace(joint, stiffness=1.0) for joint in self.joints],
+            joints=[Joint(joint.start, joint.end, 1.0) for joint in self.joints],
             elements=self.elements or DEFAULT_ELEMENTS,
         )
         restraints = []
@@ -228,12 +230,24 @@ class Beam(Continuum):
         for joint in self.joints:
             middle = self._spans.between(*joint.divisions[1:3])
             outer = self._spans.between(joint.start, joint.end) & ~middle
-            for part, spans in (("ends", outer), ("middle", middle)):
+            for part, spans, drawn, given in (
+                ("ends", outer, joint.factor, joint.stiffness),
+                ("middle", middle, joint.middle_factor, joint.middle_stiffness or joint.stiffness),
+            ):
                 G = body._stiffness_root[np.flatnonzero(spans[self._span].repeat(2))]
-                name, stated = f"the {part} of {joint.title}", joint.stiffness is not None
+                name, stated = f"the {part} of {joint.title}", given is not None
                 K = body._supported(G.T @ G)
-                restraints.append(Restraint(name, "joint", K, joint.factor, 1.0, stated))
+                restraints.append(Restraint(name, "joint", K, drawn, 1.0, stated))
         return body, restraints
+
+    def _restrained(self, values: Array) -> Self:
+        body, restraints = self._release()
+        k = iter([value * r.unit for value, r in zip(values, restraints, strict=True)])
+        supports = [
+            elastic(next(k), bearing_stiffness(end)) if bears(end) else end for end in self.supports
+        ]
+        joints = [Joint(j.start, j.end, next(k), middle_stiffness=next(k)) for j in self.joints]
+        return replace(body, supports=supports, joints=joints)
 
     def _strains(self, X: Array) -> Iterable[Array]:
         return [self._stiffness_root @ X]

@@ -1,6 +1,6 @@
 """A bolted or welded stretch of a beam."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
@@ -26,16 +26,20 @@ class Joint:
 
     Its bending stiffness is ``stiffness`` times that of the solid section there, and its mass is
     the solid's. Leave ``stiffness`` out if it is not known: the beam is then drawn with 0.4.
+    ``middle_stiffness`` takes its place over the middle half, where bolts press a lap together.
     """
 
     start: float
     end: float
     stiffness: float | None = None
+    _: KW_ONLY
+    middle_stiffness: float | None = None
 
     def __post_init__(self) -> None:
         settle(self, **checked_stretch("joint", self.start, self.end))
-        if self.stiffness is not None:
-            settle(self, stiffness=positive(self.stiffness, f"The stiffness of {self.title}"))
+        for name in ("stiffness", "middle_stiffness"):
+            if (value := getattr(self, name)) is not None:
+                settle(self, **{name: positive(value, f"The {name} of {self.title}")})
 
     @property
     def title(self) -> str:
@@ -46,6 +50,11 @@ class Joint:
     def factor(self) -> float:
         """The share of the solid's stiffness that the beam is drawn with."""
         return TYPICAL_LAP if self.stiffness is None else self.stiffness
+
+    @property
+    def middle_factor(self) -> float:
+        """The same for its middle half."""
+        return self.middle_stiffness or self.factor
 
     @property
     def divisions(self) -> Array:

@@ -87,7 +87,10 @@ class Spans:
     @cached_property
     def rigidities(self) -> Array:
         """``EI`` of each span."""
-        return self.solid_rigidities * self._factors([joint.factor for joint in self.joints])
+        factors = self._factors([joint.factor for joint in self.joints])
+        for joint in self.joints:
+            factors[self.between(*joint.divisions[1:3])] = joint.middle_factor
+        return self.solid_rigidities * factors
 
     @cached_property
     def solid_rigidities(self) -> Array:

@@ -1,7 +1,6 @@
 """A plate's supported edges, and the DOFs that they leave free."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,10 +27,8 @@ def resolved_edges(
     for key, condition in edges.items():
         name = str(key)
         if callable(key):
-            groups = dict(planar.mesh.node_groups)
-            name = f"picked nodes {len(groups) + 1}"
-            groups[name] = _picked(key, planar.points)
-            planar = PlanarMesh(replace(planar.mesh, node_groups=groups))
+            name = f"picked nodes {len(planar.mesh.node_groups) + 1}"
+            planar = planar.with_groups({name: _picked(key, planar.points)})
         if not len(planar.group(name)[0]):
             raise InputError(f'The group "{name}" holds no node of the plate.')
         if isinstance(condition, ElasticSupport) and not planar.is_line(*planar.group(name)):

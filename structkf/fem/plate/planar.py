@@ -1,13 +1,15 @@
 """A flat mesh in its own plane: its sides, its boundary and its named parts."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from structkf._values import Array, IndexArray, Mask
+from structkf._values import Array, IndexArray, Mask, settle
 from structkf.errors import InputError, suggest
 from structkf.fem.mesh import Mesh
 from structkf.fem.plate.plane import Plane
@@ -106,6 +108,12 @@ class PlanarMesh:
         graph = coo_array((np.ones(len(self.sides)), tuple(self.sides.T)), shape=(n, n))
         return connected_components(graph, directed=False)[1]
 
+    def with_groups(self, groups: Mapping[str, IndexArray]) -> "PlanarMesh":
+        """The same with further node groups, which keeps all that was worked out of its cells."""
+        grouped = copy(self)
+        settle(grouped, mesh=replace(self.mesh, node_groups={**self.mesh.node_groups, **groups}))
+        return grouped
+
     def region(self, name: str) -> IndexArray:
         """The cells of a cell group, or those that have all their nodes in a node group."""
         mesh = self.mesh
@@ -125,7 +133,7 @@ class PlanarMesh:
         mesh = self.mesh
         # Abaqus gives an edge's name both to its nodes and to the cells beside it.
         if name in mesh.node_groups:
-            return mesh.node_groups[name], self._sides_between(mesh.node_groups[name])
+            return mesh.node_groups[name], self.sides_between(mesh.node_groups[name])
         if name in mesh.cell_groups:
             sides = np.unique(self.side_numbers[np.isin(self.owners, self.region(name))])
         elif name == "boundary":
@@ -151,7 +159,7 @@ class PlanarMesh:
         patch = covered[self.owners] & ~self.on_boundary[self.side_numbers]
         return bool(np.isin(nodes, self.sides[sides]).all() and not patch.any())
 
-    def _sides_between(self, nodes: IndexArray) -> IndexArray:
+    def sides_between(self, nodes: IndexArray) -> IndexArray:
         """The sides that join these nodes, less those that cut across a corner of their line."""
         joined = np.isin(self.sides, nodes).all(axis=1)
         on_rim = np.isin(self.sides, self.sides[joined & self.on_boundary]).all(axis=1)

@@ -26,7 +26,7 @@ from structkf.fem.plate.edges import plate_freedom, resolved_edges
 from structkf.fem.plate.mesh_repair import repaired
 from structkf.fem.plate.planar import PlanarMesh
 from structkf.fem.plate.regions import CellProperties, checked_by_region
-from structkf.fem.plate.release import edge_restraints, hinged_edges
+from structkf.fem.plate.release import edge_restraints, hinged_edges, restrained_edges
 from structkf.fem.structure import Field
 from structkf.fem.supports import Condition, Restraint
 
@@ -233,15 +233,23 @@ class Plate(Continuum):
         return edge_spring_root(self._planar, self.edges)
 
     def _release(self) -> tuple[Self, list[Restraint]]:
-        # The constructor would mend the mesh and assemble its matrices again.
-        body = object.__new__(type(self))
-        shared = ["_planar", "_properties", "_space", "_bare_matrices"]
+        body = self._with_edges(self._planar, hinged_edges(self._planar, self.edges))
+        rigidity = self._properties.rigidity
+        return body, edge_restraints(self._planar, self.edges, rigidity, body._freedom)
+
+    def _restrained(self, values: Array) -> Self:
+        rigidity = self._properties.rigidity
+        return self._with_edges(*restrained_edges(self._planar, self.edges, rigidity, values))
+
+    def _with_edges(self, planar: PlanarMesh, edges: Condition | Mapping[str, Condition]) -> Self:
+        """On the same cells. The constructor would mend them and assemble their matrices again."""
+        plate = object.__new__(type(self))
+        shared = ["_properties", "_space", "_bare_matrices"]
         for name in [*(field.name for field in fields(self)), *shared]:
-            settle(body, **{name: getattr(self, name)})
-        edges = hinged_edges(self._planar, self.edges)
-        freedom = plate_freedom(self._planar, edges, warn=False)
-        settle(body, edges=edges, refine=False, _freedom=freedom)
-        return body, edge_restraints(self._planar, self.edges, self._properties.rigidity, freedom)
+            settle(plate, **{name: getattr(self, name)})
+        freedom = plate_freedom(planar, edges, warn=False)
+        settle(plate, mesh=planar.mesh, edges=edges, refine=False, _planar=planar, _freedom=freedom)
+        return plate
 
     def _strains(self, X: Array) -> Iterable[Array]:
         return self._space.strains(self._properties.rigidity, X)
