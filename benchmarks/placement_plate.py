@@ -13,8 +13,8 @@ import numpy as np
 from benchmarks.cases.analytic import pinned_plate
 from benchmarks.placement import report, rms
 from structkf.channels import Accelerometer, Force
-from structkf.estimation.auto import estimate_auto
 from structkf.estimation.locating import locate
+from structkf.estimation.run import estimate
 from structkf.placement.design.place import place_sensors
 from structkf.record import Record
 from structkf.statespace.build import state_space
@@ -53,7 +53,7 @@ def simulated_hits(layouts, points, random):
 
 
 def force_error(model, sensors, record, point, force):
-    result = estimate_auto(model, sensors, record, [Force("f", point)])
+    result = estimate(model, sensors, record, [Force("f", point)])
     return 100 * rms(result.forces[0].values - force) / rms(force)
 
 

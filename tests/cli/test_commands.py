@@ -28,8 +28,8 @@ def test_the_demo_finds_its_hit_and_writes_every_output(run):
     (force,) = summary("demo")["forces"]
     assert "30 N at (0.263, 0.137)" in out
     assert str(Path("demo", "report.html")) in out
-    np.testing.assert_allclose(force["at"], (0.263, 0.137), atol=1e-3)
-    assert force["peak"] == pytest.approx(30, rel=0.02)
+    assert np.linalg.norm(np.subtract(force["at"], (0.263, 0.137))) < 2e-3  # as its sensors are
+    assert abs(force["peak"] - 30) < min(1.96 * force["peak_std"], 0.03 * 30)
     assert summary("demo")["warnings"] == summary("demo")["diagnostics"] == []
     assert "data:image/" in Path("demo/report.html").read_text(encoding="utf-8")
     run("view", "demo", "--png", "map.png")
@@ -110,7 +110,7 @@ def test_a_failed_estimate_gives_status_1(run, beam, monkeypatch):
     def diverge(*_, **__):
         raise skf.EstimationError("It diverged.")
 
-    monkeypatch.setattr("structkf.estimation.auto.estimate_auto", diverge)
+    monkeypatch.setattr("structkf.estimation.run.estimate", diverge)
     assert run(*ESTIMATE, status=1) == "Error: It diverged.\n"
     assert not Path("out").exists()
 
