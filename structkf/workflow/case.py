@@ -191,7 +191,7 @@ class Case:
         from structkf.estimation.run import estimate
 
         settings = self.tables.estimator
-        options = dict(settings.options)
+        options = settings.all_options
         if settings.prior:
             priors = {"matern": Matern, "random-walk": RandomWalk, "harmonic": Harmonic}
             options["prior"] = priors[settings.prior]()

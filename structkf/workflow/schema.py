@@ -7,6 +7,7 @@ from pydantic import Field, create_model
 
 from structkf.channels import BaseAcceleration, Force, Load, Moment, Pressure, Quantity, Sensor
 from structkf.errors import InputError
+from structkf.estimation.priors.tolerances import Tolerances
 from structkf.io.records.options import ReadOptions
 from structkf.workflow.structures import (
     BeamTable,
@@ -102,6 +103,15 @@ class ForceTable(_Recorded):
         return kinds.get(self.kind, BaseAcceleration)(**self.given(but=("kind",)))
 
 
+_tolerances: dict[str, Any] = {f.name: (NonNegative | None, None) for f in fields(Tolerances)}
+_ToleranceKeys: Any = create_model("_ToleranceKeys", __base__=Table, **_tolerances)
+
+
+class TolerancesTable(_ToleranceKeys):
+    def build(self) -> Tolerances:
+        return Tolerances(**self.given())
+
+
 class EstimatorTable(Table):
     method: str = "auto"
     discretization: str | None = None
@@ -111,11 +121,22 @@ class EstimatorTable(Table):
     smooth: bool = False
     tuning: Literal["minor", "l-curve", "likelihood"] | None = None
     prior: Literal["matern", "random-walk", "harmonic"] | None = None
+    tolerances: Annotated[TolerancesTable | None, LATER] = None
     options: dict[str, Any] = Field(default={})
+
+    @property
+    def all_options(self) -> dict[str, Any]:
+        """The ``options`` of ``estimate`` and ``compare``, with the tolerances."""
+        return self.options | ({"tolerances": self.tolerances.build()} if self.tolerances else {})
 
     @classmethod
     def _arranged(cls, data: dict[str, Any]) -> dict[str, Any]:
         """Any filter's keyword arguments are keys too, and are gathered in ``options``."""
+        if data.get("tolerances") and data.get("correct_model") is False:
+            raise ValueError(
+                "has tolerances, but correct_model = false takes the structure and its sensors as "
+                "exact. Leave one of them out."
+            )
         own = {key: data[key] for key in data if key in cls.model_fields and key != "options"}
         options = {key: data[key] for key in data if key not in own}
         if options:

@@ -88,7 +88,7 @@ def compare_case(case: Case, methods: Sequence[str], reference: Path | None) -> 
         reference=truth,
         discretization=case.discretization,
         bandwidth=settings.bandwidth,
-        options=settings.options,
+        options=settings.all_options,
     )
 
 

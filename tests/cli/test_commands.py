@@ -36,6 +36,19 @@ def test_the_demo_finds_its_hit_and_writes_every_output(run):
     assert Path("map.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_looser_tolerances_widen_the_band_in_estimate_and_in_compare(run, beam):
+    run(*ESTIMATE)
+    usual = summary()["forces"][0]
+    with Path("case.toml").open("a") as file:
+        file.write("\n[estimator.tolerances]\ngain = 0.3\nmass = 0.2\nstiffness = 0.2\n")
+    run(*ESTIMATE)
+    loose = summary()["forces"][0]
+    assert loose["peak_std"] > 2 * usual["peak_std"]
+    (row,) = json.loads(run("compare", "case.toml", "--methods", "auto", "--json"))["methods"]
+    assert row["peak"] == pytest.approx(loose["peak"], rel=1e-7)
+    assert row["peak"] != pytest.approx(usual["peak"], rel=1e-7)
+
+
 def test_estimate_keeps_the_contract(run, beam):
     record = pd.read_csv("record.csv")
     record.iloc[:, 0] += 5

@@ -150,3 +150,28 @@ def test_a_size_that_would_overflow_is_refused_by_its_key(folder, line):
     key = line.split()[0]
     with pytest.raises(skf.InputError, match=f"{key} must lie between"):
         case(folder, re.sub(rf"(?m)^{key} = .*", line, template("beam")))
+
+
+CHAIN_WITH = '[structure]\nkind = "chain"\nmasses = [1]\nstiffnesses = [1]\n[estimator]\n'
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("tolerances.gian = 0.01", 'tolerances has no key "gian". Did you mean "gain"'),
+        ("tolerances.gain = -0.01", "tolerances gain must be zero or positive, but it is -0.01"),
+        ('tolerances.gain = "3 %"', "tolerances gain must be a number"),
+        ("tolerances.gain = nan", "tolerances gain must be a finite number"),
+        ("tolerances = 0.03", "tolerances must be a table"),
+        ("tolerances.gain = 0.01\ncorrect_model = false", "Leave one of them out"),
+    ],
+)
+def test_bad_tolerances_are_named(folder, text, message):
+    with pytest.raises(skf.InputError, match=re.escape(message)):
+        case(folder, CHAIN_WITH + text)
+
+
+def test_tolerances_count_in_a_batchs_stamp_only_where_given(folder):
+    assert "tolerances" not in case(folder, CHAIN_WITH).tables.model_dump()["estimator"]
+    given = case(folder, CHAIN_WITH + "tolerances.gain = 0").tables.model_dump()
+    assert given["estimator"]["tolerances"]["gain"] == 0
