@@ -61,7 +61,7 @@ def _cell(value: Any) -> str:
 
 @contextmanager
 def working(label: str) -> Iterator[Callable[[int, int], object] | None]:
-    """Show that work goes on, and how far it is if told. Only a terminal sees it."""
+    """Show that work goes on, and its stage and how far it is if told. Only a terminal sees it."""
     if not sys.stderr.isatty():
         yield None
         return
@@ -71,4 +71,11 @@ def working(label: str) -> Iterator[Callable[[int, int], object] | None]:
     columns = (*Progress.get_default_columns()[:-1], TimeElapsedColumn())
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(label, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+        shown = bar.tasks[task]
+
+        def advance(done: int, total: int, stage: str = label) -> None:
+            # A stage of one step has no share to show, so its bar only pulses.
+            shown.total = total if total > 1 else None
+            bar.update(task, completed=done, description=stage, refresh=stage != shown.description)
+
+        yield advance

@@ -8,6 +8,7 @@ import pytest
 
 import structkf as skf
 from structkf.cli.main import main
+from structkf.cli.terminal import working
 from structkf.filters.registry import METHODS
 from structkf.workflow.examples import KINDS
 
@@ -117,6 +118,16 @@ def test_a_negative_thickness_and_a_missing_case_give_status_2(run):
     run("init", "plate")
     edit(Path("case.toml"), "thickness = 0.003", "thickness = -0.003")
     assert "thickness must be positive, but it is -0.003" in run("modes", "case.toml", status=2)
+
+
+def test_a_terminal_is_shown_the_stage_of_the_estimate(beam, capsys, monkeypatch):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    with working("Estimating") as progress:
+        skf.read_case("case.toml").estimate(progress=progress)
+    shown = capsys.readouterr().err
+    assert shown.index("Estimating") < shown.index("Surveying") < shown.index("Fitting")
 
 
 def test_a_failed_estimate_gives_status_1(run, beam, monkeypatch):
