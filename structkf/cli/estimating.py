@@ -1,5 +1,6 @@
 """The commands that estimate forces."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,10 +21,10 @@ from structkf.cli.terminal import (
 )
 
 if TYPE_CHECKING:
-    from structkf.estimation.result import ForceHistory, Result
+    from structkf.estimation.result import ForceHistory, Learned, Result
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
-_SHOWN = 5
+_SHOWN, _FACTS_SHOWN = 5, 4
 
 
 def demo(out: Out = Path("structkf-demo")) -> None:
@@ -70,11 +71,37 @@ def _say_result(result: "Result") -> None:
     acting = [force for force in result.forces if force.peak]
     for force in acting[:_SHOWN]:
         say(_sentence(force))
+        if shares := _shares(force):
+            say(f"  Its margin comes from: {shares}")
     if len(acting) > _SHOWN:
         say(f"{len(acting) - _SHOWN} weaker forces are in summary.json.")
     if not acting:
         say("No force was found.")
+    if facts := _telling(result.learned):
+        say(f"The record taught ({len(facts)} of the {len(result.learned)} facts in summary.json):")
+        for fact in facts:
+            say(f"  {fact}".replace(" +- ", " +/- "))
     say_diagnostics(result.diagnostics)
+
+
+def _shares(force: "ForceHistory") -> str:
+    """The parts of the peak's variance, largest first, less those that round to nothing."""
+    parts = sorted(force.budget.items(), key=lambda part: -part[1])
+    return ", ".join(f"{name} {100 * share:.0f} %" for name, share in parts if share > 0.005)
+
+
+def _telling(learned: Sequence["Learned"]) -> list["Learned"]:
+    """Of each kind the clearest fact, if its 95 % margin leaves out "none" or "as drawn"."""
+
+    def clearness(fact: "Learned") -> float:
+        nothing = 1.0 if fact.unit.startswith("times") else 0.0
+        return abs(fact.value - nothing) / fact.std if fact.std else 0.0
+
+    clearest: dict[str, Learned] = {}
+    for fact in sorted(learned, key=clearness, reverse=True):
+        if clearness(fact) > 1.96:
+            clearest.setdefault(fact.kind, fact)
+    return list(clearest.values())[:_FACTS_SHOWN]
 
 
 def _sentence(force: "ForceHistory") -> str:

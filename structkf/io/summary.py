@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def summarise(result: "Result") -> dict[str, Any]:
-    """The method, the warnings, and each force's place and peak, strongest first."""
+    """The method, the warnings, what was learned, and each force's peak, strongest first."""
     virtual = [
         {"name": v.sensor.name, "at": v.sensor.at, "quantity": v.sensor.quantity}
         | _peak(v, v.sensor.si_unit)
@@ -28,6 +28,7 @@ def summarise(result: "Result") -> dict[str, Any]:
             "forces": [_force(force) for force in result.forces],
             "virtual": virtual,
             "sensors": result.fits,
+            "learned": [plain(fact) | {"text": str(fact)} for fact in result.learned],
             "samples": len(result.time),
             "choices": result.choices,
             "settings": result.settings,
@@ -45,6 +46,7 @@ def write_summary(result: "Result", path: FilePath) -> None:
 def _force(force: "ForceHistory") -> dict[str, Any]:
     entry = {"name": force.name, "at": force.at} | _peak(force, force.load.si_unit)
     entry["impulse"] = force.impulse
+    entry["budget"] = force.budget
     if force.load.direction is not None:
         entry["direction"] = force.load.direction
     if force.location is not None:

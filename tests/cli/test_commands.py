@@ -11,6 +11,7 @@ from structkf.cli.main import main
 from structkf.cli.terminal import working
 from structkf.filters.registry import METHODS
 from structkf.workflow.examples import KINDS
+from tests.io.examples import example_result
 
 ESTIMATE = ("estimate", "case.toml", "--out", "out", "--no-report")
 
@@ -48,6 +49,26 @@ def test_looser_tolerances_widen_the_band_in_estimate_and_in_compare(run, beam):
     (row,) = json.loads(run("compare", "case.toml", "--methods", "auto", "--json"))["methods"]
     assert row["peak"] == pytest.approx(loose["peak"], rel=1e-7)
     assert row["peak"] != pytest.approx(usual["peak"], rel=1e-7)
+
+
+def test_the_terminal_has_the_clearest_facts_and_the_files_have_all(run, beam, monkeypatch):
+    result = example_result()
+    monkeypatch.setattr("structkf.estimation.run.estimate", lambda *_, **__: result)
+    out = run(*ESTIMATE)
+    assert "sensors 60 %, structure 25 %, place 10 %, noise 5 %\n" in out
+    assert "The left end resists rotation by 24 +/- 5 EI/L." in out and "weighs 10 +/- 4 g" in out
+    assert "right end" not in out and "sensitivity" not in out
+    assert summary()["forces"][0]["budget"] == result.forces[0].budget
+    assert len(summary()["learned"]) == 4
+    assert summary()["learned"][3] == {
+        "kind": "sensor-mass",
+        "name": "a1",
+        "value": 0.01,
+        "std": 0.002,
+        "unit": "kg",
+        "text": 'Sensor "a1" weighs 10 +- 4 g.',
+    }
+    assert skf.load("out/result.h5").learned == result.learned
 
 
 def test_estimate_keeps_the_contract(run, beam):

@@ -25,10 +25,11 @@ from structkf.diagnostics import Diagnostic
 from structkf.errors import StructkfWarning
 from structkf.estimation.comparison import Comparison
 from structkf.estimation.diagnosis import Diagnosis
-from structkf.estimation.priors.steady import Harmonic, Matern, RandomWalk
 from structkf.estimation.locating import Located
+from structkf.estimation.priors.steady import Harmonic, Matern, RandomWalk
 from structkf.estimation.result import (
     ForceHistory,
+    Learned,
     Location,
     ModalMotion,
     ResponseHistory,
@@ -82,7 +83,12 @@ def example_result(names=("hammer",), samples=40, rate=51_200.0, model=None):
     )
     forces = tuple(
         ForceHistory(
-            load=Force(name, at), time=time, values=10 / k * pulse, std=pulse / 7, location=location
+            load=Force(name, at),
+            time=time,
+            values=10 / k * pulse,
+            std=pulse / 7,
+            location=location,
+            budget={"misfit": 0.0, "place": 0.1, "sensors": 0.6, "structure": 0.25, "noise": 0.05},
         )
         for k, name in enumerate(names, start=1)
     )
@@ -106,6 +112,12 @@ def example_result(names=("hammer",), samples=40, rate=51_200.0, model=None):
         ),
         warnings=("Prüfung: a doubt",),
         settings={"noise": np.array([0.5]), "../x": 1, "a/b": {"": None, ".": float("inf")}},
+        learned=(
+            Learned(kind="support", name="the left end", value=24.0, std=2.5, unit="EI/L"),
+            Learned(kind="support", name="the right end", value=9.0, std=2.0, unit="EI/L"),
+            Learned(kind="gain", name="a1", value=1.01, std=0.02, unit="times the stated"),
+            Learned(kind="sensor-mass", name="a1", value=0.01, std=0.002, unit="kg"),
+        ),
     )
 
 
@@ -148,7 +160,12 @@ def modal_models():
     )
     chain = Chain([1.0, 2.0, 3.0], [10.0, 20.0, 30.0], grounded="last")
     bolted = [
-        replace(beam, supports=ElasticSupport(40.0, 1e5), joints=[Joint(0.1, 0.2)], elements=12),
+        replace(
+            beam,
+            supports=ElasticSupport(40.0, 1e5),
+            joints=[Joint(0.1, 0.2, middle_stiffness=0.7)],
+            elements=12,
+        ),
         replace(plate, edges={"boundary": ElasticSupport(30.0)}),
     ]
     with warnings.catch_warnings(action="ignore", category=StructkfWarning):  # of the coarse mesh

@@ -14,8 +14,10 @@ import pytest
 
 import structkf as skf
 from structkf.viz.pages import answer, blocks
+from structkf.viz.pages.learned import budgets, lessons
 from structkf.viz.pages.player import player_data
 from structkf.viz.scenes.forces import stage_of
+from tests.io.examples import example_result
 from tests.viz import examples
 
 MARKUP = '</script><b id="x">$\\a$ 锤\x01'
@@ -193,3 +195,15 @@ def test_the_comparison_names_the_best_method_and_those_that_failed():
     assert "gdf gave no estimate. It needs more sensors." in text
     assert "could not be drawn" not in text
     assert "No method gave" in skf.viz.comparison_report(replace(comparison, results={}))
+
+
+def test_the_report_says_what_was_learned_and_what_the_band_is_made_of():
+    result = example_result()
+    page = html.unescape(skf.viz.report(result))
+    assert "What the record taught" in page and "EI is the beam's bending stiffness" in page
+    assert "The left end resists rotation by 24 ± 5 EI/L." in page
+    assert 'Sensor "a1" weighs 10 ± 4 g.' in page
+    ((_, (row,)),) = (block.content for block in budgets(result.forces))
+    assert row[:6] == ["hammer", "10 %", "60 %", "25 %", "5 %", "0 %"]
+    assert "Weigh and calibrate" in row[6] and row[6] in page
+    assert lessons(()) == budgets([replace(result.forces[0], budget={})]) == []

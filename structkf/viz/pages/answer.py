@@ -1,6 +1,7 @@
 """A result in words and tables: where, when, how large and how sure."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -72,7 +73,8 @@ def force_table(result: Result) -> Block:
         figures = [amount(force.peak, unit), _margin(force, unit), _peak_time(force)]
         figures.append(amount(force.impulse, f"{unit} s"))
         rows.append(row + (figures if force.peak else ["idle", _margin(force, unit), "", ""]))
-    return table(["Load", "Place", "Peak", "95 % band", "Time of peak", "Impulse"], rows)
+    heads = ["Load", "Place", "Peak", "95 % band", "Time of peak", "Impulse"]
+    return replace(table(heads, rows), wide=True)
 
 
 def sensor_table(model: Model, sensors: Sequence[Channel], fits: Sequence[SensorFit] = ()) -> Block:

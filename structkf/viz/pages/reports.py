@@ -17,6 +17,7 @@ from structkf.viz.geometry.stage import Stage
 from structkf.viz.opengl import back_end
 from structkf.viz.pages import answer
 from structkf.viz.pages.blocks import Block, Card, Page, attempt, plot, rendered, table
+from structkf.viz.pages.learned import budgets, lessons
 from structkf.viz.pages.player import player_data
 from structkf.viz.plots import plot_comparison, plot_fit, plot_forces, plot_spectra, plot_virtual
 from structkf.viz.scenes.forces import force_scene, stage_of
@@ -39,7 +40,7 @@ def report(
     reference: Reference = None,
     title: str = "",
 ) -> str:
-    """An estimate: the answer, the force map, the histories, the fit and the settings.
+    """An estimate: the answer, the force map, the histories, what was learned, and the fit.
 
     Args:
         result: An estimate.
@@ -73,7 +74,8 @@ def report(
         [(found.severity, str(found)) for found in result.diagnostics],
         {
             "Force map": _maps(result),
-            "Histories": histories,
+            "Histories": [*histories, *budgets(result.forces)],
+            "What the record taught": lessons(result.learned),
             "Virtual sensors": virtual,
             "Fit": fit,
             "Layout check": [] if check is None else _check(check, brief=True),
