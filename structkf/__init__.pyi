@@ -23,12 +23,12 @@ from .estimation.correction import correct_model as correct_model
 from .estimation.diagnosis import diagnose as diagnose
 from .estimation.filter_setup import build_filter as build_filter
 from .estimation.latent_force import LatentForceSmoother as LatentForceSmoother
+from .estimation.locating import locate as locate
 from .estimation.priors.steady import (
     Harmonic as Harmonic,
     Matern as Matern,
     RandomWalk as RandomWalk,
 )
-from .estimation.locating import locate as locate
 from .estimation.priors.tolerances import Tolerances as Tolerances
 from .estimation.result import Result as Result
 from .estimation.run import estimate as estimate
