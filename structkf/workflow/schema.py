@@ -16,7 +16,17 @@ from structkf.workflow.structures import (
     ModesFileTable,
     PlateTable,
 )
-from structkf.workflow.table import LATER, Count, File, NonNegative, Point, Positive, Seed, Table
+from structkf.workflow.table import (
+    LATER,
+    Count,
+    File,
+    NonNegative,
+    Point,
+    Positive,
+    Seed,
+    Share,
+    Table,
+)
 
 VERSION = 1
 
@@ -103,7 +113,11 @@ class ForceTable(_Recorded):
         return kinds.get(self.kind, BaseAcceleration)(**self.given(but=("kind",)))
 
 
-_tolerances: dict[str, Any] = {f.name: (NonNegative | None, None) for f in fields(Tolerances)}
+_NOT_SHARES = ("supports", "damping", "sensor_mass", "delay")
+_tolerances: dict[str, Any] = {
+    field.name: ((NonNegative if field.name in _NOT_SHARES else Share) | None, None)
+    for field in fields(Tolerances)
+}
 _ToleranceKeys: Any = create_model("_ToleranceKeys", __base__=Table, **_tolerances)
 
 

@@ -33,9 +33,18 @@ def _physical(value: float) -> float:
     return value
 
 
+def _share(value: float) -> float:
+    if value >= 1:
+        raise ValueError(
+            f"is a share, and must be below 1. For {value:g} %, write {value / 100:g}."
+        )
+    return value
+
+
 File: TypeAlias = Annotated[Path, BeforeValidator(_beside_case)]
 Positive: TypeAlias = Annotated[float, Field(gt=0), AfterValidator(_physical)]
 NonNegative: TypeAlias = Annotated[float, Field(ge=0)]
+Share: TypeAlias = Annotated[NonNegative, AfterValidator(_share)]
 Count: TypeAlias = Annotated[int, Field(gt=0)]
 Seed: TypeAlias = Annotated[int, Field(ge=0)]
 Point: TypeAlias = list[float] | float

@@ -162,6 +162,7 @@ CHAIN_WITH = '[structure]\nkind = "chain"\nmasses = [1]\nstiffnesses = [1]\n[est
         ("tolerances.gain = -0.01", "tolerances gain must be zero or positive, but it is -0.01"),
         ('tolerances.gain = "3 %"', "tolerances gain must be a number"),
         ("tolerances.gain = nan", "tolerances gain must be a finite number"),
+        ("tolerances.gain = 3", "gain is a share, and must be below 1. For 3 %, write 0.03."),
         ("tolerances = 0.03", "tolerances must be a table"),
         ("tolerances.gain = 0.01\ncorrect_model = false", "Leave one of them out"),
     ],
