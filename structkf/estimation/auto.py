@@ -25,7 +25,7 @@ from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError, StructkfWarning
 from structkf.estimation.inference import explanation
 from structkf.estimation.inference.accounts import Stage
-from structkf.estimation.inference.diagnostics import diagnostics_of
+from structkf.estimation.inference.diagnostics import diagnostics_of, faulty_sensor
 from structkf.estimation.inference.learned import learned_of
 from structkf.estimation.inference.location import location_of
 from structkf.estimation.inference.memory import require_memory
@@ -59,6 +59,7 @@ class Inference:
     posterior: Posterior
     names: Sequence[str]
     diagnostics: Sequence[Diagnostic]
+    left_out: Sensor | None = None
 
     @classmethod
     def of(
@@ -74,6 +75,7 @@ class Inference:
         max_forces: int = 8,
         search: bool = True,
         stage: Stage | None = None,
+        _left_out: Sensor | None = None,
     ) -> Self:
         """Loads marked ``known`` are read from the record. With no other, forces are searched for."""
         _check(sensors, loads, tolerances, prior, max_forces)
@@ -123,6 +125,29 @@ class Inference:
             steady=prior,
             stage=stage,
         )
+        if fault := faulty_sensor(posterior):
+            found.append(fault[1])
+            if len(sensors) > max(len(posterior.tracks), 1) + 1 and not _left_out:
+                others = [sensor for i, sensor in enumerate(sensors) if i != fault[0]]
+                settings = {
+                    "tolerances": tolerances,
+                    "prior": prior,
+                    "direction": direction,
+                    "max_forces": max_forces,
+                    "search": search,
+                }
+                again = cls.of(
+                    model,
+                    others,
+                    record,
+                    loads,
+                    stage=stage,
+                    _left_out=sensors[fault[0]],
+                    **settings,
+                )  # type: ignore[arg-type]
+                return replace(
+                    again, diagnostics=[*found, *again.diagnostics], left_out=sensors[fault[0]]
+                )
         if len(posterior.tracks) > max_forces and posterior.tracks[0].spots:
             message = (
                 f"Forces acted at {len(posterior.tracks)} places, and only the strongest {max_forces} "
@@ -153,7 +178,8 @@ class Inference:
         """What was decided, in plain words."""
         shown = replace(self.posterior, tracks=self.posterior.tracks[: len(self.names)])
         shown = self.posterior if len(self.names) == len(self.posterior.tracks) else shown
-        return tuple(explanation.choices_of(shown, self.names, self.record.start))
+        without = [f"{self.left_out.title} was left out."] if self.left_out else []
+        return (*without, *explanation.choices_of(shown, self.names, self.record.start))
 
     def forces(self) -> list[ForceHistory]:
         """Those that acted, strongest first, and then the listed loads that did not."""

@@ -10,6 +10,7 @@ from structkf.errors import InputError
 from structkf.estimation.auto import Inference
 from structkf.estimation.inference.learned import learned_of, pole_spreads
 from structkf.estimation.locating import is_too_slow, require_modal
+from structkf.estimation.priors.structure import pole_priors
 from structkf.estimation.priors.tolerances import Tolerances
 from structkf.estimation.result import Learned
 from structkf.modal.model import ModalModel
@@ -59,15 +60,10 @@ def correct_model(
     if not sensors or not loads:
         raise InputError("Correcting a model needs at least one sensor and one load.")
     if is_too_slow(model, record):
-        spreads = tolerances or Tolerances()
-        choice = "The model was kept, as the record holds too few of its cycles."
-        return Correction(
-            model,
-            spreads.frequency * model.frequencies,
-            spreads.damping * model.damping_ratios,
-            (choice,),
-        )
+        return _kept(model, tolerances, "the record holds too few of its cycles")
     found = Inference.of(model, sensors, record, loads, tolerances=tolerances, search=False)
+    if {"poor-fit", "force-misplaced"} & {item.code for item in found.diagnostics}:
+        return _kept(model, tolerances, "no fit of it explains the record well", found.diagnostics)
     corrected, (frequency, damping) = found.posterior.model[0], pole_spreads(found.posterior)
     return Correction(
         corrected,
@@ -76,4 +72,22 @@ def correct_model(
         found.choices,
         diagnostics=tuple(found.diagnostics),
         learned=tuple(learned_of(found.posterior)),
+    )
+
+
+def _kept(
+    model: ModalModel,
+    tolerances: Tolerances | None,
+    reason: str,
+    diagnostics: Sequence[Diagnostic] = (),
+) -> Correction:
+    """The model as it stands, with the doubt of one that no record has checked."""
+    frequency, damping = pole_priors(tolerances or Tolerances())
+    choices = (f"The model was kept, as {reason}.",)
+    return Correction(
+        model,
+        frequency * model.frequencies,
+        damping * model.damping_ratios,
+        choices,
+        diagnostics=tuple(diagnostics),
     )

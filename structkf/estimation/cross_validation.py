@@ -94,7 +94,7 @@ class CrossValidation:
             predicted = self.predicted(_others(p, i), forces)[:, i]
             error = np.linalg.norm(self.Y[:, i] - predicted) / np.linalg.norm(self.Y[:, i] + 1e-300)
             if without[i] < 0.4 * np.delete(without, i).min() and error > max(0.25, 4 * without[i]):
-                return i, _fault(sensors[i], self.Y[:, i], predicted, without[i])
+                return i, sensor_fault(sensors[i], self.Y[:, i], predicted, without[i])
         return None
 
 
@@ -102,9 +102,10 @@ def _others(count: int, left_out: int) -> list[int]:
     return [i for i in range(count) if i != left_out]
 
 
-def _fault(
+def sensor_fault(
     sensor: Sensor, read: ComplexArray, predicted: ComplexArray, scatter: float
 ) -> Diagnostic:
+    """What is wrong with a sensor, given what the others predict to within a relative ``scatter``."""
     if not predicted.any():
         return Diagnostic.of(
             "sensor-misplaced",
@@ -117,11 +118,7 @@ def _fault(
             "sensor-dead", f"{sensor.title} seems dead: it reads noise where the others see motion."
         )
     if 1 - likeness**2 > max(0.02, (3 * scatter) ** 2):
-        return Diagnostic.of(
-            "sensor-misplaced",
-            f"{sensor.title} disagrees with the other sensors, and may be misplaced, loose or on "
-            "the wrong channel. Check where it is and which way it points.",
-        )
+        return misplaced(sensor)
     faults = ["is reversed: it reads the opposite of what the others predict"] if gain < 0 else []
     ratio = max(abs(gain), 1 / abs(gain))
     if ratio > 1.25 or not faults:
@@ -131,3 +128,12 @@ def _fault(
     remedy = "its direction" if gain < 0 else "its unit and sensitivity"
     code = "sensor-reversed" if gain < 0 else "sensor-scale"
     return Diagnostic.of(code, f"{sensor.title} {', and '.join(faults)}. Check {remedy}.")
+
+
+def misplaced(sensor: Sensor) -> Diagnostic:
+    """That a sensor reads something other than the motion at its place."""
+    return Diagnostic.of(
+        "sensor-misplaced",
+        f"{sensor.title} disagrees with the other sensors, and may be misplaced, loose or on "
+        "the wrong channel. Check where it is and which way it points.",
+    )

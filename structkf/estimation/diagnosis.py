@@ -45,7 +45,11 @@ def diagnose(result: Result) -> Diagnosis:
     cut = bool(acting) and _is_cut_short(acting[0])
     validation = None if cut else _cross_validation(result, acting, part, residual)
     left_out = validation.left_out_misfits() if validation else None
-    suspect, fault = (validation and validation.suspect(result.sensors)) or (None, None)
+    judged = "model_misfit" in result.settings  # "auto" knows its own misfit, and has said so
+    suspect, fault = (validation and not judged and validation.suspect(result.sensors)) or (
+        None,
+        None,
+    )
     fits = tuple(
         SensorFit(
             name=sensor.name,
@@ -55,7 +59,6 @@ def diagnose(result: Result) -> Diagnosis:
         )
         for i, sensor in enumerate(result.sensors)
     )
-    judged = "model_misfit" in result.settings  # "auto" knows its own misfit, and has said so
     found = [fault] if fault else [] if judged else _poor_fit(fits, validation)
     if cut:
         found.append(

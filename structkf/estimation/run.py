@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from structkf.channels import Load, Sensor
 from structkf.diagnostics import Diagnostic, collected_warnings
 from structkf.estimation.diagnosis import diagnose
+from structkf.estimation.low_pass import low_passed
 from structkf.estimation.methods import Method
 from structkf.estimation.problem import Problem, check_arguments
 from structkf.estimation.result import Result
@@ -81,14 +82,15 @@ def estimate(
             problem = problem.with_diagnostics(
                 *offsets(problem.record.readings(problem.sensors), problem.sensors)
             )
+        whole = problem
         if bandwidth is not None:
             problem = problem.band_limited(bandwidth)
-        result = solver.solve(problem)
-        diagnosis = diagnose(result)
-        if diagnosis.suspect is not None and solver.name == "auto":
-            problem = problem.without(diagnosis.suspect, diagnosis.diagnostics[0])
+        if bandwidth is not None and solver.name == "auto" and not is_nonlinear(model):
+            # A low-passed hit is neither short nor of one sign, so the filter comes last.
+            result = low_passed(solver.solve(whole), bandwidth)
+        else:
             result = solver.solve(problem)
-            diagnosis = diagnose(result)
+        diagnosis = diagnose(result)
     description, of_model = _describe(model)
     found = (*problem.diagnostics, *diagnosis.diagnostics, *result.diagnostics, *of_model)
     as_given = {sensor.name: sensor for sensor in sensors}

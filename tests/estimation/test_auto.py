@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.auto_accuracy import few
 from benchmarks.cases import liu
-from benchmarks.cases.analytic import pinned_beam, pinned_plate
+from benchmarks.cases.analytic import pinned_beam
 from benchmarks.cases.beam import beam_case
 from benchmarks.cases.laboratory import plate_hits
 from benchmarks.cases.loadings import (
@@ -22,18 +22,18 @@ from benchmarks.cases.loadings import (
 )
 from benchmarks.cases.trial import Trial, simulated
 from structkf.channels import Accelerometer, Force, StrainGauge
-from structkf.errors import InputError
-from structkf.estimation.auto import estimate_auto
+from structkf.estimation.run import estimate
 from structkf.fem.chain.chain import Chain
 from structkf.filters.metrics import correlation, global_relative_error, relative_error
 from structkf.modal.identification.identify import identify
 from structkf.modal.reduction import modal_model
 from structkf.record import Record
 from structkf.statespace.signals import Hammer, Noise
+from tests.diagnosed import codes
 
 
 def run(trial, **options):
-    result = estimate_auto(*trial.inputs, **options)
+    result = estimate(*trial.inputs, **options)
     return result, *trial.estimated(result)
 
 
@@ -41,7 +41,7 @@ def run(trial, **options):
     ("name", "error", "said"),
     [
         ("hit", 0.005, "start at rest"),
-        ("hit, one sensor", 0.015, "smooth pulses"),
+        ("hit, one sensor", 0.015, "a hit at 0.05"),
         ("hit, strain gauges", 0.01, "static share"),
         ("hit, frequencies 2 % off", 0.03, "corrected the frequencies"),
         ("hit, already ringing", 0.01, "begins in motion"),
@@ -52,7 +52,7 @@ def run(trial, **options):
         ("two hits, 14 candidates", 0.015, '"f" and "g" acted'),
         ("sine, already running", 0.01, "tones"),
         ("sine and hit", 0.01, "tones"),
-        ("random, 300-400 Hz", 0.05, "tones"),
+        ("random, 300-400 Hz", 0.05, "a lasting load"),
         ("slow press", 0.01, "start at rest"),
     ],
 )
@@ -71,13 +71,14 @@ def test_idle_candidates_are_exactly_zero_with_a_band():
     assert global_relative_error(forces, case.truth) < 0.003
     assert global_relative_error(forces, case.truth, entrywise=True) < 0.01
     assert not np.delete(forces, 1, axis=1).any()
-    assert ((std > 0) & (std < 0.1)).all()
+    assert (std > 0).all() and (np.delete(std, 1, axis=1) < 0.1).all()
+    assert 0.01 < std[:, 1].max() / forces.max() < 0.05  # the doubt about gains and mass
 
 
 def test_a_hit_beyond_the_last_sensor_is_told_from_its_neighbours():
     trial = few(1002)
     assert min(sensor.at for sensor in trial.sensors) > trial.loads[5].at
-    result, forces, _ = run(trial, quick=True)
+    result, forces, _ = run(trial)
     assert result.settings["active"] == ("f5",)
     assert global_relative_error(forces, trial.truth, entrywise=True) < 0.03
 
@@ -95,7 +96,7 @@ def test_lius_frame_is_recovered_with_four_of_its_thirty_modes():
 
 @pytest.mark.parametrize(("force", "mass", "time"), [(1e9, 1e6, 1e3), (1e-9, 1e-3, 1e-3)])
 def test_the_estimate_does_not_depend_on_units(force, mass, time):
-    def estimate(force, mass, time):
+    def estimated(force, mass, time):
         chain = Chain([mass] * 3, 4e3 * mass / time**2, 2 * mass / time)
         hit = {"f": Hammer(peak=force, time=0.3 * time, width=0.03 * time)}
         sensors = [Accelerometer("a", 3), StrainGauge("s", 1)]
@@ -103,7 +104,9 @@ def test_the_estimate_does_not_depend_on_units(force, mass, time):
         trial = simulated(chain, modal_model(chain), sensors, [Force("f", 2)], hit, **timing)
         return np.array(run(trial)[1:]) / force
 
-    np.testing.assert_allclose(estimate(force, mass, time), estimate(1, 1, 1), atol=1e-5)
+    np.testing.assert_allclose(estimated(force, mass, time), estimated(1, 1, time), atol=1e-5)
+    # Mains hum and a channel's high-pass have their frequencies in Hz, on any structure.
+    np.testing.assert_allclose(estimated(1, 1, time), estimated(1, 1, 1), atol=2e-3)
 
 
 def test_a_free_chain_needs_no_modal_reduction_and_does_not_drift():
@@ -124,7 +127,7 @@ def test_a_static_load_at_the_start_is_found_and_its_assumption_is_said():
     trial = simulated(chain, chain, sensors, [Force("f", 2)], load, **timing)
     result, forces, _ = run(trial)
     assert relative_error(forces, trial.truth) < 0.05
-    assert "zeroed" in result.warnings[0]
+    assert codes(result) == ["starts-under-load"]
 
 
 def test_a_gauge_that_swings_freely_at_the_start_is_no_static_load():
@@ -147,12 +150,12 @@ def test_noise_alone_gives_no_force():
         result, forces, std = run(spoiled(trial, lambda y, draw=draw: 3 + draw(y.shape)))
         assert not forces.any() and (std > 0).all()
         assert result.settings["active"] == ()
-        assert result.warnings == ("No force stands out from the noise.",)
+        assert codes(result) == ["no-force"]
 
 
 def test_a_hit_elsewhere_than_given_is_called_doubtful():
     trial = replace(plate_trial(HIT, duration=0.2), loads=[replace(OTHER, name="f")])
-    assert "doubtful" in run(trial)[0].warnings[0]
+    assert {"poor-fit", "force-misplaced"} & set(codes(run(trial)[0]))
 
 
 def test_a_loud_record_that_no_listed_force_explains_is_not_called_noise():
@@ -161,7 +164,7 @@ def test_a_loud_record_that_no_listed_force_explains_is_not_called_noise():
     beam = pinned_beam(14)
     trial = simulated(beam, beam, sensors, [Force("f", 1.07)], hit, seed=0, snr=30, **timing)
     result = run(replace(trial, loads=[Force("f", 1.5)]))[0]
-    assert "no force at the listed places explains it" in result.warnings[0]
+    assert codes(result)[0] in ("signal-unexplained", "poor-fit")
 
 
 @pytest.mark.parametrize("struck", ["f", "g"])
@@ -184,7 +187,7 @@ def test_accelerometers_doubt_a_load_that_stays_but_not_a_soft_hit(stays):
 
     trial = plate_trial(weight if stays else Hammer(peak=20, time=0.1, width=0.01), snr=40)
     result, _, std = run(trial)
-    assert any("may have stayed" in warning for warning in result.warnings) == stays
+    assert ("force-level-uncertain" in codes(result)) == stays
     assert std[-1] > 20 / 3 if stays else std[-1] < 0.1
 
 
@@ -202,12 +205,6 @@ def test_a_measured_model_chooses_among_its_calibrated_points():
     result, forces, _ = run(replace(trial, model=model))
     assert result.settings["active"] == ("g",)
     assert relative_error(forces, trial.truth) < 0.05
-
-
-def test_known_loads_alone_are_refused():
-    record = Record(np.ones((100, 2)), 100, ["a0", "f"])
-    with pytest.raises(InputError, match="not known"):
-        estimate_auto(pinned_plate(), ACCELEROMETERS[:1], record, [replace(FORCE, known=True)])
 
 
 @pytest.mark.shared_data

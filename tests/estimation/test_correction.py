@@ -9,6 +9,7 @@ from structkf.channels import Accelerometer, Force
 from structkf.errors import InputError
 from structkf.estimation.correction import correct_model
 from structkf.fem.chain.chain import Chain
+from structkf.modal.mac import mac
 from structkf.modal.reduction import modal_model
 from structkf.record import Record
 from structkf.statespace.signals import Hammer, Noise, Sine
@@ -33,7 +34,7 @@ def test_poles_move_to_the_truth_within_their_stated_uncertainty(signal):
     assert (error < 4 * fixed.frequency_std[:8]).all()
     error = abs(fixed.model.damping_ratios - truth.damping_ratios[:24])[:8]
     assert (error < 4 * fixed.damping_std[:8]).all()
-    assert np.array_equal(fixed.model.shapes, MODEL.shapes)
+    assert (np.diag(mac(fixed.model.shapes, truth.shapes[:24, :24]))[:8] > 0.99).all()
 
 
 @pytest.mark.parametrize(

@@ -146,8 +146,9 @@ def test_dead_and_reversed_sensors_are_named_and_do_not_mislead():
     record = single()[0].record
     found = locate(MODEL, SENSORS, replace(record, values=record.values * [1, -1, 1, 0, 1]))
     assert_at(found, [A], 1.5e-3)
-    assert '"a4" never changes' in found.warnings[0]
-    assert '"a2" reads -' in found.warnings[1]
+    dead, backwards = found.diagnostics
+    assert (dead.code, backwards.code) == ("sensor-dead", "sensor-reversed")
+    assert '"a4"' in dead.message and '"a2"' in backwards.message
 
 
 def test_a_known_shaker_is_not_reported_and_does_not_hide_a_hit():
@@ -239,7 +240,7 @@ def test_a_hit_is_placed_on_an_imported_surface_in_space():
         ({"sensors": []}, "at least one sensor"),
         ({"max_forces": 0}, "max_forces"),
         ({"direction": "up"}, "direction"),
-        ({"record": Record(np.ones((20, 5)), 100, [s.name for s in SENSORS])}, "64 samples"),
+        ({"record": Record(np.ones((20, 5)), 100, [s.name for s in SENSORS])}, "32 samples"),
         ({"record": Record(np.ones((99, 5)), 100, [s.name for s in SENSORS])}, "No sensor"),
     ],
 )

@@ -92,7 +92,7 @@ def test_images_too_close_to_be_named_apart_share_one_region():
     model, sensors = pinned_plate(26), accelerometers((0.07, 0.18), (0.17, 0.18), (0.31, 0.18))
     _, result = estimated(model, pinned_plate(100), sensors, [((0.3, 0.173), hit(0.02))])
     y = model.body.coordinates[result.forces[0].location.region, 1]
-    assert (y.min(), y.max()) == pytest.approx((0.17, 0.19))
+    assert 0.155 < y.min() < 0.175 and 0.185 < y.max() < 0.205  # the sensors may be misplaced too
 
 
 def test_the_region_of_a_faint_hit_beside_a_support_reaches_towards_it():

@@ -9,7 +9,7 @@ import pytest
 from benchmarks.cases.loadings import HIT, plate_trial
 from structkf.channels import Sensor
 from structkf.errors import InputError
-from structkf.estimation.auto import estimate_auto
+from structkf.estimation.run import estimate
 from structkf.estimation.virtual import (
     modal_motion_of,
     response_field,
@@ -28,7 +28,7 @@ HIDDEN = [Sensor(quantity, POINT, quantity=quantity) for quantity in QUANTITIES]
 
 @cache
 def estimated():
-    return estimate_auto(*plate_trial(HIT, duration=0.2).inputs, virtual=HIDDEN)
+    return estimate(*plate_trial(HIT, duration=0.2).inputs, virtual=HIDDEN)
 
 
 @pytest.mark.parametrize("index", range(4))
@@ -62,10 +62,10 @@ def test_any_estimates_states_give_the_simulated_response(scheme):
     model, u = trial.model, trial.truth
     system = state_space(model, trial.sensors, trial.loads, 8192, scheme)
     states = state_history(system, u, np.zeros(system.state_count))[0]
-    estimate = Estimate(forces=u, force_std=0 * u, innovations=u, states=states)
+    found = Estimate(forces=u, force_std=0 * u, innovations=u, states=states)
     expected = response(state_space(model, HIDDEN, trial.loads, 8192, scheme), u)
-    histories = virtual_histories(model, system, estimate, HIDDEN, trial.record.time, None, scheme)
-    motion, shapes = modal_motion_of(model, system, estimate), model.sensor_shapes(HIDDEN)
+    histories = virtual_histories(model, system, found, HIDDEN, trial.record.time, None, scheme)
+    motion, shapes = modal_motion_of(model, system, found), model.sensor_shapes(HIDDEN)
     for i, modal in enumerate((motion.displacement, motion.velocity, motion.acceleration)):
         assert relative_error(histories[i].values, expected[:, i]) < 1e-9
         assert relative_error(modal @ shapes[i], expected[:, i]) < 0.02

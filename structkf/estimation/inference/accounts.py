@@ -13,7 +13,7 @@ from structkf.estimation.inference import hits, lasting
 from structkf.estimation.inference.events import BEFORE, Event, events_of
 from structkf.estimation.inference.fitting import fitted
 from structkf.estimation.inference.forward.chain import System
-from structkf.estimation.inference.hypothesis import Belief, Source
+from structkf.estimation.inference.hypothesis import Belief, Hypothesis, Source
 from structkf.estimation.inference.linearisation import Laplace
 from structkf.estimation.inference.selection import (
     NEGLIGIBLE,
@@ -33,6 +33,7 @@ Stage: TypeAlias = Callable[[str, int, int], object]
 
 _SUSPECT = 0.15  # a misfit of hits at which a lasting load is tried
 _SUSTAINED = 0.5  # of a stretch's first power: what free vibration does not keep to its second half
+_BRIEF = 0.8  # of a load's energy, within a hit's length
 _SHORTEST = 64  # samples in which a lasting load is sought
 
 
@@ -122,17 +123,34 @@ class Accounts:
         if events_follow and fitted(still, 3).hypothesis.loudness < AUDIBLE:  # hum or drift
             return
         fits = lasting.explain(window, self.candidates, self.lasting, since)
+        if (event := self._unheard(fits[0].hypothesis, start, stop)) is not None:
+            self._event(event)
+            return
         # A stretch with no load teaches too little to choose among the candidates for what follows.
         self._adopt(fits, since, teaches=bool(fits[0].hypothesis.unknown) or not events_follow)
+
+    def _unheard(self, h: Hypothesis, start: int, stop: int) -> Event | None:
+        """The event of a hit that began too softly to be heard, if the one load is so short."""
+        if len(h.unknown) != 1 or self.lasting:
+            return None
+        squares, first = h.histories[0] ** 2, h.unknown[0].prior.first  # type: ignore[union-attr]
+        peak = int(squares.argmax())
+        if (
+            squares[max(peak - BEFORE, 0) : peak + BEFORE].sum() < _BRIEF * squares.sum()
+            or len(squares) < 6 * BEFORE
+        ):
+            return None
+        onset = first + peak - BEFORE // 4
+        return Event(onset, onset, start, stop, h.motion is None, h.loudness)
 
     def _adopt(self, fits: list[Laplace], since: int | None, *, teaches: bool = True) -> None:
         if teaches and fits[0].hypothesis.sources:
             fits = exact_if_likelier([loosened(fit) for fit in fits])
         best = fits[0].hypothesis
-        found = [self._settled(s, fits[0]) for s in best.unknown if isinstance(s.prior, Lasting)]
+        found = [source for source in best.unknown if isinstance(source.prior, Lasting)]
         if len(found) > len(self.lasting):
             self.since = self.since if self.lasting else since
-            self.lasting = found
+            self.lasting = [fits[0].settled(source) for source in found]
         if best.unknown:
             self.fits.append(fits)
         elif best.loudness > AUDIBLE:
@@ -147,13 +165,3 @@ class Accounts:
         power = np.mean(self.survey.whitened[max(start, 0) : stop] ** 2, axis=1)
         parts = [part.mean() for part in np.array_split(power, 8)]
         return bool(max(parts[4:]) > _SUSTAINED * np.mean(parts[:2]))
-
-    @staticmethod
-    def _settled(source: Source, fit: Laplace) -> Source:
-        """With the place's posterior as its prior."""
-        if not source.place.ways:
-            return source
-        spread = np.sqrt(np.linalg.eigvalsh(fit.place_covariance(source))[-1])
-        return replace(
-            source, place=replace(source.place, anchor=source.place.point, tolerance=spread)
-        )

@@ -5,15 +5,21 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from structkf.diagnostics import Diagnostic
+from structkf.estimation.cross_validation import misplaced, sensor_fault
 from structkf.estimation.inference.explanation import length, listed, point, reach_of
 from structkf.estimation.inference.histories import Track
+from structkf.estimation.inference.hypothesis import Hypothesis
 from structkf.estimation.inference.posterior import Posterior
 from structkf.estimation.inference.selection import LEAST_ODDS
+from structkf.estimation.priors.lasting import Lasting
 
 POOR_FIT = 0.3  # a misfit at which the history's error is commonly a third
 _LOOSE_SIZE = 0.3  # of the peak: a 95 % margin that no longer gives its first digit
 _VAGUE = 0.05  # of the body's extent
 _IMPLAUSIBLE = 4.0  # standard deviations of a prior
+_LEAST_GAIN_ERROR = 0.04  # a standard deviation that no sensor is held to be better than
+_SOUND = 0.1  # a misfit at which sensors can vouch for each other
+_BESIDE = 0.1  # of the peak's variance: the place's share at which a weak spot is to blame
 _FAR = {
     "thickness": 0.15,
     "stiffness": 0.5,
@@ -29,6 +35,38 @@ def diagnostics_of(posterior: Posterior, names: Sequence[str]) -> list[Diagnosti
     for name, track in zip(names, posterior.tracks, strict=True):
         found += [*_of_the_place(posterior, name, track), *_of_the_size(posterior, name, track)]
     return found
+
+
+def faulty_sensor(posterior: Posterior) -> tuple[int, Diagnostic] | None:
+    """The sensor that is furthest beyond its tolerances, or that the others plainly contradict."""
+    if not posterior.tracks or posterior.accounts.best is None or len(posterior.setup.sensors) < 2:
+        return None
+    h, sensors = posterior.accounts.best.hypothesis, posterior.setup.sensors
+    read, left = (h.weights.split(x)[1] for x in (h.weights.observed, h.residual))
+    gains, misfits = h.instance.chain[0][0], np.sqrt(np.maximum(h.unexplained, 0))
+    usual = np.sort(gains)[len(gains) // 2]
+    tolerances = np.array([parameter.spread for parameter in h.system.chain.items[: len(gains)]])
+    beyond = (
+        np.abs(gains / usual - 1) / np.maximum(2 * tolerances, _LEAST_GAIN_ERROR) / _IMPLAUSIBLE
+    )
+    others = np.array([np.delete(misfits, i).max() for i in range(len(sensors))])
+    beyond = np.maximum(beyond, misfits / np.maximum(POOR_FIT, _IMPLAUSIBLE * others))
+    parameters, moves = h.system.dynamics.parameters, np.zeros(len(sensors))
+    for k in parameters.of_kind("position"):
+        moves[parameters.items[k].owner] += np.sinh(h.instance.u[k]) ** 2
+    moves = np.sqrt(moves) / (2 * _IMPLAUSIBLE)
+    i = int(np.maximum(beyond, moves).argmax())
+    # Where the others do not fit either, it is the model that has bent this sensor.
+    if max(beyond[i], moves[i]) < 1 or max(others[i], posterior.accounts.best.bend) > _SOUND:
+        return None
+    predicted = (read[i] - left[i]) * usual / (gains[i] or np.inf)
+    if moves[i] > beyond[i] or not predicted.any():
+        return i, misplaced(sensors[i])
+    return i, sensor_fault(sensors[i], read[i], predicted, max(others[i], _noise_share(h, i)))
+
+
+def _noise_share(h: Hypothesis, sensor: int) -> float:
+    return float(np.sqrt(h.window.survey.floor[sensor]) / h.window.sizes[sensor])
 
 
 def _why_no_force(posterior: Posterior) -> Diagnostic:
@@ -66,16 +104,6 @@ def _of_the_fit(posterior: Posterior) -> Iterator[Diagnostic]:
                 f"The record fits only if the {parameter.kind} is {value:.2g} times the model's, so "
                 "this may be another structure. Check the model's size, material and supports.",
             )
-    gains = instance.chain[0][0] / np.median(instance.chain[0][0])
-    spreads = np.array(
-        [parameter.spread for parameter in instance.system.chain.items[: len(gains)]]
-    )
-    for i in np.flatnonzero(np.abs(np.log(gains)) > 2 * _IMPLAUSIBLE * np.maximum(spreads, 0.01)):
-        yield Diagnostic.of(
-            "sensor-scale",
-            f"{posterior.setup.sensors[i].title} reads {gains[i]:.2g} times what the other sensors "
-            "imply, which was allowed for. Check its unit and sensitivity.",
-        )
 
 
 def _of_the_place(posterior: Posterior, name: str, track: Track) -> Iterator[Diagnostic]:
@@ -106,7 +134,16 @@ def _of_the_place(posterior: Posterior, name: str, track: Track) -> Iterator[Dia
             f"as at {point(best.point)}. Add a sensor, away from any line of symmetry, to tell "
             "these places apart.",
         )
-    if reach_of(track) > _VAGUE * places.surface.extent:
+    priors = [part.prior for part in track.parts]
+    if all(isinstance(prior, Lasting) and prior.is_one_tone for prior in priors) and reach_of(
+        track
+    ):
+        yield Diagnostic.of(
+            "place-uncertain",
+            f'"{name}" is mostly a single tone, which says little about its place. The error may '
+            "be several times the stated one.",
+        )
+    elif reach_of(track) > _VAGUE * places.surface.extent:
         yield Diagnostic.of(
             "place-uncertain",
             f'The place of "{name}" is uncertain by {length(reach_of(track))}. The record holds '
@@ -117,21 +154,23 @@ def _of_the_place(posterior: Posterior, name: str, track: Track) -> Iterator[Dia
 def _of_the_size(posterior: Posterior, name: str, track: Track) -> Iterator[Diagnostic]:
     peak = int(np.abs(track.values).argmax())
     margin = 1.96 * np.sqrt(track.variance[peak]) / abs(track.values[peak])
+    is_ambiguous = max(track.rivals.values(), default=0.0) > LEAST_ODDS  # which was said
     if track.may_stay:
         yield Diagnostic.of(
             "force-level-uncertain",
             f'"{name}" is as slow as these sensors can follow, so its level is doubtful: it may have '
             "stayed where it seems to fade. A strain or displacement sensor would read its static part.",
         )
-    elif margin > _LOOSE_SIZE and posterior.misfit <= POOR_FIT:
-        causes = {
-            "place": "Beside a support, a weaker force further from it moves the structure alike.",
-            "noise": "It hardly stands out from the noise.",
-        }
-        usual = "The sensors are too few to tell it from an error of the model; more would help."
-        cause = causes.get(
-            max(track.budget, key=lambda kind: track.budget[kind], default=""), usual
+    elif margin > _LOOSE_SIZE and posterior.misfit <= POOR_FIT and not is_ambiguous:
+        places, cause = (
+            posterior.instance.system.places,
+            "The sensors are too few to tell it from an error of the model; more would help.",
         )
+        if track.budget.get("noise", 0.0) > 0.5:
+            cause = "It hardly stands out from the noise."
+        weak = places.continuous and np.linalg.norm(track.source.place.shape) < places.size
+        if track.budget.get("place", 0.0) > (_BESIDE if weak else 0.5):
+            cause = "Beside a support, a weaker force further from it moves the structure alike."
         yield Diagnostic.of(
             "force-size-uncertain", f'The size of "{name}" is uncertain by {margin:.0%}. {cause}'
         )

@@ -53,7 +53,17 @@ def _load(posterior: Posterior, name: str, track: Track, start: float) -> str:
     priors = [part.prior for part in track.parts]
     peaks = sorted(p.first + int(p.envelope.argmax()) for p in priors if isinstance(p, Hit))
     if any(isinstance(prior, Lasting) for prior in priors):
-        kinds.append("a lasting load, whose spectrum was learned from the record")
+        lines = sorted(
+            {
+                f"{t.frequency / step:.4g}"
+                for p in priors
+                if isinstance(p, Lasting)
+                for t in p.tones
+            },
+            key=float,
+        )
+        tones = f", with tones near {', '.join(lines[:6])} Hz" if lines else ""
+        kinds.append(f"a lasting load, whose spectrum was learned from the record{tones}")
     if times := [f"{start + peak * step:.4g}" for peak in peaks]:
         count = f"{len(times)} hits" if times[1:] else "a hit"
         kinds.append(f"{count} at {', '.join(times[:6])}{', ...' * (len(times) > 6)} s")

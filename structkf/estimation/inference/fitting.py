@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from structkf._values import Array
 from structkf.estimation.inference.hypothesis import Hypothesis
 from structkf.estimation.inference.linearisation import Laplace
 from structkf.estimation.inference.window import Weights
@@ -26,11 +27,7 @@ def fitted(hypothesis: Hypothesis, rounds: int, tolerance: float = 3.0) -> Lapla
             if h.frozen or fit.promise < _SETTLED:
                 break
             step = fit.step(_DAMPINGS[level])
-            trial = h.moved(step)
-            if (
-                np.isfinite(trial.cost)
-                and trial.cost + trial.occam + fit.tilt @ step < h.cost + h.occam
-            ):
+            if (trial := _if_better(fit, step)) is not None:
                 stepped = trial
                 break
         discrepancy = h.weights.learned(stepped.residual, fit.leverage())
@@ -40,3 +37,12 @@ def fitted(hypothesis: Hypothesis, rounds: int, tolerance: float = 3.0) -> Lapla
         if abs(fit.evidence - last.evidence) < tolerance:
             break
     return best
+
+
+def _if_better(fit: Laplace, step: Array) -> Hypothesis | None:
+    h = fit.hypothesis
+    try:
+        trial = h.moved(step)
+        return trial if trial.cost + trial.occam + fit.tilt @ step < h.cost + h.occam else None
+    except np.linalg.LinAlgError:  # the step left the physical structures
+        return None

@@ -12,18 +12,22 @@ from structkf.estimation.inference.accounts import Accounts, Stage
 from structkf.estimation.inference.budget import budget_of
 from structkf.estimation.inference.fitting import fitted
 from structkf.estimation.inference.forward.integration import placed
-from structkf.estimation.inference.hypothesis import Source
+from structkf.estimation.inference.hypothesis import Hypothesis, Source
 from structkf.estimation.inference.lasting import LENGTH
 from structkf.estimation.inference.linearisation import Laplace
 from structkf.estimation.inference.location import Spot, joined, spots_of
-from structkf.estimation.inference.selection import blank, probabilities, same_place
+from structkf.estimation.inference.selection import NEGLIGIBLE, blank, probabilities, same_place
 from structkf.estimation.inference.window import Weights, Window
 from structkf.estimation.priors.discrepancy import MISFIT_SHARE, TILE
 from structkf.estimation.priors.hits import Hit
-from structkf.estimation.priors.lasting import Steady
+from structkf.estimation.priors.lasting import FAINT, Lasting, Steady
 from structkf.estimation.priors.steady import Prior
 
-_MOST_UNKNOWNS = 1100  # amplitudes in one window
+_MOST_UNKNOWNS = 1300  # amplitudes in one window
+_FADED, _QUASI_STATIC = (
+    0.1,
+    2.0,
+)  # a hit that takes so many of the first mode's cycles to fade is slow
 _OVERLAP = 1 / 4  # of a window. Near its ends a load and the state stand in for each other.
 
 
@@ -33,7 +37,7 @@ class Track:
 
     ``parts`` are the sources that it was seen as. ``rivals`` holds other listed loads that may have
     acted in its place, with their probabilities. ``budget`` is that of the variance at the peak,
-    and ``may_stay`` says that the load may have a static part which no sensor reads.
+    and ``unseen`` is the part of its squared samples that is too slow for the sensors.
     """
 
     parts: list[Source]
@@ -42,12 +46,17 @@ class Track:
     spots: list[Spot]
     rivals: dict[str, float] = field(default_factory=dict)
     budget: dict[str, float] = field(default_factory=dict)
-    may_stay: bool = False
+    unseen: float = 0.0
 
     @property
     def source(self) -> Source:
         """The one that was fitted first, in the loudest window."""
         return self.parts[0]
+
+    @property
+    def may_stay(self) -> bool:
+        """Whether the load may have a static part which no sensor reads."""
+        return bool(self.unseen > self.values @ self.values / 2)
 
     def add(self, fit: Laplace, source: Source, values: Array, variance: Array) -> None:
         """The samples of one of a fit's sources."""
@@ -55,6 +64,10 @@ class Track:
         count, first, peak = len(self.values), source.prior.first, np.abs(values).argmax()
         if abs(values[peak]) > 1.5 * np.abs(self.values).max():
             self.budget = budget_of(fit, fit.hypothesis.unknown.index(source), variance[peak])
+        whole = fit.hypothesis.histories[fit.hypothesis.unknown.index(source)]
+        self.unseen += (
+            _unseen_energy(fit.hypothesis, source) * (values @ values) / (whole @ whole or 1.0)
+        )
         self.values += placed(values, first, count)
         self.variance += placed(variance, first, count)
 
@@ -94,6 +107,9 @@ def tracks_of(
             for source, values, variance in _samples(found[0], found[1:], probabilities(found)[1:]):
                 owner[id(source)].add(found[0], source, values, variance)
     tracks = [track for track in tracks if track.values.any()]
+    for track in tracks:
+        peak = int(np.abs(track.values).argmax())
+        track.variance[peak:] += track.may_stay * track.values[peak] ** 2
     return sorted(tracks, key=lambda track: -np.abs(track.values).max()), fits
 
 
@@ -153,7 +169,7 @@ def _steady(accounts: Accounts, tracks: list[Track], prior: Prior, stage: Stage)
             tracks.append(
                 Track([Source.at(instance, place, None)], np.zeros(count), np.zeros(count), [])
             )
-    process = Steady(0, count, np.ones(0), given=prior, taken=prior, step=accounts.survey.step)
+    process = Steady(0, count, np.ones(1), given=prior, taken=prior, step=accounts.survey.step)
     lasting = [(replace(track.source, prior=process), track) for track in tracks]
     return _swept(replace(accounts, since=None), lasting, [], stage) if lasting else []
 
@@ -167,33 +183,69 @@ def _swept(
     """Window after window on the structure as it was learned, each with its own initial state."""
     survey, candidate, since = accounts.survey, accounts.candidates[0], accounts.since
     sources, fits = [source for source, _ in lasting], list[Laplace]()
-    density = sum(len(s.prior.spectrum) / s.prior.count or 1.0 for s in sources)  # type: ignore[union-attr]
-    windows = list(_windows(max(since or 0, 0), len(survey.readings), density))
+    found = accounts.best.hypothesis.misfit if accounts.best else 0.0
+    windows = list(_windows(max(since or 0, 0), len(survey.readings), len(sources)))
     for number, (start, stop, weights) in enumerate(windows):
         stage("Estimating the loads' histories", number, len(windows))
         window, at_rest = Window(survey, start, stop), since is not None and not number
         h = blank(candidate, window, moving=not at_rest)
         near = [(s, t) for s, t in hits if start - s.prior.span[1] < s.prior.first < stop]  # type: ignore[union-attr]
-        h = scan.with_lasting(h, sources, since if at_rest else None)
         h = replace(h, sources=(*h.sources, *(source for source, _ in near)), frozen=True)
-        if fits:
-            h = replace(h, weights=Weights(window, fits[-1].hypothesis.weights.discrepancy))
-        h = replace(fitted(h, 3 if fits else 5).hypothesis, fixed=False, frozen=False)
+        h = _settled(
+            h, sources, since if at_rest else None, fits[-1].hypothesis if fits else None, found
+        )
+        h, found = replace(h, fixed=False, frozen=False), h.misfit
         fit = Laplace.of(h)
         for (source, values, variance), (_, track) in zip(
-            _samples(fit), [*lasting, *near], strict=True
+            _samples(fit), [*near, *lasting], strict=True
         ):
             first = source.prior.first  # type: ignore[union-attr]
             share = np.interp(first + np.arange(len(values)), np.arange(start, stop), weights)
             track.add(fit, source, share * values, share * variance)
-        sources, fits = h.unknown[: len(sources)], [*fits[:1], fit]
+        sources, fits = h.unknown[len(near) :], [*fits[:1], fit]
         accounts.misfits.append((h.misfit, h.loudness))
     return fits
 
 
-def _windows(start: int, stop: int, density: float) -> Iterator[tuple[int, int, Array]]:
-    """Overlapping windows with weights that sum to 1. ``density`` is the unknowns a sample."""
-    longest = max(int(_MOST_UNKNOWNS / density), 4 * TILE)
+def _unseen_energy(h: Hypothesis, source: Source) -> float:
+    """Of a load's samples: the part that is slower than sensors with no gauge among them can follow."""
+    number = h.unknown.index(source)
+    if h.window.survey.zeroed.any():
+        return 0.0
+    if isinstance(source.prior, Lasting):
+        sight, lines = (
+            h.normal_equations[0].diagonal()[h.spans[number]],
+            h.amplitudes[h.spans[number]],
+        )
+        slow = np.arange(len(sight)) < np.argmax(sight >= FAINT * np.median(sight))
+        return 0.0 if source.prior.is_one_tone else float(np.sum(lines[slow] ** 2))
+    sizes = np.abs(h.histories[number])
+    tail = np.argmax(np.append(sizes[sizes.argmax() :], 0) <= _FADED * sizes.max())
+    cycles = tail * h.window.survey.step * np.abs(h.instance.modes.poles).min() / (2 * np.pi)
+    return float(sizes @ sizes) * bool(cycles > _QUASI_STATIC)
+
+
+def _settled(
+    h: Hypothesis,
+    sources: Sequence[Source],
+    since: int | None,
+    last: Hypothesis | None,
+    misfit: float,
+) -> Hypothesis:
+    """With the lasting loads as they were before, or begun afresh if that leaves more ``misfit``."""
+    if last is not None:
+        h = replace(h, weights=Weights(h.window, last.weights.discrepancy))
+    fit = fitted(scan.with_lasting(h, sources, since, afresh=False), 3)
+    if fit.hypothesis.misfit > misfit + NEGLIGIBLE / 3 or not fit.hypothesis.is_determined:
+        fit = max(
+            fit, fitted(scan.with_lasting(h, sources, since), 4), key=lambda fit: fit.evidence
+        )
+    return fit.hypothesis
+
+
+def _windows(start: int, stop: int, loads: int) -> Iterator[tuple[int, int, Array]]:
+    """Overlapping windows with weights that sum to 1."""
+    longest = max(_MOST_UNKNOWNS // loads, 4 * TILE)
     length = (
         stop - start
         if stop - start <= min(longest, 1.3 * LENGTH)

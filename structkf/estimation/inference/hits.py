@@ -7,31 +7,38 @@ twice as long, so that no mode slips a cycle.
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from structkf.estimation.inference import scan
 from structkf.estimation.inference.events import AFTER, BEFORE, Event
 from structkf.estimation.inference.fitting import fitted
 from structkf.estimation.inference.hypothesis import Hypothesis, Source
 from structkf.estimation.inference.linearisation import Laplace
 from structkf.estimation.inference.selection import (
+    BENT,
     EARLY_MARGIN,
     LATE_MARGIN,
     NEGLIGIBLE,
+    ONE_MORE,
     Candidate,
     blank,
     explains_more,
     in_system,
+    log_odds,
     on_window,
     one_for_each_place,
     ranked,
+    same_place,
 )
 from structkf.estimation.inference.survey import Survey
 from structkf.estimation.inference.window import Window
+from structkf.estimation.priors.discrepancy import TEMPERATURE
 
 SHORTEST, LONGEST = 64, 1024
 """Samples of a hit's first window, and of its last."""
 
 MOST_AT_ONCE = 4
-_STARTS, _RIVALS = 6, 4  # places that are fitted, and that are followed
+_STARTS, _RIVALS = 8, 6  # places that are fitted, and that are followed
 _PROMISING = 0.6  # of the best gain in the scan
 
 
@@ -44,36 +51,59 @@ def explain(
     """
     system = candidates[0].system
     modes = len(system.at(candidates[0].belief.mean).modes.poles)
-    windows = _windows(event, survey, modes, LONGEST // 4 if lasting else LONGEST)
+    # In a short window a lasting load could stand in for the hit, and a long one is slow.
+    windows = (
+        [event.window(survey, 4 * SHORTEST, modes)] if lasting else _windows(event, survey, modes)
+    )
     fits, nothing = list[Laplace](), list[Laplace]()
     for candidate in candidates:
-        empty = scan.with_lasting(blank(candidate, windows[0], moving=not event.at_rest), lasting)
+        empty = scan.with_lasting(
+            blank(candidate, windows[0], moving=not event.at_rest), lasting, afresh=False
+        )
         if empty.sources or not event.at_rest or not nothing:
-            nothing.append(fitted(replace(empty, frozen=not empty.sources and event.at_rest), 3))
-        if empty.sources or not event.at_rest:
+            still = not empty.sources and event.at_rest
+            nothing.append(_extended(fitted(replace(empty, frozen=still), 1), windows[0], 2))
+        if not lasting and (empty.sources or not event.at_rest):
             empty = replace(nothing[-1].hypothesis, instance=empty.instance, belief=empty.belief)
         if len(system.places.shapes):
-            fits += _starts(empty, event, (event.onset - BEFORE + 4, event.last + 12))
-    fits = [fitted(fit.hypothesis, 6) for fit in ranked(fits, EARLY_MARGIN, _RIVALS + 1)]
+            starts = _starts(empty, event, (event.onset - BEFORE + 4, event.last + 12))
+            fits += ranked(starts, EARLY_MARGIN, _RIVALS)
+    fits = [_extended(fit, windows[0], 6) for fit in _hopeful(fits)]
     fits, none = ranked(fits, EARLY_MARGIN, _RIVALS), ranked(nothing, 0.0, 1)[0]
     # Model error can pass for any signal, so only a fit that explains something wins by default.
     if not fits or not (explains_more(fits[0], none) or none.hypothesis.is_unexplained):
         return [none]
     for number, window in enumerate(windows):
         if number:
-            fits = [fitted(on_window(fit.hypothesis, window), 4) for fit in fits]
+            fits = [_extended(fit, window) for fit in fits]
             fits = ranked(fits, EARLY_MARGIN if number == 1 else LATE_MARGIN, _RIVALS)
         if number == min(2, len(windows) - 1):
             fits = one_for_each_place(fits)
         if number == min(1, len(windows) - 1):
+            fits = [_lengthened(fit) for fit in fits]
             own = next(c for c in candidates if c.system is fits[0].hypothesis.system)
-            fits = _with_more(fits, event, windows[0], own)
+            fits = _with_images(_with_more(fits, event, windows[0], own))
     return ranked(fits, LATE_MARGIN, _RIVALS)
 
 
-def _windows(event: Event, survey: Survey, modes: int, longest: int) -> list[Window]:
+def _hopeful(fits: Sequence[Laplace]) -> list[Laplace]:
+    """The rough fits that may yet win, if their next steps keep twice what they promise."""
+    least = max(map(log_odds, fits), default=0.0) - EARLY_MARGIN
+    return [fit for fit in fits if log_odds(fit) + 2 * fit.promise / TEMPERATURE > least]
+
+
+def _extended(fit: Laplace, window: Window, rounds: int = 4) -> Laplace:
+    """On a longer window. A hit may ring modes that the earlier ones have taught nothing of."""
+    h = fit.hypothesis
+    fit = fitted(h if h.window is window else on_window(h, window), rounds)
+    if fit.hypothesis.fixed and not fit.hypothesis.frozen and fit.hypothesis.misfit > NEGLIGIBLE:
+        return fitted(replace(fit.hypothesis, fixed=False), rounds)
+    return fit
+
+
+def _windows(event: Event, survey: Survey, modes: int) -> list[Window]:
     windows, length = list[Window](), SHORTEST
-    while length <= longest and not (windows and windows[-1].stop == event.latest):
+    while length <= LONGEST and not (windows and windows[-1].stop == event.latest):
         windows.append(event.window(survey, length + (event.last - event.onset) // 32 * 32, modes))
         length *= 2 if length < 4 * SHORTEST else 4
     return windows
@@ -81,7 +111,20 @@ def _windows(event: Event, survey: Survey, modes: int, longest: int) -> list[Win
 
 def _starts(hypothesis: Hypothesis, event: Event, centres: tuple[int, int]) -> list[Laplace]:
     found = scan.hits(hypothesis, event.span, centres, _STARTS)
-    return [fitted(start, 2) for gain, start in found if gain >= _PROMISING * found[0][0]]
+    return [
+        fitted(start, 2)
+        for gain, start in found
+        if gain >= min(_PROMISING * found[0][0], found[0][0])
+    ]
+
+
+def _lengthened(fit: Laplace) -> Laplace:
+    """With a longer span for each hit that has not ended: it may be soft, or have bounced."""
+    h = fit.hypothesis
+    sources = [
+        replace(s, prior=s.prior.lengthened(AFTER)) if s in h.unended else s for s in h.sources
+    ]  # type: ignore[union-attr]
+    return fitted(replace(h, sources=tuple(sources)), 4) if h.unended else fit
 
 
 def _with_more(
@@ -95,15 +138,14 @@ def _with_more(
         if best.unended:  # a load that lasts, which no number of hits would explain
             break
         centres = event.onset - BEFORE + 4, event.last + AFTER - BEFORE
-        unbent = on_window(in_system(best, candidate), first)
-        unbent = replace(fitted(replace(unbent, frozen=True), 2).hypothesis, frozen=False)
-        found = [
-            pair
-            for h in (unbent, on_window(best, first))
-            for pair in scan.hits(h, event.span, centres, 1)
-        ]
-        starts = [in_system(start, candidate) for gain, start in found if _is_loud(start)]
-        more = ranked([fitted(start, 2) for start in starts], 0.0, 1)
+        bases = [on_window(best, first)]
+        if fits[0].strain > BENT:
+            unbent = fitted(replace(on_window(in_system(best, candidate), first), frozen=True), 2)
+            bases.append(replace(unbent.hypothesis, frozen=False))
+        found = [pair for h in bases for pair in scan.hits(h, event.span, centres, 1)]
+        found = [start for gain, start in found if gain / TEMPERATURE > -np.log(ONE_MORE) / 2]
+        starts = [in_system(start, candidate) for start in found if _is_loud(start)]
+        more = ranked([fitted(start, 2) for start in starts], 0.0, 1)[:1]
         for window in (first, best.window):
             more = [
                 fitted(on_window(fit.hypothesis, window), 5)
@@ -114,6 +156,20 @@ def _with_more(
             break
         fits = more
     return fits
+
+
+def _with_images(fits: list[Laplace]) -> list[Laplace]:
+    """With the mirror images of the best, which the first scan may have been too blurred to part."""
+    best = fits[0].hypothesis
+    taken = [
+        fit.hypothesis.sources[-1].place for fit in fits if fit.hypothesis.system is best.system
+    ]
+    new = [
+        fitted(image, 4)
+        for image in scan.images(best, _RIVALS)
+        if not any(same_place(image.sources[-1].place, place, best.system, 1.5) for place in taken)
+    ]
+    return ranked([*fits, *new], EARLY_MARGIN, _RIVALS)
 
 
 def _is_loud(hypothesis: Hypothesis) -> bool:

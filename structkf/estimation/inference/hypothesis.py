@@ -28,7 +28,7 @@ class Source:
     """A load at a ``place``, with the ``prior`` of its history, or else a known one's ``column``.
 
     ``flexibility`` is what each sensor reads of it through the modes that the model lacks, in units
-    of ``lacking``, which is its standard deviation.
+    of ``lacking``, which is its standard deviation, beyond what was ``learned`` of it before.
     """
 
     place: Place
@@ -36,6 +36,7 @@ class Source:
     lacking: Array
     flexibility: Array
     column: int = -1
+    learned: Array | float = 0.0
 
     @classmethod
     def at(
@@ -63,7 +64,9 @@ class Source:
     def direct(self, instance: Instance) -> Array:
         """What the sensors read of its derivatives 0 to 2, (sensors, 3)."""
         direct = instance.direct(self.place.shape[None], self.place.direct)[0]
-        direct[np.arange(len(direct)), instance.system.orders] += self.lacking * self.flexibility
+        direct[np.arange(len(direct)), instance.system.orders] += (
+            self.learned + self.lacking * self.flexibility
+        )
         return direct
 
     @property
@@ -195,6 +198,13 @@ class Hypothesis:
         steady = np.ones(self.window.length + 2 * REACH)
         return self.system.integrator.respond(self.instance.modes.poles, steady)
 
+    def visibility(self, source: Source) -> Array:
+        """How much the sensors would read of each mode, if an unknown source drove all alike."""
+        history = np.pad(self.histories[self.unknown.index(source)], 2 * REACH)
+        q = self.system.integrator.respond(self.instance.modes.poles, history)[0]
+        rows = self.instance.outputs / self.window.sizes[:, None]
+        return np.abs(q).max(axis=1) * np.linalg.norm(rows, axis=0)
+
     @cached_property
     def decays(self) -> ComplexArray:
         """Each mode's free vibration over the window, scaled to move the sensors by their rms."""
@@ -281,7 +291,16 @@ class Hypothesis:
     def occam(self) -> float:
         """What integrating the linear unknowns out adds to the cost. A hit has so few that it
         depends on little but the response's size, and is left to ``Laplace.tilt``."""
-        return float(np.log(self.factor[0].diagonal()).sum()) if self.lasts else 0.0
+        if not self.lasts:
+            return 0.0
+        state = slice(self.loaded, None)
+        roots = (self.factor[0], factor_positive(self.inner[state, state])[0])
+        return float(np.log(roots[0].diagonal()).sum() - np.log(roots[1].diagonal()).sum())
+
+    @property
+    def loaded(self) -> int:
+        """How many of the standardised linear unknowns are the loads'. The state's follow."""
+        return self.root.shape[1] - (0 if self.motion is None else 2 * len(self.motion))
 
     @cached_property
     def standardised(self) -> Array:
@@ -321,6 +340,11 @@ class Hypothesis:
     @cached_property
     def misfit(self) -> float:
         """The rms of what neither the fit nor the noise explains, over that of the readings."""
+        return float(np.sqrt(np.clip(np.mean(self.unexplained), 0, 1)))
+
+    @cached_property
+    def unexplained(self) -> Array:
+        """The square of that for each sensor, which chance can make negative."""
         window = self.window
         noise = (self.weights.noise * window.presence).sum(axis=(1, 2))
         left, whole = (
@@ -329,7 +353,7 @@ class Hypothesis:
         )
         chance = 1 + 3 * np.sqrt(2 / (window.length * len(noise)))
         shares = (left - chance * noise) / np.maximum(whole, np.maximum(noise, window.survey.floor))
-        return float(np.sqrt(np.clip(np.mean(np.minimum(shares, 1)), 0, 1)))
+        return np.minimum(shares, 1)
 
     @cached_property
     def prior(self) -> tuple[Array, Array]:
@@ -377,7 +401,9 @@ class Hypothesis:
             flexibility = source.flexibility + own[source.place.ways :]
             sources.append(replace(source, place=place, flexibility=flexibility))
         instance = (
-            self.instance if self.fixed else self.system.at(self.instance.u + step[: self.shared])
+            self.instance
+            if self.fixed
+            else self.system.stepped(self.instance.u, step[: self.shared])
         )
         # An overdamped mode is two real ones, so their number can change.
         motion = None if self.motion is None else np.resize(self.motion, len(instance.modes.poles))

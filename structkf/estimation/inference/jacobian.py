@@ -65,9 +65,10 @@ def _determinant_slope(h: Hypothesis, coefficients: Array) -> tuple[Array, float
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(lower), _PROBES))
     for probe in (h.root @ solve_triangular(lower, signs, lower=True, trans="T")).T:
         response = (probe @ h.design)[:, None]
+        probe[h.spans[-1]] = 0  # the state's prior follows the structure, and so charges it nothing
         along = h.weights.adjoint(response) @ _series(h, probe).T
         slope += (coefficients @ along[:, :, None]).sum(axis=0)[:, 0]
-        count += np.sum(response**2)
+        count += np.sum(response[:, 0] * (probe @ h.design))
     return slope / _PROBES, float(count / _PROBES)
 
 

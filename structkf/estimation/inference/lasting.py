@@ -10,7 +10,7 @@ from structkf.estimation.inference.fitting import fitted
 from structkf.estimation.inference.hypothesis import Hypothesis, Source
 from structkf.estimation.inference.linearisation import Laplace
 from structkf.estimation.inference.selection import (
-    EARLY_MARGIN,
+    BENT,
     LATE_MARGIN,
     NEGLIGIBLE,
     Candidate,
@@ -21,15 +21,18 @@ from structkf.estimation.inference.selection import (
     log_odds,
     on_window,
     ranked,
+    same_place,
 )
 from structkf.estimation.inference.survey import Survey
 from structkf.estimation.inference.window import Window
 from structkf.estimation.priors.hits import Hit
 from structkf.estimation.priors.lasting import Lasting
 
-LENGTH = 512
+LENGTH = 448
 """Samples of a window. Its cost grows with the cube of this, and its error falls with the root."""
 
+_PART = 160  # samples in which places are compared
+_SLIPPING = 0.15  # a misfit at which the structure is too far off to be fitted on a whole window
 _STARTS = 3  # places that are fitted
 _STANDING = 0.3  # of the response: a load that causes more is not tried for idle
 _MOST = 4  # lasting loads at once
@@ -54,12 +57,14 @@ def explain(
 
     With ``since``, the structure is at rest until that sample.
     """
-    fits = list[Laplace]()
-    for candidate in reversed(candidates):
-        fits += _search(candidate, window, present, since)
+    *others, drawn = candidates
+    fits = _search(drawn, window, present, since)
+    for other in others:
         best = fits[0].hypothesis
-        if len(best.system.orders) > len(best.unknown) and fits[0].strain < NEGLIGIBLE / 2:
-            break  # the structure as drawn leaves nothing for the structure as built to explain
+        if not best.unknown:
+            fits += _search(other, window, present, since) if best.is_unexplained else []
+        elif not best.is_determined or best.misfit > NEGLIGIBLE / 2 or fits[0].bend > BENT:
+            fits.append(_grown(on_window(in_system(best, other), window)))
     return ranked(fits, LATE_MARGIN, _STARTS)
 
 
@@ -77,29 +82,48 @@ def _search(
     empty = scan.with_lasting(replace(empty, sources=(*empty.sources, *hits)), lasting, since)
     fits = [_grown(empty)]
     most = min(max(len(candidate.system.orders) - places.continuous, 1), _MOST, len(places.shapes))
-    while len((best := fits[0].hypothesis).unknown) - len(best.hits) < most and (
-        not best.lasts or fits[0].strain > NEGLIGIBLE
-    ):
-        starts = scan.lasting(in_system(best, candidate), _STARTS, since)
-        rough = [fitted(replace(start, frozen=True), 2) for start in starts]
-        rough = ranked(
-            [fit for fit in rough if fit.hypothesis.shares[-1] > NEGLIGIBLE], EARLY_MARGIN, _STARTS
-        )
-        more = [_grown(replace(fit.hypothesis, frozen=False)) for fit in rough]
-        more = ranked(
-            [_pruned(fit) for fit in more if fit.hypothesis.shares[-1] > NEGLIGIBLE],
-            LATE_MARGIN,
-            _STARTS,
-        )
-        if not more or not (
-            explains_more(more[0], fits[0])
-            or best.is_unexplained
-            and not best.unknown
-            and log_odds(more[0]) > log_odds(fits[0])
+    while len((best := fits[0].hypothesis).unknown) - len(best.hits) < most:
+        # The first load is always tried, as a structure that is free to change could mimic it.
+        if (best.lasts or candidate.belief.carried) and best.misfit < NEGLIGIBLE:
+            break
+        more = _with_one_more(in_system(best, candidate), since)
+        first = bool(more) and best.is_unexplained and not best.unknown
+        if not (
+            more
+            and (
+                explains_more(more[0], fits[0]) or (first and log_odds(more[0]) > log_odds(fits[0]))
+            )
         ):
             break
         fits = more
     return fits
+
+
+def _with_one_more(hypothesis: Hypothesis, since: int | None) -> list[Laplace]:
+    """The places are compared on a part of the window, and only the likely ones fitted on all."""
+    window, starts = hypothesis.window, scan.lasting(hypothesis, _STARTS, since)
+    if len(starts) > 1:
+        parts = [on_window(start, _part(window)) for start in starts]
+        rough = [fitted(replace(part, frozen=not part.is_determined), 3) for part in parts]
+        rough = [
+            fit
+            for fit in ranked(rough, LATE_MARGIN, _STARTS)
+            if fit.hypothesis.shares[-1] > NEGLIGIBLE
+        ]
+        fits = [fitted(on_window(fit.hypothesis, window), 3) for fit in rough]
+    else:
+        rough = [fitted(replace(start, frozen=True), 2) for start in starts]
+        fits = [
+            _grown(replace(fit.hypothesis, frozen=False))
+            for fit in rough
+            if fit.hypothesis.shares[-1] > NEGLIGIBLE
+        ]
+    fits = [_pruned(fit) for fit in fits if fit.hypothesis.shares[-1] > NEGLIGIBLE]
+    return ranked(fits, LATE_MARGIN, _STARTS)
+
+
+def _part(window: Window) -> Window:
+    return replace(window, stop=min(window.stop, window.start + _PART))
 
 
 def _pruned(fit: Laplace) -> Laplace:
@@ -107,22 +131,18 @@ def _pruned(fit: Laplace) -> Laplace:
     for number in reversed(range(len(fit.hypothesis.unknown) - 1)):
         h = fit.hypothesis
         others = tuple(source for source in h.sources if source is not h.unknown[number])
-        if h.shares[number] < _STANDING:
-            without = fitted(replace(h, sources=others), 3)
+        if h.shares[number] < _STANDING or same_place(
+            h.unknown[number].place, h.unknown[-1].place, h.system
+        ):
+            without = fitted(on_window(replace(h, sources=others), h.window), 3)
             if h.shares[number] < NEGLIGIBLE or log_odds(without) > log_odds(fit):
                 fit = without
     return fit
 
 
 def _grown(hypothesis: Hypothesis) -> Laplace:
-    """Fitted on the window's first quarter, so that no mode slips a cycle, and then on all of it."""
-    window = hypothesis.window
-    hypothesis = replace(hypothesis, frozen=not hypothesis.is_determined)
-    if (
-        window.length >= LENGTH // 2
-        and not hypothesis.belief.carried
-        and (not hypothesis.unknown or hypothesis.misfit > NEGLIGIBLE)
-    ):
-        quarter = replace(window, stop=window.start + max(LENGTH // 4, window.length // 4))
-        hypothesis = on_window(fitted(on_window(hypothesis, quarter), 5).hypothesis, window)
-    return fitted(hypothesis, 5)
+    """Fitted on a part of the window first, if a mode could slip a cycle in all of it."""
+    h, window = replace(hypothesis, frozen=not hypothesis.is_determined), hypothesis.window
+    if window.length > _PART and not h.belief.carried and (not h.unknown or h.misfit > _SLIPPING):
+        h = on_window(fitted(on_window(h, _part(window)), 5).hypothesis, window)
+    return fitted(h, 4)

@@ -8,8 +8,8 @@ from structkf._values import Array
 from structkf.estimation.inference.forward.coupled import Coupled
 from structkf.estimation.inference.forward.mechanical import Mechanical
 from structkf.estimation.inference.posterior import Posterior
-from structkf.estimation.inference.selection import TEMPERATURE
 from structkf.estimation.priors.parameters import Parameter
+from structkf.estimation.priors.structure import pole_priors
 from structkf.estimation.result import Learned
 
 _TAUGHT = 0.8  # of the prior's standard deviation: a posterior that is wider taught nothing
@@ -32,8 +32,7 @@ def learned_of(posterior: Posterior) -> list[Learned]:
         return []
     system, u = best.hypothesis.system, best.hypothesis.instance.u
     dynamics, spread = system.dynamics, posterior.spread
-    # What model error leaves in the residual is worth less than the likelihood counts.
-    doubt = 1 + (np.sqrt(TEMPERATURE) - 1) * min(10 * posterior.misfit, 1.0)
+    doubt = best.doubt
     found = []
     for parameters, first in ((dynamics.parameters, 0), (system.chain, dynamics.size)):
         own = slice(first, first + len(parameters))
@@ -127,10 +126,7 @@ def pole_spreads(posterior: Posterior) -> tuple[Array, Array]:
     )
     nearest = np.abs(model.angular_frequencies[:, None] - np.abs(modes.poles)).argmin(axis=1)
     fitted = np.arange(model.mode_count) < len(modes.poles)
-    priors = (
-        np.hypot(tolerances.frequency, tolerances.stiffness / 2),
-        np.sqrt(2) * tolerances.damping,
-    )
+    priors = pole_priors(tolerances)
     frequency, damping = (
         np.where(fitted, np.linalg.norm(x, axis=0)[nearest], prior)
         for x, prior in zip((faster, damper), priors, strict=True)

@@ -10,8 +10,12 @@ from scipy.linalg.lapack import dtrtri
 from structkf._values import Array
 from structkf.estimation.inference.hypothesis import Hypothesis, Source, factor_positive
 from structkf.estimation.inference.jacobian import Jacobian
-from structkf.estimation.priors.hits import Hit
+from structkf.estimation.priors.discrepancy import TEMPERATURE
+from structkf.estimation.priors.hits import LARGER_LOAD, Hit
 
+_BENDING = 0.05  # of the response: what the general term changes, at its tolerance
+_DOMINANT = 0.05  # a strain at which model error has taken over from noise
+_WIDEST = 8.0  # times its tolerance: the most that a group's spread is learned to be
 _DRAWS = 8  # from the posterior, by which the share of each tile that it takes up is estimated
 
 
@@ -51,8 +55,15 @@ class Laplace:
         size is learned too, and would follow.
         """
         G, h, n = self.jacobian.information, self.hypothesis, self.count
-        growth = G[:n, n:] @ h.amplitudes / (h.amplitudes @ G[n:, n:] @ h.amplitudes or 1.0)
-        return growth * (h.standardised @ h.standardised - self.jacobian.determined)
+        z, a = h.standardised[: h.loaded], h.amplitudes
+        growth = G[:n, n:] @ a / (a @ G[n:, n:] @ a or 1.0)
+        tilt = growth * (z @ z - self.jacobian.determined)
+        first = h.shared
+        for source in h.sources if n else ():  # a place that needs a smaller load is likelier
+            ways = slice(first, first + source.place.ways)
+            tilt[ways] -= LARGER_LOAD * growth[ways] * (source.place.anchor is None)
+            first += source.size
+        return tilt
 
     @cached_property
     def pull(self) -> Array:
@@ -87,37 +98,70 @@ class Laplace:
         return float(self.credit + widths - h.cost - h.weights.log_determinant / 2)
 
     @cached_property
-    def strain(self) -> float:
-        """The misfit, with the share by which the general term had to mix the modes to reach it."""
+    def bend(self) -> float:
+        """About the share by which the general term has changed the response, to reach the fit."""
         h = self.hypothesis
-        groups = h.system.dynamics.groups
-        bent = [
-            np.mean((h.instance.u - h.belief.mean)[group] ** 2)
-            for name, group in groups.items()
-            if len(group) and name != "damping"
+        groups, u = h.system.dynamics.groups, h.instance.u - h.belief.mean
+        squares = [
+            np.mean(u[own] ** 2) for name, own in groups.items() if len(own) and name != "damping"
         ]
-        return float(np.hypot(h.misfit, 0.05 * np.sqrt(max(bent, default=0.0))))
+        return _BENDING * float(np.sqrt(max(squares, default=0.0)))
+
+    @property
+    def strain(self) -> float:
+        """That and the misfit together."""
+        return float(np.hypot(self.hypothesis.misfit, self.bend))
+
+    @cached_property
+    def wide(self) -> "Laplace":
+        """The fit that bands are read from. A hit's prior was drawn in around its estimate, and
+        would vouch for that estimate, so here it is wider."""
+        h = self.hypothesis
+        sources = [
+            replace(s, prior=s.prior.widened().roughened()) if isinstance(s.prior, Hit) else s
+            for s in h.sources
+        ]
+        return self._with(sources=tuple(sources)) if h.hits else self
+
+    @property
+    def doubt(self) -> float:
+        """The factor on the standard deviations of places and parameters. Where model error is the
+        noise, it is alike in ``TEMPERATURE`` tiles, which the likelihood counts as independent."""
+        return float(np.sqrt(1 + (TEMPERATURE - 1) * min(self.strain / _DOMINANT, 1.0)))
 
     def place_covariance(self, source: Source) -> Array:
         """Of a source's point, (d, d)."""
         h, place = self.hypothesis, source.place
         first = h.shared + sum(other.size for other in h.sources[: h.sources.index(source)])
-        if not place.ways:
+        if place.tangents is None:
             return np.zeros((0 if place.point is None else len(place.point),) * 2)
-        spread = h.unit_step(place) * self.spread[first : first + place.ways].T @ place.tangents
+        own = slice(first, first + place.ways)
+        spread = np.column_stack(
+            [self.doubt * self.wide.spread[own], self.wide.mean[own] - self.mean[own]]
+        )
+        spread = h.unit_step(place) * spread.T @ place.tangents
         return spread.T @ spread
 
-    def history_variances(self) -> list[Array]:
-        """Of each unknown source's samples, with the doubt about all other unknowns.
+    def settled(self, source: Source) -> Source:
+        """A source with the posterior of its place and its flexibility as their prior."""
+        h, place = self.hypothesis, source.place
+        last = h.shared + sum(other.size for other in h.sources[: h.sources.index(source) + 1])
+        widths = np.linalg.norm(self.spread[last - len(source.lacking) : last], axis=1)
+        if place.ways:
+            tolerance = np.sqrt(np.linalg.eigvalsh(self.place_covariance(source))[-1])
+            place = replace(place, anchor=place.point, tolerance=tolerance)
+        learned = source.learned + source.lacking * source.flexibility
+        return replace(
+            source,
+            place=place,
+            learned=learned,
+            lacking=source.lacking * widths,
+            flexibility=0 * widths,
+        )
 
-        A hit's prior was drawn in around its estimate, so its band comes from a wider one.
-        """
-        h = self.hypothesis
-        sources = [
-            replace(s, prior=s.prior.widened()) if isinstance(s.prior, Hit) else s
-            for s in h.sources
-        ]
-        wide = self._with(sources=tuple(sources)) if h.hits else self
+    def history_variances(self) -> list[Array]:
+        """Of each unknown source's samples, with the doubt about all other unknowns."""
+        h, wide = self.hypothesis, self.wide
         root, n = wide.hypothesis.root, self.count
         shift = root @ wide.mean[n:] - h.root @ self.mean[n:]
         spread = np.column_stack([root @ wide.spread[n:], shift])
@@ -181,10 +225,10 @@ class Laplace:
     def _spreads(self) -> dict[str, object]:
         """MacKay's step for each group's variance, with its prior worth one unknown."""
         h, changes = self.hypothesis, dict[str, object]()
-        if (h.frozen or h.fixed) and h.motion is None:
+        if (h.frozen or h.fixed) and (h.motion is None or h.lasts):
             return changes
         variances = (self.spread**2).sum(axis=1)
-        if h.motion is not None:
+        if h.motion is not None and not h.lasts:
             own = slice(-2 * len(h.motion), None)
             squares, taken = (
                 x[own].reshape(2, -1).sum(axis=0) for x in (self.mean**2, 1 - variances)
@@ -196,7 +240,7 @@ class Laplace:
                 taken = np.sum(1 - variances[group] * precisions[group])
                 precision = (taken + 1) / (np.sum(h.instance.u[group] ** 2) + 1)
                 # A lasting load could follow any structure, so it cannot call for a wider doubt.
-                precisions[group] = max(precision, 1.0) if h.lasts else precision
+                precisions[group] = max(precision, _WIDEST**-2 if h.hits and not h.lasts else 1.0)
             changes["belief"] = replace(h.belief, precision=np.diag(precisions))
         return changes
 

@@ -8,22 +8,28 @@ from scipy.spatial import KDTree
 
 from structkf._values import Array
 from structkf.estimation.inference.forward.skin import Skin
+from structkf.estimation.inference.hypothesis import Source
 from structkf.estimation.inference.linearisation import Laplace
 from structkf.estimation.inference.selection import LEAST_ODDS, probabilities, same_place
 from structkf.estimation.result import Location
 
 _DRAWS = 20_000
 _SAME = 5.0  # standard deviations within which two sightings are of one place
-_MISFIT_SPREAD = 0.5  # of the misfit: the phase, in radians, by which it may shift the place
+_CLOUD, _WIDER = 4000, 2.5  # draws of a cloud, and how much more widely than the Gaussian they lie
+_STRAIGHT = 0.25  # of the scan's spacing: a spread within which the shapes are linear in the place
 
 
 @dataclass(frozen=True, eq=False)
 class Spot:
-    """A ``point`` with its ``covariance``, and the ``probability`` that the load is near it."""
+    """A ``point`` with its ``covariance``, and the ``probability`` that the load is near it.
+
+    Where that is no Gaussian, the ``cloud`` holds offsets from the point and their weights.
+    """
 
     point: Array
     covariance: Array
     probability: float
+    cloud: tuple[Array, Array] | None = None
 
 
 def spots_of(fits: Sequence[Laplace], number: int) -> list[Spot]:
@@ -46,8 +52,35 @@ def spots_of(fits: Sequence[Laplace], number: int) -> list[Spot]:
                 break
         else:
             places.append(source.place)
-            spots.append(Spot(source.place.point, fit.place_covariance(source), float(probability)))  # type: ignore[arg-type]
+            spots.append(_spot(fit, source, float(probability)))
     return spots
+
+
+def _spot(fit: Laplace, source: Source, probability: float) -> Spot:
+    """Beside a support the shape's direction goes with the square of the distance, so a Gaussian in
+    the distance is too sure of itself. It holds for the shape, so each point's own is put into it."""
+    h, place, covariance = fit.hypothesis, source.place, fit.place_covariance(source)
+    surface, modes = h.system.places.surface, h.instance.modes
+    assert place.point is not None and surface is not None
+    if place.tangents is None or np.trace(covariance) < (_STRAIGHT * h.system.places.spacing) ** 2:
+        return Spot(place.point, covariance, probability)
+    root = np.linalg.cholesky(place.tangents @ covariance @ place.tangents.T)
+    normals = np.random.default_rng(0).standard_normal((_CLOUD, place.ways))
+    aims = place.point + _WIDER * normals @ root.T @ place.tangents
+    points = surface.skin.nearest(aims)
+    seen = h.visibility(source)
+    plane, shapes = (
+        x @ modes.inputs * seen
+        for x in (np.vstack([place.shape, place.slopes]), surface.shapes(points, place.direction))
+    )
+    sizes, *steps = np.linalg.lstsq(plane.T, shapes.T)[0].real
+    distances = np.sum(np.linalg.solve(root, steps / np.where(sizes > 0, sizes, 1e-9)) ** 2, axis=0)
+    inside = np.linalg.norm((points - aims) @ place.tangents.T, axis=1) < 0.01 * np.trace(root)
+    logarithms = np.where(inside, ((normals**2).sum(axis=1) - distances) / 2, -np.inf)
+    if not inside.any():
+        return Spot(place.point, covariance, probability)
+    weights, offsets = np.exp(logarithms - np.logaddexp.reduce(logarithms)), points - place.point
+    return Spot(place.point, offsets.T * weights @ offsets, probability, (offsets, weights))
 
 
 def joined(these: Sequence[Spot], those: Sequence[Spot]) -> list[Spot]:
@@ -77,10 +110,10 @@ def location_of(spots: Sequence[Spot], skin: Skin) -> Location:
     normals = np.random.default_rng(0).standard_normal((_DRAWS, body.coordinates.shape[1]))
     for spot, weight in zip(spots, weights / weights.sum(), strict=True):
         variances, axes = np.linalg.eigh(spot.covariance)
-        draws = spot.point + normals * np.sqrt(np.maximum(variances, 0)) @ axes.T
-        probability += (
-            weight * np.bincount(reached[tree.query(draws)[1]], minlength=len(probability)) / _DRAWS
-        )
+        gaussian = normals * np.sqrt(np.maximum(variances, 0)) @ axes.T, np.full(_DRAWS, 1 / _DRAWS)
+        offsets, shares = spot.cloud or gaussian
+        nodes = reached[tree.query(spot.point + offsets)[1]]
+        probability += weight * np.bincount(nodes, shares, len(probability))
     order = np.argsort(-probability, kind="stable")
     region = np.zeros(len(order), dtype=bool)
     region[order[: np.searchsorted(np.cumsum(probability[order]), 0.95) + 1]] = True

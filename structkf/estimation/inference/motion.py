@@ -91,7 +91,7 @@ class Motion:
 
     def std(self, rows: Array, order: int = 0) -> Array:
         """Of the same."""
-        modes, q = self.instance.modes, self.amplitudes
+        modes, q = self.instance.modes, self._swinging(order)
         powers = modes.poles**order
         variance = (np.abs(rows @ modes.states * powers) ** 2 @ self.variances.T / 2).T
         variance = np.repeat(variance, self.block, axis=0)[: q.shape[1]]
@@ -110,15 +110,24 @@ class Motion:
         modes = self.instance.modes
         powers, shapes = modes.poles**order, rows @ modes.states
         sizes = np.linalg.norm(shapes, axis=0) * np.abs(powers)
-        instant = int((sizes**2 @ np.abs(self.amplitudes) ** 2).argmax())
-        q = self.amplitudes[:, instant] * powers
+        swinging = self._swinging(order)
+        instant = int((sizes**2 @ np.abs(swinging) ** 2).argmax())
+        q = swinging[:, instant] * powers
         own = (
-            np.abs(powers) ** 2 * self.variances.max(axis=0)
+            np.abs(powers) ** 2 * self.variances[instant // self.block]
             + np.abs(MISFIT_SHARE * self.misfit * q) ** 2
         )
         mixed = (rows @ self.errors @ q).T / np.sqrt(max(len(self.errors), 1))
         both = np.hstack([mixed, shapes * np.sqrt(own)]) / np.sqrt(2)
         return np.linalg.qr(np.hstack([both.real, both.imag]).T, mode="r").T
+
+    def _swinging(self, order: int) -> ComplexArray:
+        """The amplitudes that a derivative reads: their static part only follows the load."""
+        modes, q = self.instance.modes, self.amplitudes
+        swift = np.abs(modes.poles) * self.step * self.block > np.pi
+        for source, load, _ in self.drives if order else ():
+            q = q + np.outer(swift * (source.place.shape @ modes.inputs) / modes.poles, load)
+        return q
 
     def _jump(self, rows: Array, source: Source) -> Array:
         """The acceleration that a unit load gives at once."""

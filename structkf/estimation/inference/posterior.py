@@ -22,9 +22,8 @@ from structkf.estimation.inference.linearisation import Laplace
 from structkf.estimation.inference.motion import Drive, Motion
 from structkf.estimation.inference.survey import Survey, advanced
 from structkf.estimation.inference.systems import Setup
-from structkf.estimation.priors.steady import Prior
+from structkf.estimation.priors.steady import Prior, RandomWalk
 from structkf.estimation.screening.preprocessing import bridged
-from structkf.fem.structure import derivative_of
 from structkf.modal.model import ModalModel
 
 LEAST_SAMPLES = 32
@@ -66,8 +65,9 @@ class Posterior:
         stage("Surveying the record", 0, 1)
         readings = advanced(readings, sensors, step)
         least = np.maximum([(sensor.noise or 0.0) ** 2 for sensor in sensors], least_noise)
-        gauges = np.array([derivative_of(sensor.quantity) == 0 for sensor in sensors])
-        survey = Survey.of(readings, inputs, step, least, top, gauges)
+        survey = Survey.of(
+            readings, inputs, step, least, top, sensors, whole=isinstance(steady, RandomWalk)
+        )
         # Threads lose on matrices this small.
         with threadpool_limits(1, "blas"), np.errstate(over="ignore", under="ignore"):
             try:

@@ -6,15 +6,22 @@ from functools import partial
 
 import numpy as np
 from scipy.fft import rfft
+from scipy.ndimage import maximum_filter1d
+from scipy.signal.windows import tukey
 
-from structkf._values import Array
+from structkf._values import Array, ComplexArray
 from structkf.estimation.inference.forward.integration import REACH
 from structkf.estimation.inference.hypothesis import Hypothesis, Source
-from structkf.estimation.priors.hits import Hit
-from structkf.estimation.priors.lasting import Lasting
+from structkf.estimation.priors.hits import LARGER_LOAD, Hit
+from structkf.estimation.priors.lasting import FREE_START, Lasting
 
 _WIDTHS = (0.8, 1.6, 3.2, 6.4)  # samples: the standard deviations of the pulses that are tried
 _SPECTRAL_ERROR = 0.1  # of a line of the spectrum, before the model is fitted
+_LOUD = 10.0  # times its noise: the power of a line that noise reaches once in 20,000
+_MOST_LINES = 128
+_ALIKE = 0.95  # the cosine between the responses of two places that may be images of each other
+_LEAKAGE = 0.03  # of the loudest line's power
+_TAPERED = 0.6  # of a window
 
 
 def hits(
@@ -50,6 +57,10 @@ def hits(
     energies = np.array([((drives @ gram) * drives).sum(axis=1) for gram in grams])
     energies += 1e-9 * energies.max() + np.finfo(float).tiny
     gains = matches**2 / energies / 2
+    if (places := h.system.places).continuous:
+        gains += LARGER_LOAD * np.minimum(
+            np.log(np.linalg.norm(places.shapes, axis=1) / places.size), 0
+        )
     best, found = gains.argmax(axis=0), []
     for index in _untaken(h, gains.max(axis=0), Hit)[:most]:
         k = best[index]
@@ -60,57 +71,104 @@ def hits(
     return found
 
 
-def lasting(hypothesis: Hypothesis, most: int, first: int | None = None) -> list[Hypothesis]:
-    """The hypothesis with a lasting load at each of the ``most`` likeliest places. It acts from
-    the sample ``first`` on, or throughout.
+def images(hypothesis: Hypothesis, most: int) -> list[Hypothesis]:
+    """The hypothesis with its last load at other places that drive the visible modes alike."""
+    h, places, modes = hypothesis, hypothesis.system.places, hypothesis.instance.modes
+    *others, source = h.sources
+    seen = h.visibility(source)
+    own, shapes = (x @ modes.inputs * seen for x in (source.place.shape, places.shapes))
+    cosines = np.abs(shapes @ own.conj()) / (
+        np.linalg.norm(shapes, axis=1) * np.linalg.norm(own) + 1e-300
+    )
+    alike = [places.place(k) for k in places.peaks(cosines)[:most] if cosines[k] > _ALIKE]
+    return [
+        replace(h, sources=(*others, Source.at(h.instance, place, source.prior))) for place in alike
+    ]
+
+
+def lasting(hypothesis: Hypothesis, most: int, since: int | None = None) -> list[Hypothesis]:
+    """The hypothesis with a lasting load at each of the ``most`` likeliest places.
 
     On each line of the tapered spectrum the load is free, and so are those that last already. What
     counts is how well the place explains the ratios between the sensors.
     """
-    h, window, survey = hypothesis, hypothesis.window, hypothesis.window.survey
-    taper = np.hanning(window.length + 2)[1:-1]
-    brief = tuple(source for source in h.sources if not isinstance(source.prior, Lasting))
-    left = window.series(h.weights.split(replace(h, sources=brief, motion=None).residual)[1])
-    Y = rfft(taper * left).T
-    noise = survey.floor * (taper @ taper)
-    loud = (np.abs(Y) ** 2 / noise).mean(axis=1)
-    lines = np.sort(np.argsort(-loud)[: max(int(np.sum(loud > 10)), 4)][:256])
-    scale = 1 / np.sqrt(
-        noise + _SPECTRAL_ERROR**2 * np.mean(np.abs(Y[lines]) ** 2 / noise, axis=1)[:, None] * noise
-    )
-    (drives, *units), w = _units(h), 2 * np.pi * lines / (window.length * survey.step)
-    Y, transfers = Y[lines] * scale, _transfers(h, *units, w) * scale
+    h, (Y, scale, w) = hypothesis, _lines(hypothesis)
+    loud = (np.abs(Y) ** 2).mean(axis=1)
+    lines = np.argsort(-loud)[: np.clip(np.sum(loud > _LOUD), 4, _MOST_LINES)]
+    (drives, *units), Y, scale, w = _units(h), Y[lines], scale[lines], w[lines]
+    transfers = _transfers(h, *units, w) * scale
     for source in h.unknown:
         if isinstance(source.prior, Lasting):
-            inputs = source.place.shape[None] @ h.instance.modes.inputs
-            way = _transfers(h, inputs, source.direct(h.instance)[None], w)[0] * scale
+            way = _transfer(h, source, w) * scale
             way /= np.linalg.norm(way, axis=1, keepdims=True) + np.finfo(float).tiny
             Y = Y - way * (way.conj() * Y).sum(axis=1, keepdims=True)
             transfers = transfers - way * (way.conj() * transfers).sum(axis=2, keepdims=True)
     H = (drives @ transfers.reshape(len(transfers), -1)).reshape(len(drives), *Y.shape)
     sight = (np.abs(H) ** 2).sum(axis=2)
     sight += 1e-9 * sight.max(axis=0) + np.finfo(float).tiny
-    match = np.abs((H.conj() * Y).sum(axis=2)) ** 2 / sight
-    first = window.start - REACH if first is None else first
-    count, found = window.start + window.length + REACH - first, []
-    cosines = min(count, int(2.2 * survey.band * survey.step * count) + 8)
-    for index in _untaken(h, match.sum(axis=1), Lasting)[:most]:
-        power = (match[index] / sight[index]).max() / (taper @ taper)
-        prior = Lasting(first, count, np.full(cosines, power))
-        source = Source.at(h.instance, h.system.places.place(index), prior)
-        found.append(replace(h, sources=(*h.sources, source)))
-    return found
+    match = (np.abs((H.conj() * Y).sum(axis=2)) ** 2 / sight).sum(axis=1)
+    places = [h.system.places.place(k) for k in _untaken(h, match, Lasting)[:most]]
+    sources = [Source.at(h.instance, place, Lasting(0, 1, np.zeros(1))) for place in places]
+    return [with_lasting(h, [source], since) for source in sources]
 
 
 def with_lasting(
-    hypothesis: Hypothesis, sources: Sequence[Source], since: int | None = None
+    hypothesis: Hypothesis,
+    sources: Sequence[Source],
+    since: int | None = None,
+    *,
+    afresh: bool = True,
 ) -> Hypothesis:
-    """With these lasting loads, acting throughout the window or ``since`` a sample."""
-    window = hypothesis.window
+    """With these lasting loads, acting throughout the window or ``since`` a sample.
+
+    Each starts from the spectrum that it would need to cause all the readings, or else from its own.
+    """
+    h, window, added = hypothesis, hypothesis.window, []
+    if not sources:
+        return h
     first = window.start - REACH if since is None else max(since, window.start - REACH)
-    count = window.start + window.length + REACH - first
-    moved = [replace(s, prior=s.prior.over(first, count)) for s in sources]  # type: ignore[union-attr]
-    return replace(hypothesis, sources=(*hypothesis.sources, *moved))
+    count, (Y, scale, w) = window.start + window.length + REACH - first, _lines(h)
+    for source in sources:
+        H = _transfer(h, source, w) * scale
+        sight = (np.abs(H) ** 2).sum(axis=1) + np.finfo(float).tiny
+        match = np.abs((H.conj() * Y).sum(axis=1)) ** 2 / sight
+        power = np.divide(
+            match,
+            sight,
+            out=np.zeros_like(match),
+            where=(match > _LOUD) & ((w > 0) | window.survey.zeroed.any()),
+        )
+        # A line that has little of the response may be leakage, and gets no more than the loudest.
+        shares = (np.abs(Y / scale) ** 2 / window.sizes**2).sum(axis=1)
+        power = np.where(
+            shares > _LEAKAGE * shares.max(), power, np.minimum(power, power[shares.argmax()])
+        )
+        power = maximum_filter1d(power, 5) if afresh else source.prior.spectrum  # type: ignore[union-attr]
+        spectrum = np.interp(np.arange(count) / count, np.linspace(0, 1, len(power)), power)
+        assert isinstance(source.prior, Lasting)
+        added.append(replace(source, prior=source.prior.over(first, spectrum)))
+    motion = None if h.motion is None else np.full_like(h.motion, FREE_START)
+    return replace(h, sources=(*h.sources, *added), motion=motion)
+
+
+def _lines(h: Hypothesis) -> tuple[ComplexArray, Array, Array]:
+    """The tapered spectrum of what hits and known loads leave, (lines, sensors), in units of its
+    noise and model error. Then the factor that made it so, and the lines' frequencies in rad/s."""
+    window, survey = h.window, h.window.survey
+    brief = tuple(source for source in h.sources if not isinstance(source.prior, Lasting))
+    # Interference is left in, as it could pass for a slow load.
+    left = window.series(h.weights.unwhiten(replace(h, sources=brief, motion=None).residual))
+    left -= left.mean(axis=1, keepdims=True) * ~survey.zeroed[:, None]
+    taper = tukey(window.length, _TAPERED)
+    Y = rfft(taper * left).T / np.linalg.norm(taper)
+    local = maximum_filter1d(np.abs(Y) ** 2, 3, axis=0)
+    scale = 1 / np.sqrt(survey.floor + _SPECTRAL_ERROR**2 * local)
+    return Y * scale, scale, 2 * np.pi * np.fft.rfftfreq(window.length, survey.step)
+
+
+def _transfer(h: Hypothesis, source: Source, frequencies: Array) -> ComplexArray:
+    inputs = source.place.shape[None] @ h.instance.modes.inputs
+    return _transfers(h, inputs, source.direct(h.instance)[None], frequencies)[0]
 
 
 def _untaken(h: Hypothesis, score: Array, kind: type) -> list[int]:

@@ -9,24 +9,21 @@ import numpy as np
 from structkf._values import Array
 from structkf.estimation.inference.fitting import fitted
 from structkf.estimation.inference.forward.chain import System
-from structkf.estimation.inference.forward.integration import REACH
 from structkf.estimation.inference.forward.places import Place
 from structkf.estimation.inference.hypothesis import Belief, Hypothesis, Source
 from structkf.estimation.inference.linearisation import Laplace
+from structkf.estimation.inference.scan import with_lasting
 from structkf.estimation.inference.window import Weights, Window
-from structkf.estimation.priors.discrepancy import Discrepancy
+from structkf.estimation.priors.discrepancy import TEMPERATURE, Discrepancy
+from structkf.estimation.priors.hits import LARGER_LOAD
 from structkf.estimation.priors.lasting import Lasting
-
-TEMPERATURE = 4.0
-"""Log evidence is divided by this. Model error is alike in about so many neighbouring tiles, which
-the likelihood counts as independent."""
 
 LEAST_ODDS = 0.01  # against the best, of a rival that is still reported
 EARLY_MARGIN, LATE_MARGIN = 12.0, -np.log(LEAST_ODDS)  # of the log odds: for rough fits, and final
 NEGLIGIBLE = 0.03  # of the response: a misfit in which no further load is sought
+BENT = 0.1  # of the response: a change by the general term that may stand for something else
 ONE_MORE = 1e-3  # the prior odds of a load, and of each further one
 _PUSH = 1000.0  # the odds that a hit on the face of a solid pushes, and does not pull
-_SAME_PLACE = 0.5  # of the scan's spacing
 _LEFT = 0.85  # of the misfit: a load that leaves more explains under a quarter of its power
 _CERTAIN = 1e-4  # of a tolerance: as good as none
 _MOTION = 0.03  # of the readings' power: the first guess at each mode's part in it
@@ -52,25 +49,21 @@ def blank(candidate: Candidate, window: Window, *, moving: bool) -> Hypothesis:
     system, belief, survey = candidate.system, candidate.belief, window.survey
     instance = system.at(belief.mean)
     known = tuple(Source.at(instance, place, None, k) for k, place in enumerate(system.known))
-    weights = Weights(
-        window, Discrepancy.before_fitting(survey.floor, survey.least, system.known_error)
-    )
+    discrepancy = Discrepancy.before_fitting(survey.floor, survey.least, system.known_error)
+    weights = Weights(window, discrepancy.sustained() if window.onset is None else discrepancy)
     motion = np.full(len(instance.modes.poles), _MOTION) if moving else None
     return Hypothesis(instance, belief, known, weights, motion, fixed=belief.carried)
 
 
 def on_window(hypothesis: Hypothesis, window: Window) -> Hypothesis:
     """The same unknowns, held against another stretch of the record, which lasting loads fill."""
-    sources, old = [], hypothesis.window
-    for source in hypothesis.sources:
-        if isinstance(prior := source.prior, Lasting):
-            first = window.start - REACH if prior.first == old.start - REACH else prior.first
-            source = replace(
-                source, prior=prior.over(first, window.start + window.length + REACH - first)
-            )
-        sources.append(source)
-    weights = Weights(window, hypothesis.weights.discrepancy)
-    return replace(hypothesis, sources=tuple(sources), weights=weights)
+    h = hypothesis
+    lasting = [source for source in h.sources if isinstance(source.prior, Lasting)]
+    since = min((source.prior.first for source in lasting), default=None)  # type: ignore[union-attr]
+    others = tuple(source for source in h.sources if source not in lasting)
+    return with_lasting(
+        replace(h, sources=others, weights=Weights(window, h.weights.discrepancy)), lasting, since
+    )
 
 
 def in_system(hypothesis: Hypothesis, candidate: Candidate) -> Hypothesis:
@@ -80,7 +73,9 @@ def in_system(hypothesis: Hypothesis, candidate: Candidate) -> Hypothesis:
         Source.at(new.instance, carried_over(source.place, candidate.system), source.prior)
         for source in hypothesis.unknown
     ]
-    return replace(new, sources=(*new.sources, *unknown))
+    motion = hypothesis.motion if hypothesis.lasts and new.motion is not None else new.motion
+    motion = None if motion is None else np.resize(motion, len(new.instance.modes.poles))
+    return replace(new, sources=(*new.sources, *unknown), motion=motion)
 
 
 def carried_over(place: Place, system: System) -> Place:
@@ -110,12 +105,9 @@ def _exact(fit: Laplace) -> Laplace:
         if place.load is not None and place.anchor is not None and surface is not None:
             place = surface.movable(place, place.anchor)
             source = replace(source, place=replace(place, tolerance=_CERTAIN * place.tolerance))
-        sources.append(source)
+        sources.append(replace(source, flexibility=0 * source.flexibility))
     exact = replace(h, instance=h.system.at(h.belief.mean), sources=tuple(sources), fixed=True)
-    if (
-        exact.misfit > 2 * h.misfit + NEGLIGIBLE
-        or (found := fitted(exact, 3)).evidence < fit.evidence
-    ):
+    if exact.misfit > 2 * h.misfit + BENT or (found := fitted(exact, 3)).evidence < fit.evidence:
         return fit
     sources = [
         replace(new, place=replace(new.place, tolerance=old.place.tolerance))
@@ -138,7 +130,9 @@ def explains_more(more: Laplace, fewer: Laplace) -> bool:
     Model error that a load could mimic is never alone, so a load that leaves most of it is none.
     """
     h = more.hypothesis
-    if h.shares[-1] < NEGLIGIBLE or more.strain > _LEFT * fewer.strain:
+    # Lasting loads leave no misfit, as they can mimic a hit, so there only the odds can tell.
+    absorbed = fewer.hypothesis.lasts and h.unknown[-1] in h.hits
+    if h.shares[-1] < NEGLIGIBLE or (more.strain > _LEFT * fewer.strain and not absorbed):
         return False
     return log_odds(more) > log_odds(fewer)
 
@@ -149,6 +143,12 @@ def log_odds(fit: Laplace) -> float:
     odds, places = fit.evidence / TEMPERATURE + np.log(ONE_MORE) * len(h.unknown), h.system.places
     for source, history in zip(h.unknown, h.histories, strict=True):
         place = source.place
+        if places.continuous:  # the size of its shape is that of the response to a given load
+            odds += (
+                LARGER_LOAD
+                / TEMPERATURE
+                * min(np.log(np.linalg.norm(place.shape) / places.size), 0)
+            )
         if places.continuous and place.point is not None and places.surface is not None:
             skin, point = places.surface.skin, place.point[None]
             if (outward := skin.outward(point)[0]).any():
@@ -158,14 +158,19 @@ def log_odds(fit: Laplace) -> float:
 
 
 def ranked(fits: Iterable[Laplace], margin: float, most: int) -> list[Laplace]:
-    """The best, and its distinct rivals whose log odds are within ``margin`` of it."""
+    """The best, and its distinct rivals whose log odds are within ``margin`` of it: ``most``
+    in each family."""
     scored = sorted(((log_odds(fit), i, fit) for i, fit in enumerate(fits)), reverse=True)
     kept: list[Laplace] = []
     for odds, _, fit in scored:
-        own = (other for other in kept if other.hypothesis.system is fit.hypothesis.system)
-        if odds >= scored[0][0] - margin and not any(_alike(fit, other) for other in own):
+        own = [other for other in kept if other.hypothesis.system is fit.hypothesis.system]
+        if (
+            odds >= scored[0][0] - margin
+            and len(own) < most
+            and not any(_alike(fit, other) for other in own)
+        ):
             kept.append(fit)
-    return kept[:most]
+    return kept
 
 
 def one_for_each_place(fits: Sequence[Laplace]) -> list[Laplace]:
@@ -183,15 +188,15 @@ def probabilities(fits: Sequence[Laplace]) -> Array:
     return np.exp(odds - np.logaddexp.reduce(odds))
 
 
-def same_place(one: Place, other: Place, system: System) -> bool:
-    """Whether they are one listed load, one node, or closer than the scan can tell."""
+def same_place(one: Place, other: Place, system: System, spacings: float = 0.5) -> bool:
+    """Whether they are one listed load, one node, or within so many of the scan's ``spacings``."""
     if one.load is not None or other.load is not None:
         return one.load is other.load
     assert one.point is not None and other.point is not None and system.places.surface is not None
     if not system.places.continuous:
         return bool((one.point == other.point).all())
     outward = system.places.surface.skin.outward(np.array([one.point, other.point]))
-    near = np.linalg.norm(one.point - other.point) < _SAME_PLACE * system.places.spacing
+    near = np.linalg.norm(one.point - other.point) < spacings * system.places.spacing
     return bool(near and outward[0] @ outward[1] >= 0)
 
 

@@ -8,11 +8,13 @@ from typing import Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import irfft, next_fast_len, rfft
+from scipy.ndimage import uniform_filter1d
 from scipy.special import gammainccinv
 
 from structkf._values import Array, Mask
 from structkf.channels import Sensor
 from structkf.estimation.screening.preprocessing import bridged, resample
+from structkf.fem.structure import derivative_of
 from structkf.filters.noise import noise_variance
 from structkf.record import Record
 
@@ -21,6 +23,7 @@ DYNAMIC_RANGE = 1e-7  # no model explains a channel's variance more closely than
 _OVERSAMPLING = 3.0  # samples in a period of the highest frequency, so that it is interpolated well
 _BEYOND_MODES = 1.6  # of the highest mode: the band in which a model still says something
 _FALSE_ALARMS = 1e-3  # the chance that noise alone widens the band
+_OFF_ZERO = 4.0  # standard deviations
 _LEAST_QUIET = 16  # samples that show a structure to be at rest
 _FEWEST = 128  # samples that decimation leaves
 
@@ -40,6 +43,7 @@ class Survey:
     readings: Array
     inputs: Array
     baseline: Array
+    quantities: np.ndarray
     zeroed: Mask
     quiet: int
     floor: Array
@@ -50,18 +54,35 @@ class Survey:
 
     @classmethod
     def of(
-        cls, readings: Array, inputs: Array, step: float, least: Array, top: float, gauges: Mask
+        cls,
+        readings: Array,
+        inputs: Array,
+        step: float,
+        least: Array,
+        top: float,
+        sensors: Sequence[Sensor],
+        *,
+        whole: bool = False,
     ) -> Self:
-        """``least`` is the least variance of noise to assume, and ``top`` the model's band in Hz."""
+        """``least`` is the least variance of noise to assume, and ``top`` the model's band in Hz.
+
+        With ``whole``, all of the record's band is kept, as the load has no limit to its own.
+        """
+        quantities = np.array([sensor.quantity for sensor in sensors])
+        gauges = np.array([derivative_of(quantity) == 0 for quantity in quantities])
         baseline = np.nanmedian(readings, axis=0)
         y = readings - baseline
         least = np.maximum(least, DYNAMIC_RANGE * np.nanvar(y, axis=0))
         floor = np.maximum(noise_variance(y, quietest=True), least)
         filled = bridged(y)
         band, quiet = _band(filled / np.sqrt(floor)) / step, _quiet(filled / np.sqrt(floor))
-        level = filled[:quiet].mean(axis=0) if quiet else np.where(gauges, -baseline, 0.0)
+        level = filled[:quiet].mean(axis=0) if quiet else np.zeros(len(floor))
+        # A gauge was zeroed, unless its quiet readings say otherwise.
+        level = np.where(
+            gauges & ((baseline + level) ** 2 * quiet < _OFF_ZERO**2 * floor), -baseline, level
+        )
         y, baseline = y - level, baseline + level
-        needed = _OVERSAMPLING * min(band, _BEYOND_MODES * top) if band else 1 / step
+        needed = _OVERSAMPLING * min(band, _BEYOND_MODES * top) if band and not whole else 1 / step
         every = max(1, min(int(1 / (needed * step)), len(y) // _FEWEST))
         inputs = bridged(inputs)
         if every > 1:
@@ -69,7 +90,16 @@ class Survey:
             y, inputs = np.split(slower, [y.shape[1]], axis=1)
         noise = floor / every, least / every
         return cls(
-            y, inputs, baseline, gauges, -(-quiet // every), *noise, step * every, every, band
+            y,
+            inputs,
+            baseline,
+            quantities,
+            gauges,
+            -(-quiet // every),
+            *noise,
+            step * every,
+            every,
+            band,
         )
 
     @cached_property
@@ -100,8 +130,11 @@ def shifted(readings: Array, lags: Array) -> Array:
 
 def _quiet(y: Array) -> int:
     """Half the number of white readings that pass before the first that is no noise."""
-    change = np.mean((y - y[: _LEAST_QUIET // 2].mean(axis=0)) ** 2, axis=1)
-    loud = change > 4 * gammainccinv(y.shape[1] / 2, _FALSE_ALARMS / len(y)) / (y.shape[1] / 2)
+    first, p = y[: _LEAST_QUIET // 2].mean(axis=0), y.shape[1]
+    change = np.mean((y - first) ** 2, axis=1)
+    creep = np.mean((uniform_filter1d(y, _LEAST_QUIET // 2, axis=0) - first) ** 2, axis=1)
+    chance = 2 * gammainccinv(p / 2, _FALSE_ALARMS / len(y)) / p
+    loud = (change > 2 * chance) | (creep > 2 * chance * 4 / _LEAST_QUIET)
     count = int(loud.argmax()) if loud.any() else len(y)
     return count // 2 if count >= _LEAST_QUIET else 0
 

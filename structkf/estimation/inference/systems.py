@@ -14,6 +14,7 @@ from structkf.estimation.inference.forward.integration import Integrator
 from structkf.estimation.inference.forward.mechanical import MOST_DAMPING, Mechanical
 from structkf.estimation.inference.forward.modes import Dynamics, ModalDynamics
 from structkf.estimation.inference.forward.places import Place, Places, Surface, spread_points
+from structkf.estimation.inference.forward.skin import Skin
 from structkf.estimation.inference.survey import Survey
 from structkf.estimation.priors import sensors as sensor_priors
 from structkf.estimation.priors.parameters import Parameters
@@ -25,7 +26,7 @@ from structkf.modal.model import ModalModel
 from structkf.statespace.system import StateSpace
 
 _GUARD = 1.5  # of the signal's band: modes up to there are kept, as they may be lower than drawn
-_FEWEST_MODES = 12  # which carry most of the static response
+_FEWEST_MODES = 24  # which carry most of the static response
 _WEAK_COUPLING = 0.05  # by damping, as the share of one mode's shape that it mixes into another's
 _POINTS_A_MODE = 25  # in the scan: about five to the shortest half wave along each way
 
@@ -48,7 +49,12 @@ def modal_systems(model: ModalModel, setup: Setup, survey: Survey) -> list[Syste
     slowest = 0.01 / (len(survey.readings) * survey.step)
     sensors, tolerances, body = setup.sensors, setup.tolerances, model.body
     count = max(int(np.sum(model.frequencies < _GUARD * survey.band)), _FEWEST_MODES)
-    count = min(count, model.mode_count) if body.continuous else model.mode_count
+    static = any(derivative_of(sensor.quantity) == 0 for sensor in sensors)  # reads every mode
+    count = min(count, model.mode_count) if body.continuous and not static else model.mode_count
+    ways = min(body.coordinates.shape[1], 2)
+    points = spread_points(
+        Skin.of(body), int(np.clip(_POINTS_A_MODE * count * ways / 2, 200 * ways, 4000))
+    )
     families: list[ModalDynamics]
     if _is_coupled(model):
         families = [Coupled(model, sensors, tolerances, slowest=slowest)]
@@ -57,14 +63,9 @@ def modal_systems(model: ModalModel, setup: Setup, survey: Survey) -> list[Syste
         weighed = tolerances.sensor_mass and any(map(sensor_priors.may_weigh, sensors))
         differs = body.continuous and bool(held or weighed)
         families = [
-            Mechanical(model, sensors, count, tolerances, built=built, slowest=slowest)
+            Mechanical(model, sensors, count, points, tolerances, built=built, slowest=slowest)
             for built in (True, False)[not differs :]
         ]
-    points = None
-    if setup.search and all(load.known for load in setup.loads):
-        ways = min(body.coordinates.shape[1], 2)
-        count = int(np.clip(_POINTS_A_MODE * count * ways / 2, 200 * ways, 4000))
-        points = spread_points(families[0].surface.skin, count)
     past = model.feedthrough(sensors, setup.loads).T
     systems = []
     for family in families:
@@ -74,7 +75,7 @@ def modal_systems(model: ModalModel, setup: Setup, survey: Survey) -> list[Syste
         ]
         system = _system(family, given, setup, survey)
         places = replace(system.places, surface=family.surface)
-        if points is not None:
+        if setup.search and all(load.known for load in setup.loads):
             places = Places.anywhere(family.surface, points, setup.direction)
         systems.append(replace(system, places=places))
     return systems

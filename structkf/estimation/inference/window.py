@@ -14,6 +14,8 @@ from structkf.estimation.priors.discrepancy import TILE, Discrepancy
 from structkf.estimation.priors.sensors import INTERFERENCE, MAINS, interference
 
 _COSINES = dct(np.eye(TILE), norm="ortho")
+_DEAD = 10.0  # times the others' power: that of a mute sensor, by which its error is judged
+_BLURRED = 6  # samples
 _SMOOTHING = np.array([1, 2, 3, 2, 1]) / 9  # over a tile's neighbours in frequency
 
 
@@ -54,8 +56,8 @@ class Window:
 
         One set of terms may stand for all sensors.
         """
-        if self._gaps is not None:
-            series = series * self._gaps[:, None]
+        if self.trust is not None:
+            series = series * self.trust[:, None]
         return (series.reshape(-1, TILE) @ _COSINES).reshape(series.shape)
 
     def series(self, tiles: Array) -> Array:
@@ -78,7 +80,13 @@ class Window:
         power = convolve1d(self.blocks(self.observed[:, 0]) ** 2, _SMOOTHING, axis=2)
         # Model error lingers where the readings happen to be quiet, but does not precede the hit.
         power[:, 1:] = np.maximum(power[:, 1:], (power[:, 1:] + power[:, :-1]) / 2)
-        return np.maximum(power - AUDIBLE * self.survey.floor[:, None, None], 0)
+        floor = self.survey.floor[:, None, None]
+        mute = (power.mean(axis=2, keepdims=True) < AUDIBLE * floor).all(axis=(1, 2))
+        power = np.maximum(power - AUDIBLE * floor, 0)
+        for i in np.flatnonzero(mute):  # it may be dead, and must not silence those of its kind
+            alike = self.survey.quantities == self.survey.quantities[i]
+            power[i] = _DEAD * np.median(power[alike], axis=0)
+        return power
 
     @cached_property
     def age(self) -> Array:
@@ -108,11 +116,18 @@ class Window:
         return tiles.reshape(*tiles.shape[:-1], -1, TILE)
 
     @cached_property
-    def _gaps(self) -> Array | None:
-        seen = np.isfinite(self.readings)
-        if seen.all():
-            return None
-        return 1.0 * (seen[:1] if (seen == seen[0]).all() else seen)
+    def trust(self) -> Array | None:
+        """The weight of each reading, or None if all have 1. One row may stand for all sensors.
+
+        Decimation has to guess how the record goes on, which blurs its first and last samples.
+        """
+        seen, survey = np.isfinite(self.readings), self.survey
+        trust = 1.0 * (seen[:1] if (seen == seen[0]).all() else seen)
+        if survey.every > 1:
+            time = self.start + np.arange(self.length)
+            inside = np.minimum(len(survey.readings) - time, np.inf if survey.quiet else time + 1)
+            trust *= np.clip(inside / _BLURRED, 0, 1) ** 2
+        return None if (trust == 1).all() else trust
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,10 +164,18 @@ class Weights:
         scaled -= (along * (1 - 1 / np.sqrt(1 + squares))[:, None]) @ axes
         return scaled
 
+    def unwhiten(self, whitened: Array) -> Array:
+        """The inverse of ``whiten``, as (sensors, tiles)."""
+        axes, squares, _ = self._interference
+        along = whitened @ axes.transpose(0, 2, 1)
+        return ((whitened + (along * (np.sqrt(1 + squares) - 1)[:, None]) @ axes) / self._scale)[
+            :, 0
+        ]
+
     def adjoint(self, whitened: Array) -> Array:
         """The transpose of the map from samples to whitened tiles, as (sensors, samples)."""
         series = self.window.series(self.split(whitened)[1] / self.variance[:, 0])
-        return series * np.isfinite(self.window.readings)
+        return series if self.window.trust is None else series * self.window.trust
 
     @cached_property
     def observed(self) -> Array:
@@ -181,11 +204,15 @@ class Weights:
         leverage = leverage + (axes**2 * taken[..., None]).sum(axis=1)
         freedom = window.presence * np.clip(1 - window.blocks(leverage), 0.02, 1)
         new = self.discrepancy.learned(window.power, window.age, window.blocks(rest) ** 2, freedom)
+        if window.onset is None:
+            new = new.sustained()
         kinds, count = window.interference[1], len(INTERFERENCE)
         seen = np.bincount(kinds, (amplitudes**2).sum(axis=0), count) * new.interference
         determined = np.bincount(kinds, (turn**2 * taken[:, None]).sum(axis=(0, 2)), count)
         worth = 0.01  # a prior so weak that an absent term can vanish
         variances = (seen + worth * INTERFERENCE**2) / (determined + worth)
+        if window.onset is None and window.survey.zeroed.any():  # or it would pass for a slow load
+            variances[1] = min(variances[1], INTERFERENCE[1] ** 2)
         return replace(new, interference=np.append(INTERFERENCE[0] ** 2, variances[1:]))
 
     @cached_property

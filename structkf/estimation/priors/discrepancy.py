@@ -20,7 +20,12 @@ TILE = 32  # samples in a block, and so the number of its frequencies
 
 LEVEL = 0.03**2  # the model error that is expected to remain once the parameters are fitted
 UNFITTED = 0.2**2  # and that before
+_MOST_SUSTAINED, _MOST_SHARE = 0.1**2, 4.0  # of the level and the share, beside a lasting load
 DETUNING = 0.03  # the error of a frequency before any is fitted, as a share
+
+TEMPERATURE = 4.0
+"""Log evidence is divided by this. Model error is alike in about so many neighbouring tiles, which
+the likelihood counts as independent."""
 
 MISFIT_SHARE = 0.5
 """Model error that looks like a load leaves no misfit. It is this share of the error that does."""
@@ -34,12 +39,13 @@ _NEIGHBOURS = np.array([1, 3, 4, 3, 1]) / 4  # frequencies that teach each other
 class Discrepancy:
     """``surveyed`` is the floor that the record showed at first sight, and ``least`` its bound.
 
-    ``expected`` is the centre of the level's prior. ``interference`` holds the variances of offsets, drift and hum, over that of the signal.
+    ``known_error`` is the share that a measured model missed already in its calibration. What does
+    not repeat from hit to hit adds up as they ring down, so it grows too. ``interference`` holds the variances of offsets, drift and hum, over that of the signal.
     """
 
     surveyed: Array
     least: Array
-    expected: float
+    known_error: float
     floor: Array
     share: Array
     colour: Array
@@ -52,15 +58,18 @@ class Discrepancy:
         """With the error of a structure as drawn, and a share that the model is known to miss."""
         angles = np.pi * (np.arange(TILE) + 0.5) / TILE  # rad a sample
         ones, growth = np.ones(TILE), (DETUNING * angles) ** 2
-        expected = LEVEL + known_error**2
-        level = (UNFITTED + expected) * ones
+        level = UNFITTED * ones
         return cls(
-            floor, least, expected, floor, 1 + 0 * floor, ones, level, growth, INTERFERENCE**2
+            floor, least, known_error, floor, 1 + 0 * floor, ones, level, growth, INTERFERENCE**2
         )
 
     def variance(self, power: Array, age: Array) -> Array:
         """(sensors, blocks, frequencies), for ``power`` alike and each block's ``age`` in samples."""
-        return sum(self._parts(power, age))  # type: ignore[return-value]
+        noise, steady, growing = self._parts(power, age)
+        known = self.known_error**2 * np.minimum(
+            1 + (age[:, None] / TILE) ** 2, 1 / max(self.known_error**2, 1e-9)
+        )
+        return noise + steady + growing + known * power
 
     def learned(self, power: Array, age: Array, squares: Array, freedom: Array) -> Self:
         """Towards greater evidence, given each tile's squared residual and the share of it that
@@ -68,8 +77,8 @@ class Discrepancy:
         new = self
         for _ in range(4):
             for names in (("level", "growth", "colour"), ("floor", "share")):
-                noise, steady, growing = parts = new._parts(power, age)
-                total = sum(parts)
+                noise, steady, growing = new._parts(power, age)
+                total = new.variance(power, age)
                 owned = {"level": steady, "growth": growing, "colour": noise, "floor": noise}
                 owned["share"] = steady + growing
                 changes = {
@@ -78,6 +87,12 @@ class Discrepancy:
                 }
                 new = replace(new, **changes)
         return replace(new, floor=np.maximum(new.floor, self.least))
+
+    def sustained(self) -> Self:
+        """For a window with no hit. The level follows the readings, so it would pass for a load
+        that comes and goes. What a lasting load leaves beyond it goes to the colour."""
+        share = np.minimum(self.share, _MOST_SHARE)
+        return replace(self, level=np.minimum(self.level, _MOST_SUSTAINED), share=share)
 
     def _parts(self, power: Array, age: Array) -> tuple[Array, Array, Array]:
         scaled = self.share[:, None, None] * power
@@ -95,7 +110,7 @@ class Discrepancy:
             seen = seen * value
         centres = {
             "floor": self.surveyed,
-            "level": self.expected,
+            "level": LEVEL,
             "growth": LEVEL / max(age.max(), TILE) ** 2,
         }
         return (seen + _WORTH[name] * centres.get(name, 1.0)) / (expected + _WORTH[name])

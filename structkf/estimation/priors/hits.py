@@ -17,6 +17,10 @@ from structkf.estimation.priors.gaussian import posterior
 # A variance is re-estimated as this share of the squared estimate. So a lobe survives only if it
 # stands 2 / sqrt(share) standard deviations out: 3 far from the peak, and 12 against its sign.
 _LATE, _OPPOSITE = 0.4, 0.03
+
+LARGER_LOAD = 6.0
+"""Evidence against a place that needs e times the load. Without it, a fit can flee to a support."""
+
 _REVIVAL = 3e-3  # of the peak's variance: what a sample is offered again, each time
 _LENGTHS = (0.5, 1.0, 2.0, 4.0, 8.0, 16.0)  # samples: the correlation lengths on offer
 _PASSES = 6
@@ -57,6 +61,19 @@ class Hit:
     def widened(self) -> Self:
         """With room for a bounce anywhere in the span."""
         return replace(self, envelope=self.envelope + _REVIVAL * self.envelope.max())
+
+    def lengthened(self, samples: int) -> Self:
+        """With so many more samples, in which it goes on as in its last quarter."""
+        level = self.envelope[-len(self.envelope) // 4 :].mean()
+        return replace(self, envelope=np.pad(self.envelope, (0, samples), constant_values=level))
+
+    def roughened(self) -> Self:
+        """With less said of its shape."""
+        return replace(
+            self,
+            envelope=2 * gaussian_filter1d(self.envelope, self.length / 2, mode="constant"),
+            length=self.length / 2,
+        )
 
     def learned(self, information: Array, score: Array) -> Self:
         """With the envelope drawn in around the estimate, and the likeliest smoothness."""

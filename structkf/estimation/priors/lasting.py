@@ -1,10 +1,10 @@
-"""The prior of a lasting load within a window: a smooth spectrum, and tones.
+"""The prior of a lasting load within a window: a smooth spectrum, tones and a trend.
 
 A smooth spectrum charges for the notch or the peak that a misplaced pole would need.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -12,15 +12,21 @@ import numpy as np
 from scipy.fft import dct, idct, rfft
 from scipy.ndimage import convolve1d, median_filter
 
-from structkf._values import Array
+from structkf._values import Array, Mask
 from structkf.estimation.priors.gaussian import posterior, standardised
 from structkf.estimation.priors.steady import Prior
 
+FREE_START = 0.3
+"""Of the readings' power: each mode's part in the state that such a load has left. It is not learned,
+or a slow and unseen load could earn evidence by standing in for it."""
+
 _POOLED = 8  # lines to either side that teach each other their variance
-_FAINT = 0.1  # of the usual sight of a line
+FAINT = 0.1  # of the usual sight of a line
+_LEAST_SHARE = 0.1  # of the response
 _UNSEEN = 0.05  # of its noise: a variance that makes no difference
 _LEAST_EVIDENCE = 4.0  # for a pool of lines: noise gives as much to one in some hundreds
 _PASSES = 4
+_MODESTY = 8.0  # log odds against a load of e times the power: a faint part must earn its size
 
 _AROUND = 20  # lines to either side that a tone is held against
 _DEGREES = 3  # of the polynomials by which a tone's amplitude and phase may wander
@@ -40,13 +46,15 @@ class Tone(NamedTuple):
 class Lasting:
     """Stationary over the ``count`` samples from ``first``.
 
-    Its amplitudes are the lowest of its orthonormal cosines, and ``spectrum`` their variances.
+    Its amplitudes are those of orthonormal cosines, and ``spectrum`` their variances.
+    ``trend`` holds those of a constant, a slope and a curvature.
     """
 
     first: int
     count: int
     spectrum: Array
     tones: tuple[Tone, ...] = ()
+    trend: Array = field(default_factory=lambda: np.zeros(_DEGREES))
 
     @property
     def span(self) -> tuple[int, int]:
@@ -55,37 +63,44 @@ class Lasting:
 
     def combine(self, samples: Array) -> Array:
         """From (..., samples, any) to amplitudes."""
-        return dct(samples, axis=-2, norm="ortho")[..., : len(self.spectrum), :]
+        return dct(samples, axis=-2, norm="ortho")
 
     def samples(self, amplitudes: Array) -> Array:
         """The history of these amplitudes, along the first axis."""
-        return idct(amplitudes, n=self.count, axis=0, norm="ortho")
+        return idct(amplitudes, axis=0, norm="ortho")
 
     @cached_property
     def root(self) -> Array:
         """Of the covariance."""
         return np.hstack([np.diag(np.sqrt(self.spectrum))[:, self.spectrum > 0], self._tonal])
 
-    def over(self, first: int, count: int) -> Self:
-        """For another stretch."""
-        lines = np.arange(round(len(self.spectrum) * count / self.count))
-        spectrum = np.interp(
-            lines * self.count / count, np.arange(len(self.spectrum)), self.spectrum
-        )
+    def over(self, first: int, spectrum: Array) -> Self:
+        """For another stretch, with a first guess at its spectrum. The tones are kept."""
         tones = tuple(_tone(tone.frequency, tone.variances[0]) for tone in self.tones)
-        return replace(self, first=first, count=count, spectrum=spectrum, tones=tones)
+        return replace(self, first=first, count=len(spectrum), spectrum=spectrum, tones=tones)
 
     def learned(self, information: Array, score: Array) -> Self:
         """With the spectrum and the tones moved towards greater evidence."""
         best = _Trial.of(self, information, score)
         for _ in range(_PASSES):
             last = best
-            for moves in (_Trial.spectra, _Trial.tones):
+            for moves in (_Trial.trends, _Trial.spectra, _Trial.tones):
                 trials = (_Trial.of(prior, information, score) for prior in moves(best))
                 best = next((trial for trial in trials if trial.merit > best.merit), best)
             if best.merit < last.merit + 1:
                 break
         return best.prior  # type: ignore[return-value]
+
+    @property
+    def power(self) -> float:
+        """The load's variance."""
+        lines = self.spectrum.sum() / self.count
+        return float(lines + self.trend.sum() + sum(tone.variances.sum() for tone in self.tones))
+
+    @property
+    def is_one_tone(self) -> bool:
+        """Whether one tone has most of the power."""
+        return any(tone.variances.sum() > self.power / 2 for tone in self.tones)
 
     @cached_property
     def _polynomials(self) -> Array:
@@ -93,12 +108,12 @@ class Lasting:
 
     @cached_property
     def _tonal(self) -> Array:
-        """For each tone and degree, a cosine and a sine."""
+        """For each tone and degree, a cosine and a sine. Then the trend."""
         time, columns = np.arange(self.count) - (self.count - 1) / 2, [np.zeros((self.count, 0))]
         for frequency, variances in self.tones:
             waves = np.exp(2j * np.pi * frequency * time)[:, None] * self._polynomials
             columns.append(np.ascontiguousarray(waves * np.sqrt(variances)).view(float))
-        return self.combine(np.hstack(columns))
+        return self.combine(np.hstack([*columns, self._polynomials * np.sqrt(self.trend)]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +131,7 @@ class _Trial:
     left: Array
     sights: Array
     scores: Array
+    trend: Array
     merit: float
 
     @classmethod
@@ -129,8 +145,25 @@ class _Trial:
         sights, scores = bare.copy(), score - seen @ z
         sights[out] -= ((seen[out] @ inverse.T) ** 2).sum(axis=1)
         sights[own], scores[own] = (1 / left[:n] - 1) / sizes**2, z[:n] / left[:n] / sizes
+        slow = prior.combine(prior._polynomials)
+        sight = (slow * (information @ slow)).sum(axis=0) - ((slow.T @ seen @ inverse.T) ** 2).sum(
+            axis=1
+        )
+        match, held, last = (score - seen @ z) @ slow, prior.trend > 0, left[-_DEGREES:]
+        sight[held] = (1 / last[held] - 1) / prior.trend[held]
+        match[held] = (z[-_DEGREES:] / last)[held] / np.sqrt(prior.trend[held])
+        loud = (sight > 0) & (match**2 > 4 * _LEAST_EVIDENCE * sight)
+        trend = np.divide(match, sight, out=np.zeros(_DEGREES), where=loud) ** 2
         price = _LEAST_EVIDENCE * (np.sum(1 - left[:n]) / (2 * _POOLED) + 2 * len(prior.tones))
-        return cls(prior, bare, z, left, np.maximum(sights, 1e-9 * bare), scores, evidence - price)
+        price += _MODESTY * np.log(prior.power + 1 / bare.max())
+        return cls(
+            prior, bare, z, left, np.maximum(sights, 1e-9 * bare), scores, trend, evidence - price
+        )
+
+    def trends(self) -> Iterator[Lasting]:
+        """With the trend's likeliest variances."""
+        if not np.allclose(self.trend, self.prior.trend, rtol=0.5, atol=0):
+            yield replace(self.prior, trend=self.trend)
 
     def spectra(self) -> Iterator[Lasting]:
         """The spectrum that would be best if the lines were independent, then shorter steps to it."""
@@ -155,6 +188,14 @@ class _Trial:
         if self.prior.tones:
             yield replace(self.prior, tones=tuple(tones))
 
+    @property
+    def _seen(self) -> Mask:
+        return self.bare >= FAINT * np.median(self.bare)
+
+    def _counts(self, energy: Array) -> Mask:
+        """Whether a faint part causes so much of the response that it is no error of the model."""
+        return energy > _LEAST_SHARE**2 * np.sum((self.prior.root @ self.z) ** 2 * self.bare)
+
     def _likeliest(self) -> Array:
         """Zero where a pool holds no more than noise might. The sensors hardly see a faint line, so
         it needs more evidence to outgrow the others, and else is as loud as the nearest they see."""
@@ -171,24 +212,26 @@ class _Trial:
         gains = convolve1d(
             gains, 1 - np.linspace(-1, 1, 2 * _POOLED + 1) ** 2, axis=0, mode="constant"
         )
-        seen = self.bare >= _FAINT * np.median(self.bare)
+        seen = self._seen
         spectrum = np.where(gains.max(axis=1) > _LEAST_EVIDENCE, offers[gains.argmax(axis=1)], 0.0)
-        gains -= 2 * np.log(np.maximum(offers / max(spectrum[seen].max(), offers[0]), 1))
+        others = replace(self.prior, spectrum=spectrum * seen).power + 1 / self.bare.max()
+        gains -= _MODESTY * np.log1p(_POOLED * offers / self.prior.count / others)
         faint = np.where(gains.max(axis=1) > _LEAST_EVIDENCE, offers[gains.argmax(axis=1)], 0.0)
+        faint *= self._counts(2 * _POOLED * faint * self.bare)
         nearest = spectrum[seen][
             np.abs(np.arange(len(seen))[:, None] - np.flatnonzero(seen)).argmin(axis=1)
         ]
         return np.where(seen, spectrum, np.where(faint > 0, faint, np.minimum(nearest, 1 / sights)))
 
     def _retuned(self) -> list[Tone]:
-        """A phase that turns evenly is a wrong frequency. A tone that says nothing goes."""
+        """A phase that turns evenly is a wrong frequency. A tone that noise could make goes."""
         tones, prior, shape = [], self.prior, (len(self.prior.tones), _DEGREES, 2)
         first = np.count_nonzero(prior.spectrum)
-        parts = (x[first:].reshape(shape) for x in (self.z, 1 - self.left))
+        parts = (x[first:-_DEGREES].reshape(shape) for x in (self.z, 1 - self.left))
         for tone, pairs, taken in zip(prior.tones, *parts, strict=True):
             amplitudes = np.sqrt(tone.variances) * (pairs @ [1, -1j])
             variances = np.abs(amplitudes) ** 2 / (taken.sum(axis=1) + 0.2)
-            if taken[0].sum() > 1:
+            if np.sum(pairs[0] ** 2 / np.maximum(taken[0] * (1 - taken[0]), 1e-15)) > _TONAL:
                 turn = np.clip((amplitudes[1] / amplitudes[0]).imag, -1, 1) / (np.pi * prior.count)
                 variances = np.maximum(variances, 1e-2 * tone.variances)
                 tones.append(Tone(float(abs(tone.frequency + turn)), variances))
@@ -202,10 +245,13 @@ class _Trial:
         lines = np.abs(rfft(taper * history, 2 * fine * prior.count)) ** 2
         power = lines[: fine * len(self.bare)] / (taper @ taper)
         around = np.maximum(
-            median_filter(power[::fine], 2 * _AROUND + 1, mode="reflect"), 1 / self.bare
+            median_filter(power[::fine], 2 * _AROUND + 1, mode="reflect"),
+            1 / np.where(self._seen, self.bare, self.sights),
         )
         peaks = 1 + np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] > power[2:]))
         peaks = peaks[(power[peaks] > _TONAL * around[peaks // fine]) & (peaks > 6 * fine)]
+        lines_at = peaks // fine
+        peaks = peaks[self._seen[lines_at] | self._counts(3 * power[peaks] * self.bare[lines_at])]
         found: list[Tone] = []
         for peak in peaks[np.argsort(-power[peaks])][:4]:
             frequency = peak / (2 * fine * prior.count)
@@ -233,10 +279,6 @@ class Steady(Lasting):
     def root(self) -> Array:  # type: ignore[override]
         """Of the covariance."""
         return (self.taken.std or 1.0) * self.taken.root(self.count, self.step)
-
-    def over(self, first: int, count: int) -> Self:
-        """For another stretch."""
-        return replace(self, first=first, count=count, spectrum=np.ones(count))
 
     def learned(self, information: Array, score: Array) -> Self:
         """The variant and the size with the most evidence."""

@@ -39,6 +39,10 @@ class Parameters:
         """The numbers of the parameters of one kind."""
         return self._kinds.get(kind, np.zeros(0, dtype=np.int64))
 
+    def stepped(self, u: Array, step: Array) -> Array:
+        """``u`` after a step that is straight in the values, or in their logarithms."""
+        return np.arcsinh(np.sinh(u) + np.cosh(u) * step).clip(-_WIDEST, _WIDEST)
+
     def values(self, u: Array) -> tuple[Array, Array]:
         """The values in SI, and their derivatives by ``u``."""
         centre, spread, positive = self._table

@@ -11,7 +11,9 @@ from structkf.estimation.priors.tolerances import Tolerances
 
 # An accelerometer with its stud and cable weighs some grams, and is chosen light for its structure.
 TYPICAL_MASS, LARGEST_MASS_SHARE = 0.005, 0.003
-HIGH_PASS_SHARE = 0.02  # of the first resonance: a chain is chosen to pass that well
+# An IEPE channel cuts off at a few Hz. A chain is chosen to pass the first resonance, so the corner is
+# between these shares of it.
+HIGH_PASS, HIGH_PASS_SHARES = 2.0, (0.02, 0.3)
 
 MAINS = (50.0, 60.0)  # Hz
 HARMONICS = (1, 2, 3)
@@ -58,8 +60,12 @@ def chain(
         gain = tolerances.gain if sensor.gain_tolerance is None else sensor.gain_tolerance
         delay = tolerances.delay / band * (1.0 if sensor.delay is None else 0.25)
         open_corner = sensor.high_pass is None and sensor.quantity in ("acceleration", "velocity")
-        spread = HIGH_PASS_SHARE * first_resonance * open_corner * bool(tolerances.delay)
-        gains.append(Parameter("gain", 1.0, gain, i))
+        spread = (
+            float(np.clip(2 * np.pi * HIGH_PASS, *np.multiply(first_resonance, HIGH_PASS_SHARES)))
+            * open_corner
+            * bool(tolerances.delay)
+        )
+        gains.append(Parameter("gain", 1.0, gain, i, positive=False))
         delays.append(Parameter("delay", 0.0, delay, i, positive=False))
         corner = 2 * np.pi * (sensor.high_pass or 0.0)
         corners.append(Parameter("high-pass", corner, spread, i, positive=False))

@@ -1,9 +1,11 @@
 """The priors of a structure: its material, supports, joints, suspension and damping."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
+from structkf._values import Array
 from structkf.estimation.priors.parameters import Parameter
 from structkf.estimation.priors.tolerances import Tolerances
 from structkf.fem.restraints import Restraint
@@ -24,6 +26,7 @@ LEAST_DAMPING = 0.002  # of critical: bare metal in air, which is the prior of a
 # of a drawing's poles, and this much in each mode's row.
 MEASURED, ROW_ERROR = 0.3, 0.03
 
+FIELD_TERMS, FIELD_ORDER = 40, 12  # of the thickness field: how many, and half waves along the body
 NEIGHBOURS = 2  # on either side of a mode: those that the general term mixes it with
 
 
@@ -66,6 +69,12 @@ def damping(tolerances: Tolerances) -> list[Parameter]:
     return [Parameter("damping", 1.0, tolerances.damping)]
 
 
+def pole_priors(tolerances: Tolerances) -> tuple[float, float]:
+    """The standard deviations of one mode's frequency and damping, as shares."""
+    shared = np.hypot(tolerances.stiffness, tolerances.mass) / 2
+    return float(np.hypot(tolerances.frequency, shared)), float(np.sqrt(2) * tolerances.damping)
+
+
 def mixed_pairs(modes: int) -> np.ndarray:
     """The (2, pairs) entries of the modal stiffness that the general term moves, diagonal first.
 
@@ -74,3 +83,19 @@ def mixed_pairs(modes: int) -> np.ndarray:
     """
     pairs = [(a, a + gap) for gap in range(NEIGHBOURS + 1) for a in range(modes - gap)]
     return np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+
+
+def thickness_field(points: Array) -> Array:
+    """The (terms, points) of a smooth random field of unit variance and no mean.
+
+    They are the longest cosines in the points' bounding box, with sizes that go as their length.
+    """
+    low, sides = points.min(axis=0), np.ptp(points, axis=0)
+    sides = np.maximum(sides, 1e-6 * sides.max())
+    orders = np.array(list(product(range(FIELD_ORDER + 1), repeat=len(sides))))[1:]
+    wavenumbers = np.linalg.norm(orders / sides, axis=1) * sides.max()
+    kept = np.argsort(wavenumbers, kind="stable")[:FIELD_TERMS]
+    kept = kept[wavenumbers[kept] <= FIELD_ORDER]
+    terms = np.cos(np.pi * orders[kept, None] * (points - low) / sides).prod(axis=2)
+    terms /= wavenumbers[kept, None]
+    return terms / np.sqrt((terms**2).sum(axis=0).mean())

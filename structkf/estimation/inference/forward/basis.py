@@ -8,12 +8,14 @@ import numpy as np
 from scipy.linalg import eigh
 
 from structkf._values import Array
+from structkf.channels import Sensor
 from structkf.fem.restraints import Restraint, released
 from structkf.fem.structure import Body
 from structkf.modal.eigen import factorise, shifted
 from structkf.modal.model import ModalModel
 
 _MOST_PER_RESTRAINT = 12
+_UNUSED = 1e-3  # of a mode: what it may lose with a vector that is dropped
 _NEGLIGIBLE = 1e-3  # of the largest: a way of bending a restraint that the modes hardly have
 
 
@@ -40,51 +42,59 @@ class Basis:
         return cls(model.body, model.shapes[:, :count], squares, np.eye(count), model.shapes)
 
     @classmethod
-    def as_built(cls, model: ModalModel, count: int) -> Self:
-        """The same modes, and the deflections under moments on each support and joint.
+    def as_built(cls, model: ModalModel, count: int, sensors: Sequence[Sensor]) -> Self:
+        """The same modes, the deflections under moments on each support and joint, and those under
+        the ``sensors``, whose mass dents the structure.
 
         These are the attachment modes of component mode synthesis. Only the distributions of
         moment that the modes call for are kept, each with one dynamic correction.
         """
-        free = released(model.body)
-        if free is None or not free.restraints:
+        if (free := released(model.body)) is None:
             return cls.as_drawn(model, count)
         K, M, drawn = free.body.stiffness, free.body.mass, free.embedding @ model.shapes
         modes, squares = drawn[:, :count], model.angular_frequencies[:count] ** 2
-        solve = factorise(shifted(K, M, -1e-3 * squares[-1])).solve
+        solve = factorise(shifted(K, M, -1e-3 * squares[-1] or -1.0)).solve
         relaxed = solve(M @ modes)
-        relaxed /= np.sqrt(np.einsum("ij,ij->j", relaxed, M @ relaxed))
-        moments = []
-        for restraint in free.restraints:
-            trials = relaxed / np.sqrt(squares + 0.05 * squares[-1]) ** 0.5
-            energies, ways = np.linalg.eigh(trials.T @ (bent := restraint.matrix @ trials))
-            kept = np.flatnonzero(energies > _NEGLIGIBLE * energies[-1])[-_MOST_PER_RESTRAINT:]
-            moments.append(bent @ ways[:, kept])
-        vectors, added = modes, np.hstack(moments)
-        for _ in range(2):
-            added = _orthonormal(solve(added), vectors, M)
-            vectors, added = np.hstack([vectors, added]), M @ added
-        held = np.array([vectors.T @ (r.matrix @ vectors) for r in free.restraints])
-        stiffness, mass = free.body.modal_stiffness(vectors), vectors.T @ (M @ vectors)
-        return cls(free.body, vectors, stiffness, mass, drawn, free.restraints, held).compressed(
-            count
+        relaxed /= np.sqrt(
+            np.einsum("ij,ij->j", relaxed, M @ relaxed) * np.sqrt(squares + 0.05 * squares[-1])
         )
+        added = np.zeros((len(modes), 0))
+        for restraint in free.restraints:
+            energies, ways = np.linalg.eigh(relaxed.T @ (bent := restraint.matrix @ relaxed))
+            kept = np.flatnonzero(energies > _NEGLIGIBLE * energies[-1])[-_MOST_PER_RESTRAINT:]
+            added = np.hstack([added, bent @ ways[:, kept]])
+        vectors, forces = (
+            modes,
+            np.reshape([free.body.sensor_row(s) for s in sensors], (-1, len(modes))).T,
+        )
+        for loads in (forces, forces[:, :0]):
+            added = _orthonormal(solve(np.hstack([added, loads])), vectors, M)
+            vectors, added = np.hstack([vectors, added]), M @ added
+        held = np.reshape(
+            [vectors.T @ (r.matrix @ vectors) for r in free.restraints],
+            (-1, *[vectors.shape[1]] * 2),
+        )
+        stiffness, mass = free.body.modal_stiffness(vectors), vectors.T @ (M @ vectors)
+        basis = cls(free.body, vectors, stiffness, mass, drawn, free.restraints, held)
+        return basis.compressed(count, vectors.T @ forces)
 
-    def compressed(self, count: int) -> Self:
-        """Without the vectors that the lowest ``count`` modes need neither when loose nor tight."""
+    def compressed(self, count: int, rows: Array) -> Self:
+        """Without the vectors that the lowest ``count`` modes never need: with the restraints loose,
+        tight or by turns, and with or without heavy masses on the columns of ``rows``."""
         assert self.held is not None
-        joint = np.array([restraint.kind == "joint" for restraint in self.restraints])
+        joint = np.array([restraint.kind == "joint" for restraint in self.restraints], dtype=bool)
         extremes = (np.where(joint, -0.9, 0.0), np.where(joint, 0.0, 1e3))
         alternate = np.arange(len(joint)) % 2 == 0
         settings = [*extremes, *(np.where(alternate, a, b) for a, b in (extremes, extremes[::-1]))]
-        modes = np.hstack(
-            [
-                eigh(self.stiffness + np.tensordot(k, self.held, 1), self.mass)[1][:, :count]
-                for k in settings
-            ]
+        heavy = rows / np.maximum(np.sum(rows[:count] ** 2, axis=0), 1e-300) @ rows.T
+        modes = [
+            eigh(self.stiffness + np.tensordot(k, self.held, 1), self.mass + number % 2 * heavy)[1]
+            for number, k in enumerate(settings)
+        ]
+        ways, sizes, _ = np.linalg.svd(
+            np.hstack([V[:, :count] for V in modes]), full_matrices=False
         )
-        ways, sizes, _ = np.linalg.svd(modes, full_matrices=False)
-        return self.turned(ways[:, sizes > 1e-4])
+        return self.turned(ways[:, sizes > _UNUSED])
 
     def turned(self, ways: Array) -> Self:
         """In the coordinates whose unit vectors are the columns of ``ways``."""
@@ -99,7 +109,7 @@ class Basis:
 
 def _orthonormal(new: Array, old: Array, M: Array) -> Array:
     """What ``new`` adds to the mass-orthonormal ``old``, made mass-orthonormal too."""
-    new = new / np.sqrt(np.einsum("ij,ij->j", new, M @ new))
+    new = new / np.sqrt(np.maximum(np.einsum("ij,ij->j", new, M @ new), 1e-300))
     for least in (1e-12, 0.1):  # a second pass mends what rounding left
         new = new - old @ (old.T @ (M @ new))
         squares, ways = np.linalg.eigh(new.T @ (M @ new))

@@ -35,6 +35,16 @@ class System:
         """The number of unknowns."""
         return self.dynamics.size + len(self.chain)
 
+    def stepped(self, u: Array, step: Array) -> "Instance":
+        """The system after a step from ``u``."""
+        new, first = u + step, self.dynamics.size
+        for parameters, own in (
+            (self.dynamics.parameters, slice(len(self.dynamics.parameters))),
+            (self.chain, slice(first, None)),
+        ):
+            new[own] = parameters.stepped(u[own], step[own])
+        return Instance(self, new)
+
     def at(self, u: Array) -> "Instance":
         """The system for these unknowns."""
         return Instance(self, u)

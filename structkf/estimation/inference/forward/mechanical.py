@@ -17,6 +17,7 @@ from scipy.linalg import eigh
 from structkf._values import Array
 from structkf.channels import Sensor
 from structkf.estimation.inference.forward.basis import Basis
+from structkf.estimation.inference.forward.general import GeneralTerm
 from structkf.estimation.inference.forward.modes import ModalDynamics, Modes, Slopes
 from structkf.estimation.inference.forward.places import Surface
 from structkf.estimation.inference.forward.skin import Skin
@@ -35,7 +36,8 @@ MOST_DAMPING = 0.95  # of critical: beyond it a mode's two poles are no conjugat
 class Eigenmodes:
     """One structure of the family. ``vectors`` holds all modes of the basis, the others the kept.
 
-    ``ratios`` is the damping of the material alone, and ``rates`` all of ``2 zeta w``.
+    ``ratios`` is the damping of the material alone, and ``rates`` all of ``2 zeta w``. ``added`` is
+    what the general term adds to the stiffness and the mass.
     """
 
     values: Array
@@ -45,6 +47,7 @@ class Eigenmodes:
     rows: Array
     ratios: Array
     rates: Array
+    added: tuple[Array, Array]
 
 
 class Mechanical(ModalDynamics):
@@ -52,6 +55,7 @@ class Mechanical(ModalDynamics):
 
     The unknowns are the physical ``parameters``, then the general term's, then each mode's
     damping. A rigid-body mode is given the angular frequency ``slowest``, so that it has two poles.
+    ``points`` are spread evenly over the body.
     """
 
     def __init__(
@@ -59,6 +63,7 @@ class Mechanical(ModalDynamics):
         model: ModalModel,
         sensors: Sequence[Sensor],
         count: int,
+        points: Array,
         tolerances: Tolerances,
         *,
         built: bool,
@@ -70,7 +75,10 @@ class Mechanical(ModalDynamics):
         self.truncated = body.continuous or count < body.dof_count
         self._orders = np.array([derivative_of(sensor.quantity) for sensor in sensors])
         loosened = built and tolerances.supports > 0
-        self.basis = (Basis.as_built if loosened else Basis.as_drawn)(model, count)
+        heavy = [sensor for sensor in sensors if sensor.mass or sensor_priors.may_weigh(sensor)]
+        self.basis = (
+            Basis.as_built(model, count, heavy) if loosened else Basis.as_drawn(model, count)
+        )
         self.surface = Surface(Skin.of(self.basis.body), self.basis.vectors)
         priors = structure_priors.material(tolerances, thin=isinstance(body, Continuum))
         priors += structure_priors.damping(tolerances)
@@ -79,7 +87,8 @@ class Mechanical(ModalDynamics):
         if loosened and frequencies[0] == 0 and frequencies.any():
             priors += structure_priors.suspension(frequencies[frequencies > 0][0], tolerances)
         self._rows, self._row_slopes, moves = self._sensor_rows()
-        weight = 1 / np.mean(self.surface.shapes(self.surface.skin.sample(), None)[:, :count] ** 2)
+        shapes = self.surface.shapes(points, None)
+        weight = 1 / np.mean(shapes[:, :count] ** 2)
         light = tolerances if built else replace(tolerances, sensor_mass=0.0)
         priors += sensor_priors.masses(sensors, weight, light)
         self.parameters = Parameters([*priors, *moves])
@@ -90,33 +99,32 @@ class Mechanical(ModalDynamics):
         self._suspended = rigid & bool(len(self.parameters.of_kind("suspension")))
         self._ratios[self._suspended] = structure_priors.SUSPENSION_DAMPING
         self._rigid_rates = np.where(frequencies > 0, 0.0, model.damping_matrix.diagonal())[:count]
-        self._pairs = structure_priors.mixed_pairs(count * bool(tolerances.frequency))
-        physical, pairs = len(self.parameters), self._pairs.shape[1]
-        self._general = physical + np.arange(pairs)
-        self._damped = physical + pairs + np.arange(count * bool(tolerances.damping))
-        self.size = physical + pairs + len(self._damped)
-        diagonal, mixing = np.split(self._general, [min(count, pairs)])
-        self.groups = {"frequency": diagonal, "mixing": mixing, "damping": self._damped}
-
         # The general term is stated in the modes of the likeliest structure, so turn to those.
+        physical = len(self.parameters)
         squares, ways = eigh(*self._matrices(self.parameters.values(np.zeros(physical))[0])[:2])
         if built:
             self.basis = self.basis.turned(ways)
             self.surface = replace(self.surface, vectors=self.basis.vectors)
-            self._rows, self._row_slopes = self._rows @ ways, self._row_slopes @ ways
-        w = np.sqrt(np.maximum(squares, 0))
-        self._spreads = 2 * tolerances.frequency * w[self._pairs].prod(axis=0)
-        self._spreads[self._suspended[self._pairs].all(axis=0)] *= (
-            structure_priors.UNEVEN_SUSPENSION
-        )
+            self._rows, self._row_slopes, shapes = (
+                x @ ways for x in (self._rows, self._row_slopes, shapes)
+            )
+        w = np.sqrt(np.maximum(squares[:count], 0))
+        field = points if body.continuous else points[:0]
+        self._term = GeneralTerm(w, self._suspended, field, shapes[:, :count], tolerances.frequency)
+        self._general = physical + np.arange(self._term.size)
+        self._damped = physical + self._term.size + np.arange(count * bool(tolerances.damping))
+        self.size = physical + self._term.size + len(self._damped)
+        self.groups = {name: physical + own for name, own in self._term.groups.items()} | {
+            "damping": self._damped
+        }
 
     def eigenmodes(self, u: Array) -> Eigenmodes:
         """The real modes for these unknowns."""
         values, slopes = self.parameters.values(u[: len(self.parameters)])
         K, M, rows = self._matrices(values)
-        (a, b), change = self._pairs, self._spreads * u[self._general]
-        K[a, b] += change
-        K[b, a] += change * (a != b)
+        kept, added = slice(self.count), self._term.matrices(u[self._general])
+        for matrix, scale, change in zip((K, M), self._scales(values), added, strict=True):
+            matrix[kept, kept] += scale * change
         squares, vectors = eigh(K, M, check_finite=False)
         squares = np.maximum(squares, self._slowest**2)
         ratios = self._ratios * np.where(self._suspended, 1.0, self._value(values, "damping"))
@@ -126,7 +134,7 @@ class Mechanical(ModalDynamics):
         rates = np.minimum(
             2 * ratios * w + self._rigid_rates + self._bed(values)[1], 2 * MOST_DAMPING * w
         )
-        return Eigenmodes(values, slopes, squares, vectors, rows, ratios, rates)
+        return Eigenmodes(values, slopes, squares, vectors, rows, ratios, rates, added)
 
     def modes(self, u: Array) -> Modes:
         """The same as complex modes. A sensor that reads derivative d has ``pole^d`` in its row."""
@@ -151,7 +159,7 @@ class Mechanical(ModalDynamics):
         shapes = np.hstack([basis.vectors @ vectors, basis.drawn[:, n:] / np.sqrt(mass)])
         frame = np.pad(np.linalg.inv(found.vectors)[:n], ((0, model.mode_count - n), (0, 0)))
         body = basis.body
-        if isinstance(model.body, Continuum) and basis.restraints:
+        if isinstance(model.body, Continuum) and basis.held is not None:
             body, carried = rebuilt(model.body, found.values[self._restraints])
             shapes = carried @ shapes
         changes = {"frequencies": np.sqrt(squares) / (2 * np.pi), "damping_matrix": np.diag(rates)}
@@ -215,6 +223,7 @@ class Mechanical(ModalDynamics):
         V, values, n = found.vectors, found.values, self.count
         stiffness, mass = self._scales(values)
         K, M = (V.T @ (X @ V[:, :n]) for X in (self._bending(values), self.basis.mass))
+        more = [V[:n].T @ (X @ V[:n, :n]) for X in found.added]
         seen, masses = found.rows @ V, self.sensor_masses(values)
         lumps = masses[:, None, None] * seen[:, :, None] * seen[:, None, :n]
         moves = iter(self._row_slopes @ V)
@@ -231,7 +240,11 @@ class Mechanical(ModalDynamics):
                 yield k, stiffness * V.T @ (self.basis.held[i] @ V[:, :n]), 0.0  # type: ignore[index]
             elif kind in ("stiffness", "mass", "thickness"):
                 powers = {"stiffness": (1, 0), "mass": (0, 1), "thickness": (3, 1)}[kind]
-                yield k, powers[0] * stiffness / value * K, powers[1] * mass / value * M
+                yield (
+                    k,
+                    powers[0] * stiffness / value * (K + more[0]),
+                    powers[1] * mass / value * (M + more[1]),
+                )
             elif kind == "suspension":
                 yield k, 2 * value * M, 0.0
             elif kind == "make":
@@ -256,14 +269,8 @@ class Mechanical(ModalDynamics):
             d_seen[k] -= seen[:, :n] * (np.diagonal(dM) / 2 if np.ndim(dM) else 0.0)
         for k, slope in zip(self.parameters.of_kind("position"), self._row_slopes, strict=True):
             d_seen[k, self.parameters.items[k].owner] += slope @ V[:, :n]
-        if len(self._general):
-            (a, b), kept = self._pairs, V[:n, :n]
-            sizes = (self._spreads * np.where(a == b, 0.5, 1.0))[:, None]
-            through = (V[:n, None] * seen) @ inverse  # (entry, rows, modes)
-            d_squares[self._general] = 2 * sizes * kept[a] * kept[b]
-            d_seen[self._general] = sizes[:, None] * (
-                kept[a, None] * through[b] + kept[b, None] * through[a]
-            )
+        general = self._term.slopes(V, squares, seen, inverse, self._scales(found.values))
+        d_squares[self._general], d_seen[self._general] = general
         d_squares *= squares > self._slowest**2
 
         values, w, of_kind = found.values, np.sqrt(squares), self.parameters.of_kind

@@ -118,6 +118,11 @@ class Places:
         """The usual distance between neighbours."""
         return float(1.3 * np.median(self._neighbours[0][:, :2].max(axis=1)))
 
+    @cached_property
+    def size(self) -> float:
+        """The usual length of a shape."""
+        return float(np.median(np.linalg.norm(self.shapes, axis=1)))
+
     def peaks(self, score: Array) -> IndexArray:
         """The places that no neighbour beats, best first. Separate places have no neighbours."""
         order = np.argsort(-score, kind="stable")

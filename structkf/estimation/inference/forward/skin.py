@@ -43,11 +43,6 @@ class Skin:
                 points += [centres[:, 0], *((nodes[cells] + centres) / 2).swapaxes(0, 1)]
         return np.vstack(points)
 
-    def sample(self) -> Array:
-        """A few dozen points from all over the skin."""
-        points = self.points(1)
-        return points[np.random.default_rng(0).permutation(len(points))[:40]]
-
     def nearest(self, points: Array) -> Array:
         """The nearest points on the skin."""
         return self.body.nearest(points)

@@ -1,13 +1,15 @@
 """The latent-force smoother on bare matrices, with each of its priors."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy.fft import idct
 
 from benchmarks.cases.analytic import add_noise
 from structkf.errors import InputError
-from structkf.estimation.latent.atoms import Atoms
-from structkf.estimation.latent.estimator import LatentForceSmoother
-from structkf.estimation.latent.priors import Harmonic, Matern, RandomWalk
+from structkf.estimation.latent_force import LatentForceSmoother
+from structkf.estimation.priors.steady import Harmonic, Matern, RandomWalk
 from structkf.filters.metrics import relative_error
 from structkf.statespace.holds import zero_order_hold
 from structkf.statespace.response import response, state_history
@@ -28,17 +30,17 @@ def readings(force):
 
 
 def covariance(prior, samples):
-    bands = prior.bands(0, samples, STEP).items()
-    atoms = Atoms.of({b: np.full(len(b.centres(samples)), v) for b, v in bands}, samples)
-    basis = atoms.basis(np.arange(len(atoms.start)), 0, samples, 1)
-    return basis * atoms.variance @ basis.T
+    root = idct(prior.root(samples, STEP), axis=0, norm="ortho")
+    return root @ root.T
 
 
 @pytest.mark.parametrize("length", [0.03, 0.1, 0.4])
 def test_matern_prior_has_the_closed_form_covariance(length):
     r = np.sqrt(5) * np.abs(TIME[:200, None] - TIME[:200]) / length
     expected = (1 + r + r**2 / 3) * np.exp(-r)
-    np.testing.assert_allclose(covariance(Matern(length=length), 200), expected, atol=0.1)
+    # A window's ends are discarded, and there the cosines mirror the process.
+    found = covariance(Matern(length=length), 400)[100:300, 100:300]
+    np.testing.assert_allclose(found, expected, atol=0.01)
 
 
 def test_a_random_walks_variance_grows_with_time():
@@ -66,11 +68,10 @@ def test_each_prior_recovers_its_kind_of_force_and_the_states(prior, force, erro
 
 def test_the_noise_and_the_priors_size_are_learned():
     y, noise = add_noise(response(OSCILLATOR, WALK), 25, seed=1)
-    analysis = LatentForceSmoother(OSCILLATOR, prior=RandomWalk()).analyse(y)
-    np.testing.assert_allclose(
-        analysis.estimate.variances["measurement_variance"], noise, rtol=0.25
-    )
-    assert analysis.solution.priors[0].std == pytest.approx(3, rel=0.15)
+    smoother = LatentForceSmoother(OSCILLATOR, prior=RandomWalk())
+    learned, given = smoother.run(y), replace(smoother, prior=RandomWalk(std=3)).run(y)
+    np.testing.assert_allclose(learned.variances["measurement_variance"], noise, rtol=0.25)
+    assert np.median(learned.force_std / given.force_std) == pytest.approx(1, rel=0.1)
 
 
 def test_a_given_noise_level_is_a_lower_bound():

@@ -8,8 +8,8 @@ import pytest
 
 from benchmarks.cases.loadings import HIT, plate_trial
 from structkf.errors import EstimationError
-from structkf.estimation.auto import estimate_auto
-from structkf.estimation.latent import memory
+from structkf.estimation.inference import memory
+from structkf.estimation.run import estimate
 from structkf.statespace.signals import Noise
 
 
@@ -33,9 +33,9 @@ def test_a_record_is_refused_where_half_of_what_it_takes_is_free(signal, monkeyp
     trial = plate_trial(signal, duration=2 if signal is HIT else 0.25, finer=2)
     tracemalloc.start()
     monkeypatch.setattr(memory, "available_memory", lambda: np.inf)
-    estimate_auto(*trial.inputs, quick=True)
+    estimate(*trial.inputs)
     taken = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     monkeypatch.setattr(memory, "available_memory", lambda: taken / 2)
     with pytest.raises(EstimationError, match=r"GB is free\. Cut the record into parts of about"):
-        estimate_auto(*trial.inputs)
+        estimate(*trial.inputs)
