@@ -77,7 +77,7 @@ class Inference:
         stage: Stage | None = None,
         _left_out: Sensor | None = None,
     ) -> Self:
-        """Loads marked ``known`` are read from the record. With no other, forces are searched for."""
+        """Loads marked ``known`` are read from the record. With no other, forces are sought."""
         _check(sensors, loads, tolerances, prior, max_forces)
         if direction is not None:
             direction = unit_vector(direction, "The force to locate")
@@ -129,7 +129,7 @@ class Inference:
             found.append(fault[1])
             if len(sensors) > max(len(posterior.tracks), 1) + 1 and not _left_out:
                 others = [sensor for i, sensor in enumerate(sensors) if i != fault[0]]
-                settings = {
+                settings: dict[str, Any] = {
                     "tolerances": tolerances,
                     "prior": prior,
                     "direction": direction,
@@ -144,14 +144,14 @@ class Inference:
                     stage=stage,
                     _left_out=sensors[fault[0]],
                     **settings,
-                )  # type: ignore[arg-type]
+                )
                 return replace(
                     again, diagnostics=[*found, *again.diagnostics], left_out=sensors[fault[0]]
                 )
         if len(posterior.tracks) > max_forces and posterior.tracks[0].spots:
             message = (
-                f"Forces acted at {len(posterior.tracks)} places, and only the strongest {max_forces} "
-                "are reported. Raise max_forces to see the rest."
+                f"Forces acted at {len(posterior.tracks)} places, and only the strongest "
+                f"{max_forces} are reported. Raise max_forces to see the rest."
             )
             found.append(Diagnostic.of("too-many-forces", message))
         free = _free_names([*sensors, *known])

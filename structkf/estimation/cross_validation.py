@@ -105,7 +105,7 @@ def _others(count: int, left_out: int) -> list[int]:
 def sensor_fault(
     sensor: Sensor, read: ComplexArray, predicted: ComplexArray, scatter: float
 ) -> Diagnostic:
-    """What is wrong with a sensor, given what the others predict to within a relative ``scatter``."""
+    """What is wrong with a sensor, given what the others predict within a relative ``scatter``."""
     if not predicted.any():
         return Diagnostic.of(
             "sensor-misplaced",

@@ -74,8 +74,9 @@ class History:
 class ForceHistory(History):
     """One estimated load. ``location`` is set where its place was searched for.
 
-    ``budget`` says what the variance of the peak is made of, in shares that sum to 1: the doubt about
-    the ``place``, the ``sensors`` and the ``structure``, the ``noise``, and the ``misfit`` that is left.
+    ``budget`` says what the variance of the peak is made of, in shares that sum to 1: the doubt
+    about the ``place``, the ``sensors`` and the ``structure``, the ``noise``, and the ``misfit``
+    that is left.
     """
 
     load: Load
@@ -142,7 +143,7 @@ class SensorFit:
 
 @dataclass(frozen=True, kw_only=True)
 class Learned:
-    """One thing that the record taught of the structure or of a sensor, with its standard deviation.
+    """One thing the record taught of the structure or of a sensor, with its standard deviation.
 
     ``kind`` is stable, such as ``"support"`` or ``"sensor-mass"``, and ``name`` says whose it is.
     """

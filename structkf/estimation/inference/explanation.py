@@ -34,9 +34,9 @@ def _search(posterior: Posterior, names: Sequence[str]) -> Iterator[str]:
         yield f"Searched {where} {body.noun}, {band}."
     if 0 < len(names) < len(places.listed):
         yield (
-            f"Of the {len(places.listed)} candidate loads, {listed(names)} acted. No other explains "
-            "enough of the rest, so each is zero, with the size that could have gone unseen as "
-            "its standard deviation."
+            f"Of the {len(places.listed)} candidate loads, {listed(names)} acted. No other "
+            "explains enough of the rest, so each is zero, with the size that could have "
+            "gone unseen as its standard deviation."
         )
 
 
@@ -88,7 +88,8 @@ def _sensors(posterior: Posterior) -> Iterator[str]:
         if max(sizes[1:3]) > _NOTICEABLE:
             yield "A slowly changing bias was removed from the readings."
         if sizes[3:].max() > _NOTICEABLE and fit.hypothesis.weights.resolves_hum:
-            yield f"Mains hum at {HUM_LINES[int(sizes[3:].argmax())]:g} Hz was removed from the readings."
+            hum = HUM_LINES[int(sizes[3:].argmax())]
+            yield f"Mains hum at {hum:g} Hz was removed from the readings."
 
 
 def _structure(posterior: Posterior) -> Iterator[str]:
@@ -100,8 +101,8 @@ def _structure(posterior: Posterior) -> Iterator[str]:
     if len(given):
         shifts = 100 * (found / given - 1)
         yield (
-            f"The record corrected the frequencies of {len(given)} mode(s), by {shifts.min():+.2g} % "
-            f"to {shifts.max():+.2g} %, and their shapes and damping."
+            f"The record corrected the frequencies of {len(given)} mode(s), by "
+            f"{shifts.min():+.2g} % to {shifts.max():+.2g} %, and their shapes and damping."
         )
     elif posterior.accounts.best is not None and posterior.instance.system.dynamics.size > 4:
         yield "The record gives no reason to change the model's frequencies or damping."

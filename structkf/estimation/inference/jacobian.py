@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from structkf._values import Array, ComplexArray
+from structkf._values import Array
 from structkf.estimation.inference.forward.integration import REACH, placed
 from structkf.estimation.inference.forward.modes import Slopes
 from structkf.estimation.inference.hypothesis import Hypothesis
@@ -109,7 +109,7 @@ def _coefficients(h: Hypothesis) -> Array:
     count, first = size + sum(source.size for source in h.sources), size
     d_rows, blocks = slopes.outputs.transpose(1, 0, 2), []
 
-    def padded(shared: ComplexArray) -> ComplexArray:
+    def padded(shared: np.ndarray) -> np.ndarray:
         return np.pad(shared, ((0, 0), (0, count - size), (0, 0)))
 
     for k, source in enumerate(h.sources):

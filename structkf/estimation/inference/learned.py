@@ -33,7 +33,7 @@ def learned_of(posterior: Posterior) -> list[Learned]:
     system, u = best.hypothesis.system, best.hypothesis.instance.u
     dynamics, spread = system.dynamics, posterior.spread
     doubt = best.doubt
-    found = []
+    found: list[Learned] = []
     for parameters, first in ((dynamics.parameters, 0), (system.chain, dynamics.size)):
         own = slice(first, first + len(parameters))
         (values, slopes), widths = parameters.values(u[own]), np.linalg.norm(spread[own], axis=1)

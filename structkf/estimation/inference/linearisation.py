@@ -51,8 +51,8 @@ class Laplace:
     def tilt(self) -> Array:
         """The gradient that keeps the size of the loads' prior from pulling on the structure.
 
-        A structure that responds more needs a smaller load, which any prior prefers. But the prior's
-        size is learned too, and would follow.
+        A structure that responds more needs a smaller load, which any prior prefers. But the
+        prior's size is learned too, and would follow.
         """
         G, h, n = self.jacobian.information, self.hypothesis, self.count
         z, a = h.standardised[: h.loaded], h.amplitudes

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from structkf._values import Array
+from structkf.estimation.inference.forward.places import Place
 from structkf.estimation.inference.forward.skin import Skin
 from structkf.estimation.inference.hypothesis import Source
 from structkf.estimation.inference.linearisation import Laplace
@@ -33,12 +34,12 @@ class Spot:
 
 
 def spots_of(fits: Sequence[Laplace], number: int) -> list[Spot]:
-    """Of the best fit's unknown source of this ``number``, the best first. A listed load has none."""
+    """Of the best fit's unknown source of this ``number``, best first. A listed load has none."""
     best = fits[0].hypothesis
     own, spots = best.unknown[number], list[Spot]()
     if own.place.load is not None:
         return spots
-    places = []
+    places: list[Place] = []
     for fit, probability in zip(fits, probabilities(fits), strict=True):
         h = fit.hypothesis
         others = [source.place for source in best.unknown if source is not own]
@@ -58,12 +59,13 @@ def spots_of(fits: Sequence[Laplace], number: int) -> list[Spot]:
 
 def _spot(fit: Laplace, source: Source, probability: float) -> Spot:
     """Beside a support the shape's direction goes with the square of the distance, so a Gaussian in
-    the distance is too sure of itself. It holds for the shape, so each point's own is put into it."""
+    the distance is too sure of itself. It holds for the shape, so each point's own is put in."""
     h, place, covariance = fit.hypothesis, source.place, fit.place_covariance(source)
     surface, modes = h.system.places.surface, h.instance.modes
     assert place.point is not None and surface is not None
     if place.tangents is None or np.trace(covariance) < (_STRAIGHT * h.system.places.spacing) ** 2:
         return Spot(place.point, covariance, probability)
+    assert place.slopes is not None
     root = np.linalg.cholesky(place.tangents @ covariance @ place.tangents.T)
     normals = np.random.default_rng(0).standard_normal((_CLOUD, place.ways))
     aims = place.point + _WIDER * normals @ root.T @ place.tangents

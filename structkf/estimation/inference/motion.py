@@ -1,12 +1,12 @@
 """The structure's motion over the whole record, and the doubt about what no sensor read.
 
-The loads drive the modes as they were learned. No model stays in phase for ever, so the modes' state
-is corrected block by block, by as much as the doubt about their poles and their loads allows.
+The loads drive the modes as they were learned. No model stays in phase for ever, so the modes'
+state is corrected block by block, by as much as the doubt about their poles and their loads allows.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -119,7 +119,7 @@ class Motion:
         )
         mixed = (rows @ self.errors @ q).T / np.sqrt(max(len(self.errors), 1))
         both = np.hstack([mixed, shapes * np.sqrt(own)]) / np.sqrt(2)
-        return np.linalg.qr(np.hstack([both.real, both.imag]).T, mode="r").T
+        return cast(Array, np.linalg.qr(np.hstack([both.real, both.imag]).T, mode="r")).T
 
     def _swinging(self, order: int) -> ComplexArray:
         """The amplitudes that a derivative reads: their static part only follows the load."""
@@ -172,14 +172,14 @@ def _mean(values: Array) -> Array:
 def _jump(
     design: Array, left: Array, noise: Array, prior: Array, passes: int
 ) -> tuple[ComplexArray, Array]:
-    """The change of state that best explains a block's residual beside an offset, and its variance."""
+    """The change of state that best fits a block's residual beside an offset, and its variance."""
     scale = np.isfinite(left) / np.sqrt(noise)[:, None]
     rows = design[..., : left.shape[1]] * (scale > 0)[:, None]
     rows = (
         rows
         - rows.sum(axis=2, keepdims=True) / np.maximum((scale > 0).sum(axis=1), 1)[:, None, None]
     ) * scale[:, None]
-    information = sum(part @ part.T for part in rows)
+    information = cast(Array, sum(part @ part.T for part in rows))
     score = np.einsum("ijk,ik->j", rows, np.nan_to_num(left) * scale)
     for _ in range(passes):
         mean, variance, _ = posterior(np.diag(np.tile(np.sqrt(prior / 2), 2)), information, score)
@@ -191,7 +191,7 @@ def _jump(
 
 
 def _drawn(instance: Instance, spread: Array, survey: Survey) -> tuple[ComplexArray, Array]:
-    """Draws of the error in the modes' states at equal readings, and each pole's standard deviation."""
+    """Draws of the modal states' error at equal readings, and each pole's standard deviation."""
     modes, errors, slips = instance.modes, [], []
     for normals in np.random.default_rng(0).standard_normal(
         (_DRAWS * bool(spread.any()), spread.shape[1])

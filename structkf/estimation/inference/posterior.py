@@ -87,7 +87,7 @@ class Posterior:
 
     @cached_property
     def instance(self) -> Instance:
-        """The likeliest system. Where the record gives no reason for a change, the drawn structure."""
+        """The likeliest system. Where the record gives no reason to change, the drawn structure."""
         candidate = self.accounts.candidates[-1]
         u = candidate.belief.mean.copy()
         u[: candidate.system.dynamics.size] *= self.is_changed

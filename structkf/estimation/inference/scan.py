@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 from scipy.fft import rfft
@@ -37,8 +38,8 @@ def hits(
     shapes = [(c, w) for w in _WIDTHS for c in np.arange(centres[0], centres[1] + 2 * w, w)]
     centre, width = np.array(shapes).T
     pulses = np.exp(-(((time - centre[:, None]) / width[:, None]) ** 2) / 2)
-    drives, *units = _units(h)
-    responses = h.impulse_responses(*units)
+    drives, inputs, direct = _units(h)
+    responses = h.impulse_responses(inputs, direct)
     series = pulses @ h.delayed(responses, first, count)  # (drives, sensors, pulses, samples)
     d, p = series.shape[:2]
     series = series.transpose(1, 2, 0, 3).reshape(p, -1, h.window.length)
@@ -52,8 +53,8 @@ def hits(
     else:
         shared = np.zeros((len(pulses), d, 0))
     matches = (tiles @ h.residual.ravel()).reshape(len(pulses), d) @ drives.T
-    tiles = tiles.reshape(len(pulses), d, -1)
-    grams = tiles @ tiles.transpose(0, 2, 1) - shared @ shared.transpose(0, 2, 1)
+    blocks = tiles.reshape(len(pulses), d, -1)
+    grams = blocks @ blocks.transpose(0, 2, 1) - shared @ shared.transpose(0, 2, 1)
     energies = np.array([((drives @ gram) * drives).sum(axis=1) for gram in grams])
     energies += 1e-9 * energies.max() + np.finfo(float).tiny
     gains = matches**2 / energies / 2
@@ -95,8 +96,8 @@ def lasting(hypothesis: Hypothesis, most: int, since: int | None = None) -> list
     h, (Y, scale, w) = hypothesis, _lines(hypothesis)
     loud = (np.abs(Y) ** 2).mean(axis=1)
     lines = np.argsort(-loud)[: np.clip(np.sum(loud > _LOUD), 4, _MOST_LINES)]
-    (drives, *units), Y, scale, w = _units(h), Y[lines], scale[lines], w[lines]
-    transfers = _transfers(h, *units, w) * scale
+    (drives, inputs, direct), Y, scale, w = _units(h), Y[lines], scale[lines], w[lines]
+    transfers = _transfers(h, inputs, direct, w) * scale
     for source in h.unknown:
         if isinstance(source.prior, Lasting):
             way = _transfer(h, source, w) * scale
@@ -121,7 +122,7 @@ def with_lasting(
 ) -> Hypothesis:
     """With these lasting loads, acting throughout the window or ``since`` a sample.
 
-    Each starts from the spectrum that it would need to cause all the readings, or else from its own.
+    Each starts from the spectrum it would need to cause all the readings, or else from its own.
     """
     h, window, added = hypothesis, hypothesis.window, []
     if not sources:
@@ -185,25 +186,29 @@ def _in_modes(h: Hypothesis) -> bool:
     return not h.system.places.listed and np.isrealobj(h.instance.modes.inputs)
 
 
-def _units(h: Hypothesis) -> tuple[Array, Array, Array]:
+def _units(h: Hypothesis) -> tuple[Array, Array | ComplexArray, Array]:
     """Each place as a mixture of a few unit loads, and their inputs and direct terms."""
     modes, places = h.instance.modes, h.system.places
     if places.listed:
         shapes, drives = places.shapes, np.eye(len(places.shapes))
         past = np.array([np.broadcast_to(p.direct, len(modes.outputs)) for p in places.listed])
         return drives, shapes @ modes.inputs, h.instance.direct(shapes, past)
-    shapes = np.linalg.pinv(modes.inputs) if _in_modes(h) else np.eye(len(modes.inputs))
+    shapes = (
+        cast(Array, np.linalg.pinv(modes.inputs)) if _in_modes(h) else np.eye(len(modes.inputs))
+    )
     return (
-        places.shapes @ modes.inputs if _in_modes(h) else places.shapes,
+        cast(Array, places.shapes @ modes.inputs) if _in_modes(h) else places.shapes,
         shapes @ modes.inputs,
         h.instance.direct(shapes),
     )
 
 
-def _transfers(h: Hypothesis, inputs: Array, direct: Array, frequencies: Array) -> Array:
+def _transfers(
+    h: Hypothesis, inputs: Array | ComplexArray, direct: Array, frequencies: Array
+) -> ComplexArray:
     """The frequency responses to such loads, (loads, frequencies in rad/s, sensors)."""
     residues = inputs[:, None] * h.instance.outputs
-    poles, s = h.instance.modes.poles[:, None], 1j * frequencies
+    poles, s = h.instance.modes.poles[:, None], cast(ComplexArray, 1j * frequencies)
     gains = partial(h.system.integrator.transfer, s=s)
     transfers = (residues @ gains(poles) + residues.conj() @ gains(poles.conj())) / 2
     return (transfers + direct @ s ** np.arange(3)[:, None]).transpose(0, 2, 1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
@@ -41,7 +41,8 @@ class Candidate:
         """The fit's family, with its posterior as the prior of what follows."""
         h = fit.hypothesis
         spread = fit.spread[: h.system.size]
-        return cls(h.system, Belief(h.instance.u, np.linalg.inv(spread @ spread.T), carried=True))
+        precision = cast(Array, np.linalg.inv(spread @ spread.T))
+        return cls(h.system, Belief(h.instance.u, precision, carried=True))
 
 
 def blank(candidate: Candidate, window: Window, *, moving: bool) -> Hypothesis:

@@ -32,9 +32,9 @@ _FEWEST = 128  # samples that decimation leaves
 class Survey:
     """The record at the working rate, one sample in ``every``, less the sensors' ``baseline``.
 
-    ``readings`` is (samples, sensors), with NaN where one is missing, and ``inputs`` holds the known
-    loads. ``floor`` is each sensor's variance of noise, and ``least`` a bound on it. ``band`` is the
-    highest frequency in Hz that stands out from the noise, and zero if none does.
+    ``readings`` is (samples, sensors), with NaN where one is missing, and ``inputs`` holds the
+    known loads. ``floor`` is each sensor's variance of noise, and ``least`` a bound on it. ``band``
+    is the highest frequency in Hz that stands out from the noise, and zero if none does.
 
     The first ``quiet`` samples hold only noise, and give the baseline. Without them, a gauge is
     taken to have been ``zeroed`` with the structure unloaded.
@@ -140,7 +140,7 @@ def _quiet(y: Array) -> int:
 
 
 def _band(y: Array) -> float:
-    """The last frequency, in cycles a sample, at which white readings are loud once or on average."""
+    """The last frequency, in cycles a sample, where white readings are loud once or on average."""
     size, width = int(np.clip(2 ** int(np.log2(len(y) / 2)), 32, 4096)), 8
     # The mirrored ends let a hit in the first samples be seen through the taper.
     padded = np.pad(y, ((size // 8, size // 8), (0, 0)), mode="reflect")

@@ -1,4 +1,4 @@
-"""From a user's model, sensors and loads to the families of systems that a record is held against."""
+"""From a user's model, sensors and loads to the families of systems a record is held against."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -144,7 +144,7 @@ def _place(surface: Surface, load: Load, past: Array, tolerances: Tolerances) ->
 
 
 def _is_coupled(model: ModalModel) -> bool:
-    """Whether the modes are far from real, or are all those of a chain, whose parts are unknowns."""
+    """Whether the modes are far from real, or are all those of a chain, whose parts are unknown."""
     if isinstance(model.body, Chain) and model.mode_count == model.body.dof_count:
         return True
     w, Z = model.angular_frequencies, model.damping_matrix

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from scipy.fft import dct
@@ -76,7 +77,10 @@ class Window:
 
     @cached_property
     def power(self) -> Array:
-        """The readings' mean square about each tile beyond what noise reaches, (sensors, blocks, frequencies)."""
+        """The readings' mean square about each tile beyond what noise reaches.
+
+        It is (sensors, blocks, frequencies).
+        """
         power = convolve1d(self.blocks(self.observed[:, 0]) ** 2, _SMOOTHING, axis=2)
         # Model error lingers where the readings happen to be quiet, but does not precede the hit.
         power[:, 1:] = np.maximum(power[:, 1:], (power[:, 1:] + power[:, :-1]) / 2)
@@ -99,7 +103,9 @@ class Window:
         """The tiles of offsets, drift and hum, (sensors, terms, tiles), and their kinds."""
         step = self.survey.step
         shocks = [] if self.onset is None else [self.onset * step]
-        terms, kinds = interference((self.start + np.arange(self.length)) * step, shocks)
+        terms, kinds = interference(
+            cast(Array, (self.start + np.arange(self.length)) * step), shocks
+        )
         tiles = self.tiles(terms[None]) * self.sizes[:, None, None]
         if self.onset is None:  # a lasting load's static part is read off the gauges
             tiles[self.survey.zeroed, 0] = 0
@@ -189,7 +195,7 @@ class Weights:
         return float(tiles.sum() + np.log1p(self._interference[1]).sum())
 
     def split(self, residual: Array) -> tuple[Array, Array]:
-        """A whitened residual as the amplitudes of interference, and the tiles of the rest in SI."""
+        """A whitened residual as amplitudes of interference, and the tiles of the rest in SI."""
         axes, squares, turn = self._interference
         along = (axes @ residual.transpose(0, 2, 1))[..., 0]
         amplitudes = (turn @ (along * np.sqrt(squares / (1 + squares)))[..., None])[..., 0]

@@ -9,7 +9,7 @@ wrong frequency drifts out of phase. Each factor has a scaled inverse chi-square
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -40,7 +40,8 @@ class Discrepancy:
     """``surveyed`` is the floor that the record showed at first sight, and ``least`` its bound.
 
     ``known_error`` is the share that a measured model missed already in its calibration. What does
-    not repeat from hit to hit adds up as they ring down, so it grows too. ``interference`` holds the variances of offsets, drift and hum, over that of the signal.
+    not repeat from hit to hit adds up as they ring down, so it grows too. ``interference`` holds
+    the variances of offsets, drift and hum, over that of the signal.
     """
 
     surveyed: Array
@@ -64,7 +65,7 @@ class Discrepancy:
         )
 
     def variance(self, power: Array, age: Array) -> Array:
-        """(sensors, blocks, frequencies), for ``power`` alike and each block's ``age`` in samples."""
+        """(sensors, blocks, frequencies), for ``power`` alike and blocks' ``age`` in samples."""
         noise, steady, growing = self._parts(power, age)
         known = self.known_error**2 * np.minimum(
             1 + (age[:, None] / TILE) ** 2, 1 / max(self.known_error**2, 1e-9)
@@ -81,7 +82,7 @@ class Discrepancy:
                 total = new.variance(power, age)
                 owned = {"level": steady, "growth": growing, "colour": noise, "floor": noise}
                 owned["share"] = steady + growing
-                changes = {
+                changes: dict[str, Any] = {
                     name: new._step(name, owned[name] / total, squares / total, freedom, age)
                     for name in names
                 }

@@ -17,7 +17,7 @@ def posterior(root: Array, information: Array, score: Array) -> tuple[Array, Arr
 
 
 def standardised(information: Array, score: Array) -> tuple[Array, Array, float]:
-    """Under a standard normal prior: the mean, ``F`` of the covariance ``F' F``, and the evidence."""
+    """Under a standard normal prior: the mean, ``F`` of covariance ``F' F``, and the evidence."""
     if not len(score):
         return score, information, 0.0
     # A prior far wider than the noise would lose the identity to rounding.

@@ -6,7 +6,7 @@ A smooth spectrum charges for the notch or the peak that a misplaced pole would 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 from scipy.fft import dct, idct, rfft
@@ -17,8 +17,8 @@ from structkf.estimation.priors.gaussian import posterior, standardised
 from structkf.estimation.priors.steady import Prior
 
 FREE_START = 0.3
-"""Of the readings' power: each mode's part in the state that such a load has left. It is not learned,
-or a slow and unseen load could earn evidence by standing in for it."""
+"""Of the readings' power: each mode's part in the state that such a load has left. It is not
+learned, or a slow and unseen load could earn evidence by standing in for it."""
 
 _POOLED = 8  # lines to either side that teach each other their variance
 FAINT = 0.1  # of the usual sight of a line
@@ -104,7 +104,8 @@ class Lasting:
 
     @cached_property
     def _polynomials(self) -> Array:
-        return np.polynomial.legendre.legvander(np.linspace(-1, 1, self.count), _DEGREES - 1)
+        times = np.linspace(-1, 1, self.count)
+        return cast(Array, np.polynomial.legendre.legvander(times, _DEGREES - 1))
 
     @cached_property
     def _tonal(self) -> Array:
@@ -121,8 +122,8 @@ class _Trial:
     """A prior held against the record. ``z`` and ``left`` are the standardised posterior's mean and
     variance, and ``merit`` is the evidence less the price of each pool of lines and each tone.
 
-    ``sights`` and ``scores`` are what the record says of each line when it is left out of the prior,
-    as in Tipping and Faul's fast marginal likelihood maximisation.
+    ``sights`` and ``scores`` are what the record says of each line when it is left out of the
+    prior, as in Tipping and Faul's fast marginal likelihood maximisation.
     """
 
     prior: Lasting
@@ -166,7 +167,7 @@ class _Trial:
             yield replace(self.prior, trend=self.trend)
 
     def spectra(self) -> Iterator[Lasting]:
-        """The spectrum that would be best if the lines were independent, then shorter steps to it."""
+        """The best spectrum if the lines were independent, then shorter steps to it."""
         old, new, least = self.prior.spectrum, self._likeliest(), _UNSEEN / self.bare
         yield replace(self.prior, spectrum=new)
         for share in (0.5, 0.2):
@@ -198,7 +199,7 @@ class _Trial:
 
     def _likeliest(self) -> Array:
         """Zero where a pool holds no more than noise might. The sensors hardly see a faint line, so
-        it needs more evidence to outgrow the others, and else is as loud as the nearest they see."""
+        it needs more evidence to outgrow the others, or is as loud as the nearest they see."""
         sights, squares = self.sights, self.scores**2
         if not (loud := squares > 4 * sights).any():
             return np.zeros(len(sights))

@@ -11,8 +11,8 @@ from structkf.estimation.priors.tolerances import Tolerances
 
 # An accelerometer with its stud and cable weighs some grams, and is chosen light for its structure.
 TYPICAL_MASS, LARGEST_MASS_SHARE = 0.005, 0.003
-# An IEPE channel cuts off at a few Hz. A chain is chosen to pass the first resonance, so the corner is
-# between these shares of it.
+# An IEPE channel cuts off at a few Hz. A chain is chosen to pass the first resonance, so the
+# corner is between these shares of it.
 HIGH_PASS, HIGH_PASS_SHARES = 2.0, (0.02, 0.3)
 
 MAINS = (50.0, 60.0)  # Hz

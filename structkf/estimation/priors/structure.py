@@ -31,7 +31,7 @@ NEIGHBOURS = 2  # on either side of a mode: those that the general term mixes it
 
 
 def material(tolerances: Tolerances, *, thin: bool) -> list[Parameter]:
-    """Factors on all stiffness and all mass. A ``thin`` body's go as its thickness cubed, and once."""
+    """Factors on all stiffness and mass. A ``thin`` body's go as its thickness cubed, and once."""
     return [
         Parameter("stiffness", 1.0, tolerances.stiffness),
         Parameter("mass", 1.0, tolerances.mass),
@@ -40,7 +40,7 @@ def material(tolerances: Tolerances, *, thin: bool) -> list[Parameter]:
 
 
 def restraints(drawn: Sequence[Restraint], tolerances: Tolerances) -> list[Parameter]:
-    """The stiffness of each support in its own unit, and of each joint as a share of the solid's."""
+    """Each support's stiffness in its own unit, and each joint's as a share of the solid's."""
 
     def prior(number: int, restraint: Restraint) -> Parameter:
         spread = tolerances.supports * (STATED if restraint.stated else 1.0)

@@ -79,8 +79,8 @@ class Basis:
         return basis.compressed(count, vectors.T @ forces)
 
     def compressed(self, count: int, rows: Array) -> Self:
-        """Without the vectors that the lowest ``count`` modes never need: with the restraints loose,
-        tight or by turns, and with or without heavy masses on the columns of ``rows``."""
+        """Without the vectors that the lowest ``count`` modes never need: with the restraints
+        loose, tight or by turns, and with or without heavy masses on the columns of ``rows``."""
         assert self.held is not None
         joint = np.array([restraint.kind == "joint" for restraint in self.restraints], dtype=bool)
         extremes = (np.where(joint, -0.9, 0.0), np.where(joint, 0.0, 1e3))

@@ -65,7 +65,7 @@ class Instance:
 
     @cached_property
     def chain(self) -> tuple[Array, Array]:
-        """The gains, delays and corners, (3, sensors), and their derivatives, (3, unknowns, sensors).
+        """Gains, delays and corners, (3, sensors), and their derivatives, (3, unknowns, sensors).
 
         A delay that all channels share only shifts the load, so the delays count from their mean.
         """
@@ -94,10 +94,11 @@ class Instance:
     def slopes(self, shapes: Array, past: Array) -> Slopes:
         """As the structure's, with the chain's unknowns. ``direct`` ends in the axis of three."""
         own, modes, p = self.modes.slopes(shapes), self.modes, len(self.system.orders)
-        (gain, delay, corner), steps = self.chain
-        d_poles, d_outputs, d_inputs, d_through = (
+        (gain, delay, _), steps = self.chain
+        padded: list[np.ndarray] = [
             np.concatenate([x, np.zeros((3 * p, *x.shape[1:]))]) for x in own
-        )
+        ]
+        d_poles, d_outputs, d_inputs, d_through = padded
         d_outputs *= self._factors
         d_through *= gain[:, None]
         through = gain * (shapes @ modes.direct.T + past)

@@ -2,7 +2,8 @@
 
 Each of ``M``, ``Z`` and ``K`` is a constant plus terms ``value v v'``, and each value has a factor
 of its own and one that its matrix shares. With ``Q(s) = s^2 M + s Z + K``, the modes solve
-``Q(pole) psi = 0`` and are scaled to ``psi' dQ/ds psi = 1``, so ``inv(Q) = sum(psi psi' / (s - pole))``.
+``Q(pole) psi = 0`` and are scaled to ``psi' dQ/ds psi = 1``, so
+``inv(Q) = sum(psi psi' / (s - pole))``.
 """
 
 from collections.abc import Sequence

@@ -5,6 +5,7 @@ It has no physical parameters. Its general term moves each pole, and each mode's
 
 from functools import partial
 from itertools import pairwise
+from typing import cast
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -68,7 +69,7 @@ class Discrete(Dynamics):
 
     def modes(self, u: Array) -> Modes:
         """Frequencies and damping change by a factor each, and the rows by a complex one."""
-        poles, outputs = self._poles, self._outputs
+        poles, outputs = cast(ComplexArray, self._poles), self._outputs
         if self.size:
             faster, damper = (
                 np.exp(np.clip(spread * u[self.groups[name]], -5, 5))

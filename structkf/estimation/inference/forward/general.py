@@ -1,9 +1,9 @@
 """The general term: what no parameter of a structure covers, in its lowest modes.
 
-It has two parts. The entries of the modal stiffness near its diagonal are random, which detunes each
-mode and mixes it with its neighbours. And the thickness is a smooth random field ``t``. In a mode
-the densities of strain and kinetic energy are alike, so with ``T = integral(t phi phi' dm)`` that
-changes the mass by ``T`` and the stiffness by ``3 w w' T``, whatever the body is.
+It has two parts. The entries of the modal stiffness near its diagonal are random, which detunes
+each mode and mixes it with its neighbours. And the thickness is a smooth random field ``t``. In a
+mode the densities of strain and kinetic energy are alike, so with ``T = integral(t phi phi' dm)``
+that changes the mass by ``T`` and the stiffness by ``3 w w' T``, whatever the body is.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from structkf.estimation.priors import structure as priors
 
 
 class GeneralTerm:
-    """For modes of angular frequencies ``w``, whose ``shapes`` at evenly spread ``points`` are given.
+    """For modes of angular frequencies ``w``, given their ``shapes`` at evenly spread ``points``.
 
     The unknowns are the entries, diagonal first, and then the field's terms. ``loose`` marks the
     rigid-body modes of a suspended body.

@@ -10,11 +10,12 @@ first-order perturbation theory (Fox and Kapoor 1968).
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 from scipy.linalg import eigh
 
-from structkf._values import Array
+from structkf._values import Array, ComplexArray
 from structkf.channels import Sensor
 from structkf.estimation.inference.forward.basis import Basis
 from structkf.estimation.inference.forward.general import GeneralTerm
@@ -219,7 +220,7 @@ class Mechanical(ModalDynamics):
         return rows, np.reshape(slopes, (-1, vectors.shape[1])), moves
 
     def _changes(self, found: Eigenmodes) -> Iterator[tuple[int, Array | float, Array | float]]:
-        """For each physical parameter, ``V' dK V`` and ``V' dM V``, with the kept modes' columns."""
+        """For each physical parameter, ``V' dK V`` and ``V' dM V``, in the kept modes' columns."""
         V, values, n = found.vectors, found.values, self.count
         stiffness, mass = self._scales(values)
         K, M = (V.T @ (X @ V[:, :n]) for X in (self._bending(values), self.basis.mass))
@@ -255,7 +256,7 @@ class Mechanical(ModalDynamics):
             elif kind in ("sensor mass", "stated mass"):
                 yield k, 0.0, lumps[i] / value
 
-    def _slopes(self, found: Eigenmodes, poles: Array, shapes: Array) -> Slopes:
+    def _slopes(self, found: Eigenmodes, poles: ComplexArray, shapes: Array) -> Slopes:
         V, n, p = found.vectors, self.count, len(self.sensors)
         seen, squares = np.vstack([found.rows, shapes]) @ V, found.squares[:n]
         gaps = squares - found.squares[:, None]
@@ -294,4 +295,4 @@ class Mechanical(ModalDynamics):
         growth = orders * (d_poles / poles)[:, None] - (d_poles.imag / poles.imag)[:, None]
         d_outputs = (dS + S * growth) * (poles**orders / (1j * poles.imag))
         d_direct = (orders == 2) * (dS @ Phi.T + S @ dPhi.transpose(0, 2, 1))
-        return Slopes(d_poles, d_outputs, dPhi + 0j, d_direct)
+        return Slopes(d_poles, d_outputs, cast(ComplexArray, dPhi + 0j), d_direct)

@@ -40,9 +40,9 @@ class Modes:
 class Dynamics(ABC):
     """A family of structures, with ``size`` unknowns whose prior is standard normal.
 
-    The physical ``parameters`` come first. The record teaches the spread of each of the ``groups`` of unknowns. ``substeps`` is that of an
-    ``Integrator``. A ``truncated`` model lacks higher modes that the structure has. The
-    likeliest member of a ``built`` family is not the drawing.
+    The physical ``parameters`` come first. The record teaches the spread of each of the ``groups``
+    of unknowns. ``substeps`` is that of an ``Integrator``. A ``truncated`` model lacks higher modes
+    that the structure has. The likeliest member of a ``built`` family is not the drawing.
     """
 
     size: int
@@ -65,4 +65,4 @@ class ModalDynamics(Dynamics):
 
     @abstractmethod
     def updated(self, u: Array) -> tuple[ModalModel, Array]:
-        """The model for these unknowns, and the matrix from coordinates to its modes' amplitudes."""
+        """The model for these unknowns, and the matrix from coordinates to its modal amplitudes."""
