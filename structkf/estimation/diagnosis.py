@@ -164,8 +164,13 @@ def _blind_spots(result: Result, force: ForceHistory, part: slice) -> Iterator[D
     values, step = force.values[part], result.time[-1] - result.time[-2:][0]
     if abs(force.peak) < 0.2 * abs(result.forces[0].peak) or len(values) < 32:
         return
-    lasting = np.mean(np.abs(values) > 0.1 * np.abs(values).max()) > 0.25
-    if lasting and _blind_to_statics(result, force):
+    acting = np.abs(values) > 0.1 * np.abs(values).max()
+    first = (
+        min(result.model.frequencies, default=0.0) if isinstance(result.model, ModalModel) else 0.0
+    )
+    unbroken = np.diff(np.flatnonzero(np.diff(acting, prepend=False, append=False)))[::2]
+    slow = unbroken.max(initial=0) * step * first > 0.75  # too slow to ring even the first mode
+    if (acting.mean() > 0.25 or slow) and _blind_to_statics(result, force):
         yield (
             Diagnostic.of(
                 "static-force-unobservable",

@@ -7,7 +7,7 @@ from structkf.channels import Direction, Force, Load, Sensor
 from structkf.diagnostics import DERIVED, Diagnosed, Diagnostic
 from structkf.errors import InputError
 from structkf.estimation.auto import Inference
-from structkf.estimation.priors.tolerances import EXACT, Tolerances
+from structkf.estimation.priors.tolerances import Tolerances, in_force
 from structkf.estimation.result import Location
 from structkf.modal.model import ModalModel
 from structkf.record import Record
@@ -64,7 +64,7 @@ def locate(
         sensors,
         record,
         [replace(load, known=True) for load in known],
-        tolerances=tolerances if correct else EXACT,
+        tolerances=in_force(tolerances, correct=correct),
         direction=direction,
         max_forces=max_forces,
     )
@@ -96,7 +96,7 @@ def require_cycles(model: ModalModel, record: Record) -> None:
     """Refuse to search with such a model."""
     if is_too_slow(model, record):
         raise InputError(
-            f"The model's highest mode, at {model.frequencies.max():.3g} Hz, makes under two cycles "
-            "in the record, too few to locate a force. Check the model's units and the sample "
-            "rate, or keep more modes."
+            f"The model's highest mode, at {model.frequencies.max():.3g} Hz, makes under two "
+            "cycles in the record, too few to locate a force. Check the model's units and "
+            "the sample rate, or keep more modes."
         )

@@ -10,7 +10,7 @@ from structkf._values import settle
 from structkf.channels import Sensor
 from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError, suggest
-from structkf.estimation.priors.tolerances import EXACT
+from structkf.estimation.priors.tolerances import in_force
 from structkf.estimation.problem import Problem
 from structkf.estimation.result import Result
 from structkf.fem.structure import Structure
@@ -85,7 +85,8 @@ class Method:
 
             if isinstance(model, ModalModel) and all(load.known for load in loads):
                 require_cycles(model, problem.record)
-            options = {**self.options, **({} if self.correct_model else {"tolerances": EXACT})}
+            tolerances = in_force(self.options.get("tolerances"), correct=self.correct_model)
+            options = {**self.options, "tolerances": tolerances}
             stage = staged(self.progress)
             found = Inference.of(
                 model, problem.sensors, problem.record, loads, stage=stage, **options

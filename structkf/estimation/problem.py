@@ -128,7 +128,7 @@ class Problem:
             self.with_diagnostics(too_low) if bandwidth < lowest / 2 else self,
             sensors=tuple(replace(s, noise=n) for s, n in zip(self.sensors, noise, strict=True)),
             record=band_limit(self.record, bandwidth),
-            choices=(*self.choices, f"The record, and so the force, was cut at {bandwidth:g} Hz."),
+            choices=(*self.choices, f"The force was cut at {bandwidth:g} Hz."),
         )
 
 

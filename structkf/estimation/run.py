@@ -50,13 +50,16 @@ def estimate(
         method: ``"auto"``, or a filter's name such as ``"akf"`` or ``"gdf"``.
         virtual: Sensors that were not there, whose readings are estimated too.
         discretization: As for ``state_space``; by default the one that suits the method.
+            ``"auto"`` integrates its modes exactly, and needs none.
         bandwidth: Estimate only the part of the force below this many Hz.
-        correct_model: Let ``"auto"`` and the search correct frequencies and damping.
+        correct_model: Let ``"auto"`` and the search learn the structure and its sensors as
+            built. False takes them as exact.
         smooth: Run a named filter's fixed-interval smoother.
         tuning: Choose a named filter's force variance by this criterion, and keep the curve.
-        options: The keyword arguments of a named filter, ``prior`` for ``"auto"``, and
-            ``direction`` and ``max_forces`` for the search.
-        progress: Called with the samples done and their total, as a named filter runs.
+        options: The keyword arguments of a named filter, ``tolerances`` and ``prior`` for
+            ``"auto"``, and ``direction`` and ``max_forces`` for the search.
+        progress: Called with the work done and its total. ``"auto"`` also passes ``stage``, in
+            words, to a function that has an argument of that name.
 
     Whatever is doubtful is in the result's ``diagnostics``, and is not raised as a Python warning.
     """

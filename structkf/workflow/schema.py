@@ -7,7 +7,7 @@ from pydantic import Field, create_model
 
 from structkf.channels import BaseAcceleration, Force, Load, Moment, Pressure, Quantity, Sensor
 from structkf.errors import InputError
-from structkf.estimation.priors.tolerances import Tolerances
+from structkf.estimation.priors.tolerances import NOT_SHARES, Tolerances
 from structkf.io.records.options import ReadOptions
 from structkf.workflow.structures import (
     BeamTable,
@@ -113,9 +113,8 @@ class ForceTable(_Recorded):
         return kinds.get(self.kind, BaseAcceleration)(**self.given(but=("kind",)))
 
 
-_NOT_SHARES = ("supports", "damping", "sensor_mass", "delay")
 _tolerances: dict[str, Any] = {
-    field.name: ((NonNegative if field.name in _NOT_SHARES else Share) | None, None)
+    field.name: ((NonNegative if field.name in NOT_SHARES else Share) | None, None)
     for field in fields(Tolerances)
 }
 _ToleranceKeys: Any = create_model("_ToleranceKeys", __base__=Table, **_tolerances)

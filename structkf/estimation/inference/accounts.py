@@ -10,11 +10,12 @@ from typing import TypeAlias
 import numpy as np
 
 from structkf.estimation.inference import hits, lasting
-from structkf.estimation.inference.events import BEFORE, Event, events_of
+from structkf.estimation.inference.events import AFTER, BEFORE, Event, events_of
 from structkf.estimation.inference.fitting import fitted
 from structkf.estimation.inference.forward.chain import System
 from structkf.estimation.inference.hypothesis import Belief, Hypothesis, Source
 from structkf.estimation.inference.linearisation import Laplace
+from structkf.estimation.inference.onsets import missed_onset
 from structkf.estimation.inference.selection import (
     NEGLIGIBLE,
     Candidate,
@@ -26,12 +27,15 @@ from structkf.estimation.inference.selection import (
 )
 from structkf.estimation.inference.survey import AUDIBLE, Survey
 from structkf.estimation.inference.window import Window
+from structkf.estimation.priors.discrepancy import TILE
 from structkf.estimation.priors.lasting import Lasting
 
 Stage: TypeAlias = Callable[[str, int, int], object]
 """Called with the name of a stage, and how many of how many parts of it are done."""
 
-_SUSPECT = 0.15  # a misfit of hits at which a lasting load is tried
+_SUSPECT = 0.15  # a misfit of hits that a lasting load may be the cause of
+_POOR = 0.3  # and one at which it is sought beside hits that have ended
+_HOPELESS = 0.7  # a misfit of the clearest hit, half its energy, at which the search ends
 _SUSTAINED = 0.5  # of a stretch's first power: what free vibration does not keep to its second half
 _BRIEF = 0.8  # of a load's energy, within a hit's length
 _SHORTEST = 64  # samples in which a lasting load is sought
@@ -41,9 +45,9 @@ _SHORTEST = 64  # samples in which a lasting load is sought
 class Accounts:
     """The ``fits`` of each window that holds a load, with their rivals, the best first.
 
-    ``lasting`` are the lasting loads, which act ``since`` a sample before which the structure was at
-    rest, or else throughout. ``best`` is the last fit that taught something of the structure, and
-    ``unexplained`` the largest misfit of a loud window that was left with no load.
+    ``lasting`` are the lasting loads, which act ``since`` a sample before which the structure was
+    at rest, or else throughout. ``best`` is the last fit that taught something of the structure,
+    and ``unexplained`` the largest misfit of a loud window that was left with no load.
     """
 
     survey: Survey
@@ -72,6 +76,8 @@ class Accounts:
         for number, event in enumerate(sorted(events, key=lambda e: (not e.at_rest, -e.power))):
             stage("Fitting hits and the structure", number, len(events))
             gaps.append((self._event(event).stop, event.latest - BEFORE))
+            if not number and self.best is not None and self.best.hypothesis.misfit > _HOPELESS:
+                return self
         for start, stop in gaps:
             self._stretch(start, stop, first=False)
         return self
@@ -81,8 +87,11 @@ class Accounts:
         present = self.lasting if self._began(event) else []
         fits = hits.explain(event, self.survey, self.candidates, present)
         best = fits[0].hypothesis
+        if not present and (later := self._missed(best, event)) is not None:
+            self._event(replace(event, latest=later.onset - BEFORE))
+            return self._event(later)
         window = replace(best.window, stop=min(best.window.start + lasting.LENGTH, event.latest))
-        supplied = best.misfit > _SUSPECT and self._is_sustained(event.onset, window.stop)
+        supplied = best.misfit > _POOR and self._is_sustained(event.onset, window.stop)
         if (
             (best.unended or supplied)
             and len(best.system.places.shapes)
@@ -92,6 +101,22 @@ class Accounts:
         self._adopt(fits, event.onset - BEFORE if event.at_rest else None)
         return fits[0].hypothesis.window
 
+    def _missed(self, h: Hypothesis, event: Event) -> Event | None:
+        """A later event: the residual leaps there, and until then the hits leave next to none."""
+        if not h.hits or h.unended or h.misfit < NEGLIGIBLE:
+            return None
+        left = h.weights.split(h.residual)[1] ** 2 / self.survey.floor[:, None]
+        powers = left.reshape(len(left), -1, TILE).mean(axis=(0, 2))
+        block = missed_onset(powers, (event.last + AFTER + BEFORE - h.window.start) // TILE + 2)
+        if block is None:
+            return None
+        onset = h.window.start + block * TILE - TILE  # a soft hit shows some samples late
+        until = fitted(on_window(h, replace(h.window, stop=onset - BEFORE)), 4).hypothesis
+        if until.misfit > h.misfit / 4:
+            return None
+        earliest = event.last + AFTER // 2
+        return Event(onset, onset + 2 * TILE, earliest, event.latest, False, float(powers[block]))
+
     def _or_lasting(
         self, fits: list[Laplace], event: Event, window: Window, present: Sequence[Source]
     ) -> list[Laplace]:
@@ -99,10 +124,16 @@ class Accounts:
         best, since = fits[0].hypothesis, event.onset - BEFORE if event.at_rest else None
         odds = log_odds(fitted(on_window(best, window), 3))
         ended = [source for source in best.hits if source not in best.unended]
+        # Several free loads could mimic any ringing, so only a response that is kept up gets them.
+        most = lasting.MOST if not ended and self._is_sustained(event.onset, window.stop) else 1
         rivals = lasting.explain(
-            replace(window, onset=None), self.candidates, [*present, *ended], since
+            replace(window, onset=None), self.candidates, [*present, *ended], since, most
         )
-        return rivals if log_odds(rivals[0]) > odds else fits
+        if ended and rivals[0].hypothesis.misfit > _POOR:  # the model is at fault, not the loads
+            return fits
+        # A hit that is cut off while it acts leaves a ringing, which model error can pass for.
+        cut_off = best.unended and best.misfit > _SUSPECT > 2 * rivals[0].hypothesis.misfit
+        return rivals if cut_off or log_odds(rivals[0]) > odds else fits
 
     def _stretch(self, start: int, stop: int, *, first: bool) -> None:
         """Look between events, where only a lasting load can keep the structure moving."""

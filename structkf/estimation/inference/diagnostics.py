@@ -92,7 +92,8 @@ def _of_the_fit(posterior: Posterior) -> Iterator[Diagnostic]:
         yield Diagnostic.of(
             "poor-fit",
             f"The model misses {misfit:.0%} of the response, so the forces are doubtful. Check its "
-            "size and supports, the places and signs of the sensors, and whether another load acted.",
+            "size and supports, the places and signs of the sensors, and whether another load "
+            "acted.",
         )
     instance = posterior.instance
     parameters = instance.system.dynamics.parameters
@@ -101,8 +102,8 @@ def _of_the_fit(posterior: Posterior) -> Iterator[Diagnostic]:
         if parameter.kind in _FAR and abs(np.log(value)) > _FAR[parameter.kind]:
             yield Diagnostic.of(
                 "model-implausible",
-                f"The record fits only if the {parameter.kind} is {value:.2g} times the model's, so "
-                "this may be another structure. Check the model's size, material and supports.",
+                f"The record fits only if the {parameter.kind} is {value:.2g} times the model's, "
+                "so this may be another structure. Check the model's size, material and supports.",
             )
 
 
@@ -111,9 +112,9 @@ def _of_the_place(posterior: Posterior, name: str, track: Track) -> Iterator[Dia
     if idle := [other for other, chance in track.rivals.items() if chance > LEAST_ODDS]:
         yield Diagnostic.of(
             "candidates-ambiguous",
-            f'The record is explained about as well by {listed(idle)} as by "{name}", so the choice '
-            "among them is doubtful. Add a sensor that they move differently, such as one off a "
-            "line of symmetry.",
+            f'The record is explained about as well by {listed(idle)} as by "{name}", so the '
+            "choice among them is doubtful. Add a sensor that they move differently, "
+            "such as one off a line of symmetry.",
         )
     given = track.source.place
     if given.load is not None and given.anchor is not None and given.point is not None:
@@ -130,14 +131,12 @@ def _of_the_place(posterior: Posterior, name: str, track: Track) -> Iterator[Dia
     if others := [spot for spot in others if spot.probability >= LEAST_ODDS * best.probability]:
         yield Diagnostic.of(
             "place-ambiguous",
-            f'The record fits "{name}" about as well at {" or ".join(point(s.point) for s in others)} '
+            f'The record fits "{name}" about as well at '
+            f"{' or '.join(point(s.point) for s in others)} "
             f"as at {point(best.point)}. Add a sensor, away from any line of symmetry, to tell "
             "these places apart.",
         )
-    priors = [part.prior for part in track.parts]
-    if all(isinstance(prior, Lasting) and prior.is_one_tone for prior in priors) and reach_of(
-        track
-    ):
+    if _is_one_tone(track) and reach_of(track):
         yield Diagnostic.of(
             "place-uncertain",
             f'"{name}" is mostly a single tone, which says little about its place. The error may '
@@ -151,6 +150,16 @@ def _of_the_place(posterior: Posterior, name: str, track: Track) -> Iterator[Dia
         )
 
 
+def _is_one_tone(track: Track) -> bool:
+    """Whether a lasting load has a tone's prior throughout, or most of its power on a few lines."""
+    priors = [part.prior for part in track.parts if isinstance(part.prior, Lasting)]
+    if len(priors) < len(track.parts):
+        return False
+    power = np.abs(np.fft.rfft(track.values)) ** 2
+    narrow = np.convolve(power, np.ones(3)).max() > power.sum() / 2
+    return bool(narrow) or all(prior.is_one_tone for prior in priors)
+
+
 def _of_the_size(posterior: Posterior, name: str, track: Track) -> Iterator[Diagnostic]:
     peak = int(np.abs(track.values).argmax())
     margin = 1.96 * np.sqrt(track.variance[peak]) / abs(track.values[peak])
@@ -158,8 +167,9 @@ def _of_the_size(posterior: Posterior, name: str, track: Track) -> Iterator[Diag
     if track.may_stay:
         yield Diagnostic.of(
             "force-level-uncertain",
-            f'"{name}" is as slow as these sensors can follow, so its level is doubtful: it may have '
-            "stayed where it seems to fade. A strain or displacement sensor would read its static part.",
+            f'"{name}" is as slow as these sensors can follow, so its level is doubtful: it may '
+            "have stayed where it seems to fade. A strain or displacement sensor would read its "
+            "static part.",
         )
     elif margin > _LOOSE_SIZE and posterior.misfit <= POOR_FIT and not is_ambiguous:
         places, cause = (

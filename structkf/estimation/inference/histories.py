@@ -65,7 +65,7 @@ class Track:
         if abs(values[peak]) > 1.5 * np.abs(self.values).max():
             self.budget = budget_of(fit, fit.hypothesis.unknown.index(source), variance[peak])
         whole = fit.hypothesis.histories[fit.hypothesis.unknown.index(source)]
-        self.unseen += (
+        self.unseen += float(
             _unseen_energy(fit.hypothesis, source) * (values @ values) / (whole @ whole or 1.0)
         )
         self.values += placed(values, first, count)
@@ -208,7 +208,7 @@ def _swept(
 
 
 def _unseen_energy(h: Hypothesis, source: Source) -> float:
-    """Of a load's samples: the part that is slower than sensors with no gauge among them can follow."""
+    """Of a load's samples: the part too slow for sensors with no gauge among them to follow."""
     number = h.unknown.index(source)
     if h.window.survey.zeroed.any():
         return 0.0
@@ -220,7 +220,7 @@ def _unseen_energy(h: Hypothesis, source: Source) -> float:
         slow = np.arange(len(sight)) < np.argmax(sight >= FAINT * np.median(sight))
         return 0.0 if source.prior.is_one_tone else float(np.sum(lines[slow] ** 2))
     sizes = np.abs(h.histories[number])
-    tail = np.argmax(np.append(sizes[sizes.argmax() :], 0) <= _FADED * sizes.max())
+    tail = np.count_nonzero(sizes[sizes.argmax() :] > _FADED * sizes.max())
     cycles = tail * h.window.survey.step * np.abs(h.instance.modes.poles).min() / (2 * np.pi)
     return float(sizes @ sizes) * bool(cycles > _QUASI_STATIC)
 
@@ -232,7 +232,7 @@ def _settled(
     last: Hypothesis | None,
     misfit: float,
 ) -> Hypothesis:
-    """With the lasting loads as they were before, or begun afresh if that leaves more ``misfit``."""
+    """With the lasting loads as they were, or begun afresh if that leaves more ``misfit``."""
     if last is not None:
         h = replace(h, weights=Weights(h.window, last.weights.discrepancy))
     fit = fitted(scan.with_lasting(h, sources, since, afresh=False), 3)

@@ -6,6 +6,7 @@ twice as long, so that no mode slips a cycle.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -33,6 +34,7 @@ from structkf.estimation.inference.selection import (
 from structkf.estimation.inference.survey import Survey
 from structkf.estimation.inference.window import Window
 from structkf.estimation.priors.discrepancy import TEMPERATURE
+from structkf.estimation.priors.hits import Hit
 
 SHORTEST, LONGEST = 64, 1024
 """Samples of a hit's first window, and of its last."""
@@ -122,8 +124,9 @@ def _lengthened(fit: Laplace) -> Laplace:
     """With a longer span for each hit that has not ended: it may be soft, or have bounced."""
     h = fit.hypothesis
     sources = [
-        replace(s, prior=s.prior.lengthened(AFTER)) if s in h.unended else s for s in h.sources
-    ]  # type: ignore[union-attr]
+        replace(s, prior=cast(Hit, s.prior).lengthened(AFTER)) if s in h.unended else s
+        for s in h.sources
+    ]
     return fitted(replace(h, sources=tuple(sources)), 4) if h.unended else fit
 
 
@@ -142,24 +145,31 @@ def _with_more(
         if fits[0].strain > BENT:
             unbent = fitted(replace(on_window(in_system(best, candidate), first), frozen=True), 2)
             bases.append(replace(unbent.hypothesis, frozen=False))
-        found = [pair for h in bases for pair in scan.hits(h, event.span, centres, 1)]
-        found = [start for gain, start in found if gain / TEMPERATURE > -np.log(ONE_MORE) / 2]
+        pairs = [pair for h in bases for pair in scan.hits(h, event.span, centres, 1)]
+        found = [start for gain, start in pairs if gain / TEMPERATURE > -np.log(ONE_MORE) / 2]
         starts = [in_system(start, candidate) for start in found if _is_loud(start)]
         more = ranked([fitted(start, 2) for start in starts], 0.0, 1)[:1]
         for window in (first, best.window):
-            more = [
-                fitted(on_window(fit.hypothesis, window), 5)
-                for fit in more
-                if _is_loud(fit.hypothesis)
-            ]
-        if not (more and explains_more(more[0], fits[0])):
+            more = [fitted(on_window(_loud(fit.hypothesis), window), 5) for fit in more]
+        if more and len(more[0].hypothesis.hits) <= len(best.hits):  # the same hits, placed afresh
+            again = ranked([*fits, *more], EARLY_MARGIN, _RIVALS)
+            return one_for_each_place(again)
+        if not (more and _is_loud(more[0].hypothesis) and explains_more(more[0], fits[0])):
             break
         fits = more
     return fits
 
 
+def _loud(h: Hypothesis) -> Hypothesis:
+    """Without its faintest hit, if that has become negligible."""
+    faintest = h.unknown[int(np.argmin(h.shares))]
+    if _is_loud(h) or faintest not in h.hits:
+        return h
+    return replace(h, sources=tuple(s for s in h.sources if s is not faintest))
+
+
 def _with_images(fits: list[Laplace]) -> list[Laplace]:
-    """With the mirror images of the best, which the first scan may have been too blurred to part."""
+    """With the mirror images of the best, which the first scan may be too blurred to part."""
     best = fits[0].hypothesis
     taken = [
         fit.hypothesis.sources[-1].place for fit in fits if fit.hypothesis.system is best.system

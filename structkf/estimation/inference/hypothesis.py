@@ -1,8 +1,10 @@
 """One account of a window: values of the non-linear unknowns, and the priors of the linear ones."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self, TypeAlias
+from itertools import pairwise
+from typing import Self, TypeAlias, cast
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -50,7 +52,7 @@ class Source:
         return replace(source, lacking=lacking)
 
     def lacking_in(self, instance: Instance, rows: ComplexArray, orders: IndexArray | int) -> Array:
-        """The modes left out give ``rows`` about half of what the upper half of the kept ones do."""
+        """The modes left out give ``rows`` about half of what the kept ones' upper half do."""
         modes, integrator = instance.modes, instance.system.integrator
         static = (rows * (self.place.shape @ modes.inputs) / modes.poles ** (orders + 1)).real
         upper = static[:, np.argsort(np.abs(modes.poles))[len(modes.poles) // 2 :]]
@@ -255,15 +257,15 @@ class Hypothesis:
 
     @cached_property
     def spans(self) -> list[slice]:
-        """Where each unknown source's amplitudes lie among the linear unknowns, then the state's."""
+        """Where each unknown source's amplitudes lie in the linear unknowns, then the state's."""
         sizes = [len(source.prior.root) for source in self.sources if source.prior is not None]
         bounds = np.cumsum([0, *sizes, 0 if self.motion is None else 2 * len(self.motion)])
-        return [slice(a, b) for a, b in zip(bounds[:-1], bounds[1:], strict=True)]
+        return [slice(a, b) for a, b in pairwise(bounds)]
 
     @cached_property
     def normal_equations(self) -> tuple[Array, Array]:
         """The information on the linear unknowns, and their score."""
-        information = sum(rows @ rows.T for rows in self.design)
+        information = cast(Array, sum(rows @ rows.T for rows in self.design))
         return information, (self.design @ self.target.transpose(0, 2, 1)).sum(axis=0)[:, 0]
 
     @cached_property
@@ -396,6 +398,7 @@ class Hypothesis:
             own, place, end = step[end : end + source.size], source.place, end + source.size
             if place.ways:
                 assert self.system.places.surface is not None
+                assert place.point is not None and place.tangents is not None
                 shift = self.unit_step(place) * own[: place.ways] @ place.tangents
                 place = self.system.places.surface.movable(place, place.point + shift)
             flexibility = source.flexibility + own[source.place.ways :]
@@ -424,7 +427,10 @@ class Hypothesis:
 
 def factor_positive(matrix: Array) -> tuple[Array, bool]:
     """Cholesky's factor. A prior far wider than the noise can lose the identity to rounding."""
-    try:
+    with suppress(np.linalg.LinAlgError):
         return cho_factor(matrix, lower=True, check_finite=False)
-    except np.linalg.LinAlgError:
-        return cho_factor(matrix + np.diag(1e-9 * matrix.diagonal()), lower=True)
+    diagonal = np.diag(np.abs(matrix.diagonal()))
+    for share in (1e-9, 1e-7, 1e-5):
+        with suppress(np.linalg.LinAlgError):
+            return cho_factor(matrix + share * diagonal, lower=True)
+    return cho_factor(matrix + 1e-3 * diagonal, lower=True)

@@ -35,7 +35,7 @@ _PART = 160  # samples in which places are compared
 _SLIPPING = 0.15  # a misfit at which the structure is too far off to be fitted on a whole window
 _STARTS = 3  # places that are fitted
 _STANDING = 0.3  # of the response: a load that causes more is not tried for idle
-_MOST = 4  # lasting loads at once
+MOST = 4  # lasting loads at once
 
 
 def loudest(survey: Survey, start: int, stop: int) -> Window:
@@ -52,26 +52,27 @@ def explain(
     candidates: Sequence[Candidate],
     present: Sequence[Source] = (),
     since: int | None = None,
+    most: int = MOST,
 ) -> list[Laplace]:
     """The best account of a window and its rivals, with the ``present`` loads and any lasting ones.
 
     With ``since``, the structure is at rest until that sample.
     """
     *others, drawn = candidates
-    fits = _search(drawn, window, present, since)
+    fits = _search(drawn, window, present, since, most)
     for other in others:
         best = fits[0].hypothesis
         if not best.unknown:
-            fits += _search(other, window, present, since) if best.is_unexplained else []
+            fits += _search(other, window, present, since, most) if best.is_unexplained else []
         elif not best.is_determined or best.misfit > NEGLIGIBLE / 2 or fits[0].bend > BENT:
             fits.append(_grown(on_window(in_system(best, other), window)))
     return ranked(fits, LATE_MARGIN, _STARTS)
 
 
 def _search(
-    candidate: Candidate, window: Window, present: Sequence[Source], since: int | None
+    candidate: Candidate, window: Window, present: Sequence[Source], since: int | None, most: int
 ) -> list[Laplace]:
-    """Loads are added for as long as each raises the odds. A searched one needs a sensor to spare."""
+    """Loads are added as long as each raises the odds. A searched one needs a sensor to spare."""
     empty, places = blank(candidate, window, moving=since is None), candidate.system.places
     hits = [
         Source.at(empty.instance, carried_over(s.place, empty.system), s.prior)
@@ -81,7 +82,7 @@ def _search(
     lasting = [source for source in present if isinstance(source.prior, Lasting)]
     empty = scan.with_lasting(replace(empty, sources=(*empty.sources, *hits)), lasting, since)
     fits = [_grown(empty)]
-    most = min(max(len(candidate.system.orders) - places.continuous, 1), _MOST, len(places.shapes))
+    most = min(max(len(candidate.system.orders) - places.continuous, 1), most, len(places.shapes))
     while len((best := fits[0].hypothesis).unknown) - len(best.hits) < most:
         # The first load is always tried, as a structure that is free to change could mimic it.
         if (best.lasts or candidate.belief.carried) and best.misfit < NEGLIGIBLE:

@@ -14,6 +14,7 @@ from structkf.estimation.inference.survey import Survey
 
 _MOST_CHANNELS = 12
 _AHEAD = 4  # rows: a smooth hit can be foreseen from one row to the next, but no further
+_LEAP = 2.5  # a rise in a residual's power that is worth a trial
 _MEMORY = 24  # rows over which the error's earlier level is taken
 
 
@@ -38,6 +39,17 @@ def find_onsets(survey: Survey, modes: int) -> list[int]:
         calm = ahead[peak:] < max(0.1 * ahead[peak], chance * level)
         bursts.append((int(row), int(row + peak + (calm.argmax() if calm.any() else len(calm)))))
     return [first for first, _ in bursts]
+
+
+def missed_onset(powers: Array, since: int) -> int | None:
+    """The block, from ``since`` on, at which a residual's power over the noise's leaps most.
+
+    A soft hit on a ringing structure hides from the autoregression, but not from a fitted model.
+    """
+    blocks = np.arange(max(since, 2), len(powers) - 1)
+    before = np.maximum(powers[blocks - 2] + powers[blocks - 1], 2)
+    leaps = (powers[blocks] + powers[blocks + 1]) / before
+    return int(blocks[leaps.argmax()]) if leaps.max(initial=0) > _LEAP else None
 
 
 def _surprise(y: Array, inputs: Array, gaps: Mask, modes: int) -> Array:

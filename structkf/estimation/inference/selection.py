@@ -145,11 +145,8 @@ def log_odds(fit: Laplace) -> float:
     for source, history in zip(h.unknown, h.histories, strict=True):
         place = source.place
         if places.continuous:  # the size of its shape is that of the response to a given load
-            odds += (
-                LARGER_LOAD
-                / TEMPERATURE
-                * min(np.log(np.linalg.norm(place.shape) / places.size), 0)
-            )
+            size = np.clip(np.linalg.norm(place.shape) / places.size, np.finfo(float).tiny, 1)
+            odds += LARGER_LOAD / TEMPERATURE * np.log(size)
         if places.continuous and place.point is not None and places.surface is not None:
             skin, point = places.surface.skin, place.point[None]
             if (outward := skin.outward(point)[0]).any():
@@ -166,7 +163,7 @@ def ranked(fits: Iterable[Laplace], margin: float, most: int) -> list[Laplace]:
     for odds, _, fit in scored:
         own = [other for other in kept if other.hypothesis.system is fit.hypothesis.system]
         if (
-            odds >= scored[0][0] - margin
+            odds + _unsettled(fit, scored[0][2]) >= scored[0][0] - margin
             and len(own) < most
             and not any(_alike(fit, other) for other in own)
         ):
@@ -183,9 +180,21 @@ def one_for_each_place(fits: Sequence[Laplace]) -> list[Laplace]:
     return kept
 
 
+def _unsettled(fit: Laplace, best: Laplace) -> float:
+    """The log odds by which two fits of one structure may differ only for want of further steps.
+
+    Mirror images tie exactly, but their fits stop at different distances from the top.
+    """
+    if fit.hypothesis.system is not best.hypothesis.system:
+        return 0.0
+    return 2 * (fit.promise + best.promise) / TEMPERATURE
+
+
 def probabilities(fits: Sequence[Laplace]) -> Array:
     """Of hypotheses about one window."""
     odds = np.array([log_odds(fit) for fit in fits])
+    best = fits[int(odds.argmax())]
+    odds = np.minimum(odds + [_unsettled(fit, best) for fit in fits], odds.max())
     return np.exp(odds - np.logaddexp.reduce(odds))
 
 

@@ -3,6 +3,9 @@
 from dataclasses import dataclass, fields
 
 from structkf._values import positive, settle
+from structkf.errors import InputError
+
+NOT_SHARES = ("supports", "damping", "sensor_mass", "delay")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +54,21 @@ class Tolerances:
         for field in fields(self):
             name = f'The tolerance "{field.name}"'
             settle(self, **{field.name: positive(getattr(self, field.name), name, or_zero=True)})
+            if field.name not in NOT_SHARES and (value := getattr(self, field.name)) >= 1:
+                raise InputError(
+                    f"{name} is a share, and must be below 1. For {value:g} %, write "
+                    f"{value / 100:g}."
+                )
 
 
 EXACT = Tolerances(**dict.fromkeys((field.name for field in fields(Tolerances)), 0.0))
+
+
+def in_force(tolerances: Tolerances | None, *, correct: bool) -> Tolerances | None:
+    """A model that is not to be corrected is exact."""
+    if not correct and tolerances is not None:
+        raise InputError(
+            "A model that is not corrected is taken as exact, so it cannot have tolerances. Leave "
+            "out one of the two."
+        )
+    return tolerances if correct else EXACT
