@@ -84,7 +84,8 @@ def test_gauges_are_placed_where_they_lie_in_the_surface(run, case):
 def test_inspect_needs_no_units(run, case):
     facts = json.loads(run("inspect", "model.frd", "--json"))
     assert (facts["kind"], facts["solver"], facts["modes"]) == ("modes", "CalculiX", 5)
-    assert facts["cell_kinds"] == {"hexahedron20": 16} and facts["extent"] == [200, 40, 4]
+    assert facts["cell_kinds"] == {"hexahedron20": 16}
+    assert facts["extent"] == pytest.approx([200, 40, 4], rel=1e-12)
 
 
 def test_no_units_a_cut_file_and_a_static_result_are_bad_input(run, case, tmp_path):

@@ -29,22 +29,22 @@ FREE_BEAM = Body((0.6, 0.03), 10e-3, STEEL, (FREE, FREE))
 
 def plate(seed, faults=COMMON):
     """A plate drawn as clamped, with five accelerometers."""
-    return _case(_rig(PLATE, PLATE_POINTS, seed), faults, seed)
+    return _case(rig_of(PLATE, PLATE_POINTS, seed), faults, seed)
 
 
 def plate_with_hole(seed, faults=COMMON):
     """The example mesh, drawn as clamped outside."""
-    return _case(_rig(HOLED_PLATE, HOLED_POINTS, seed), faults, seed)
+    return _case(rig_of(HOLED_PLATE, HOLED_POINTS, seed), faults, seed)
 
 
 def beam(seed, faults=COMMON):
     """A cantilever with three accelerometers, whose clamp is soft."""
-    return _case(_rig(CANTILEVER, [(0.17,), (0.46,), (0.77,)], seed), faults, seed)
+    return _case(rig_of(CANTILEVER, [(0.17,), (0.46,), (0.77,)], seed), faults, seed)
 
 
 def one_sensor(seed, faults=("suspension", "damping")):
     """A free beam with one accelerometer, and a "known" point that is up to 10 mm off."""
-    return _case(_rig(FREE_BEAM, [(0.58,)], seed), faults, seed, off_by=0.01)
+    return _case(rig_of(FREE_BEAM, [(0.58,)], seed), faults, seed, off_by=0.01)
 
 
 def random_structure(seed):
@@ -55,7 +55,7 @@ def random_structure(seed):
     rng = np.random.default_rng([seed, 2])
     body = _random_plate(rng) if rng.random() < 0.6 else _random_beam(rng)
     weight = body.surface_density * np.prod(body.size)
-    rig = _rig(body, _scattered(body, rng.integers(3, 7), rng), seed)
+    rig = rig_of(body, _scattered(body, rng.integers(3, 7), rng), seed)
     rig = replace(
         rig,
         hit=replace(rig.hit, duration=log_uniform(rng, 0.7e-3, 2.5e-3)),
@@ -70,14 +70,14 @@ def random_structure(seed):
 
 def too_few_sensors(seed):
     """The plate with all its faults, one accelerometer, and a hit too soft to excite many modes."""
-    rig = _rig(PLATE, [PLATE_POINTS[seed % len(PLATE_POINTS)]], seed)
+    rig = rig_of(PLATE, [PLATE_POINTS[seed % len(PLATE_POINTS)]], seed)
     rig = replace(rig, hit=replace(rig.hit, duration=8 * rig.hit.duration))
     return _case(rig, set(COMMON) - {"hard-tip"}, seed)
 
 
 def mirror_image(seed):
     """Three accelerometers on the plate's axis, with only the faults that keep its symmetry."""
-    rig = _rig(PLATE, [(0.08, 0.2), (0.21, 0.2), (0.39, 0.2)], seed)
+    rig = rig_of(PLATE, [(0.08, 0.2), (0.21, 0.2), (0.39, 0.2)], seed)
     case = _case(rig, set(COMMON) - {"edges", "misplacement"}, seed)
     return replace(case, images=((case.place[0], PLATE.size[1] - case.place[1]),))
 
@@ -90,7 +90,7 @@ def another_structure(seed):
         replace(PLATE, edges=(CLAMPED, FREE, FREE, FREE), material=STEEL, thickness=2e-3),
         replace(PLATE, size=(0.8, 0.45)),
     )
-    rig = replace(_rig(PLATE, PLATE_POINTS, seed), body=others[seed % len(others)])
+    rig = replace(rig_of(PLATE, PLATE_POINTS, seed), body=others[seed % len(others)])
     return replace(_case(rig, COMMON, seed), model=drawn(PLATE))
 
 
@@ -115,7 +115,7 @@ def _structure(body):
     return skf.Plate.rectangle(*body.size, **options)
 
 
-def _rig(body, points, seed):
+def rig_of(body, points, seed):
     """The rig as drawn, with a hit of about 1 ms from either side."""
     rng = np.random.default_rng([seed, 0])
     hit = Hit(

@@ -15,7 +15,8 @@ _WIDEST = 12.0  # in natural logarithms: a factor beyond which nothing changes a
 class Parameter:
     """``centre exp(spread sinh(u))`` if ``positive``, and else ``centre + spread sinh(u)``.
 
-    The sinh makes the tails heavy: real structures are now and then far from their drawing.
+    The sinh makes the tails ``heavy``: real structures are now and then far from their drawing.
+    Without that, ``u`` stands in its place.
     ``owner`` numbers the restraint or sensor that it belongs to, and is -1 if it is shared.
     """
 
@@ -24,6 +25,7 @@ class Parameter:
     spread: float
     owner: int = -1
     positive: bool = True
+    heavy: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,20 +43,22 @@ class Parameters:
 
     def stepped(self, u: Array, step: Array) -> Array:
         """``u`` after a step that is straight in the values, or in their logarithms."""
-        return np.arcsinh(np.sinh(u) + np.cosh(u) * step).clip(-_WIDEST, _WIDEST)
+        stretched = np.arcsinh(np.sinh(u) + np.cosh(u) * step)
+        return np.where(self._table[3], stretched, u + step).clip(-_WIDEST, _WIDEST)
 
     def values(self, u: Array) -> tuple[Array, Array]:
         """The values in SI, and their derivatives by ``u``."""
-        centre, spread, positive = self._table
+        centre, spread, positive, heavy = self._table
         u = np.clip(u, -_WIDEST, _WIDEST)
-        change, slope = spread * np.sinh(u), spread * np.cosh(u)
+        change, slope = spread * np.where(heavy, [np.sinh(u), np.cosh(u)], [u, 1 + 0 * u])
         factor = centre * np.exp(np.clip(change, -_WIDEST, _WIDEST))
         slope = np.where(positive, factor * slope * (np.abs(change) < _WIDEST), slope)
         return np.where(positive, factor, centre + change), slope
 
     @cached_property
     def _table(self) -> Array:
-        return np.reshape([(p.centre, p.spread, p.positive) for p in self.items], (-1, 3)).T
+        rows = [(p.centre, p.spread, p.positive, p.heavy) for p in self.items]
+        return np.reshape(rows, (-1, 4)).T
 
     @cached_property
     def _kinds(self) -> dict[str, IndexArray]:

@@ -31,9 +31,12 @@ def may_weigh(sensor: Sensor) -> bool:
 def masses(
     sensors: Sequence[Sensor], structure_mass: float, tolerances: Tolerances
 ) -> list[Parameter]:
-    """Each sensor's mass, and a factor that those of no stated mass share, being of one make."""
+    """Each sensor's mass, and a factor that those of no stated mass share, being of one make.
+
+    A sensor is chosen to be light, so a heavy one is no likelier than a log-normal says.
+    """
     typical = min(TYPICAL_MASS, LARGEST_MASS_SHARE * structure_mass)
-    priors = [Parameter("make", 1.0, tolerances.sensor_mass)]
+    priors = [Parameter("make", 1.0, tolerances.sensor_mass, heavy=False)]
     for i, sensor in enumerate(sensors):
         if sensor.mass:  # its stud and some of its cable move with it
             priors.append(Parameter("stated mass", sensor.mass, 0.1 * tolerances.sensor_mass, i))
