@@ -24,8 +24,8 @@ from structkf.channels import (
 from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError, StructkfWarning
 from structkf.estimation.inference import explanation
-from structkf.estimation.inference.accounts import Stage
 from structkf.estimation.inference.diagnostics import diagnostics_of, faulty_sensor
+from structkf.estimation.inference.findings import Stage
 from structkf.estimation.inference.learned import learned_of
 from structkf.estimation.inference.location import location_of
 from structkf.estimation.inference.memory import require_memory
@@ -176,10 +176,8 @@ class Inference:
     @property
     def choices(self) -> tuple[str, ...]:
         """What was decided, in plain words."""
-        shown = replace(self.posterior, tracks=self.posterior.tracks[: len(self.names)])
-        shown = self.posterior if len(self.names) == len(self.posterior.tracks) else shown
         without = [f"{self.left_out.title} was left out."] if self.left_out else []
-        return (*without, *explanation.choices_of(shown, self.names, self.record.start))
+        return (*without, *explanation.choices_of(self.posterior, self.names, self.record.start))
 
     def forces(self) -> list[ForceHistory]:
         """Those that acted, strongest first, and then the listed loads that did not."""
@@ -223,7 +221,7 @@ class Inference:
             "model_misfit": posterior.misfit,
             "frequencies_given": given,
             "frequencies_corrected": found,
-            "log_likelihood": sum(fit.evidence for fit in posterior.fits),
+            "log_likelihood": posterior.found.evidence,
         }
         fitted = posterior.motion.fitted
         late = shifted(fitted, lags)

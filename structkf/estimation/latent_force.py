@@ -129,7 +129,7 @@ class LatentForceSmoother:
             force_std=std,
             innovations=y - fitted,
             states=states if self.keep_states else None,
-            log_likelihood=sum(fit.evidence for fit in posterior.fits),
+            log_likelihood=posterior.found.evidence,
             variances={"measurement_variance": noise},
             diagnostics=(*diagnostics, *diagnostics_of(posterior, names)),
         )

@@ -30,7 +30,7 @@ def readings(force):
 
 
 def covariance(prior, samples):
-    root = idct(prior.root(samples, STEP), axis=0, norm="ortho")
+    root = idct(np.diag(np.sqrt(prior.terms(samples, STEP)[0])), axis=0, norm="ortho")
     return root @ root.T
 
 

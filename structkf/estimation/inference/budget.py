@@ -1,26 +1,23 @@
 """What the width of a band is made of."""
 
+from typing import Any
+
 import numpy as np
 
-from structkf.estimation.inference.hypothesis import factor_positive
-from structkf.estimation.inference.linearisation import Laplace
+from structkf._values import Array
+from structkf.estimation.inference.laplace import Fit
+from structkf.estimation.priors.gaussian import factor_positive
 
 _SENSOR_KINDS = ("make", "sensor mass", "stated mass", "position")
 
 
-def budget_of(fit: Laplace, number: int, total: float) -> dict[str, float]:
-    """The shares of a ``total`` variance at the peak of one unknown source.
+def budget_of(fit: Fit[Any], row: Array, total: float, noise: float = 0.0) -> dict[str, float]:
+    """The shares of a ``total`` variance of ``row`` times the fit's unknowns.
 
     The place, the sensors and the structure are taken as known one after the other, and each is
-    charged with what that saves. The rest of the posterior's is the noise's.
+    charged with what that saves. The rest of the posterior's is the noise's, as is ``noise``.
     """
     h, dynamics = fit.hypothesis, fit.hypothesis.system.dynamics
-    prior, history = h.unknown[number].prior, h.histories[number]
-    assert prior is not None
-    amplitudes = np.eye(h.root.shape[0])[h.spans[number]]
-    row = np.append(
-        np.zeros(fit.count), prior.samples(amplitudes)[np.abs(history).argmax()] @ h.root
-    )
     kinds = np.full(len(row), "noise", dtype=object)
     kinds[: fit.count] = "structure"
     kinds[dynamics.size : h.system.size] = "sensors"
@@ -31,7 +28,7 @@ def budget_of(fit: Laplace, number: int, total: float) -> dict[str, float]:
     free, variances = np.ones(len(row), dtype=bool), []
     for kind in ("place", "sensors", "structure", "noise"):
         lower = np.tril(factor_positive(fit.precision[np.ix_(free, free)])[0])
-        variances.append(float(np.sum(np.linalg.solve(lower, row[free]) ** 2)))
+        variances.append(noise + float(np.sum(np.linalg.solve(lower, row[free]) ** 2)))
         free &= kinds != kind
     total = max(total, variances[0], np.finfo(float).tiny)
     parts = np.maximum(-np.diff([total, *variances, 0.0]), 0) / total

@@ -7,11 +7,9 @@ import numpy as np
 from structkf.diagnostics import Diagnostic
 from structkf.estimation.cross_validation import misplaced, sensor_fault
 from structkf.estimation.inference.explanation import length, listed, point, reach_of
-from structkf.estimation.inference.histories import Track
-from structkf.estimation.inference.hypothesis import Hypothesis
+from structkf.estimation.inference.findings import Track
 from structkf.estimation.inference.posterior import Posterior
 from structkf.estimation.inference.selection import LEAST_ODDS
-from structkf.estimation.priors.lasting import Lasting
 
 POOR_FIT = 0.3  # a misfit at which the history's error is commonly a third
 _LOOSE_SIZE = 0.3  # of the peak: a 95 % margin that no longer gives its first digit
@@ -39,10 +37,10 @@ def diagnostics_of(posterior: Posterior, names: Sequence[str]) -> list[Diagnosti
 
 def faulty_sensor(posterior: Posterior) -> tuple[int, Diagnostic] | None:
     """The sensor that is furthest beyond its tolerances, or that the others plainly contradict."""
-    if not posterior.tracks or posterior.accounts.best is None or len(posterior.setup.sensors) < 2:
+    if not posterior.tracks or posterior.found.best is None or len(posterior.setup.sensors) < 2:
         return None
-    h, sensors = posterior.accounts.best.hypothesis, posterior.setup.sensors
-    read, left = (h.weights.split(x)[1] for x in (h.weights.observed, h.residual))
+    h, sensors = posterior.found.best.hypothesis, posterior.setup.sensors
+    read, left = h.sensor_fits()
     gains, misfits = h.instance.chain[0][0], np.sqrt(np.maximum(h.unexplained, 0))
     usual = np.sort(gains)[len(gains) // 2]
     tolerances = np.array([parameter.spread for parameter in h.system.chain.items[: len(gains)]])
@@ -57,21 +55,19 @@ def faulty_sensor(posterior: Posterior) -> tuple[int, Diagnostic] | None:
     moves = np.sqrt(moves) / (2 * _IMPLAUSIBLE)
     i = int(np.maximum(beyond, moves).argmax())
     # Where the others do not fit either, it is the model that has bent this sensor.
-    if max(beyond[i], moves[i]) < 1 or max(others[i], posterior.accounts.best.bend) > _SOUND:
+    if max(beyond[i], moves[i]) < 1 or max(others[i], posterior.found.best.bend) > _SOUND:
         return None
     predicted = (read[i] - left[i]) * usual / (gains[i] or np.inf)
     if moves[i] > beyond[i] or not predicted.any():
         return i, misplaced(sensors[i])
-    return i, sensor_fault(sensors[i], read[i], predicted, max(others[i], _noise_share(h, i)))
-
-
-def _noise_share(h: Hypothesis, sensor: int) -> float:
-    return float(np.sqrt(h.window.survey.floor[sensor]) / h.window.sizes[sensor])
+    floor = posterior.survey.floor[i]
+    noise = np.sqrt(floor / max(np.mean(read[i] ** 2), floor))
+    return i, sensor_fault(sensors[i], read[i], predicted, max(others[i], noise))
 
 
 def _why_no_force(posterior: Posterior) -> Diagnostic:
     system = posterior.instance.system
-    if posterior.accounts.unexplained > POOR_FIT:
+    if posterior.found.unexplained > POOR_FIT:
         cause = (
             "no force at the listed places"
             if system.places.listed
@@ -83,12 +79,12 @@ def _why_no_force(posterior: Posterior) -> Diagnostic:
             "and signs of the sensors and forces.",
         )
     cause = "the known loads" if system.known else "a force before its start"
-    moving = f" The vibration in the record is explained by {cause}." * posterior.accounts.is_moving
+    moving = f" The vibration in the record is explained by {cause}." * posterior.found.is_moving
     return Diagnostic.of("no-force", f"No force stands out from the noise.{moving}")
 
 
 def _of_the_fit(posterior: Posterior) -> Iterator[Diagnostic]:
-    if (misfit := max(posterior.misfit, posterior.accounts.unexplained)) > POOR_FIT:
+    if (misfit := max(posterior.misfit, posterior.found.unexplained)) > POOR_FIT:
         yield Diagnostic.of(
             "poor-fit",
             f"The model misses {misfit:.0%} of the response, so the forces are doubtful. Check its "
@@ -151,13 +147,9 @@ def _of_the_place(posterior: Posterior, name: str, track: Track) -> Iterator[Dia
 
 
 def _is_one_tone(track: Track) -> bool:
-    """Whether a lasting load has a tone's prior throughout, or most of its power on a few lines."""
-    priors = [part.prior for part in track.parts if isinstance(part.prior, Lasting)]
-    if len(priors) < len(track.parts):
-        return False
+    """Whether a lasting load has most of its power on a few lines."""
     power = np.abs(np.fft.rfft(track.values)) ** 2
-    narrow = np.convolve(power, np.ones(3)).max() > power.sum() / 2
-    return bool(narrow) or all(prior.is_one_tone for prior in priors)
+    return bool(track.lasting and np.convolve(power, np.ones(3)).max() > power.sum() / 2)
 
 
 def _of_the_size(posterior: Posterior, name: str, track: Track) -> Iterator[Diagnostic]:
@@ -189,7 +181,7 @@ def _of_the_size(posterior: Posterior, name: str, track: Track) -> Iterator[Diag
         survey.zeroed.any()
         and not survey.quiet
         and abs(track.values.mean()) > 0.5 * track.values.std() > 0
-        and posterior.accounts.lasting
+        and track.lasting
     ):
         yield Diagnostic.of(
             "starts-under-load",

@@ -4,10 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from structkf.estimation.inference.histories import Track
+from structkf.estimation.inference.findings import Track
 from structkf.estimation.inference.posterior import Posterior
-from structkf.estimation.priors.hits import Hit
-from structkf.estimation.priors.lasting import Lasting, Steady
 from structkf.estimation.priors.sensors import HUM_LINES
 
 _NOTICEABLE = 0.01  # of the response
@@ -15,7 +13,7 @@ _NOTICEABLE = 0.01  # of the response
 
 def choices_of(posterior: Posterior, names: Sequence[str], start: float) -> list[str]:
     """``names`` are those of the tracks, and ``start`` is the time of the record's first sample."""
-    told = [_load(posterior, *pair, start) for pair in zip(names, posterior.tracks, strict=True)]
+    told = [_load(posterior, *pair, start) for pair in zip(names, posterior.tracks, strict=False)]
     return [*_search(posterior, names), *told, *_sensors(posterior), *_structure(posterior)]
 
 
@@ -41,30 +39,10 @@ def _search(posterior: Posterior, names: Sequence[str]) -> Iterator[str]:
 
 
 def _load(posterior: Posterior, name: str, track: Track, start: float) -> str:
-    step, kinds = posterior.survey.step, []
-    steady = [
-        s.prior
-        for f in posterior.fits[:1]
-        for s in f.hypothesis.unknown
-        if s.place is track.source.place
-    ]
-    if steady and isinstance(steady[0], Steady):
-        return f'"{name}" was taken to be {steady[0].taken}.'
-    priors = [part.prior for part in track.parts]
-    peaks = sorted(p.first + int(p.envelope.argmax()) for p in priors if isinstance(p, Hit))
-    if any(isinstance(prior, Lasting) for prior in priors):
-        lines = sorted(
-            {
-                f"{t.frequency / step:.4g}"
-                for p in priors
-                if isinstance(p, Lasting)
-                for t in p.tones
-            },
-            key=float,
-        )
-        tones = f", with tones near {', '.join(lines[:6])} Hz" if lines else ""
-        kinds.append(f"a lasting load, whose spectrum was learned from the record{tones}")
-    if times := [f"{start + peak * step:.4g}" for peak in peaks]:
+    step, kinds = posterior.survey.step, [track.lasting] * bool(track.lasting)
+    if track.lasting.startswith("taken") and not track.spots:
+        return f'"{name}" was {track.lasting}.'
+    if times := [f"{start + peak * step:.4g}" for peak in sorted(track.hits)]:
         count = f"{len(times)} hits" if times[1:] else "a hit"
         kinds.append(f"{count} at {', '.join(times[:6])}{', ...' * (len(times) > 6)} s")
     if not track.spots:
@@ -83,11 +61,11 @@ def _sensors(posterior: Posterior) -> Iterator[str]:
     names = np.array([sensor.name for sensor in posterior.setup.sensors])
     if (offset := np.abs(posterior.survey.baseline) > noise).any():
         yield f"An offset was removed from {listed(names[offset].tolist())}."
-    for fit in posterior.fits[:1]:
-        sizes = np.sqrt(fit.hypothesis.weights.discrepancy.interference)
+    if (fit := posterior.found.loudest) is not None:
+        sizes = np.sqrt(fit.hypothesis.discrepancy.interference)
         if max(sizes[1:3]) > _NOTICEABLE:
             yield "A slowly changing bias was removed from the readings."
-        if sizes[3:].max() > _NOTICEABLE and fit.hypothesis.weights.resolves_hum:
+        if sizes[3:].max() > _NOTICEABLE and fit.hypothesis.resolves_hum:
             hum = HUM_LINES[int(sizes[3:].argmax())]
             yield f"Mains hum at {hum:g} Hz was removed from the readings."
 
@@ -104,7 +82,7 @@ def _structure(posterior: Posterior) -> Iterator[str]:
             f"The record corrected the frequencies of {len(given)} mode(s), by "
             f"{shifts.min():+.2g} % to {shifts.max():+.2g} %, and their shapes and damping."
         )
-    elif posterior.accounts.best is not None and posterior.instance.system.dynamics.size > 4:
+    elif posterior.found.best is not None and posterior.instance.system.dynamics.size > 4:
         yield "The record gives no reason to change the model's frequencies or damping."
     if posterior.tracks and posterior.instance.system.dynamics.truncated:
         yield "The static share of the modes above the model's was fitted, and widens the bands."
@@ -117,17 +95,15 @@ def _structure(posterior: Posterior) -> Iterator[str]:
 
 def starts_at_rest(posterior: Posterior) -> bool:
     """Whether the structure was still before the first load."""
-    windows = [fits[0].hypothesis for fits in posterior.accounts.fits]
-    first = min(windows, key=lambda h: h.window.start, default=None)
-    return bool(posterior.survey.quiet) or (first is not None and first.motion is None)
+    return bool(posterior.survey.quiet) or posterior.found.at_rest
 
 
 def noise_of(posterior: Posterior) -> np.ndarray:
     """Each sensor's standard deviation of noise, at the record's rate."""
     survey = posterior.survey
     floor = survey.floor
-    for fit in posterior.fits[:1]:
-        found = fit.hypothesis.weights.discrepancy
+    if (fit := posterior.found.loudest) is not None:
+        found = fit.hypothesis.discrepancy
         floor = np.maximum(
             found.floor * np.median(found.colour[: -len(found.colour) // 4]), survey.least
         )

@@ -28,7 +28,7 @@ _CHAIN_PARTS = {
 
 def learned_of(posterior: Posterior) -> list[Learned]:
     """Each physical parameter that the record narrowed down."""
-    if (best := posterior.accounts.best) is None:
+    if (best := posterior.found.best) is None:
         return []
     system, u = best.hypothesis.system, best.hypothesis.instance.u
     dynamics, spread = system.dynamics, posterior.spread

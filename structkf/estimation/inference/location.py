@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -9,9 +10,9 @@ from scipy.spatial import KDTree
 from structkf._values import Array
 from structkf.estimation.inference.forward.places import Place
 from structkf.estimation.inference.forward.skin import Skin
-from structkf.estimation.inference.hypothesis import Source
-from structkf.estimation.inference.linearisation import Laplace
+from structkf.estimation.inference.laplace import Fit
 from structkf.estimation.inference.selection import LEAST_ODDS, probabilities, same_place
+from structkf.estimation.inference.unknowns import Source
 from structkf.estimation.result import Location
 
 _DRAWS = 20_000
@@ -33,7 +34,7 @@ class Spot:
     cloud: tuple[Array, Array] | None = None
 
 
-def spots_of(fits: Sequence[Laplace], number: int) -> list[Spot]:
+def spots_of(fits: Sequence[Fit[Any]], number: int) -> list[Spot]:
     """Of the best fit's unknown source of this ``number``, best first. A listed load has none."""
     best = fits[0].hypothesis
     own, spots = best.unknown[number], list[Spot]()
@@ -57,7 +58,7 @@ def spots_of(fits: Sequence[Laplace], number: int) -> list[Spot]:
     return spots
 
 
-def _spot(fit: Laplace, source: Source, probability: float) -> Spot:
+def _spot(fit: Fit[Any], source: Source[Any], probability: float) -> Spot:
     """Beside a support the shape's direction goes with the square of the distance, so a Gaussian in
     the distance is too sure of itself. It holds for the shape, so each point's own is put in."""
     h, place, covariance = fit.hypothesis, source.place, fit.place_covariance(source)

@@ -14,8 +14,8 @@ from scipy.ndimage import uniform_filter1d
 from structkf._values import Array, ComplexArray
 from structkf.estimation.inference.forward.chain import Instance
 from structkf.estimation.inference.forward.integration import REACH, Integrator, derivatives
-from structkf.estimation.inference.hypothesis import Source
 from structkf.estimation.inference.survey import Survey
+from structkf.estimation.inference.unknowns import Source
 from structkf.estimation.priors.discrepancy import MISFIT_SHARE
 from structkf.estimation.priors.gaussian import posterior
 

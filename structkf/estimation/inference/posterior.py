@@ -11,17 +11,16 @@ from threadpoolctl import threadpool_limits
 from structkf._values import Array
 from structkf.diagnostics import Diagnostic
 from structkf.errors import EstimationError, InputError
-from structkf.estimation.inference.accounts import Accounts, Stage
+from structkf.estimation.inference.accounts import findings
+from structkf.estimation.inference.findings import Findings, Stage, Track
 from structkf.estimation.inference.forward.chain import Instance, System
 from structkf.estimation.inference.forward.integration import upsampled
 from structkf.estimation.inference.forward.modes import ModalDynamics
 from structkf.estimation.inference.forward.places import Place
-from structkf.estimation.inference.histories import Track, tracks_of
-from structkf.estimation.inference.hypothesis import Source
-from structkf.estimation.inference.linearisation import Laplace
 from structkf.estimation.inference.motion import Drive, Motion
 from structkf.estimation.inference.survey import Survey, advanced
 from structkf.estimation.inference.systems import Setup
+from structkf.estimation.inference.unknowns import Source
 from structkf.estimation.priors.steady import Prior, RandomWalk
 from structkf.estimation.screening.preprocessing import bridged
 from structkf.modal.model import ModalModel
@@ -37,14 +36,14 @@ def _silently(stage: str, done: int, total: int) -> None:
 @dataclass(frozen=True, eq=False)
 class Posterior:
     """``readings`` are (samples, sensors) without the sensors' stated delays, and ``inputs`` the
-    known loads. ``tracks`` are the loads that acted, and ``fits`` gave their histories."""
+    known loads. ``system`` is the family of the structure as drawn."""
 
     setup: Setup
     readings: Array
     inputs: Array
-    accounts: Accounts
-    tracks: Sequence[Track]
-    fits: Sequence[Laplace]
+    survey: Survey
+    system: System
+    found: Findings
 
     @classmethod
     def of(
@@ -71,32 +70,39 @@ class Posterior:
         # Threads lose on matrices this small.
         with threadpool_limits(1, "blas"), np.errstate(over="ignore", under="ignore"):
             try:
-                accounts = Accounts.of(survey, systems(survey), stage)
-                tracks, fits = tracks_of(accounts, steady, stage)
+                families = systems(survey)
+                found = findings(survey, families, steady, stage)
             except np.linalg.LinAlgError as error:
                 raise EstimationError(
                     "The fit lost its precision, so the model and the record differ by many orders "
                     "of magnitude. Check their units."
                 ) from error
-        return cls(setup, readings, bridged(inputs), accounts, tracks, fits)
+        return cls(setup, readings, bridged(inputs), survey, families[-1], found)
 
     @property
-    def survey(self) -> Survey:
-        """The first look at the record."""
-        return self.accounts.survey
+    def tracks(self) -> Sequence[Track]:
+        """The loads that acted, strongest first."""
+        return self.found.tracks
+
+    @property
+    def misfit(self) -> float:
+        """The share of the response that neither the loads nor the noise explain."""
+        return self.found.misfit
 
     @cached_property
     def instance(self) -> Instance:
         """The likeliest system. Where the record gives no reason to change, the drawn structure."""
-        candidate = self.accounts.candidates[-1]
-        u = candidate.belief.mean.copy()
-        u[: candidate.system.dynamics.size] *= self.is_changed
-        return candidate.system.at(u)
+        if self.found.best is None:
+            return self.system.at(np.zeros(self.system.size))
+        h = self.found.best.hypothesis
+        u = h.instance.u.copy()
+        u[: h.system.dynamics.size] *= self.is_changed
+        return h.system.at(u)
 
     @cached_property
     def spread(self) -> Array:
         """A root of the covariance of the system's unknowns."""
-        best = self.accounts.best
+        best = self.found.best
         return (
             np.eye(self.instance.system.size)
             if best is None
@@ -106,7 +112,7 @@ class Posterior:
     @cached_property
     def is_changed(self) -> bool:
         """Whether the structure is further from its drawing than chance would put it."""
-        if (best := self.accounts.best) is None:
+        if (best := self.found.best) is None:
             return False
         dynamics = best.hypothesis.system.dynamics
         u, spread = best.hypothesis.instance.u[: dynamics.size], best.spread[: dynamics.size]
@@ -121,17 +127,6 @@ class Posterior:
         if self.is_changed or any(sensor.mass for sensor in self.setup.sensors):
             return dynamics.updated(self.instance.u[: dynamics.size])
         return dynamics.model, np.eye(dynamics.model.mode_count, dynamics.surface.vectors.shape[1])
-
-    @cached_property
-    def misfit(self) -> float:
-        """The share of the response that neither the loads nor the noise explain."""
-        pairs = self.accounts.misfits or [
-            (f.hypothesis.misfit, f.hypothesis.loudness) for f in self.fits
-        ]
-        if not pairs:
-            return self.accounts.unexplained
-        misfits, weights = np.array(pairs).T
-        return float(np.sqrt(np.average(misfits**2, weights=weights)))
 
     @cached_property
     def drives(self) -> list[Drive]:
@@ -154,8 +149,8 @@ class Posterior:
             Drive(Source.at(self.instance, place, None), values.copy(), np.zeros(len(values)))
             for place, values in zip(self.instance.system.known, self.inputs.T, strict=True)
         ]
-        if self.accounts.best is not None:  # a known load's place was learned too
-            sources = self.accounts.best.hypothesis.sources
+        if self.found.best is not None:  # a known load's place was learned too
+            sources = self.found.best.hypothesis.sources
             known = [drive._replace(source=s) for drive, s in zip(known, sources, strict=False)]
         drives = [*self.drives, *known]
         with threadpool_limits(1, "blas"):

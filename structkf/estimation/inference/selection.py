@@ -1,32 +1,28 @@
 """Choosing among hypotheses by their evidence."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self, cast
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 
 from structkf._values import Array
-from structkf.estimation.inference.fitting import fitted
 from structkf.estimation.inference.forward.chain import System
 from structkf.estimation.inference.forward.places import Place
-from structkf.estimation.inference.hypothesis import Belief, Hypothesis, Source
-from structkf.estimation.inference.linearisation import Laplace
-from structkf.estimation.inference.scan import with_lasting
-from structkf.estimation.inference.window import Weights, Window
-from structkf.estimation.priors.discrepancy import TEMPERATURE, Discrepancy
+from structkf.estimation.inference.laplace import Fit
+from structkf.estimation.inference.unknowns import Belief, Source
+from structkf.estimation.priors.discrepancy import TEMPERATURE
 from structkf.estimation.priors.hits import LARGER_LOAD
-from structkf.estimation.priors.lasting import Lasting
+
+F = TypeVar("F", bound=Fit[Any])
 
 LEAST_ODDS = 0.01  # against the best, of a rival that is still reported
 EARLY_MARGIN, LATE_MARGIN = 12.0, -np.log(LEAST_ODDS)  # of the log odds: for rough fits, and final
 NEGLIGIBLE = 0.03  # of the response: a misfit in which no further load is sought
 BENT = 0.1  # of the response: a change by the general term that may stand for something else
 ONE_MORE = 1e-3  # the prior odds of a load, and of each further one
-_PUSH = 1000.0  # the odds that a hit on the face of a solid pushes, and does not pull
 _LEFT = 0.85  # of the misfit: a load that leaves more explains under a quarter of its power
 _CERTAIN = 1e-4  # of a tolerance: as good as none
-_MOTION = 0.03  # of the readings' power: the first guess at each mode's part in it
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,46 +33,19 @@ class Candidate:
     belief: Belief
 
     @classmethod
-    def after(cls, fit: Laplace) -> Self:
+    def after(cls, fit: Fit[Any]) -> Self:
         """The fit's family, with its posterior as the prior of what follows."""
         h = fit.hypothesis
         spread = fit.spread[: h.system.size]
         precision = cast(Array, np.linalg.inv(spread @ spread.T))
         return cls(h.system, Belief(h.instance.u, precision, carried=True))
 
-
-def blank(candidate: Candidate, window: Window, *, moving: bool) -> Hypothesis:
-    """The window under the known loads alone. A system that was learned already starts fixed."""
-    system, belief, survey = candidate.system, candidate.belief, window.survey
-    instance = system.at(belief.mean)
-    known = tuple(Source.at(instance, place, None, k) for k, place in enumerate(system.known))
-    discrepancy = Discrepancy.before_fitting(survey.floor, survey.least, system.known_error)
-    weights = Weights(window, discrepancy.sustained() if window.onset is None else discrepancy)
-    motion = np.full(len(instance.modes.poles), _MOTION) if moving else None
-    return Hypothesis(instance, belief, known, weights, motion, fixed=belief.carried)
-
-
-def on_window(hypothesis: Hypothesis, window: Window) -> Hypothesis:
-    """The same unknowns, held against another stretch of the record, which lasting loads fill."""
-    h = hypothesis
-    lasting = [source for source in h.sources if isinstance(source.prior, Lasting)]
-    since = min((source.prior.first for source in lasting), default=None)  # type: ignore[union-attr]
-    others = tuple(source for source in h.sources if source not in lasting)
-    return with_lasting(
-        replace(h, sources=others, weights=Weights(window, h.weights.discrepancy)), lasting, since
-    )
-
-
-def in_system(hypothesis: Hypothesis, candidate: Candidate) -> Hypothesis:
-    """The same loads, on the likeliest structure of another family."""
-    new = blank(candidate, hypothesis.window, moving=hypothesis.motion is not None)
-    unknown = [
-        Source.at(new.instance, carried_over(source.place, candidate.system), source.prior)
-        for source in hypothesis.unknown
-    ]
-    motion = hypothesis.motion if hypothesis.lasts and new.motion is not None else new.motion
-    motion = None if motion is None else np.resize(motion, len(new.instance.modes.poles))
-    return replace(new, sources=(*new.sources, *unknown), motion=motion)
+    def unknowns(self, loads: Iterable[Source[Any]] = ()) -> dict[str, Any]:
+        """The fields of an account on the likeliest system, under the known loads and these."""
+        system, instance = self.system, self.system.at(self.belief.mean)
+        sources = [Source.at(instance, place, None, k) for k, place in enumerate(system.known)]
+        sources += [Source.at(instance, carried_over(s.place, system), s.prior) for s in loads]
+        return {"instance": instance, "belief": self.belief, "sources": tuple(sources)}
 
 
 def carried_over(place: Place, system: System) -> Place:
@@ -90,13 +59,13 @@ def carried_over(place: Place, system: System) -> Place:
     return places.surface.movable(new, place.point) if place.ways else new  # type: ignore[union-attr,arg-type]
 
 
-def exact_if_likelier(fits: list[Laplace]) -> list[Laplace]:
+def exact_if_likelier(fits: list[F], fitted: Callable[[Any, int], F]) -> list[F]:
     """The drawing may be right. Where that is likelier than any error in it, the estimate is the
     drawing's, and keeps the doubt that the best fit of an error has left."""
-    return ranked(map(_exact, fits), LATE_MARGIN, len(fits))
+    return ranked((_exact(fit, fitted) for fit in fits), LATE_MARGIN, len(fits))
 
 
-def _exact(fit: Laplace) -> Laplace:
+def _exact(fit: F, fitted: Callable[[Any, int], F]) -> F:
     h = fit.hypothesis
     if not h.sources or not h.system.size or h.system.dynamics.built or h.belief.mean.any():
         return fit
@@ -107,59 +76,44 @@ def _exact(fit: Laplace) -> Laplace:
             place = surface.movable(place, place.anchor)
             source = replace(source, place=replace(place, tolerance=_CERTAIN * place.tolerance))
         sources.append(replace(source, flexibility=0 * source.flexibility))
-    exact = replace(h, instance=h.system.at(h.belief.mean), sources=tuple(sources), fixed=True)
+    exact = replace(h.on(h.system.at(h.belief.mean)), sources=tuple(sources), fixed=True)
     if exact.misfit > 2 * h.misfit + BENT or (found := fitted(exact, 3)).evidence < fit.evidence:
         return fit
     sources = [
         replace(new, place=replace(new.place, tolerance=old.place.tolerance))
         for new, old in zip(found.hypothesis.sources, h.sources, strict=True)
     ]
-    kept = Laplace.of(replace(found.hypothesis, sources=tuple(sources), fixed=False))
+    kept = fit.of(replace(found.hypothesis, sources=tuple(sources), fixed=False))
     return replace(kept, credit=found.evidence - kept.evidence)
 
 
-def loosened(fit: Laplace) -> Laplace:
-    """With the system's unknowns free, so that it teaches them and has their doubt."""
-    h = fit.hypothesis
-    free = replace(h, fixed=False, frozen=False)
-    return fitted(free, 2 * h.is_determined) if h.fixed or h.frozen else fit
-
-
-def explains_more(more: Laplace, fewer: Laplace) -> bool:
+def explains_more(more: Fit[Any], fewer: Fit[Any]) -> bool:
     """Whether a further load is called for: it has the odds, and takes away much of what was left.
 
     Model error that a load could mimic is never alone, so a load that leaves most of it is none.
     """
-    h = more.hypothesis
-    # Lasting loads leave no misfit, as they can mimic a hit, so there only the odds can tell.
-    absorbed = fewer.hypothesis.lasts and h.unknown[-1] in h.hits
-    if h.shares[-1] < NEGLIGIBLE or (more.strain > _LEFT * fewer.strain and not absorbed):
+    if more.hypothesis.shares[-1] < NEGLIGIBLE or more.strain > _LEFT * fewer.strain:
         return False
     return log_odds(more) > log_odds(fewer)
 
 
-def log_odds(fit: Laplace) -> float:
-    """The tempered evidence, with the prior of the loads' number, their choice and their sign."""
+def log_odds(fit: Fit[Any]) -> float:
+    """The tempered evidence, with the prior of the loads' number and their choice."""
     h = fit.hypothesis
-    odds, places = fit.evidence / TEMPERATURE + np.log(ONE_MORE) * len(h.unknown), h.system.places
-    for source, history in zip(h.unknown, h.histories, strict=True):
+    odds, places = fit.odds + np.log(ONE_MORE) * len(h.unknown), h.system.places
+    for source in h.unknown:
         place = source.place
         if places.continuous:  # the size of its shape is that of the response to a given load
             size = np.clip(np.linalg.norm(place.shape) / places.size, np.finfo(float).tiny, 1)
             odds += LARGER_LOAD / TEMPERATURE * np.log(size)
-        if places.continuous and place.point is not None and places.surface is not None:
-            skin, point = places.surface.skin, place.point[None]
-            if (outward := skin.outward(point)[0]).any():
-                along = skin.body.directions(point, place.direction)[0] @ outward
-                odds -= np.log(_PUSH) * (along * history[np.abs(history).argmax()] > 0)
     return float(odds)
 
 
-def ranked(fits: Iterable[Laplace], margin: float, most: int) -> list[Laplace]:
+def ranked(fits: Iterable[F], margin: float, most: int) -> list[F]:
     """The best, and its distinct rivals whose log odds are within ``margin`` of it: ``most``
     in each family."""
     scored = sorted(((log_odds(fit), i, fit) for i, fit in enumerate(fits)), reverse=True)
-    kept: list[Laplace] = []
+    kept: list[F] = []
     for odds, _, fit in scored:
         own = [other for other in kept if other.hypothesis.system is fit.hypothesis.system]
         if (
@@ -171,16 +125,16 @@ def ranked(fits: Iterable[Laplace], margin: float, most: int) -> list[Laplace]:
     return kept
 
 
-def one_for_each_place(fits: Sequence[Laplace]) -> list[Laplace]:
+def one_for_each_place(fits: Sequence[F]) -> list[F]:
     """Of the families that put the loads at one place, the likeliest. The drawn one is simpler."""
-    kept = list[Laplace]()
+    kept: list[F] = []
     for fit in sorted(fits, key=lambda fit: fit.hypothesis.system.dynamics.built - log_odds(fit)):
         if not any(_alike(fit, other) for other in kept):
             kept.append(fit)
     return kept
 
 
-def _unsettled(fit: Laplace, best: Laplace) -> float:
+def _unsettled(fit: Fit[Any], best: Fit[Any]) -> float:
     """The log odds by which two fits of one structure may differ only for want of further steps.
 
     Mirror images tie exactly, but their fits stop at different distances from the top.
@@ -190,7 +144,7 @@ def _unsettled(fit: Laplace, best: Laplace) -> float:
     return 2 * (fit.promise + best.promise) / TEMPERATURE
 
 
-def probabilities(fits: Sequence[Laplace]) -> Array:
+def probabilities(fits: Sequence[Fit[Any]]) -> Array:
     """Of hypotheses about one window."""
     odds = np.array([log_odds(fit) for fit in fits])
     best = fits[int(odds.argmax())]
@@ -210,7 +164,7 @@ def same_place(one: Place, other: Place, system: System, spacings: float = 0.5) 
     return bool(near and outward[0] @ outward[1] >= 0)
 
 
-def _alike(one: Laplace, other: Laplace) -> bool:
+def _alike(one: Fit[Any], other: Fit[Any]) -> bool:
     a, b = one.hypothesis, other.hypothesis
     return len(a.unknown) == len(b.unknown) and all(
         any(same_place(s.place, t.place, a.system) for t in b.unknown) for s in a.unknown

@@ -28,6 +28,7 @@ from structkf.statespace.system import StateSpace
 _GUARD = 1.5  # of the signal's band: modes up to there are kept, as they may be lower than drawn
 _FEWEST_MODES = 24  # which carry most of the static response
 _WEAK_COUPLING = 0.05  # by damping, as the share of one mode's shape that it mixes into another's
+_LEAST_DOUBT = 0.1  # of the usual model error: what even an exact model is allowed
 _POINTS_A_MODE = 25  # in the scan: about five to the shortest half wave along each way
 
 
@@ -124,6 +125,7 @@ def _system(family: Dynamics, given: Sequence[Place], setup: Setup, survey: Surv
         places=Places(np.array([place.shape for place in listed]), listed=listed),
         known=known,
         known_error=setup.known_error,
+        doubt=max(setup.tolerances.frequency / Tolerances().frequency, _LEAST_DOUBT) ** 2,
     )
 
 

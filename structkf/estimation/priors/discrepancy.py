@@ -20,7 +20,6 @@ TILE = 32  # samples in a block, and so the number of its frequencies
 
 LEVEL = 0.03**2  # the model error that is expected to remain once the parameters are fitted
 UNFITTED = 0.2**2  # and that before
-_MOST_SUSTAINED, _MOST_SHARE = 0.1**2, 4.0  # of the level and the share, beside a lasting load
 DETUNING = 0.03  # the error of a frequency before any is fitted, as a share
 
 TEMPERATURE = 4.0
@@ -41,7 +40,8 @@ class Discrepancy:
 
     ``known_error`` is the share that a measured model missed already in its calibration. What does
     not repeat from hit to hit adds up as they ring down, so it grows too. ``interference`` holds
-    the variances of offsets, drift and hum, over that of the signal.
+    the variances of offsets, drift and hum, over that of the signal. ``usual`` is the centre of the
+    level's prior.
     """
 
     surveyed: Array
@@ -53,6 +53,7 @@ class Discrepancy:
     level: Array
     growth: Array
     interference: Array
+    usual: float = LEVEL
 
     @classmethod
     def before_fitting(cls, floor: Array, least: Array, known_error: float) -> Self:
@@ -89,12 +90,6 @@ class Discrepancy:
                 new = replace(new, **changes)
         return replace(new, floor=np.maximum(new.floor, self.least))
 
-    def sustained(self) -> Self:
-        """For a window with no hit. The level follows the readings, so it would pass for a load
-        that comes and goes. What a lasting load leaves beyond it goes to the colour."""
-        share = np.minimum(self.share, _MOST_SHARE)
-        return replace(self, level=np.minimum(self.level, _MOST_SUSTAINED), share=share)
-
     def _parts(self, power: Array, age: Array) -> tuple[Array, Array, Array]:
         scaled = self.share[:, None, None] * power
         noise = np.broadcast_to(self.floor[:, None, None] * self.colour, power.shape)
@@ -111,7 +106,7 @@ class Discrepancy:
             seen = seen * value
         centres = {
             "floor": self.surveyed,
-            "level": LEVEL,
+            "level": self.usual,
             "growth": LEVEL / max(age.max(), TILE) ** 2,
         }
         return (seen + _WORTH[name] * centres.get(name, 1.0)) / (expected + _WORTH[name])

@@ -3,8 +3,10 @@
 The log likelihood is ``score' a - a' information a / 2``, with all other unknowns integrated out.
 """
 
+from contextlib import suppress
+
 import numpy as np
-from scipy.linalg import cholesky
+from scipy.linalg import cho_factor, cholesky
 from scipy.linalg.lapack import dtrtri
 
 from structkf._values import Array
@@ -26,3 +28,14 @@ def standardised(information: Array, score: Array) -> tuple[Array, Array, float]
     inverse = dtrtri(lower, lower=1)[0]
     shift = inverse @ score
     return shift @ inverse, inverse, float(shift @ shift / 2 - np.log(lower.diagonal()).sum())
+
+
+def factor_positive(matrix: Array) -> tuple[Array, bool]:
+    """Cholesky's factor. A prior far wider than the noise can lose the identity to rounding."""
+    with suppress(np.linalg.LinAlgError):
+        return cho_factor(matrix, lower=True, check_finite=False)
+    diagonal = np.diag(np.abs(matrix.diagonal()))
+    for share in (1e-9, 1e-7, 1e-5):
+        with suppress(np.linalg.LinAlgError):
+            return cho_factor(matrix + share * diagonal, lower=True)
+    return cho_factor(matrix + 1e-3 * diagonal, lower=True)

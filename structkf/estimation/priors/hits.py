@@ -1,6 +1,6 @@
 """The prior of a hit: a Gaussian process whose envelope the record teaches.
 
-Its amplitudes are ``root @ z`` for standard normal ``z``, as are those of a lasting load.
+Its samples are ``root @ z`` for standard normal ``z``.
 """
 
 from dataclasses import dataclass, replace
@@ -20,6 +20,8 @@ _LATE, _OPPOSITE = 0.4, 0.03
 
 LARGER_LOAD = 6.0
 """Evidence against a place that needs e times the load. Without it, a fit can flee to a support."""
+
+PUSH = 1000.0  # the odds that a hit on the face of a solid pushes, and does not pull
 
 _REVIVAL = 3e-3  # of the peak's variance: what a sample is offered again, each time
 _LENGTHS = (0.5, 1.0, 2.0, 4.0, 8.0, 16.0)  # samples: the correlation lengths on offer
@@ -42,14 +44,6 @@ class Hit:
     def span(self) -> tuple[int, int]:
         """The first sample, and their number."""
         return self.first, len(self.envelope)
-
-    def combine(self, samples: Array) -> Array:
-        """From (..., samples, any) to amplitudes, each of which is one sample."""
-        return samples
-
-    def samples(self, amplitudes: Array) -> Array:
-        """The history of these amplitudes, along the first axis."""
-        return amplitudes
 
     @cached_property
     def root(self) -> Array:

@@ -90,5 +90,10 @@ def interference(time: Array, shocks: Sequence[float]) -> tuple[Array, IndexArra
     return np.array(rows), np.array(kinds)
 
 
+def resolves_hum(duration: float) -> bool:
+    """Whether so many seconds tell the mains' frequencies apart."""
+    return duration > 1 / abs(MAINS[1] - MAINS[0])
+
+
 HUM_LINES = tuple(mains * harmonic for mains in MAINS for harmonic in HARMONICS)
 INTERFERENCE = np.array([OFFSET, DRIFT, ZERO_SHIFT, *(HUM / h for _ in MAINS for h in HARMONICS)])

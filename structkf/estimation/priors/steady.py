@@ -3,10 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from scipy.fft import dct
 from scipy.special import gammaln
 
 from structkf._values import Array, positive, settle
@@ -25,11 +24,12 @@ class Prior(ABC):
                 settle(self, **{field.name: positive(value, f"The prior's {field.name}")})
 
     @abstractmethod
-    def root(self, samples: int, step: float) -> Array:
-        """Of the covariance of the orthonormal cosine transform, for a ``std`` of 1."""
+    def terms(self, samples: int, step: float) -> tuple[Array, Array]:
+        """For a ``std`` of 1: the variances of the orthonormal cosines, and further (waves, samples)
+        whose amplitudes are standard normal."""
 
-    def variants(self, force: Array, step: float, last: Any) -> Iterator[Self]:
-        """The shapes to try, given an estimate of the force and the ``last`` one that was taken."""
+    def variants(self, force: Array, step: float) -> Iterator[Self]:
+        """The shapes to try, given an estimate of the force."""
         yield self
 
 
@@ -40,19 +40,18 @@ class Matern(Prior):
     length: float | None = None
     order: float = 2.5
 
-    def root(self, samples: int, step: float) -> Array:
+    def terms(self, samples: int, step: float) -> tuple[Array, Array]:
         """The lines are independent, with that spectrum."""
         corner = np.sqrt(2 * self.order) * step / (self.length or step)  # rad a sample
         power = (1 + (_angles(samples) / corner) ** 2) ** -(self.order + 0.5)
         level = (
             2 * np.sqrt(np.pi) * np.exp(gammaln(self.order + 0.5) - gammaln(self.order)) / corner
         )
-        return np.diag(np.sqrt(level * power))[:, power > 1e-14]
+        return level * power, np.zeros((0, samples))
 
-    def variants(self, force: Array, step: float, last: Any) -> Iterator[Self]:
-        """Lengths from a sample to the record, and then those beside the last."""
-        lengths = step * 4.0 ** np.arange(np.log2(len(force)) / 2)
-        lengths = last.length * np.array([0.6, 1, 1.6]) if last.length else lengths
+    def variants(self, force: Array, step: float) -> Iterator[Self]:
+        """Lengths from a sample to the record."""
+        lengths = step * 2.0 ** np.arange(0, np.log2(len(force)), 0.5)
         for length in lengths if self.length is None else [self.length]:
             yield replace(self, length=length)
 
@@ -61,11 +60,11 @@ class Matern(Prior):
 class RandomWalk(Prior):
     """A force that wanders by ``std`` in one second, from an unknown start."""
 
-    def root(self, samples: int, step: float) -> Array:
+    def terms(self, samples: int, step: float) -> tuple[Array, Array]:
         """The cosines are its principal components. Its mean is far wider than they are."""
         angles = _angles(samples)
         angles[0] = angles[1] / 100
-        return np.diag(np.sqrt(step) / (2 * np.sin(angles / 2)))
+        return step / (2 * np.sin(angles / 2)) ** 2, np.zeros((0, samples))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,7 +74,7 @@ class Harmonic(Prior):
     frequency: float | None = None
     coherence: float | None = None
 
-    def root(self, samples: int, step: float) -> Array:
+    def terms(self, samples: int, step: float) -> tuple[Array, Array]:
         """A cosine and a sine under envelopes with a Gaussian covariance."""
         cycles = (self.frequency or 0.0) * step
         if cycles > 0.5:
@@ -91,11 +90,9 @@ class Harmonic(Prior):
         envelopes = np.exp(-(((time[:, None] - centres) / width) ** 2))
         envelopes /= np.linalg.norm(envelopes, axis=1, keepdims=True)
         carrier = np.exp(2j * np.pi * cycles * time)[:, None]
-        return dct(
-            np.hstack([envelopes * carrier.real, envelopes * carrier.imag]), axis=0, norm="ortho"
-        )
+        return np.zeros(samples), np.hstack([envelopes * carrier.real, envelopes * carrier.imag]).T
 
-    def variants(self, force: Array, step: float, last: Any) -> Iterator[Self]:
+    def variants(self, force: Array, step: float) -> Iterator[Self]:
         """By default the strongest line, coherent over the record."""
         size = 64 * len(force)
         line = 1 + np.abs(np.fft.rfft(force * np.hanning(len(force)), size))[1:].argmax()

@@ -11,7 +11,7 @@ from benchmarks.cases.analytic import pinned_beam
 from benchmarks.cases.as_built import simulated
 from structkf.estimation.auto import Inference
 from structkf.estimation.inference.forward.integration import Integrator
-from structkf.estimation.inference.jacobian import Jacobian
+from structkf.estimation.inference.transient.jacobian import Jacobian
 
 
 @given(st.floats(0.01, 0.3), st.floats(0.001, 0.2))
@@ -51,7 +51,7 @@ def damped_chain():
 
 @pytest.mark.parametrize("inputs", [beam_as_built, modes_alone, damped_chain])
 def test_the_jacobian_is_the_slope_of_the_response(inputs):
-    h = replace(Inference.of(*inputs()).posterior.accounts.best.hypothesis, fixed=False)
+    h = replace(Inference.of(*inputs()).posterior.found.best.hypothesis, fixed=False)
     jacobian = Jacobian.of(h)
     step = 1e-4 * np.random.default_rng(0).standard_normal(jacobian.coefficients.shape[1])
     after, before = (h.amplitudes @ h.moved(sign * step).design for sign in (1, -1))

@@ -19,7 +19,8 @@ class System:
     """The structure, the sensors that read derivatives of these ``orders``, and the loads' places.
 
     The unknowns are those of the ``dynamics``, then those of the ``chain``. ``known_error`` is the
-    share of a response that the model is known to miss.
+    share of a response that the model is known to miss, and ``doubt`` the factor on the variance
+    of the error that it is expected to have.
     """
 
     dynamics: Dynamics
@@ -29,6 +30,7 @@ class System:
     places: Places
     known: tuple[Place, ...]
     known_error: float = 0.0
+    doubt: float = 1.0
 
     @property
     def size(self) -> int:
@@ -90,6 +92,19 @@ class Instance:
         through = gain * (shapes @ self.modes.direct.T + past)
         jump = (shapes @ self.modes.inputs @ self.outputs.T).real
         return np.stack([through - delay * jump, -delay * through, 0 * through], axis=-1)
+
+    def unit_loads(self) -> tuple[Array, Array | ComplexArray, Array]:
+        """Each of the system's places as a mixture of a few unit loads, and those loads' inputs
+        and direct terms. Where the modes are real, each unit load drives one."""
+        modes, places = self.modes, self.system.places
+        if places.listed:
+            past = np.array([np.broadcast_to(p.direct, len(modes.outputs)) for p in places.listed])
+            shapes = places.shapes
+            return np.eye(len(shapes)), shapes @ modes.inputs, self.direct(shapes, past)
+        drives, shapes = places.shapes, np.eye(len(modes.inputs))
+        if np.isrealobj(modes.inputs):
+            drives, shapes = (drives @ modes.inputs).real, np.linalg.pinv(modes.inputs).real
+        return drives, shapes @ modes.inputs, self.direct(shapes)
 
     def slopes(self, shapes: Array, past: Array) -> Slopes:
         """As the structure's, with the chain's unknowns. ``direct`` ends in the axis of three."""

@@ -5,15 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from structkf._values import Array
-from structkf.estimation.inference.hypothesis import Hypothesis
-from structkf.estimation.inference.linearisation import Laplace
-from structkf.estimation.inference.window import Weights
+from structkf.estimation.inference.laplace import DAMPINGS, SETTLED
+from structkf.estimation.inference.transient.hypothesis import Hypothesis
+from structkf.estimation.inference.transient.linearisation import Laplace
+from structkf.estimation.inference.transient.window import Weights
 
-_SETTLED = 0.01  # a fall in cost that moves no unknown by more than a seventh of its doubt
-_SLACK = (
-    30.0  # of the evidence: the priors' prices may cost as much, but a larger fall is a failure
-)
-_DAMPINGS = (0.0, 0.3, 3.0, 30.0, 300.0, 1e4)
+_SLACK = 30.0  # of the evidence: the priors' prices may cost as much, but a larger fall fails
 
 
 def fitted(hypothesis: Hypothesis, rounds: int, tolerance: float = 3.0) -> Laplace:
@@ -23,10 +20,10 @@ def fitted(hypothesis: Hypothesis, rounds: int, tolerance: float = 3.0) -> Lapla
     for _ in range(rounds):
         last, fit = fit, fit.learned()
         h = stepped = fit.hypothesis
-        for level in range(max(level - 1, 0), len(_DAMPINGS)):  # noqa: B020
-            if h.frozen or fit.promise < _SETTLED:
+        for level in range(max(level - 1, 0), len(DAMPINGS)):  # noqa: B020
+            if h.frozen or fit.promise < SETTLED:
                 break
-            step = fit.step(_DAMPINGS[level])
+            step = fit.step(DAMPINGS[level])
             if (trial := _if_better(fit, step)) is not None:
                 stepped = trial
                 break
@@ -43,6 +40,6 @@ def _if_better(fit: Laplace, step: Array) -> Hypothesis | None:
     h = fit.hypothesis
     try:
         trial = h.moved(step)
-        return trial if trial.cost + trial.occam + fit.tilt @ step < h.cost + h.occam else None
+        return trial if trial.cost + fit.tilt @ step < h.cost else None
     except np.linalg.LinAlgError:  # the step left the physical structures
         return None

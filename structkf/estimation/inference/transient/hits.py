@@ -10,11 +10,6 @@ from typing import cast
 
 import numpy as np
 
-from structkf.estimation.inference import scan
-from structkf.estimation.inference.events import AFTER, BEFORE, Event
-from structkf.estimation.inference.fitting import fitted
-from structkf.estimation.inference.hypothesis import Hypothesis, Source
-from structkf.estimation.inference.linearisation import Laplace
 from structkf.estimation.inference.selection import (
     BENT,
     EARLY_MARGIN,
@@ -22,18 +17,20 @@ from structkf.estimation.inference.selection import (
     NEGLIGIBLE,
     ONE_MORE,
     Candidate,
-    blank,
     explains_more,
-    in_system,
     log_odds,
-    on_window,
     one_for_each_place,
     ranked,
     same_place,
 )
 from structkf.estimation.inference.survey import Survey
-from structkf.estimation.inference.window import Window
-from structkf.estimation.priors.discrepancy import TEMPERATURE
+from structkf.estimation.inference.transient import scan
+from structkf.estimation.inference.transient.events import AFTER, BEFORE, Event
+from structkf.estimation.inference.transient.fitting import fitted
+from structkf.estimation.inference.transient.hypothesis import Hypothesis
+from structkf.estimation.inference.transient.linearisation import Laplace
+from structkf.estimation.inference.transient.window import Weights, Window
+from structkf.estimation.priors.discrepancy import TEMPERATURE, Discrepancy
 from structkf.estimation.priors.hits import Hit
 
 SHORTEST, LONGEST = 64, 1024
@@ -41,31 +38,21 @@ SHORTEST, LONGEST = 64, 1024
 
 MOST_AT_ONCE = 4
 _STARTS, _RIVALS = 8, 6  # places that are fitted, and that are followed
+_MOTION = 0.03  # of the readings' power: the first guess at each mode's part in it
 _PROMISING = 0.6  # of the best gain in the scan
 
 
-def explain(
-    event: Event, survey: Survey, candidates: Sequence[Candidate], lasting: Sequence[Source] = ()
-) -> list[Laplace]:
-    """The best account of an event and its rivals, each on the last window. It may hold no hit.
-
-    The ``lasting`` loads act throughout, in the first candidate's coordinates.
-    """
+def explain(event: Event, survey: Survey, candidates: Sequence[Candidate]) -> list[Laplace]:
+    """The best account of an event and its rivals, each on the last window. It may hold no hit."""
     system = candidates[0].system
-    modes = len(system.at(candidates[0].belief.mean).modes.poles)
-    # In a short window a lasting load could stand in for the hit, and a long one is slow.
-    windows = (
-        [event.window(survey, 4 * SHORTEST, modes)] if lasting else _windows(event, survey, modes)
-    )
+    windows = _windows(event, survey, len(system.at(candidates[0].belief.mean).modes.poles))
     fits, nothing = list[Laplace](), list[Laplace]()
     for candidate in candidates:
-        empty = scan.with_lasting(
-            blank(candidate, windows[0], moving=not event.at_rest), lasting, afresh=False
-        )
-        if empty.sources or not event.at_rest or not nothing:
-            still = not empty.sources and event.at_rest
+        empty = blank(candidate, windows[0], moving=not event.at_rest)
+        still = not empty.sources and event.at_rest
+        if not (still and nothing):
             nothing.append(_extended(fitted(replace(empty, frozen=still), 1), windows[0], 2))
-        if not lasting and (empty.sources or not event.at_rest):
+        if not still:
             empty = replace(nothing[-1].hypothesis, instance=empty.instance, belief=empty.belief)
         if len(system.places.shapes):
             starts = _starts(empty, event, (event.onset - BEFORE + 4, event.last + 12))
@@ -86,6 +73,35 @@ def explain(
             own = next(c for c in candidates if c.system is fits[0].hypothesis.system)
             fits = _with_images(_with_more(fits, event, windows[0], own))
     return ranked(fits, LATE_MARGIN, _RIVALS)
+
+
+def blank(candidate: Candidate, window: Window, *, moving: bool) -> Hypothesis:
+    """The window under the known loads alone. A system that was learned already starts fixed."""
+    survey, unknowns = window.survey, candidate.unknowns()
+    error = candidate.system.known_error
+    return Hypothesis(
+        **unknowns,
+        weights=Weights(window, Discrepancy.before_fitting(survey.floor, survey.least, error)),
+        motion=np.full(len(unknowns["instance"].modes.poles), _MOTION) if moving else None,
+        fixed=candidate.belief.carried,
+    )
+
+
+def on_window(hypothesis: Hypothesis, window: Window) -> Hypothesis:
+    """The same unknowns, held against another stretch of the record."""
+    return replace(hypothesis, weights=Weights(window, hypothesis.discrepancy))
+
+
+def loosened(fit: Laplace) -> Laplace:
+    """With the system's unknowns free, so that it teaches them and has their doubt."""
+    h = fit.hypothesis
+    return fitted(replace(h, fixed=False, frozen=False), 2) if h.fixed or h.frozen else fit
+
+
+def _in_system(h: Hypothesis, candidate: Candidate) -> Hypothesis:
+    """The same hits, on the likeliest structure of another family."""
+    new = blank(candidate, h.window, moving=h.motion is not None)
+    return replace(new, **candidate.unknowns(h.unknown))
 
 
 def _hopeful(fits: Sequence[Laplace]) -> list[Laplace]:
@@ -137,21 +153,23 @@ def _with_more(
 
     The structure may have bent to mimic the missing hit, so each trial starts from the prior.
     """
-    while len((best := fits[0].hypothesis).hits) < MOST_AT_ONCE and fits[0].strain > NEGLIGIBLE:
+    while len((best := fits[0].hypothesis).unknown) < MOST_AT_ONCE and fits[0].strain > NEGLIGIBLE:
         if best.unended:  # a load that lasts, which no number of hits would explain
             break
         centres = event.onset - BEFORE + 4, event.last + AFTER - BEFORE
         bases = [on_window(best, first)]
         if fits[0].strain > BENT:
-            unbent = fitted(replace(on_window(in_system(best, candidate), first), frozen=True), 2)
+            unbent = fitted(replace(on_window(_in_system(best, candidate), first), frozen=True), 2)
             bases.append(replace(unbent.hypothesis, frozen=False))
         pairs = [pair for h in bases for pair in scan.hits(h, event.span, centres, 1)]
         found = [start for gain, start in pairs if gain / TEMPERATURE > -np.log(ONE_MORE) / 2]
-        starts = [in_system(start, candidate) for start in found if _is_loud(start)]
+        starts = [_in_system(start, candidate) for start in found if _is_loud(start)]
         more = ranked([fitted(start, 2) for start in starts], 0.0, 1)[:1]
         for window in (first, best.window):
             more = [fitted(on_window(_loud(fit.hypothesis), window), 5) for fit in more]
-        if more and len(more[0].hypothesis.hits) <= len(best.hits):  # the same hits, placed afresh
+        if more and len(more[0].hypothesis.unknown) <= len(
+            best.unknown
+        ):  # the same hits, placed afresh
             again = ranked([*fits, *more], EARLY_MARGIN, _RIVALS)
             return one_for_each_place(again)
         if not (more and _is_loud(more[0].hypothesis) and explains_more(more[0], fits[0])):
@@ -163,7 +181,7 @@ def _with_more(
 def _loud(h: Hypothesis) -> Hypothesis:
     """Without its faintest hit, if that has become negligible."""
     faintest = h.unknown[int(np.argmin(h.shares))]
-    if _is_loud(h) or faintest not in h.hits:
+    if _is_loud(h):
         return h
     return replace(h, sources=tuple(s for s in h.sources if s is not faintest))
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from structkf.estimation.inference.onsets import find_onsets
 from structkf.estimation.inference.survey import Survey
-from structkf.estimation.inference.window import Window
+from structkf.estimation.inference.transient.onsets import find_onsets
+from structkf.estimation.inference.transient.window import Window
 from structkf.estimation.priors.discrepancy import TILE
 
 BEFORE, AFTER = 16, 48

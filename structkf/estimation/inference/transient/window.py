@@ -10,13 +10,12 @@ from scipy.ndimage import convolve1d
 
 from structkf._values import Array, IndexArray
 from structkf.estimation.inference.forward.integration import REACH
-from structkf.estimation.inference.survey import AUDIBLE, Survey
+from structkf.estimation.inference.survey import AUDIBLE, BLURRED, Survey
 from structkf.estimation.priors.discrepancy import TILE, Discrepancy
-from structkf.estimation.priors.sensors import INTERFERENCE, MAINS, interference
+from structkf.estimation.priors.sensors import INTERFERENCE, interference
 
 _COSINES = dct(np.eye(TILE), norm="ortho")
 _DEAD = 10.0  # times the others' power: that of a mute sensor, by which its error is judged
-_BLURRED = 6  # samples
 _SMOOTHING = np.array([1, 2, 3, 2, 1]) / 9  # over a tile's neighbours in frequency
 
 
@@ -107,7 +106,7 @@ class Window:
             cast(Array, (self.start + np.arange(self.length)) * step), shocks
         )
         tiles = self.tiles(terms[None]) * self.sizes[:, None, None]
-        if self.onset is None:  # a lasting load's static part is read off the gauges
+        if self.onset is None:  # a static load is read off the gauges
             tiles[self.survey.zeroed, 0] = 0
         return tiles, kinds
 
@@ -132,7 +131,7 @@ class Window:
         if survey.every > 1:
             time = self.start + np.arange(self.length)
             inside = np.minimum(len(survey.readings) - time, np.inf if survey.quiet else time + 1)
-            trust *= np.clip(inside / _BLURRED, 0, 1) ** 2
+            trust *= np.clip(inside / BLURRED, 0, 1) ** 2
         return None if (trust == 1).all() else trust
 
 
@@ -156,11 +155,6 @@ class Weights:
         found = self.discrepancy
         most = AUDIBLE * found.surveyed[:, None, None]  # a louder colour may be a signal
         return np.minimum(found.floor[:, None, None] * found.colour, most)
-
-    @property
-    def resolves_hum(self) -> bool:
-        """Whether the window is long enough to tell 50 Hz from 60 Hz."""
-        return self.window.length * self.window.survey.step > 1 / abs(MAINS[1] - MAINS[0])
 
     def whiten(self, tiles: Array) -> Array:
         """(sensors, terms, tiles) in units of that covariance."""
@@ -210,15 +204,11 @@ class Weights:
         leverage = leverage + (axes**2 * taken[..., None]).sum(axis=1)
         freedom = window.presence * np.clip(1 - window.blocks(leverage), 0.02, 1)
         new = self.discrepancy.learned(window.power, window.age, window.blocks(rest) ** 2, freedom)
-        if window.onset is None:
-            new = new.sustained()
         kinds, count = window.interference[1], len(INTERFERENCE)
         seen = np.bincount(kinds, (amplitudes**2).sum(axis=0), count) * new.interference
         determined = np.bincount(kinds, (turn**2 * taken[:, None]).sum(axis=(0, 2)), count)
         worth = 0.01  # a prior so weak that an absent term can vanish
         variances = (seen + worth * INTERFERENCE**2) / (determined + worth)
-        if window.onset is None and window.survey.zeroed.any():  # or it would pass for a slow load
-            variances[1] = min(variances[1], INTERFERENCE[1] ** 2)
         return replace(new, interference=np.append(INTERFERENCE[0] ** 2, variances[1:]))
 
     @cached_property

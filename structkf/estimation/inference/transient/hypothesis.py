@@ -1,153 +1,49 @@
 """One account of a window: values of the non-linear unknowns, and the priors of the linear ones."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Self, TypeAlias, cast
+from typing import cast
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg import block_diag, cho_factor, cho_solve
+from scipy.linalg import block_diag, cho_solve
 from scipy.sparse import csc_array
 
-from structkf._values import Array, ComplexArray, IndexArray
-from structkf.estimation.inference.forward.chain import Instance, System
+from structkf._values import Array, ComplexArray
 from structkf.estimation.inference.forward.integration import REACH, STENCILS, derivatives
-from structkf.estimation.inference.forward.places import Place
-from structkf.estimation.inference.survey import AUDIBLE
-from structkf.estimation.inference.window import Weights, Window
+from structkf.estimation.inference.transient.window import Weights, Window
+from structkf.estimation.inference.unknowns import Source, Unknowns
+from structkf.estimation.priors.discrepancy import Discrepancy
+from structkf.estimation.priors.gaussian import factor_positive
 from structkf.estimation.priors.hits import Hit
-from structkf.estimation.priors.lasting import Lasting
-
-HistoryPrior: TypeAlias = Hit | Lasting
+from structkf.estimation.priors.sensors import resolves_hum
 
 _ENDED = 0.1  # of its peak: what a hit has fallen below by the last quarter of its span
 
 
-@dataclass(frozen=True, eq=False)
-class Source:
-    """A load at a ``place``, with the ``prior`` of its history, or else a known one's ``column``.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Hypothesis(Unknowns[Hit]):
+    """The linear unknowns are the hits' samples, then the modes' initial state if the window begins
+    in motion."""
 
-    ``flexibility`` is what each sensor reads of it through the modes that the model lacks, in units
-    of ``lacking``, which is its standard deviation, beyond what was ``learned`` of it before.
-    """
-
-    place: Place
-    prior: HistoryPrior | None
-    lacking: Array
-    flexibility: Array
-    column: int = -1
-    learned: Array | float = 0.0
-
-    @classmethod
-    def at(
-        cls, instance: Instance, place: Place, prior: HistoryPrior | None, column: int = -1
-    ) -> Self:
-        """With no flexibility as yet."""
-        source = cls(place, prior, np.zeros(0), np.zeros(len(instance.outputs)), column)
-        lacking = source.lacking_in(
-            instance, instance.modes.outputs, instance.system.orders[:, None]
-        )
-        return replace(source, lacking=lacking)
-
-    def lacking_in(self, instance: Instance, rows: ComplexArray, orders: IndexArray | int) -> Array:
-        """The modes left out give ``rows`` about half of what the kept ones' upper half do."""
-        modes, integrator = instance.modes, instance.system.integrator
-        static = (rows * (self.place.shape @ modes.inputs) / modes.poles ** (orders + 1)).real
-        upper = static[:, np.argsort(np.abs(modes.poles))[len(modes.poles) // 2 :]]
-        lacking = np.sqrt((upper**2).sum(axis=1) + upper.sum(axis=1) ** 2) / 2
-        return (
-            lacking
-            * instance.system.dynamics.truncated
-            * (integrator.substeps / integrator.step or 1)
-        )
-
-    def direct(self, instance: Instance) -> Array:
-        """What the sensors read of its derivatives 0 to 2, (sensors, 3)."""
-        direct = instance.direct(self.place.shape[None], self.place.direct)[0]
-        direct[np.arange(len(direct)), instance.system.orders] += (
-            self.learned + self.lacking * self.flexibility
-        )
-        return direct
-
-    @property
-    def size(self) -> int:
-        """The number of its own unknowns: the ways it can move, then the flexibilities."""
-        return self.place.ways + len(self.flexibility)
-
-
-@dataclass(frozen=True, eq=False)
-class Belief:
-    """The Gaussian prior of the system's unknowns. A ``carried`` one is an earlier posterior."""
-
-    mean: Array
-    precision: Array
-    carried: bool = False
-
-    @classmethod
-    def before_any_record(cls, size: int) -> Self:
-        """Standard normal."""
-        return cls(np.zeros(size), np.eye(size))
-
-
-@dataclass(frozen=True, eq=False)
-class Hypothesis:
-    """The linear unknowns are the sources' amplitudes, then the modes' initial state if the window
-    begins in motion. ``motion`` is the variance of each mode's part in that state.
-
-    A ``fixed`` one takes the system as it stands, and a ``frozen`` one the places too.
-    """
-
-    instance: Instance
-    belief: Belief
-    sources: tuple[Source, ...]
     weights: Weights
-    motion: Array | None = None
-    fixed: bool = False
-    frozen: bool = False
-
-    @property
-    def system(self) -> System:
-        """The family that the instance belongs to."""
-        return self.instance.system
 
     @property
     def window(self) -> Window:
         """The stretch that it accounts for."""
         return self.weights.window
 
-    @property
-    def shared(self) -> int:
-        """How many of the non-linear unknowns are the system's. The sources' own follow."""
-        return 0 if self.fixed else self.system.size
-
-    @property
-    def unknown(self) -> list[Source]:
-        """The sources whose history is estimated."""
-        return [source for source in self.sources if source.prior is not None]
-
-    @property
-    def hits(self) -> list[Source]:
-        """The sources that are hits."""
-        return [source for source in self.sources if isinstance(source.prior, Hit)]
-
     @cached_property
     def histories(self) -> list[Array]:
         """The samples of each unknown source, at their best."""
-        priors = [source.prior for source in self.sources if source.prior is not None]
-        return [
-            prior.samples(self.amplitudes[span])
-            for prior, span in zip(priors, self.spans, strict=False)
-        ]
+        return [self.amplitudes[span] for span in self.spans[:-1]]
 
     @property
     def unended(self) -> list[Source]:
         """The hits that still act at the end of their span."""
         pairs = zip(self.unknown, map(np.abs, self.histories), strict=True)
-        return [
-            s for s, x in pairs if s in self.hits and x[-len(x) // 4 :].max() > _ENDED * x.max()
-        ]
+        return [s for s, x in pairs if x[-len(x) // 4 :].max() > _ENDED * x.max()]
 
     @cached_property
     def kernels(self) -> ComplexArray:
@@ -224,12 +120,7 @@ class Hypothesis:
             assert source.prior is not None
             inputs = source.place.shape @ self.instance.modes.inputs
             responses = self.impulse_responses(inputs, source.direct(self.instance))
-            samples = self.delayed(responses, *source.prior.span)
-            if source.prior.first == self.window.start - REACH:
-                static, _, swift = self._statics
-                before = swift * (static - np.cumsum(self.kernels, axis=1)[:, 2 * REACH :])
-                samples[:, 0] += (inputs * self.instance.outputs @ before).real
-            parts.append(source.prior.combine(samples))
+            parts.append(self.delayed(responses, *source.prior.span))
         if self.motion is not None:
             free = self.instance.outputs[:, :, None] * self.decays
             parts += [free.real, -free.imag]
@@ -279,27 +170,6 @@ class Hypothesis:
         return factor_positive(self.inner)
 
     @property
-    def lasts(self) -> bool:
-        """Whether an unknown load lasts."""
-        return len(self.hits) < len(self.unknown)
-
-    @property
-    def is_determined(self) -> bool:
-        """Whether a sensor is to spare beside the lasting loads. If none is, they can explain the
-        readings on any structure, and the record teaches nothing of it."""
-        return len(self.unknown) - len(self.hits) < len(self.system.orders)
-
-    @property
-    def occam(self) -> float:
-        """What integrating the linear unknowns out adds to the cost. A hit has so few that it
-        depends on little but the response's size, and is left to ``Laplace.tilt``."""
-        if not self.lasts:
-            return 0.0
-        state = slice(self.loaded, None)
-        roots = (self.factor[0], factor_positive(self.inner[state, state])[0])
-        return float(np.log(roots[0].diagonal()).sum() - np.log(roots[1].diagonal()).sum())
-
-    @property
     def loaded(self) -> int:
         """How many of the standardised linear unknowns are the loads'. The state's follow."""
         return self.root.shape[1] - (0 if self.motion is None else 2 * len(self.motion))
@@ -326,11 +196,6 @@ class Hypothesis:
         whole = (self.weights.split(self.weights.observed)[1] ** 2).sum(axis=1)
         return float(np.mean(whole / self.window.survey.floor) / self.window.length)
 
-    @property
-    def is_unexplained(self) -> bool:
-        """Whether there is a signal, and most of it is left over."""
-        return self.loudness > AUDIBLE and self.misfit > 0.5
-
     @cached_property
     def shares(self) -> list[float]:
         """The rms of each unknown source's response, over that of the readings."""
@@ -340,13 +205,8 @@ class Hypothesis:
         return [float(np.linalg.norm(part) / np.sqrt(len(sizes))) for part in parts]
 
     @cached_property
-    def misfit(self) -> float:
-        """The rms of what neither the fit nor the noise explains, over that of the readings."""
-        return float(np.sqrt(np.clip(np.mean(self.unexplained), 0, 1)))
-
-    @cached_property
     def unexplained(self) -> Array:
-        """The square of that for each sensor, which chance can make negative."""
+        """The square of the misfit for each sensor, which chance can make negative."""
         window = self.window
         noise = (self.weights.noise * window.presence).sum(axis=(1, 2))
         left, whole = (
@@ -357,28 +217,20 @@ class Hypothesis:
         shares = (left - chance * noise) / np.maximum(whole, np.maximum(noise, window.survey.floor))
         return np.minimum(shares, 1)
 
-    @cached_property
-    def prior(self) -> tuple[Array, Array]:
-        """How far the non-linear unknowns are from their prior's mean, and its precision.
+    @property
+    def discrepancy(self) -> Discrepancy:
+        """The noise and the model error."""
+        return self.weights.discrepancy
 
-        A place that was searched for is as likely anywhere on the body.
-        """
-        if self.frozen:
-            return np.zeros(0), np.zeros((0, 0))
-        own = slice(self.shared)
-        offsets, precisions = [(self.instance.u - self.belief.mean)[own]], []
-        for source in self.sources:
-            place = source.place
-            if place.ways and place.anchor is not None:
-                offsets.append(place.tangents @ (place.point - place.anchor) / place.tolerance)  # type: ignore[operator]
-            else:
-                offsets.append(np.zeros(place.ways))
-            offsets.append(source.flexibility)
-            spread = 1.0 if place.anchor is not None or not place.ways else self._anywhere(place)
-            precisions += [spread**-2] * place.ways + [1.0] * len(source.flexibility)
-        return np.concatenate(offsets), block_diag(
-            self.belief.precision[own, own], np.diag(precisions)
-        )
+    @property
+    def resolves_hum(self) -> bool:
+        """Whether the window is long enough to tell 50 Hz from 60 Hz."""
+        return resolves_hum(self.window.length * self.window.survey.step)
+
+    def sensor_fits(self) -> tuple[Array, Array]:
+        """What each sensor read, and what the fit leaves of that, in tiles."""
+        weights = self.weights
+        return weights.split(weights.observed)[1], weights.split(self.residual)[1]
 
     @cached_property
     def cost(self) -> float:
@@ -387,31 +239,6 @@ class Hypothesis:
         squares = np.sum(self.residual**2) + self.standardised @ self.standardised
         return float(squares + offset @ precision @ offset) / 2
 
-    def unit_step(self, place: Place) -> float:
-        """The metres that a place moves for each unit of its unknowns."""
-        return place.tolerance if place.anchor is not None else self.system.places.spacing
-
-    def moved(self, step: Array) -> "Hypothesis":
-        """After a step of the non-linear unknowns."""
-        sources, end = [], self.shared
-        for source in self.sources:
-            own, place, end = step[end : end + source.size], source.place, end + source.size
-            if place.ways:
-                assert self.system.places.surface is not None
-                assert place.point is not None and place.tangents is not None
-                shift = self.unit_step(place) * own[: place.ways] @ place.tangents
-                place = self.system.places.surface.movable(place, place.point + shift)
-            flexibility = source.flexibility + own[source.place.ways :]
-            sources.append(replace(source, place=place, flexibility=flexibility))
-        instance = (
-            self.instance
-            if self.fixed
-            else self.system.stepped(self.instance.u, step[: self.shared])
-        )
-        # An overdamped mode is two real ones, so their number can change.
-        motion = None if self.motion is None else np.resize(self.motion, len(instance.modes.poles))
-        return replace(self, instance=instance, sources=tuple(sources), motion=motion)
-
     def with_priors(self, **changes: object) -> "Hypothesis":
         """With other priors of the same unknowns, so that the responses can be kept."""
         new = replace(self, **changes)  # type: ignore[arg-type]
@@ -419,18 +246,3 @@ class Hypothesis:
             if name in self.__dict__:
                 new.__dict__[name] = self.__dict__[name]
         return new
-
-    def _anywhere(self, place: Place) -> float:
-        """The standard deviation, in steps, of a Gaussian as dense as an even spread of places."""
-        return len(self.system.places.shapes) ** (1 / place.ways) / np.sqrt(2 * np.pi)
-
-
-def factor_positive(matrix: Array) -> tuple[Array, bool]:
-    """Cholesky's factor. A prior far wider than the noise can lose the identity to rounding."""
-    with suppress(np.linalg.LinAlgError):
-        return cho_factor(matrix, lower=True, check_finite=False)
-    diagonal = np.diag(np.abs(matrix.diagonal()))
-    for share in (1e-9, 1e-7, 1e-5):
-        with suppress(np.linalg.LinAlgError):
-            return cho_factor(matrix + share * diagonal, lower=True)
-    return cho_factor(matrix + 1e-3 * diagonal, lower=True)

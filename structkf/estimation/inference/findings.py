@@ -1,0 +1,83 @@
+"""What a solver found in a record: the loads' histories, and the fit that taught the structure."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from structkf._values import Array
+from structkf.estimation.inference.laplace import Fit
+from structkf.estimation.inference.location import Spot, spots_of
+from structkf.estimation.inference.selection import probabilities
+from structkf.estimation.inference.unknowns import Source
+
+Stage: TypeAlias = Callable[[str, int, int], object]
+"""Called with the name of a stage, and how many of how many parts of it are done."""
+
+
+@dataclass(eq=False)
+class Track:
+    """One load: its ``values`` and their ``variance`` at the working rate, and where it may be.
+
+    ``source`` is how it was fitted in the loudest stretch. ``rivals`` holds other listed loads that
+    may have acted in its place, with their probabilities, and ``budget`` is that of the variance at
+    the peak. ``hits`` are the samples at which it peaks as a hit. If it lasts, ``lasting`` says in
+    words what it was taken for. A load that ``may_stay`` can have a static part that no sensor reads.
+    """
+
+    source: Source[Any]
+    values: Array
+    variance: Array
+    spots: list[Spot]
+    rivals: dict[str, float]
+    budget: dict[str, float] = field(default_factory=dict)
+    hits: list[int] = field(default_factory=list)
+    lasting: str = ""
+    may_stay: bool = False
+
+    @classmethod
+    def of(cls, fits: Sequence[Fit[Any]], number: int, samples: int) -> Self:
+        """For the best fit's unknown source of this ``number``, as yet with no history."""
+        source, zeros = fits[0].hypothesis.unknown[number], np.zeros(samples)
+        rivals = dict(_rivals(fits, source))
+        return cls(source, zeros, zeros.copy(), spots_of(fits, number), rivals)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Findings:
+    """``tracks`` are the loads that acted, strongest first, and ``loudest`` the fit that showed the
+    noise. ``best`` is the last fit that taught something of the structure.
+
+    ``misfit`` is the share of the response that neither the loads nor the noise explain, and
+    ``unexplained`` the largest of a loud stretch that was left with no load. A structure that
+    ``is_moving`` has such a stretch.
+    """
+
+    tracks: Sequence[Track] = ()
+    loudest: Fit[Any] | None = None
+    best: Fit[Any] | None = None
+    evidence: float = 0.0
+    misfit: float = 0.0
+    unexplained: float = 0.0
+    is_moving: bool = False
+    at_rest: bool = False
+
+
+def strongest_first(tracks: Sequence[Track]) -> list[Track]:
+    """Those that acted."""
+    return sorted((t for t in tracks if t.values.any()), key=lambda t: -np.abs(t.values).max())
+
+
+def mean_misfit(fits: Sequence[Fit[Any]]) -> float:
+    """Over the stretches of these fits, each as it is loud."""
+    misfits, weights = np.array([(f.hypothesis.misfit, f.hypothesis.loudness) for f in fits]).T
+    return float(np.sqrt(np.average(misfits**2, weights=weights)))
+
+
+def _rivals(fits: Sequence[Fit[Any]], source: Source[Any]) -> Iterator[tuple[str, float]]:
+    acting = {other.place.load for other in fits[0].hypothesis.unknown}
+    for fit, probability in zip(fits, probabilities(fits), strict=True):
+        loads = {other.place.load for other in fit.hypothesis.unknown}
+        if source.place.load not in loads:
+            yield from ((load.name, float(probability)) for load in loads - acting if load)

@@ -1,0 +1,139 @@
+"""Lasting loads' histories over the whole record, stretch by stretch on the learned structure."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.fft import irfft
+from scipy.ndimage import gaussian_filter1d
+
+from structkf._values import Array
+from structkf.estimation.inference.budget import budget_of
+from structkf.estimation.inference.findings import (
+    Findings,
+    Stage,
+    Track,
+    mean_misfit,
+    strongest_first,
+)
+from structkf.estimation.inference.selection import Candidate
+from structkf.estimation.inference.spectral.fitting import fitted
+from structkf.estimation.inference.spectral.hypothesis import SpectralHypothesis
+from structkf.estimation.inference.spectral.linearisation import SpectralFit
+from structkf.estimation.inference.spectral.search import blank
+from structkf.estimation.inference.spectral.smoothing import adaptive_shape, smoothed, steady_shape
+from structkf.estimation.inference.survey import AUDIBLE
+from structkf.estimation.priors.discrepancy import MISFIT_SHARE, TILE
+from structkf.estimation.priors.lasting import Lasting
+from structkf.estimation.priors.steady import Prior
+
+_OVERLAP = 1 / 8  # of a stretch. Near its ends a load and the state stand in for each other.
+_DRAWS = 16
+_FAINT = 0.1  # of the usual sight of a line
+
+
+def findings_of(fits: Sequence[SpectralFit], steady: Prior | None, stage: Stage) -> Findings:
+    """From the best fit of the loudest stretch and its rivals."""
+    best, h = fits[0], fits[0].hypothesis
+    samples, parts = len(h.lines.survey.readings), list[SpectralFit]()
+    tracks = [Track.of(fits, number, samples) for number in range(len(h.unknown))]
+    stretches = list(_stretches(samples, h.lines.length)) if tracks else []
+    for number, (start, stop, weights) in enumerate(stretches):
+        stage("Estimating the loads' histories", number, len(stretches))
+        parts.append(part := best if len(stretches) == 1 else _on(h, start, stop))
+        for track, (values, variance) in zip(
+            tracks, _estimates(best, part, tracks, steady), strict=True
+        ):
+            track.values[start:stop] += weights * values
+            track.variance[start:stop] += weights * variance
+    moving = not tracks and h.loudness > AUDIBLE
+    return Findings(
+        tracks=strongest_first(tracks),
+        loudest=best,
+        best=best if h.sources else None,
+        evidence=sum(-part.hypothesis.costs.sum() for part in parts),
+        misfit=mean_misfit(parts or [best]),
+        unexplained=h.misfit * moving,
+        is_moving=moving,
+    )
+
+
+def _on(h: SpectralHypothesis, start: int, stop: int) -> SpectralFit:
+    """The same system and places on another stretch."""
+    new = blank(Candidate(h.system, h.belief), h.lines.survey, (start, stop))
+    sources = [replace(s, prior=s.prior and Lasting.unseen(stop - start)) for s in h.sources]
+    new = replace(new.on(h.instance), sources=tuple(sources), discrepancy=h.discrepancy)
+    return SpectralFit.of(replace(fitted(replace(new, frozen=True), 3).hypothesis, frozen=False))
+
+
+def _estimates(
+    best: SpectralFit, fit: SpectralFit, tracks: Sequence[Track], steady: Prior | None
+) -> Iterator[tuple[Array, Array]]:
+    """Each load's samples within a fit's stretch and their variance, which is the posterior's plus
+    a share of the misfit. The tracks are told what else is found there."""
+    h, shapes = fit.hypothesis, []
+    for number, track in enumerate(tracks):
+        shape, taken = (
+            steady_shape(h, number, steady) if steady else (adaptive_shape(h, number), None)
+        )
+        track.lasting = track.lasting or _described(best.hypothesis, number, taken)
+        shapes.append(shape)
+    (numbers, series), every = fit.all_terms, h.lines.length
+    normals = np.random.default_rng(0).standard_normal((best.count, _DRAWS))
+    moves = (best.spread @ normals).T @ fit.coefficients[..., numbers] @ series
+    gaps = gaussian_filter1d(1.0 * h.lines.missing.all(axis=0), 1.0)
+    for number, (values, variance) in enumerate(zip(*smoothed(h, shapes), strict=True)):
+        track, shape, wiener = tracks[number], shapes[number], _wiener(h, number)
+        drawn = irfft(np.einsum("ik,ijk->jk", wiener.conj(), moves), every, norm="ortho")
+        local, noise = (
+            gaussian_filter1d(values**2, TILE / 2),
+            variance + shape.tiles.in_time(shape.noise),
+        )
+        variance = variance + shape.tiles.in_time(shape.errors) + np.mean(drawn**2, axis=0)
+        variance += (MISFIT_SHARE * h.misfit) ** 2 * local + gaps * np.mean(values**2)
+        peak = int(np.abs(values).argmax())
+        if abs(values[peak]) > 1.5 * np.abs(track.values).max():
+            row = fit.along(fit.all_terms, wiener * np.exp(-h.lines.s * peak * h.lines.survey.step))
+            track.budget = budget_of(best, row / np.sqrt(every), variance[peak], noise[peak])
+            track.may_stay = _is_slow(h, number)
+        yield values, variance + track.may_stay * values[peak] ** 2
+
+
+def _wiener(h: SpectralHypothesis, number: int) -> Array:
+    """The filter from the readings' lines to a load's, as if its tones were lines like the rest."""
+    tones = np.abs(h.steady[h.sought][number]) ** 2
+    return h.filters[number] * (h.spectra[number] + tones) / (1 + tones * h.sights[number])
+
+
+def _is_slow(h: SpectralHypothesis, number: int) -> bool:
+    """Whether most of a load lies below the band that sensors with no gauge among them follow."""
+    sight = (np.abs(h.H[h.sought][number]) ** 2 / h.lines.survey.floor[:, None]).sum(axis=0)
+    squares, first = np.abs(h.random[number]) ** 2, np.argmax(sight >= _FAINT * np.median(sight))
+    slow = squares[: min(first, 4)].sum() > np.sum(np.abs(h.loads[number]) ** 2) / 2
+    return bool(slow and not h.lines.survey.zeroed.any())
+
+
+def _described(h: SpectralHypothesis, number: int, taken: Prior | None) -> str:
+    if taken is not None:
+        return f"taken to be {taken}"
+    strongest = sorted(h.priors[number].tones, key=lambda tone: -tone.variances[0])[:6]
+    lines = ", ".join(
+        f"{t.frequency / h.lines.survey.step:.4g}"
+        for t in sorted(strongest, key=lambda t: t.frequency)
+    )
+    tones = f", with tones near {lines} Hz" if lines else ""
+    return f"a lasting load, whose spectrum was learned from the record{tones}"
+
+
+def _stretches(samples: int, length: int) -> Iterator[tuple[int, int, Array]]:
+    """Overlapping stretches with weights that sum to 1."""
+    overlap = int(_OVERLAP * length)
+    count = 1 + -(-(samples - length) // (length - overlap))
+    starts = np.rint(np.linspace(0, samples - length, count)).astype(int)
+    joints = [-np.inf, *((starts[1:] + starts[:-1] + length) / 2), np.inf]
+    for k, first in enumerate(starts.tolist()):
+        time = np.arange(first, first + length)
+        rise, fall = (
+            np.clip(0.5 + (time - joint) / (overlap / 3), 0, 1) for joint in joints[k : k + 2]
+        )
+        yield first, first + length, rise - fall

@@ -1,0 +1,138 @@
+"""A stretch of the record as the lines of its spectrum, and how much each of them counts."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.fft import irfft, rfft
+from scipy.ndimage import uniform_filter1d
+
+from structkf._values import Array, ComplexArray, IndexArray, Mask
+from structkf.estimation.inference.survey import BLURRED, Survey
+from structkf.estimation.priors.discrepancy import LEVEL, TILE
+from structkf.estimation.priors.sensors import INTERFERENCE, interference
+from structkf.estimation.screening.preprocessing import bridged
+
+_ALIKE = 0.15  # of a frequency: the band within which a model's error is much the same
+_LOUD_ENOUGH = 0.5  # of the loudest stretch's energy: an earlier one that has as much is taken
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """The ``samples`` of the survey from ``start`` on, (sensors, samples), with its gaps filled.
+
+    ``density`` is the model's, in modes for each line. Lines above ``top`` count for nothing.
+    """
+
+    survey: Survey
+    start: int
+    samples: Array
+    density: float
+    top: float = np.inf
+
+    @classmethod
+    def of(cls, survey: Survey, start: int, stop: int, poles: ComplexArray) -> Self:
+        """Between two samples, for a model with these ``poles``."""
+        highest = np.abs(poles).max() * (stop - start) * survey.step / (2 * np.pi)
+        return cls(survey, start, bridged(survey.readings[start:stop]).T, len(poles) / highest)
+
+    @property
+    def length(self) -> int:
+        """The number of samples."""
+        return self.samples.shape[1]
+
+    @cached_property
+    def observed(self) -> ComplexArray:
+        """(sensors, lines), each with the variance that a sample would have in white noise."""
+        return rfft(self.samples, norm="ortho")
+
+    @cached_property
+    def inputs(self) -> ComplexArray:
+        """The known loads alike."""
+        return rfft(self.survey.inputs[self.start : self.start + self.length].T, norm="ortho")
+
+    @cached_property
+    def s(self) -> ComplexArray:
+        """Laplace's variable on each line."""
+        return 2j * np.pi * np.fft.rfftfreq(self.length, self.survey.step)
+
+    @cached_property
+    def read(self) -> Mask:
+        """The lines that a sensor can be held to, which a mean is only for a zeroed gauge."""
+        return (self.s != 0) | self.survey.zeroed[:, None]
+
+    @cached_property
+    def sizes(self) -> Array:
+        """The rms of each sensor's readings, or of its noise if that is more."""
+        power = np.mean(np.abs(self.observed) ** 2 * self.read, axis=1)
+        return np.sqrt(np.maximum(power, self.survey.floor))
+
+    @cached_property
+    def power(self) -> Array:
+        """The readings' mean square about each line."""
+        return np.maximum(uniform_filter1d(np.abs(self.observed) ** 2 * self.read, 3), 0)
+
+    @cached_property
+    def weights(self) -> Array:
+        """Of each line's log likelihood. Where model error is the noise, it is alike in the lines
+        within half the modes' spacing, and together they count as one."""
+        error, k = LEVEL * (self.power / self.survey.floor[:, None]).mean(axis=0), self._numbers
+        totals = np.append(0, np.cumsum(error / (error + 1)))
+        reach = _ALIKE * k / (1 + 2 * self.density * _ALIKE * k) / 2
+        ends = np.interp([k + 0.5 - reach, k + 0.5 + reach], np.arange(len(totals)), totals)
+        return (k <= self.top) / np.maximum(ends[1] - ends[0], 1)
+
+    @cached_property
+    def interference(self) -> Array:
+        """The power on each line of each kind of drift and hum, for a variance of 1."""
+        terms, kinds = interference(self.survey.step * np.arange(self.length * 1.0), [])
+        own = kinds == np.arange(len(INTERFERENCE))[:, None]
+        powers = own @ np.abs(rfft(terms, norm="ortho")) ** 2
+        powers[:, 0] = 0
+        return powers
+
+    @cached_property
+    def missing(self) -> Mask:
+        """The readings that were filled in. Decimation has to guess how the record goes on, which
+        blurs its first and last samples."""
+        survey, time = self.survey, self.start + np.arange(self.length)
+        inside = np.minimum(len(survey.readings) - time, np.inf if survey.quiet else time + 1)
+        return np.isnan(survey.readings[time].T) | ((inside < BLURRED / 2) & (survey.every > 1))
+
+    def refilled(self, left: ComplexArray) -> Self:
+        """With the gaps as a fit has them, which leaves these lines."""
+        if not self.missing.any():
+            return self
+        rest = irfft(left * self.read, self.length, norm="ortho")
+        return replace(self, samples=self.samples - rest * self.missing)
+
+    def banded(self, values: Array) -> Array:
+        """(sensors, lines) as a ``Discrepancy`` takes them, filled up with zeros."""
+        rows, bands = self._cells
+        cells = np.zeros((len(values), rows.max() + 1, TILE))
+        cells[:, rows, bands] = values
+        return cells
+
+    def unbanded(self, cells: Array) -> Array:
+        """The inverse of that."""
+        return cells[:, *self._cells]
+
+    @property
+    def _numbers(self) -> IndexArray:
+        return np.arange(len(self.s))
+
+    @cached_property
+    def _cells(self) -> tuple[IndexArray, IndexArray]:
+        """Each line's number within its band, and the band's. Low bands are the narrower."""
+        bands = (TILE * np.sqrt(self._numbers / len(self.s))).astype(np.int64)
+        return self._numbers - np.searchsorted(bands, bands), bands
+
+
+def loudest(survey: Survey, start: int, stop: int, longest: int) -> tuple[int, int]:
+    """The loudest stretch of up to so many samples, or the first that is nearly as loud."""
+    totals = np.cumsum(np.append(0, np.mean(survey.whitened[start:stop] ** 2, axis=1)))
+    length = min(longest, stop - start)
+    energies = totals[length:] - totals[:-length]
+    start += int(np.argmax(energies > _LOUD_ENOUGH * energies.max()))
+    return start, start + length

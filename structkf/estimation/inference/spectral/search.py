@@ -1,0 +1,165 @@
+"""Explaining a stretch of the record by lasting loads, or by none."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from structkf.estimation.inference.selection import (
+    EARLY_MARGIN,
+    LATE_MARGIN,
+    NEGLIGIBLE,
+    Candidate,
+    exact_if_likelier,
+    explains_more,
+    log_odds,
+    one_for_each_place,
+    ranked,
+)
+from structkf.estimation.inference.spectral.fitting import fitted
+from structkf.estimation.inference.spectral.hypothesis import SpectralHypothesis
+from structkf.estimation.inference.spectral.linearisation import SpectralFit
+from structkf.estimation.inference.spectral.lines import Lines, loudest
+from structkf.estimation.inference.survey import Survey
+from structkf.estimation.inference.unknowns import Source
+from structkf.estimation.priors.discrepancy import Discrepancy
+from structkf.estimation.priors.lasting import LEVEL, Lasting
+
+__all__ = ["SpectralHypothesis", "all_listed", "blank", "explain"]
+
+MOST = 4  # loads at once
+_STARTS = 3  # places that are fitted
+_SCANNED = 128  # lines
+_STANDING = 0.3  # of the response: a load that causes more is not tried for idle
+_MOTION = 0.01  # of the readings' power: the first guess at each mode's free vibration
+_SHORTEST, _LONGEST, _WORK = 1024, 4608, 2e8  # samples of a stretch; times sensors and modes^2
+_SLIPPING = 0.1  # a misfit at which the modes are too far off to be fitted all at once
+
+
+def longest(candidate: Candidate) -> int:
+    """The samples of a stretch that is fitted at once."""
+    modes = candidate.system.at(candidate.belief.mean).modes
+    return int(np.clip(_WORK / modes.outputs.size / len(modes.poles), _SHORTEST, _LONGEST))
+
+
+def explain(
+    survey: Survey, start: int, stop: int, candidates: Sequence[Candidate], most: int = MOST
+) -> list[SpectralFit]:
+    """The best account of the loudest part of a stretch and its rivals. It may hold no load."""
+    stretch = loudest(survey, start, stop, longest(candidates[0]))
+    *others, drawn = candidates
+    fits = _search(drawn, survey, stretch, most)
+    for other in others:
+        best = fits[0].hypothesis
+        if best.misfit > _SLIPPING and not best.system.places.listed:
+            fits += _search(other, survey, stretch, most)
+        elif best.sources and (fits[0].strain > NEGLIGIBLE or not best.is_determined):
+            fits.append(_grown(blank(other, survey, stretch, best.unknown)))
+    return exact_if_likelier(one_for_each_place(ranked(fits, LATE_MARGIN, _STARTS)), fitted)
+
+
+def all_listed(survey: Survey, candidates: Sequence[Candidate]) -> list[SpectralFit]:
+    """The account in which every listed load acts."""
+    stretch = loudest(survey, 0, len(survey.readings), longest(candidates[0]))
+    fits = []
+    for candidate in candidates:
+        instance = candidate.system.at(candidate.belief.mean)
+        loads = [Source.at(instance, place, None) for place in candidate.system.places.listed]
+        fits.append(_grown(blank(candidate, survey, stretch, loads)))
+    return exact_if_likelier(ranked(fits, 0.0, 1)[:1], fitted)
+
+
+def blank(
+    candidate: Candidate,
+    survey: Survey,
+    stretch: tuple[int, int],
+    loads: Iterable[Source[Any]] = (),
+) -> SpectralHypothesis:
+    """The likeliest system of a family under these loads, whose spectra are as yet unknown."""
+    unseen, system = Lasting.unseen(stretch[1] - stretch[0]), candidate.system
+    unknowns = candidate.unknowns(replace(source, prior=unseen) for source in loads)
+    poles = unknowns["instance"].modes.poles
+    lines = Lines.of(survey, *stretch, poles)
+    found = Discrepancy.before_fitting(survey.floor, survey.least, system.known_error)
+    return SpectralHypothesis(
+        **unknowns,
+        motion=np.full(len(poles), _MOTION),
+        lines=lines,
+        discrepancy=replace(found, growth=0 * found.growth, usual=LEVEL * system.doubt),
+        power=lines.power,
+    )
+
+
+def _search(
+    candidate: Candidate, survey: Survey, stretch: tuple[int, int], most: int
+) -> list[SpectralFit]:
+    """Loads are added as long as each raises the odds. A searched one needs a sensor to spare."""
+    empty, places = blank(candidate, survey, stretch), candidate.system.places
+    fits = [_grown(empty) if empty.sources else fitted(replace(empty, frozen=True), 3)]
+    most = min(len(empty.system.orders) - places.continuous or not empty.sources, most)
+    while len((best := fits[0].hypothesis).unknown) < min(most, len(places.shapes)):
+        if best.sources and best.misfit < NEGLIGIBLE:
+            break
+        starts = [
+            blank(candidate, survey, stretch, [*best.unknown, source])
+            for source in _scan(best if best.sources else empty)
+        ]
+        if not (more := _compared(starts)):
+            break
+        if not best.sources and not best.is_unexplained:  # it may be free vibration alone
+            fits = [fitted(replace(best, frozen=False), 6)]
+        # Noise of any colour can pass for a load, so only the ratios between sensors tell them apart.
+        first = not best.sources and fits[0].hypothesis.is_unexplained
+        first &= (
+            not more[0].hypothesis.is_determined
+            or bool(places.listed)
+            or not more[0].hypothesis.is_unexplained
+        )
+        if not (first or explains_more(more[0], fits[0])):
+            break
+        fits = [_pruned(more[0]), *more[1:]]
+    return fits
+
+
+def _scan(h: SpectralHypothesis) -> list[Source[Any]]:
+    """The places at which one more load, free on each line, would explain most of what is left."""
+    places, (drives, inputs, direct) = h.system.places, h.instance.unit_loads()
+    left = h.whiten((h.residual if h.sources else h.target)[:, None])[:, 0]
+    power = np.mean(
+        np.abs(h.left if h.sources else h.target) ** 2 / h.lines.sizes[:, None] ** 2, axis=0
+    )
+    lines = np.sort(np.argsort(-power * h.lines.read.any(axis=0))[:_SCANNED])
+    units = h.transfers.of_inputs(inputs, direct)[..., lines].transpose(1, 0, 2)
+    H = drives @ h.whiten(units, lines)
+    sight = (np.abs(H) ** 2).sum(axis=0)
+    sight += 1e-9 * sight.max(axis=0) + np.finfo(float).tiny
+    match = np.abs((H.conj() * left[:, None, lines]).sum(axis=0)) ** 2 / sight
+    found = h.untaken(match @ h.lines.weights[lines])[:_STARTS]
+    return [Source.at(h.instance, places.place(k), None) for k in found]
+
+
+def _compared(starts: Sequence[SpectralHypothesis]) -> list[SpectralFit]:
+    """Only the likely ones are fitted to the end."""
+    if len(starts) > 1:
+        rough = ranked((fitted(start, 3) for start in starts), EARLY_MARGIN, _STARTS)
+        starts = [fit.hypothesis for fit in rough]
+    fits = [fit for fit in map(_grown, starts) if fit.hypothesis.shares[-1] > NEGLIGIBLE]
+    return ranked(fits, LATE_MARGIN, _STARTS)
+
+
+def _pruned(fit: SpectralFit) -> SpectralFit:
+    """Without the loads that the latest one has made idle."""
+    for number in reversed(range(len(fit.hypothesis.unknown) - 1)):
+        h = fit.hypothesis
+        if h.shares[number] < _STANDING:
+            others = tuple(source for source in h.sources if source is not h.unknown[number])
+            without = fitted(replace(h, sources=others), 4)
+            if h.shares[number] < NEGLIGIBLE or log_odds(without) > log_odds(fit):
+                fit = without
+    return fit
+
+
+def _grown(h: SpectralHypothesis) -> SpectralFit:
+    """If the modes are far off, the low ones are fitted first, as they are the furthest apart."""
+    return fitted(h, 12)

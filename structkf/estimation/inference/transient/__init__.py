@@ -1,0 +1,1 @@
+"""The solver for hits: short windows in tiles of time and frequency."""

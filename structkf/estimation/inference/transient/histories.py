@@ -1,0 +1,83 @@
+"""The hits' histories over the whole record, from the fits of its events."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from structkf._values import Array
+from structkf.estimation.inference.budget import budget_of
+from structkf.estimation.inference.findings import Track, strongest_first
+from structkf.estimation.inference.forward.integration import placed
+from structkf.estimation.inference.location import joined
+from structkf.estimation.inference.selection import probabilities, same_place
+from structkf.estimation.inference.transient.hypothesis import Hypothesis
+from structkf.estimation.inference.transient.linearisation import Laplace
+from structkf.estimation.priors.discrepancy import MISFIT_SHARE
+
+_FADED = 0.1  # of the peak
+_QUASI_STATIC = 2.0  # cycles of the first mode: a hit that takes so many to fade is slow
+_BLUR = 1.5  # samples by which model error spreads a hit
+
+
+def tracks_of(events: Sequence[Sequence[Laplace]], samples: int) -> list[Track]:
+    """From each event's best fit and its rivals. Hits at one place are one load."""
+    tracks = list[Track]()
+    for fits in events:
+        fit, h = fits[0], fits[0].hypothesis
+        for number, (values, variance) in enumerate(_samples(fits)):
+            track, prior = (
+                _among(tracks, Track.of(fits, number, samples), h),
+                h.unknown[number].prior,
+            )
+            assert prior is not None
+            peak = int(np.abs(values).argmax())
+            if abs(values[peak]) > 1.5 * np.abs(track.values).max():
+                row = np.eye(h.root.shape[0])[h.spans[number].start + peak] @ h.root
+                track.budget = budget_of(fit, np.append(np.zeros(fit.count), row), variance[peak])
+                track.may_stay = _is_slow(h, values)
+            track.values += placed(values, prior.first, samples)
+            track.variance += placed(variance, prior.first, samples)
+            track.hits.append(prior.first + int(prior.envelope.argmax()))
+    for track in tracks:
+        peak = int(np.abs(track.values).argmax())
+        track.variance[peak:] += track.may_stay * track.values[peak] ** 2
+    return strongest_first(tracks)
+
+
+def _among(tracks: list[Track], new: Track, h: Hypothesis) -> Track:
+    """The track at the place of the ``new`` one, which is added if there is none."""
+    for track in tracks:
+        spots = joined(track.spots, new.spots)
+        if spots or same_place(track.source.place, new.source.place, h.system):
+            track.spots = spots or track.spots
+            return track
+    tracks.append(new)
+    return new
+
+
+def _samples(fits: Sequence[Laplace]) -> Iterator[tuple[Array, Array]]:
+    """The samples of each of the best fit's hits, and their variance.
+
+    That is the posterior's, plus the spread among the rivals, plus a share of the misfit: model
+    error that looks like a load leaves none, but is about as large as the error that does.
+    """
+    h = fits[0].hypothesis
+    for k, (values, variance) in enumerate(
+        zip(h.histories, fits[0].history_variances(), strict=True)
+    ):
+        for rival, probability in zip(fits[1:], probabilities(fits)[1:], strict=True):
+            other = rival.hypothesis
+            if len(other.unknown) == len(h.unknown) and len(other.histories[k]) == len(values):
+                same = other.unknown[k].place.load is h.unknown[k].place.load
+                variance = variance + probability * (other.histories[k] * same - values) ** 2
+        blurred = gaussian_filter1d(values**2, _BLUR)
+        yield values, variance + (MISFIT_SHARE * h.misfit) ** 2 * blurred
+
+
+def _is_slow(h: Hypothesis, values: Array) -> bool:
+    """Whether a hit fades too slowly for sensors with no gauge among them to follow."""
+    sizes, survey = np.abs(values), h.window.survey
+    tail = np.count_nonzero(sizes[sizes.argmax() :] > _FADED * sizes.max())
+    cycles = tail * survey.step * np.abs(h.instance.modes.poles).min() / (2 * np.pi)
+    return bool(cycles > _QUASI_STATIC and not survey.zeroed.any())
