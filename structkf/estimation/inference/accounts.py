@@ -71,9 +71,10 @@ class _Accounts:
     def by_hits(self) -> bool:
         """Fit the events. False as soon as it shows that some load lasts."""
         end = len(self.survey.readings)
-        if not self._is_free(0, max(self.events[0].onset - BEFORE, 0) if self.events else end):
+        supplied = self._heard[1] > _SUSTAINED or any(map(self._grows, self.events))
+        if self.events and supplied and self._lasts(_HOPELESS):
             return False
-        if any(map(self._grows, self.events)) and self._lasts(_POOR):
+        if not self._is_free(0, max(self.events[0].onset - BEFORE, 0) if self.events else end):
             return False
         gaps, events = [], sorted(self.events, key=lambda e: (not e.at_rest, -e.power))
         for number, event in enumerate(events):
@@ -103,6 +104,10 @@ class _Accounts:
     @cached_property
     def events(self) -> list[Event]:
         """In the order of time."""
+        return self._heard[0]
+
+    @cached_property
+    def _heard(self) -> tuple[list[Event], float]:
         system = self.priors[0].system
         return events_of(self.survey, len(system.at(np.zeros(system.size)).modes.poles))
 
@@ -136,7 +141,8 @@ class _Accounts:
         if best.unended and best.misfit > NEGLIGIBLE and self._lasts(best.misfit, cut_off=True):
             return None
         stop = min(event.onset + _GLANCE, event.latest)
-        if best.misfit > _POOR and self._is_sustained(event.onset, stop) and self._lasts(_POOR):
+        # With no sensor to spare, a lasting load would explain any ringing of a wrong model.
+        if best.misfit > _POOR and (len(best.system.orders) > 1 or self._is_sustained(event.onset, stop)) and self._lasts(best.misfit / 2):
             return None
         if best.sources:
             fits = exact_if_likelier([hits.loosened(fit) for fit in fits], fitted)

@@ -19,7 +19,6 @@ from structkf.filters.noise import noise_variance
 from structkf.record import Record
 
 AUDIBLE = 3.0  # times the power of the noise
-BLURRED = 6  # samples at either end of a record, where decimation has to guess how it goes on
 DYNAMIC_RANGE = 1e-7  # no model explains a channel's variance more closely than this
 _OVERSAMPLING = 3.0  # samples in a period of the highest frequency, so that it is interpolated well
 _BEYOND_MODES = 1.6  # of the highest mode: the band in which a model still says something

@@ -125,6 +125,7 @@ def _system(family: Dynamics, given: Sequence[Place], setup: Setup, survey: Surv
         places=Places(np.array([place.shape for place in listed]), listed=listed),
         known=known,
         known_error=setup.known_error,
+        first_resonance=first,
         doubt=max(setup.tolerances.frequency / Tolerances().frequency, _LEAST_DOUBT) ** 2,
     )
 

@@ -16,14 +16,15 @@ from scipy.ndimage import median_filter
 
 from structkf._values import Array, ComplexArray, Mask
 
-LEVEL = 0.1**2
-"""The model error that is expected under a lasting load. It is more than under a hit, since a load
-that is free on every line hides what it could not mend."""
+LEVEL, LEAST_LEVEL = 0.1**2, 0.005**2
+"""The model error that is expected under lasting loads: the first where they leave no sensor to
+spare and so hide it, and the second where the record can show that there is more."""
 
 WANDER, SPAN, FEWEST = 0.5, 0.3, 8
 """The logarithm wanders by about 0.5 within 30 % of a frequency, or within 8 lines."""
 
 _GRID, _STATES = 0.5, 90  # the step of the logarithms on offer, and their greatest number
+_MODESTY = 8.0  # log odds against a load of e times the power: a faint line must earn its size
 _ALONE = 1e-4  # the chance that a line stands out alone
 
 DEGREES = 2  # of the polynomials by which a tone's amplitude and phase may drift
@@ -48,9 +49,10 @@ def reaches(lines: int) -> Array:
     return np.maximum(SPAN * np.arange(lines), FEWEST)
 
 
-def spectrum_of(squares: Array, noise: Array, growth: Array, freedom: float = 1.0) -> Spectrum:
+def spectrum_of(squares: Array, noise: Array, growth: Array, freedom: float = 1.0, modest: float = np.inf) -> Spectrum:
     """From the ``squares`` of unbiased estimates of the lines, whose variance is the spectrum times
-    ``growth``, plus ``noise``. ``freedom`` is 1 for a complex line, and 1/2 for a real one."""
+    ``growth``, plus ``noise``. ``freedom`` is 1 for a complex line, and 1/2 for a real one. A line
+    is unlikely to exceed the ``modest`` power."""
     loud = squares > 4 * noise
     if not loud.any():
         return Spectrum(np.zeros(len(noise)), loud, 0.0)
@@ -58,6 +60,7 @@ def spectrum_of(squares: Array, noise: Array, growth: Array, freedom: float = 1.
     grid = np.arange(top, max(floor, top - _GRID * _STATES), -_GRID)[::-1]
     variances = np.outer(growth, np.exp(grid)) + noise[:, None]
     logarithms = -freedom * (squares[:, None] / variances + np.log(variances))
+    logarithms -= _MODESTY * np.log1p(np.exp(grid) / (modest or np.inf))
     peaks = logarithms.max(axis=1)
     likelihoods = np.exp(logarithms - peaks[:, None])
     louder = _ALONE * np.cumsum(likelihoods[:, ::-1], axis=1)[:, ::-1] / len(grid)
@@ -152,8 +155,9 @@ class Lasting:
         taper = np.hanning(self.samples + 2)[1:-1]
         history = irfft(lines, self.samples, norm="ortho")
         power = np.abs(rfft(taper * history, _FINE * self.samples)) ** 2 / (taper @ taper)
-        around = median_filter(power[::_FINE][: len(noise)], 2 * _AROUND + 1, mode="reflect")
-        least = _TONAL * np.maximum(around, noise)
+        sides = median_filter(power[::_FINE][: len(noise)], _AROUND, mode="reflect")
+        sides = np.pad(sides, _AROUND, "edge")
+        least = _TONAL * np.maximum.reduce([sides[_AROUND // 3 :][: len(noise)], sides[: -_AROUND // 3][-len(noise) :], noise])
         peaks = 1 + np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] > power[2:]))
         peaks = peaks[(peaks > 3 * _FINE) & (peaks < _FINE * (len(noise) - 3))]
         peaks = peaks[power[peaks] > least[peaks // _FINE]]
@@ -164,4 +168,8 @@ class Lasting:
             if apart and power[peak] > 1e-3 * power[peaks].max() and len(tones) < _MOST_TONES:
                 variance = 2 * power[peak] * (taper @ taper) / taper.sum() ** 2
                 tones.append(Tone(frequency, variance * _DRIFT ** (2 * np.arange(DEGREES))))
-        return replace(self, tones=tuple(tones))
+        variances = self.spectrum.variances
+        for tone in tones[len(self.tones) :]:  # it takes over its own lines
+            near = np.abs(np.arange(len(noise)) - tone.frequency * self.samples) < _AROUND
+            variances = np.where(near, np.minimum(variances, variances[near].min()), variances)
+        return replace(self, spectrum=self.spectrum._replace(variances=variances), tones=tuple(tones))

@@ -20,7 +20,7 @@ class System:
 
     The unknowns are those of the ``dynamics``, then those of the ``chain``. ``known_error`` is the
     share of a response that the model is known to miss, and ``doubt`` the factor on the variance
-    of the error that it is expected to have.
+    of the error that it is expected to have. ``first_resonance`` is as drawn, in rad/s.
     """
 
     dynamics: Dynamics
@@ -31,6 +31,7 @@ class System:
     known: tuple[Place, ...]
     known_error: float = 0.0
     doubt: float = 1.0
+    first_resonance: float = 0.0
 
     @property
     def size(self) -> int:

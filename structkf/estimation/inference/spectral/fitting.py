@@ -3,18 +3,19 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri
 
-from structkf._values import Array
+from structkf._values import Array, ComplexArray
 from structkf.estimation.inference.laplace import DAMPINGS, SETTLED
 from structkf.estimation.inference.spectral.hypothesis import SpectralHypothesis
 from structkf.estimation.inference.spectral.linearisation import SpectralFit
 from structkf.estimation.priors.discrepancy import Discrepancy
-from structkf.estimation.priors.lasting import spectrum_of
+from structkf.estimation.priors.lasting import Lasting, Spectrum, spectrum_of
 from structkf.estimation.priors.sensors import INTERFERENCE
 
 _MOST_INTERFERENCE = 10.0  # times its prior's size: more would pass for a load
-_TOLERANCE = 0.5  # of the evidence: a round that changes it by less is the last
+_MOST_MOTION = 10.0  # times the readings' power, in one mode's free vibration
+_FREE = 3.0  # times the power that a load would need
+_TOLERANCE, _STEADY = 1.0, 0.03  # a promise, and a share of the misfit: less makes a round the last
 
 
 def fitted(hypothesis: SpectralHypothesis, rounds: int) -> SpectralFit:
@@ -28,58 +29,71 @@ def fitted(hypothesis: SpectralHypothesis, rounds: int) -> SpectralFit:
             if (trial := _if_better(fit, fit.step(DAMPINGS[level]))) is not None:
                 h = trial
                 break
+        stuck = h is fit.hypothesis
         if not (h.belief.carried or h.fixed or h.frozen):
-            # A load that is free on every line could follow any structure, so it takes a sensor to
-            # spare to call for a wider doubt.
-            belief = fit.belief_learned(widen=h.is_determined)
-            h = h.changed(belief=belief)
+            # A load that is free on every line could follow any structure, so it calls for no
+            # wider doubt.
+            h = h.changed(belief=fit.belief_learned(widen=not h.unknown))
         last, fit = fit, SpectralFit.of(learned(h))
-        if abs(fit.evidence - last.evidence) < _TOLERANCE and fit.promise < _TOLERANCE:
+        steady = abs(fit.hypothesis.misfit - last.hypothesis.misfit) < _STEADY * last.hypothesis.misfit + 1e-3
+        toned = [len(p.tones) for p in h.priors] == [len(p.tones) for p in fit.hypothesis.priors]
+        if steady and toned and (fit.promise < _TOLERANCE or stuck):
             break
     return fit
 
 
 def learned(h: SpectralHypothesis) -> SpectralHypothesis:
     """With the loads' spectra and tones, the state's size and the discrepancy re-estimated."""
-    fresh = not all(spectrum.any() for spectrum in h.spectra)
-    taken = 1 - (np.tril(dtrtri(h.factor[0], lower=1)[0]) ** 2).sum(axis=0)
+    if not all(spectrum.any() for spectrum in h.spectra):
+        h = freed(h)
+    state, taken = h.spans[-1], 1 - (h.spread**2).sum(axis=0)
+    squares, seen = (x[state].reshape(2, -1).sum(axis=0) for x in (h.amplitudes**2, taken))
+    changes = {
+        "motion": np.clip(h.motion * (squares + 0.02) / (seen + 0.02), 1e-12, _MOST_MOTION),
+        "discrepancy": _discrepancy(h),
+        "least_error": h.misfit,
+        "lines": h.lines.refilled(h.left),
+    }
+    if h.rough:
+        return freed(h).changed(**changes)
     sources, powers = list(h.sources), np.abs(h.steady) ** 2
     for number, (prior, span) in enumerate(zip(h.priors, h.spans, strict=False)):
         own, (lines, noise, growth) = h.sought.start + number, h.sight(number)
-        spectrum = spectrum_of(np.abs(lines) ** 2, noise, growth)
+        modest = _seen_power(h, number, lines, noise)
+        spectrum = spectrum_of(np.abs(lines) ** 2, noise, growth, modest=modest)
         gains = spectrum.variances / (spectrum.variances * growth + noise)
         prior = replace(prior.retuned(h.amplitudes[span], taken[span]), spectrum=spectrum)
-        if not fresh:
-            prior = prior.with_tones(gains * lines, gains**2 * noise)
-        sources[own] = replace(sources[own], prior=prior)
+        sources[own] = replace(sources[own], prior=prior.with_tones(gains * lines, gains**2 * noise) if h.frozen else prior)
         powers[own] += spectrum.variances
     power = np.einsum("jik,jk->ik", h.envelopes, powers)
-    state = h.spans[-1]
-    power += np.abs(h.amplitudes[state] @ h.design[:, state]) ** 2 * (not fresh)
-    if fresh:
-        return learned_once(h.changed(sources=tuple(sources), power=power))
-    squares, taken = (x[state].reshape(2, -1).sum(axis=0) for x in (h.amplitudes**2, taken))
-    return h.changed(
-        sources=tuple(sources),
-        power=power,
-        motion=np.clip(h.motion * (squares + 0.02) / (taken + 0.02), 1e-12, 1e2),
-        discrepancy=_discrepancy(h),
-        lines=h.lines.refilled(h.left),
-    )
+    power += np.abs(h.amplitudes[state] @ h.design[:, state]) ** 2
+    return h.changed(sources=tuple(sources), power=power, **changes)
 
 
-def learned_once(h: SpectralHypothesis) -> SpectralHypothesis:
-    return learned(h) if all(spectrum.any() for spectrum in h.spectra) else h
+def freed(h: SpectralHypothesis) -> SpectralHypothesis:
+    """With each load as large, on every line, as it would be if it caused all the readings."""
+    sources, power = list(h.sources), (h.lines.power / h.variance).sum(axis=0)
+    for own in range(h.sought.start, len(sources)):
+        sight = (np.abs(h.H[own]) ** 2 / h.variance).sum(axis=0)
+        sizes = _FREE * power / (sight + 1e-9 * np.median(sight) + np.finfo(float).tiny)
+        free = Spectrum(sizes + 1e-9 * np.median(sizes), sizes >= 0, 0.0)
+        sources[own] = replace(sources[own], prior=Lasting(h.lines.length, free))
+    return h.changed(sources=tuple(sources))
+
+
+def _seen_power(h: SpectralHypothesis, number: int, lines: ComplexArray, noise: Array) -> float:
+    """The power of the load that would cause the response if every line were seen as most are."""
+    sight = np.mean(np.abs(h.H[h.sought][number]) ** 2 / h.lines.sizes[:, None] ** 2, axis=0)
+    return float(np.maximum(np.abs(lines) ** 2 - noise, 0) @ np.minimum(sight / np.median(sight), 1))
 
 
 def _discrepancy(h: SpectralHypothesis) -> Discrepancy:
     lines, found = h.lines, h.discrepancy
     kinds = found.interference[:, None] * lines.interference
-    picked_up = np.outer(lines.sizes**2, kinds.sum(axis=0))
-    own = np.maximum(h.variance - picked_up, 0) * lines.read
+    own = lines.unbanded(found.variance(lines.banded(h.power), np.zeros(1))) * lines.read
     # A filled gap leaves nothing, and a line counts as two readings.
     freedom = 2 * h.freedom * (1 - lines.missing.mean(axis=1, keepdims=True)) / h.variance
-    squares = 2 * np.abs(h.pulls) ** 2 * lines.read
+    squares, freedom = 2 * np.abs(h.pulls) ** 2 * lines.read * h.weights, freedom * h.weights
     cells = map(lines.banded, (h.power, squares * own**2, freedom * own))
     new = found.learned(next(cells), np.zeros(1), *cells)
     seen, expected = (kinds @ (lines.sizes**2 @ x) for x in (squares, freedom))
@@ -91,7 +105,7 @@ def _discrepancy(h: SpectralHypothesis) -> Discrepancy:
 
 def _if_better(fit: SpectralFit, step: Array) -> SpectralHypothesis | None:
     try:
-        trial = fit.moved(step)
-        return trial if trial.cost < fit.hypothesis.cost else None
+        trial, weights = fit.moved(step), fit.hypothesis.weights
+        return trial if trial.cost(weights) < fit.hypothesis.cost(weights) else None
     except np.linalg.LinAlgError:  # the step left the physical structures
         return None

@@ -40,7 +40,7 @@ def findings_of(fits: Sequence[SpectralFit], steady: Prior | None, stage: Stage)
     stretches = list(_stretches(samples, h.lines.length)) if tracks else []
     for number, (start, stop, weights) in enumerate(stretches):
         stage("Estimating the loads' histories", number, len(stretches))
-        parts.append(part := best if len(stretches) == 1 else _on(h, start, stop))
+        parts.append(part := _on(h, start, stop))
         for track, (values, variance) in zip(
             tracks, _estimates(best, part, tracks, steady), strict=True
         ):
@@ -60,10 +60,12 @@ def findings_of(fits: Sequence[SpectralFit], steady: Prior | None, stage: Stage)
 
 def _on(h: SpectralHypothesis, start: int, stop: int) -> SpectralFit:
     """The same system and places on another stretch."""
+    if (start, stop) == (h.lines.start, h.lines.start + h.lines.length):
+        return SpectralFit.of(replace(fitted(replace(h, frozen=True), 4).hypothesis, frozen=False))
     new = blank(Candidate(h.system, h.belief), h.lines.survey, (start, stop))
     sources = [replace(s, prior=s.prior and Lasting.unseen(stop - start)) for s in h.sources]
     new = replace(new.on(h.instance), sources=tuple(sources), discrepancy=h.discrepancy)
-    return SpectralFit.of(replace(fitted(replace(new, frozen=True), 3).hypothesis, frozen=False))
+    return SpectralFit.of(replace(fitted(replace(new, frozen=True, rough=False), 4).hypothesis, frozen=False))
 
 
 def _estimates(

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.fft import irfft
 from scipy.linalg import cho_solve
+from scipy.linalg.lapack import dtrtri
 
 from structkf._values import Array, ComplexArray, IndexArray
 from structkf.estimation.inference.spectral.lines import Lines
@@ -42,7 +43,8 @@ class Sight(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SpectralHypothesis(Unknowns[Lasting]):
-    """Model error has the ``discrepancy``'s share of ``power``, (sensors, lines).
+    """Model error has the ``discrepancy``'s share of ``power``, (sensors, lines). In a ``rough``
+    account that is the readings' own, and the loads are free on every line.
 
     Arrays have the lines last. The linear unknowns are standardised: the tones', then the state's.
     """
@@ -50,6 +52,8 @@ class SpectralHypothesis(Unknowns[Lasting]):
     lines: Lines
     discrepancy: Discrepancy
     power: Array
+    least_error: float = 0.0
+    rough: bool = False
 
     def changed(self, **changes: Any) -> Self:
         """With other priors of the same system and places, so that the transfers can be kept."""
@@ -99,10 +103,12 @@ class SpectralHypothesis(Unknowns[Lasting]):
 
     @cached_property
     def levels(self) -> Array:
-        """The variance of the model error for a ``power`` of 1."""
+        """The variance of the model error for a ``power`` of 1. A model that has some
+        ``least_error`` where the structure is loud is no better where it is not."""
         lines, found = self.lines, self.discrepancy
         bare = replace(found, floor=0 * found.floor)
-        return lines.unbanded(bare.variance(lines.banded(1 + 0 * self.power), np.zeros(1)))
+        levels = lines.unbanded(bare.variance(lines.banded(1 + 0 * self.power), np.zeros(1)))
+        return np.maximum(levels, self.least_error**2)
 
     @cached_property
     def variance(self) -> Array:
@@ -152,8 +158,8 @@ class SpectralHypothesis(Unknowns[Lasting]):
 
     @cached_property
     def whitened(self) -> ComplexArray:
-        """The design in units of the lines' covariance."""
-        return self.whiten(self.design)
+        """The design in units of the lines' covariance, with their weights."""
+        return self.whiten(self.design) * np.sqrt(self.weights)
 
     @cached_property
     def factor(self) -> tuple[Array, bool]:
@@ -162,9 +168,14 @@ class SpectralHypothesis(Unknowns[Lasting]):
         return factor_positive(information + np.eye(len(information)))
 
     @cached_property
+    def spread(self) -> Array:
+        """``F`` of their covariance ``F' F``."""
+        return np.tril(dtrtri(self.factor[0], lower=1)[0])
+
+    @cached_property
     def amplitudes(self) -> Array:
         """The linear unknowns at their best."""
-        score = inner(self.whitened, self.whiten(self.target[:, None]))[:, 0]
+        score = inner(self.whitened, self.whiten(self.target[:, None]) * np.sqrt(self.weights))[:, 0]
         return cho_solve(self.factor, score, check_finite=False)
 
     @cached_property
@@ -228,7 +239,9 @@ class SpectralHypothesis(Unknowns[Lasting]):
         own = (np.abs(self.filters[number]) ** 2 * error).sum(axis=0) / sight**2
         bare = (np.abs(self.filters[number]) ** 2 * self.noise).sum(axis=0) / sight**2
         lines = _along(self.H[self.sought][number][None], self.pulls)[0] / sight
-        return Sight(lines, np.maximum(1 / sight - spectrum * (1 + own), bare), 1 + own)
+        mimicked = np.einsum("ik,ijk->jk", self.filters[number].conj(), self.design) / sight
+        doubt = (np.abs(self.spread @ mimicked) ** 2).sum(axis=0)
+        return Sight(lines, np.maximum(1 / sight - spectrum * (1 + own), bare) + doubt, 1 + own)
 
     @cached_property
     def freedom(self) -> Array:
@@ -246,17 +259,14 @@ class SpectralHypothesis(Unknowns[Lasting]):
         return (self.residual.conj() * self.pulls).real.sum(axis=0) + determinant
 
     @cached_property
-    def cost(self) -> float:
-        """The negative log posterior of the non-linear unknowns, with the lines' weights."""
-        (offset, precision), z = self.prior, self.amplitudes
-        linear = self.weight * z @ z
-        return float(self.lines.weights @ self.costs + (linear + offset @ precision @ offset) / 2)
+    def weights(self) -> Array:
+        """Of the lines' likelihoods."""
+        return self.lines.weights(np.mean(1 - self.noise / self.variance, axis=0))
 
-    @property
-    def weight(self) -> float:
-        """That of the lines on the whole, for what belongs to no one of them."""
-        weights = self.lines.weights
-        return float(weights.sum() / np.count_nonzero(weights))
+    def cost(self, weights: Array) -> float:
+        """The negative log posterior of the non-linear unknowns, with the lines so weighted."""
+        (offset, precision), z = self.prior, self.amplitudes
+        return float(weights @ self.costs + (z @ z + offset @ precision @ offset) / 2)
 
     @property
     def is_determined(self) -> bool:
@@ -322,6 +332,11 @@ def inner(A: ComplexArray, B: ComplexArray) -> Array:
     """``2 Re(A' B)`` over the sensors and the lines, for arrays of (sensors, terms, lines)."""
     a, b = (np.ascontiguousarray(X).view(float) for X in (A, B))
     return 2 * sum((x @ (x if A is B else y).T for x, y in zip(a, b, strict=True)), np.zeros(()))
+
+
+def usual(weights: Array) -> float:
+    """The weight of what belongs to no one line."""
+    return float(np.exp(np.log(weights[weights > 0]).mean()))
 
 
 def _along(rows: ComplexArray, X: ComplexArray) -> ComplexArray:

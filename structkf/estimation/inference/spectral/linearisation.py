@@ -14,7 +14,7 @@ from scipy.linalg import solve_triangular, solveh_banded
 from structkf._values import Array, ComplexArray, IndexArray
 from structkf.estimation.inference.laplace import Fit
 from structkf.estimation.inference.sensitivity import coefficients_of
-from structkf.estimation.inference.spectral.hypothesis import SpectralHypothesis, inner
+from structkf.estimation.inference.spectral.hypothesis import SpectralHypothesis, inner, usual
 from structkf.estimation.inference.spectral.transfers import both, real_terms
 from structkf.estimation.priors.lasting import WANDER, reaches
 
@@ -38,7 +38,7 @@ class SpectralFit(Fit[SpectralHypothesis]):
         if not self.count:
             return h.prior[1]
         lines, counts = self._sample
-        roots, mean = np.sqrt(counts * h.lines.weights[lines]), self.slopes(self._mean_terms, lines)
+        roots, mean = np.sqrt(counts * h.weights[lines]), self.slopes(self._mean_terms, lines)
         J, information = h.whiten(mean, lines), np.zeros((self.count, self.count))
         for number, terms in enumerate(self._unit_terms):
             dH = self.slopes(terms, lines)
@@ -49,8 +49,8 @@ class SpectralFit(Fit[SpectralHypothesis]):
             growth -= followed(h, number, growth, lines, counts)
             rows = 2 * (roots * gains)[:, None] * growth
             information += rows.T @ rows
-        J, A = J * roots, h.whitened[..., lines] * roots
-        taken = inner(A, A) + h.weight * np.eye(A.shape[1])
+        J, A = J * roots, h.whitened[..., lines] * np.sqrt(counts)
+        taken = inner(A, A) + np.eye(A.shape[1])
         taken = np.linalg.cholesky(taken + 1e-10 * np.diag(taken.diagonal()))
         cross = solve_triangular(taken, inner(A, J), lower=True, check_finite=False)
         return h.prior[1] + information + inner(J, J) - cross.T @ cross
@@ -61,7 +61,7 @@ class SpectralFit(Fit[SpectralHypothesis]):
         h, (offset, precision) = self.hypothesis, self.hypothesis.prior
         if not self.count:
             return offset
-        weights = h.lines.weights
+        weights = h.weights
         pull = self.along(self._mean_terms, weights * h.pulls)
         for number, terms in enumerate(self._unit_terms):
             spectrum, sight, load = h.spectra[number], h.sights[number], h.random[number]
@@ -79,8 +79,10 @@ class SpectralFit(Fit[SpectralHypothesis]):
     def evidence(self) -> float:
         """The log marginal likelihood, with the lines' weights."""
         h = self.hypothesis
-        detail = np.log(h.factor[0].diagonal()).sum() + sum(p.spectrum.price for p in h.priors)
-        return float(self.credit + (self.occam if self.count else 0.0) - h.cost - h.weight * detail)
+        weights, occam = h.lines.usual_weights, self.occam if self.count else 0.0
+        occam -= np.log(h.factor[0].diagonal()).sum()
+        detail = usual(weights) * sum(prior.spectrum.price for prior in h.priors)
+        return float(self.credit + occam - h.cost(weights) - detail)
 
     @property
     def odds(self) -> float:
@@ -156,8 +158,8 @@ class SpectralFit(Fit[SpectralHypothesis]):
     def _sample(self) -> tuple[IndexArray, Array]:
         """Lines drawn as they are likely to inform, and how many each stands for."""
         h = self.hypothesis
-        worth = h.lines.weights * np.log1p((h.lines.power / h.variance).mean(axis=0)) ** 2
-        worth = worth + 1e-9 * worth.max() * (h.lines.weights > 0)
+        worth = h.weights * np.log1p((h.lines.power / h.variance).mean(axis=0)) ** 2
+        worth = worth + 1e-9 * worth.max() * (h.weights > 0)
         most = max(_WORK / self.coefficients.size, _FEWEST)
         chances = np.minimum(most * worth / worth.sum(), 1)
         for _ in range(3):

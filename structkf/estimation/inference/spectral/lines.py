@@ -9,12 +9,12 @@ from scipy.fft import irfft, rfft
 from scipy.ndimage import uniform_filter1d
 
 from structkf._values import Array, ComplexArray, IndexArray, Mask
-from structkf.estimation.inference.survey import BLURRED, Survey
+from structkf.estimation.inference.survey import Survey
 from structkf.estimation.priors.discrepancy import LEVEL, TILE
 from structkf.estimation.priors.sensors import INTERFERENCE, interference
 from structkf.estimation.screening.preprocessing import bridged
 
-_ALIKE = 0.15  # of a frequency: the band within which a model's error is much the same
+_ALIKE = 0.6  # of a frequency: the widest band within which a model's error is much the same
 _LOUD_ENOUGH = 0.5  # of the loudest stretch's energy: an earlier one that has as much is taken
 
 
@@ -73,15 +73,19 @@ class Lines:
         """The readings' mean square about each line."""
         return np.maximum(uniform_filter1d(np.abs(self.observed) ** 2 * self.read, 3), 0)
 
-    @cached_property
-    def weights(self) -> Array:
-        """Of each line's log likelihood. Where model error is the noise, it is alike in the lines
-        within half the modes' spacing, and together they count as one."""
-        error, k = LEVEL * (self.power / self.survey.floor[:, None]).mean(axis=0), self._numbers
-        totals = np.append(0, np.cumsum(error / (error + 1)))
+    def weights(self, shares: Array) -> Array:
+        """Of each line's log likelihood, if model error has these ``shares`` of its variance. That
+        error is alike in the lines within half the modes' spacing, so together they count as one."""
+        k, totals = self._numbers, np.append(0, np.cumsum(shares))
         reach = _ALIKE * k / (1 + 2 * self.density * _ALIKE * k) / 2
         ends = np.interp([k + 0.5 - reach, k + 0.5 + reach], np.arange(len(totals)), totals)
         return (k <= self.top) / np.maximum(ends[1] - ends[0], 1)
+
+    @cached_property
+    def usual_weights(self) -> Array:
+        """Those for a model that was fitted well, by which rival accounts are compared."""
+        error = LEVEL * (self.power / self.survey.floor[:, None]).mean(axis=0)
+        return self.weights(error / (error + 1))
 
     @cached_property
     def interference(self) -> Array:
@@ -94,11 +98,8 @@ class Lines:
 
     @cached_property
     def missing(self) -> Mask:
-        """The readings that were filled in. Decimation has to guess how the record goes on, which
-        blurs its first and last samples."""
-        survey, time = self.survey, self.start + np.arange(self.length)
-        inside = np.minimum(len(survey.readings) - time, np.inf if survey.quiet else time + 1)
-        return np.isnan(survey.readings[time].T) | ((inside < BLURRED / 2) & (survey.every > 1))
+        """The readings that were filled in."""
+        return np.isnan(self.survey.readings[self.start : self.start + self.length].T)
 
     def refilled(self, left: ComplexArray) -> Self:
         """With the gaps as a fit has them, which leaves these lines."""

@@ -17,14 +17,14 @@ from structkf.estimation.inference.selection import (
     one_for_each_place,
     ranked,
 )
-from structkf.estimation.inference.spectral.fitting import fitted
+from structkf.estimation.inference.spectral.fitting import fitted, freed
 from structkf.estimation.inference.spectral.hypothesis import SpectralHypothesis
 from structkf.estimation.inference.spectral.linearisation import SpectralFit
 from structkf.estimation.inference.spectral.lines import Lines, loudest
 from structkf.estimation.inference.survey import Survey
 from structkf.estimation.inference.unknowns import Source
 from structkf.estimation.priors.discrepancy import Discrepancy
-from structkf.estimation.priors.lasting import LEVEL, Lasting
+from structkf.estimation.priors.lasting import LEAST_LEVEL, LEVEL, Lasting
 
 __all__ = ["SpectralHypothesis", "all_listed", "blank", "explain"]
 
@@ -34,6 +34,8 @@ _SCANNED = 128  # lines
 _STANDING = 0.3  # of the response: a load that causes more is not tried for idle
 _MOTION = 0.01  # of the readings' power: the first guess at each mode's free vibration
 _SHORTEST, _LONGEST, _WORK = 1024, 4608, 2e8  # samples of a stretch; times sensors and modes^2
+_DETUNINGS = np.arange(-3, 3.1, 0.5)  # standard deviations
+_FAR_OFF = 0.3  # a misfit of the drawing
 _SLIPPING = 0.1  # a misfit at which the modes are too far off to be fitted all at once
 
 
@@ -48,13 +50,13 @@ def explain(
 ) -> list[SpectralFit]:
     """The best account of the loudest part of a stretch and its rivals. It may hold no load."""
     stretch = loudest(survey, start, stop, longest(candidates[0]))
-    *others, drawn = candidates
-    fits = _search(drawn, survey, stretch, most)
+    first, *others = sorted(candidates, key=lambda c: _first_misfit(c, survey, stretch)) if candidates[1:] else candidates
+    fits = _search(first, survey, stretch, most)
     for other in others:
-        best = fits[0].hypothesis
-        if best.misfit > _SLIPPING and not best.system.places.listed:
+        best, built = fits[0].hypothesis, other.system.dynamics.built
+        if best.is_unexplained and built:
             fits += _search(other, survey, stretch, most)
-        elif best.sources and (fits[0].strain > NEGLIGIBLE or not best.is_determined):
+        elif best.sources and built and (fits[0].strain > NEGLIGIBLE or not best.is_determined):
             fits.append(_grown(blank(other, survey, stretch, best.unknown)))
     return exact_if_likelier(one_for_each_place(ranked(fits, LATE_MARGIN, _STARTS)), fitted)
 
@@ -81,14 +83,26 @@ def blank(
     unknowns = candidate.unknowns(replace(source, prior=unseen) for source in loads)
     poles = unknowns["instance"].modes.poles
     lines = Lines.of(survey, *stretch, poles)
+    spare = len(unknowns["sources"]) - len(system.known) < len(system.orders)
+    usual = system.doubt * (LEAST_LEVEL if spare else LEVEL)
     found = Discrepancy.before_fitting(survey.floor, survey.least, system.known_error)
     return SpectralHypothesis(
         **unknowns,
         motion=np.full(len(poles), _MOTION),
         lines=lines,
-        discrepancy=replace(found, growth=0 * found.growth, usual=LEVEL * system.doubt),
+        discrepancy=replace(found, growth=0 * found.growth, usual=usual),
         power=lines.power,
+        rough=True,
     )
+
+
+def _first_misfit(candidate: Candidate, survey: Survey, stretch: tuple[int, int]) -> float:
+    """By which the families take their turn. The drawn one is first, unless it is far off."""
+    if candidate.system.dynamics.built:
+        return _FAR_OFF
+    empty = blank(candidate, survey, stretch)
+    loads = _scan(empty)[:1] if len(candidate.system.places.shapes) else []
+    return fitted(replace(blank(candidate, survey, stretch, loads), fixed=True), 2).hypothesis.misfit
 
 
 def _search(
@@ -97,7 +111,8 @@ def _search(
     """Loads are added as long as each raises the odds. A searched one needs a sensor to spare."""
     empty, places = blank(candidate, survey, stretch), candidate.system.places
     fits = [_grown(empty) if empty.sources else fitted(replace(empty, frozen=True), 3)]
-    most = min(len(empty.system.orders) - places.continuous or not empty.sources, most)
+    spare = not places.listed and (places.continuous or bool(empty.sources))
+    most = min(len(empty.system.orders) - spare or not empty.sources, most)
     while len((best := fits[0].hypothesis).unknown) < min(most, len(places.shapes)):
         if best.sources and best.misfit < NEGLIGIBLE:
             break
@@ -135,7 +150,7 @@ def _scan(h: SpectralHypothesis) -> list[Source[Any]]:
     sight = (np.abs(H) ** 2).sum(axis=0)
     sight += 1e-9 * sight.max(axis=0) + np.finfo(float).tiny
     match = np.abs((H.conj() * left[:, None, lines]).sum(axis=0)) ** 2 / sight
-    found = h.untaken(match @ h.lines.weights[lines])[:_STARTS]
+    found = h.untaken(match @ h.lines.usual_weights[lines])[:_STARTS]
     return [Source.at(h.instance, places.place(k), None) for k in found]
 
 
@@ -161,5 +176,18 @@ def _pruned(fit: SpectralFit) -> SpectralFit:
 
 
 def _grown(h: SpectralHypothesis) -> SpectralFit:
-    """If the modes are far off, the low ones are fitted first, as they are the furthest apart."""
-    return fitted(h, 12)
+    """Fitted to the end. While the modes are far off, only the ratios between sensors are used."""
+    if h.rough and h.is_determined and (fit := fitted(h, 0)).hypothesis.misfit > _SLIPPING:
+        h = fitted(_retuned(fit.hypothesis), 12).hypothesis
+    return fitted(replace(h, rough=False), 12)
+
+
+def _retuned(h: SpectralHypothesis) -> SpectralHypothesis:
+    """The best along the way in which the structure's doubt moves its frequencies most."""
+    physical, modes = len(h.system.dynamics.parameters), h.instance.modes
+    if h.belief.carried or not physical:
+        return h
+    slopes = (modes.slopes(np.zeros((0, len(modes.inputs)))).poles / modes.poles).real[:physical]
+    way = np.pad(np.linalg.svd(slopes)[0][:, 0], (0, h.system.size - physical))
+    trials = (h.on(h.system.at(h.instance.u + size * way)) for size in _DETUNINGS)
+    return min((freed(trial) for trial in trials), key=lambda trial: trial.cost(h.weights))

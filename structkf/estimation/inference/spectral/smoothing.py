@@ -22,6 +22,8 @@ from structkf.estimation.priors.lasting import spectrum_of
 from structkf.estimation.priors.steady import Prior
 
 _NARROWEST = 16  # samples of a block
+_LEAKAGE = 1e-3  # of a block's power: what reaches the frequencies that the sensors do not see
+DEBUG = 0
 _STEPS = 400  # of conjugate gradients
 
 
@@ -48,12 +50,17 @@ def adaptive_shape(h: SpectralHypothesis, number: int) -> Shape:
     while blocks == 1 or samples // blocks >= _NARROWEST:
         tiles = Tiles(samples, blocks)
         (gain, noise, growth), y = _seen_in(tiles, h, number), tiles.analyse(estimate)
-        found = [spectrum_of((row / gain) ** 2, noise, growth, 0.5) for row in y]
-        variances = np.array([f.variances for f in found])
+        leaks = _LEAKAGE * np.mean(y**2, axis=1, keepdims=True) * ((1 - gain) / gain) ** 2
+        pairs = zip((y / gain) ** 2, noise + leaks, strict=True)
+        found = [spectrum_of(*pair, growth, 0.5) for pair in pairs]
+        # No block has more than the whole stretch.
+        most = 2 * blocks * tiles.of_lines(spectrum + np.abs(h.random[number]) ** 2)
+        variances = np.minimum([f.variances for f in found], most)
         # Detail that is finer than the estimate's error counts for no basis.
         spread = gain**2 * (variances * growth + noise) + grain
         length = np.sum((y**2 + grain) / spread + np.log(spread / grain)) / 2 - y.size / 2
         shape = _shape(tiles, variances, h.priors[number].waves, noise, growth)
+        DEBUG and print(blocks, length, sum(f.price for f in found))
         shapes.append((length + sum(f.price for f in found), shape))
         blocks *= 3
     return min(shapes, key=lambda pair: pair[0])[1]

@@ -11,6 +11,7 @@ from structkf.estimation.inference.forward.chain import Instance
 from structkf.estimation.inference.spectral.lines import Lines
 from structkf.estimation.inference.unknowns import Source
 
+_SLOW = 0.3  # of the first resonance: below it, tilt and drift keep a sensor's error from falling
 _BLUNT = 0.3  # a damping ratio at which a mode has no peak to speak of
 
 
@@ -74,6 +75,7 @@ class Transfers:
         integrator = instance.system.integrator
         residues = residues * (integrator.substeps / integrator.step or 1) / poles**orders
         squares = np.abs(poles[:, None]) ** 2
+        w = np.maximum(w, _SLOW * instance.system.first_resonance)
         swinging = 1 / ((squares - w**2) ** 2 + 4 * _BLUNT**2 * squares * w**2)
         parts = np.abs(residues * poles) ** 2 @ swinging * w ** (2 * orders)
         own = np.abs(H) ** 2

@@ -45,10 +45,12 @@ class Event:
         )
 
 
-def events_of(survey: Survey, modes: int) -> list[Event]:
-    """In the order of time. Onsets in quick succession are one event."""
+def events_of(survey: Survey, modes: int) -> tuple[list[Event], float]:
+    """In the order of time, and the share of the record's surprise that lies outside them, where
+    only a lasting load can cause it. Onsets in quick succession are one event."""
     y, groups = survey.whitened, list[list[int]]()
-    for onset in find_onsets(survey, modes):
+    onsets, surprise = find_onsets(survey, modes)
+    for onset in onsets:
         near = groups and onset - groups[-1][-1] < AFTER + BEFORE
         if near and onset - groups[-1][0] < _MOST_MERGED * AFTER:
             groups[-1].append(onset)
@@ -65,4 +67,7 @@ def events_of(survey: Survey, modes: int) -> list[Event]:
         if at_rest or onset >= BEFORE:  # the start of a record in motion looks like a hit
             last = rest[-1] if rest and rest[-1] - onset > AFTER // 2 else onset
             events.append(Event(onset, last, earliest, latest, bool(at_rest), power))
-    return events
+    total = surprise.sum()
+    for event in events:  # the sensors take a while to hear every mode
+        surprise[max(event.onset - BEFORE, 0) : event.last + AFTER + 2 * modes // y.shape[1]] = 0
+    return events, float(surprise.sum() / total) if total else 0.0

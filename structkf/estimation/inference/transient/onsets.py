@@ -15,11 +15,13 @@ from structkf.estimation.inference.survey import Survey
 _MOST_CHANNELS = 12
 _AHEAD = 4  # rows: a smooth hit can be foreseen from one row to the next, but no further
 _LEAP = 2.5  # a rise in a residual's power that is worth a trial
+_CALM, _USUAL = 64, 6.0  # rows of the calmest stretch, and what noise reaches of its mean
 _MEMORY = 24  # rows over which the error's earlier level is taken
 
 
-def find_onsets(survey: Survey, modes: int) -> list[int]:
-    """The first sample of each burst of surprise. ``modes`` may be ringing."""
+def find_onsets(survey: Survey, modes: int) -> tuple[list[int], Array]:
+    """The first sample of each burst of surprise, and every sample's surprise beyond what noise
+    gives. ``modes`` may be ringing."""
     y, gaps = survey.whitened, np.isnan(survey.readings)
     channels = np.argsort(gaps.sum(axis=0), kind="stable")[:_MOST_CHANNELS]
     surprise = _surprise(y[:, channels], survey.inputs, gaps[:, channels], modes)
@@ -38,7 +40,8 @@ def find_onsets(survey: Survey, modes: int) -> list[int]:
         peak = ahead[:_MEMORY].argmax()
         calm = ahead[peak:] < max(0.1 * ahead[peak], chance * level)
         bursts.append((int(row), int(row + peak + (calm.argmax() if calm.any() else len(calm)))))
-    return [first for first, _ in bursts]
+    calmest = np.min([part.mean() for part in np.array_split(surprise, -(-len(y) // _CALM))])
+    return [first for first, _ in bursts], np.maximum(surprise - _USUAL * calmest, 0)
 
 
 def missed_onset(powers: Array, since: int) -> int | None:

@@ -10,12 +10,13 @@ from scipy.ndimage import convolve1d
 
 from structkf._values import Array, IndexArray
 from structkf.estimation.inference.forward.integration import REACH
-from structkf.estimation.inference.survey import AUDIBLE, BLURRED, Survey
+from structkf.estimation.inference.survey import AUDIBLE, Survey
 from structkf.estimation.priors.discrepancy import TILE, Discrepancy
 from structkf.estimation.priors.sensors import INTERFERENCE, interference
 
 _COSINES = dct(np.eye(TILE), norm="ortho")
 _DEAD = 10.0  # times the others' power: that of a mute sensor, by which its error is judged
+_BLURRED = 6  # samples
 _SMOOTHING = np.array([1, 2, 3, 2, 1]) / 9  # over a tile's neighbours in frequency
 
 
@@ -131,7 +132,7 @@ class Window:
         if survey.every > 1:
             time = self.start + np.arange(self.length)
             inside = np.minimum(len(survey.readings) - time, np.inf if survey.quiet else time + 1)
-            trust *= np.clip(inside / BLURRED, 0, 1) ** 2
+            trust *= np.clip(inside / _BLURRED, 0, 1) ** 2
         return None if (trust == 1).all() else trust
 
 
