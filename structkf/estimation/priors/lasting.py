@@ -28,7 +28,7 @@ _MODESTY = 8.0  # log odds against a load of e times the power: a faint line mus
 _ALONE = 1e-4  # the chance that a line stands out alone
 
 DEGREES = 2  # of the polynomials by which a tone's amplitude and phase may drift
-_DRIFT = 0.03  # as a share of its amplitude, until the record has said
+_AMPLE, _DRIFT = 3.0, 0.03  # of the size that it was found with: its amplitude, and its drift
 _AROUND = 20  # lines to either side that a tone is held against
 _TONAL = 40.0  # times the spectrum around it: a line that noise reaches once in 10^12 tries
 _MOST_TONES = 12
@@ -137,17 +137,16 @@ class Lasting:
 
     def retuned(self, amplitudes: Array, taken: Array) -> Self:
         """From the waves' standardised ``amplitudes``, and the share of their variance that the
-        record took away. A phase that turns evenly is a wrong frequency. A faint tone goes."""
+        record took away. A phase that turns evenly is a wrong frequency."""
         tones, shape = [], (len(self.tones), DEGREES, 2)
         for tone, pairs, seen in zip(
             self.tones, amplitudes.reshape(shape), taken.reshape(shape), strict=True
         ):
             sizes = np.sqrt(tone.variances) * (pairs @ [1, -1j])
-            if np.sum(pairs[0] ** 2 / np.maximum(seen[0] * (1 - seen[0]), 1e-15)) > _TONAL:
-                turn = np.clip((sizes[1] / sizes[0]).imag, -1, 1) / (np.pi * self.samples)
-                variances = np.abs(sizes) ** 2 / (seen.sum(axis=1) + 0.2)
-                variances = np.maximum(variances, 1e-2 * tone.variances)
-                tones.append(Tone(float(abs(tone.frequency + turn)), variances))
+            turn = np.clip((sizes[1] / (sizes[0] or 1.0)).imag, -1, 1) / (np.pi * self.samples)
+            drift = np.abs(sizes[1:]) ** 2 / (seen[1:].sum(axis=1) + 0.2)
+            variances = np.append(tone.variances[0], np.maximum(drift, 1e-2 * tone.variances[1:]))
+            tones.append(Tone(float(abs(tone.frequency + turn)), variances))
         return replace(self, tones=tuple(tones))
 
     def with_tones(self, lines: ComplexArray, noise: Array) -> Self:
@@ -167,7 +166,7 @@ class Lasting:
             apart = all(abs(frequency - tone.frequency) * self.samples > 3 for tone in tones)
             if apart and power[peak] > 1e-3 * power[peaks].max() and len(tones) < _MOST_TONES:
                 variance = 2 * power[peak] * (taper @ taper) / taper.sum() ** 2
-                tones.append(Tone(frequency, variance * _DRIFT ** (2 * np.arange(DEGREES))))
+                tones.append(Tone(frequency, variance * np.array([_AMPLE, _DRIFT]) ** 2))
         variances = self.spectrum.variances
         for tone in tones[len(self.tones) :]:  # it takes over its own lines
             near = np.abs(np.arange(len(noise)) - tone.frequency * self.samples) < _AROUND

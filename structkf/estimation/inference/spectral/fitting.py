@@ -51,7 +51,7 @@ def learned(h: SpectralHypothesis) -> SpectralHypothesis:
     changes = {
         "motion": np.clip(h.motion * (squares + 0.02) / (seen + 0.02), 1e-12, _MOST_MOTION),
         "discrepancy": _discrepancy(h),
-        "least_error": h.misfit,
+        "least_error": h.misfit * h.is_determined,
         "lines": h.lines.refilled(h.left),
     }
     if h.rough:

@@ -287,18 +287,21 @@ class SpectralHypothesis(Unknowns[Lasting]):
 
     @cached_property
     def unexplained(self) -> Array:
-        """For each sensor, the square of the share of its readings that is left beyond the noise,
-        counted where the loads were not free to take it up."""
-        lines, found = self.lines, self.discrepancy
+        """For each sensor, the square of the share of its readings that is left beyond the noise.
+
+        It is read across the loads' responses, where their priors play no part, if they leave room.
+        """
+        lines, found, left, freedom = self.lines, self.discrepancy, self.left, self.freedom
+        if self.is_determined:
+            across = self.whiten(self.residual[:, None], across=True)[:, 0]
+            left = across * np.sqrt(self.variance) * lines.read
+            freedom = (1 - (np.abs(self._axes[0]) ** 2).sum(axis=0)) * lines.read
         picked_up = np.outer(lines.sizes**2, found.interference @ lines.interference)
         noise = np.minimum(self.noise, picked_up + AUDIBLE * found.surveyed[:, None])
-        chance = 1 + 3 / np.sqrt(self.freedom.sum() + 1)
-        left = np.sum(np.abs(self.left) ** 2 - chance * self.freedom * noise, axis=1)
-        whole = np.maximum(self.freedom, _LEAST_FREEDOM) * np.abs(lines.observed) ** 2 * lines.read
-        return np.minimum(
-            left / np.maximum(whole.sum(axis=1), (noise * lines.read).sum(axis=1) * _LEAST_FREEDOM),
-            1,
-        )
+        chance = 1 + 3 / np.sqrt(freedom.sum() + 1)
+        excess = np.sum(np.abs(left) ** 2 - chance * freedom * noise, axis=1)
+        whole = np.maximum(freedom, _LEAST_FREEDOM) * np.maximum(np.abs(lines.observed) ** 2, noise)
+        return np.minimum(excess / np.sum(whole * lines.read, axis=1), 1)
 
     @property
     def resolves_hum(self) -> bool:

@@ -35,6 +35,7 @@ _STANDING = 0.3  # of the response: a load that causes more is not tried for idl
 _MOTION = 0.01  # of the readings' power: the first guess at each mode's free vibration
 _SHORTEST, _LONGEST, _WORK = 1024, 4608, 2e8  # samples of a stretch; times sensors and modes^2
 _DETUNINGS = np.arange(-3, 3.1, 0.5)  # standard deviations
+_MENDED, _WRONG = 1 / 3, 0.6  # of the drawing's misfit; and one that any correction improves on
 _FAR_OFF = 0.3  # a misfit of the drawing
 _SLIPPING = 0.1  # a misfit at which the modes are too far off to be fitted all at once
 
@@ -58,7 +59,27 @@ def explain(
             fits += _search(other, survey, stretch, most)
         elif best.sources and built and (fits[0].strain > NEGLIGIBLE or not best.is_determined):
             fits.append(_grown(blank(other, survey, stretch, best.unknown)))
-    return exact_if_likelier(one_for_each_place(ranked(fits, LATE_MARGIN, _STARTS)), fitted)
+    fits = exact_if_likelier(one_for_each_place(ranked(fits, LATE_MARGIN, _STARTS)), fitted)
+    return _as_drawn(fits, candidates[-1]) or fits
+
+
+def _as_drawn(fits: Sequence[SpectralFit], drawn: Candidate) -> list[SpectralFit]:
+    """The same loads on the drawing, if the correction leaves much of what it set out to mend.
+
+    The structure then lies outside the family, and the parameters have mimicked an error that is
+    not theirs. Nothing but the ratios between sensors vouches for that, and the load would suffer.
+    """
+    best = fits[0].hypothesis
+    if not best.unknown or best.belief.carried or best.misfit < NEGLIGIBLE or not best.is_determined:
+        return []
+    stretch, kept = (best.lines.start, best.lines.start + best.lines.length), []
+    for fit in fits:
+        start = replace(blank(drawn, best.lines.survey, stretch, fit.hypothesis.unknown), fixed=True)
+        h = fitted(replace(fitted(start, 1).hypothesis, rough=False), 5).hypothesis
+        if not kept and (h.misfit > _WRONG or best.misfit < _MENDED * h.misfit):
+            return []
+        kept.append(SpectralFit.of(replace(h, fixed=False)))
+    return ranked(kept, LATE_MARGIN, _STARTS)
 
 
 def all_listed(survey: Survey, candidates: Sequence[Candidate]) -> list[SpectralFit]:
