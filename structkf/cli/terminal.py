@@ -16,7 +16,7 @@ CaseFile = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
 Data = Annotated[Path | None, typer.Option(help="A record, in place of the case's own.")]
-MethodName = Annotated[str | None, typer.Option(help="auto, akf, dkf, gdf, mvu, cbf, enakf, ...")]
+MethodName = Annotated[str | None, typer.Option(help="auto, frf-inversion, akf, gdf, cbf, ...")]
 Report = Annotated[Path | None, typer.Option(help="Also write an HTML report to this file.")]
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from structkf._values import Array, frozen
 from structkf.channels import Load, Sensor
 from structkf.errors import InputError, StructkfError
+from structkf.estimation.frf.refusals import FRF_INVERSION
 from structkf.estimation.methods import method_name, method_options
 from structkf.estimation.problem import check_arguments
 from structkf.estimation.result import Result
@@ -19,7 +20,7 @@ from structkf.filters import metrics
 from structkf.record import Record
 from structkf.statespace.build import Discretization, Model, is_nonlinear
 
-_FOR_LINEAR = ("auto", "akf", "dkf", "cdkf", "gdf", "mvu", "cbf")
+_FOR_LINEAR = ("auto", FRF_INVERSION, "akf", "dkf", "cdkf", "gdf", "mvu", "cbf")
 _FOR_NONLINEAR = ("akf", "dkf", "gdf", "mvu")
 
 
@@ -116,7 +117,7 @@ def compare(
                 record,
                 loads,
                 method=method,
-                discretization=discretization,
+                discretization=None if method == FRF_INVERSION else discretization,
                 bandwidth=bandwidth,
                 options={key: value for key, value in (options or {}).items() if key in known},
             )

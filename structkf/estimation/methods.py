@@ -10,6 +10,7 @@ from structkf._values import settle
 from structkf.channels import Sensor
 from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError, suggest
+from structkf.estimation.frf.refusals import FILTER_SETTINGS, FRF_INVERSION, refuse_inapplicable
 from structkf.estimation.priors.tolerances import in_force
 from structkf.estimation.problem import Problem
 from structkf.estimation.result import Result
@@ -34,14 +35,16 @@ _DUAL_DRIFT = Diagnostic.of(
 def method_name(method: str) -> str:
     """The name of a method as the registry spells it."""
     name = str(method).strip().lower().replace("_", "-")
-    if name != "auto" and name not in METHODS:
-        raise InputError(f'There is no method "{method}". {suggest(name, ["auto", *METHODS])}')
+    if name not in (names := ["auto", FRF_INVERSION, *METHODS]):
+        raise InputError(f'There is no method "{method}". {suggest(name, names)}')
     return name
 
 
 def method_options(method: str, *, linear: bool = True) -> list[str]:
     """The names that a method's ``options`` may hold."""
     name = method_name(method)
+    if name == FRF_INVERSION:
+        return [*_SEARCH_OPTIONS]
     own = _AUTO_OPTIONS if name == "auto" else filter_class(name, linear=linear).options()
     return [*_SEARCH_OPTIONS, *own]
 
@@ -92,6 +95,9 @@ class Method:
                 model, problem.sensors, problem.record, loads, stage=stage, **options
             )
             return found.result(self.virtual)
+        if self.name == FRF_INVERSION:
+            given = [name for name in FILTER_SETTINGS if getattr(self, name)]
+            refuse_inapplicable(model, [*given, *sorted({*self.options} - {*_SEARCH_OPTIONS})])
         if all(load.known for load in loads):
             return self._locate(problem)
         return self._history(problem)
@@ -119,6 +125,10 @@ class Method:
         return _after(found, replace(result, forces=forces))
 
     def _history(self, problem: Problem) -> Result:
+        if self.name == FRF_INVERSION:
+            from structkf.estimation.frf.method import invert
+
+            return invert(problem, self.virtual, self.progress)
         model, sensors, loads, record = (
             problem.model,
             problem.sensors,

@@ -47,7 +47,7 @@ def estimate(
         record: The measurements.
         loads: Given or candidate loads. With no unknown one, the force is searched for over the
             whole structure, or among a measured model's calibrated points.
-        method: ``"auto"``, or a filter's name such as ``"akf"`` or ``"gdf"``.
+        method: ``"auto"``, ``"frf-inversion"``, or a filter's name such as ``"akf"`` or ``"gdf"``.
         virtual: Sensors that were not there, whose readings are estimated too.
         discretization: As for ``state_space``; by default the one that suits the method.
             ``"auto"`` integrates its modes exactly, and needs none.

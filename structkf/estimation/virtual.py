@@ -97,7 +97,7 @@ def modal_motion_of(
         covariances = estimate.final_covariance[None]
     factor = None
     if covariances is not None and covariances.shape[-1] == rows.shape[1]:
-        factor = np.array([_widest_factor(R @ covariances @ R.T) for R in np.split(rows, 3)])
+        factor = np.array([widest_factor(R @ covariances @ R.T) for R in np.split(rows, 3)])
     return ModalMotion(displacement=q, velocity=v, acceleration=a, error_factor=factor)
 
 
@@ -181,7 +181,8 @@ class _Reader:
         return self.modal[samples] @ self.shapes.T + self.forces[samples] @ self.direct.T
 
 
-def _widest_factor(covariances: Array) -> Array:
+def widest_factor(covariances: Array) -> Array:
+    """``F`` for which ``F F'`` is that of the ``covariances`` with the largest trace."""
     covariance = max(covariances, key=np.trace)
     std = np.sqrt(np.maximum(covariance.diagonal(), 0))
     unit = np.where(std > 0, std, 1.0)

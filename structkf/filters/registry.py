@@ -45,6 +45,11 @@ def filter_class(name: str, *, linear: bool = True) -> type["Estimator"]:
             f'"{name}" needs a linear structure. The methods for a non-linear system are '
             f"{', '.join(table)}."
         )
+    if key in ("auto", "frf-inversion"):
+        raise InputError(
+            f'"{name}" is no filter: it needs the whole record, and cannot stream. Pass it to '
+            'estimate, or name a filter such as "akf".'
+        )
     if key not in table:
         raise InputError(f'There is no method "{name}". {suggest(key, table)}')
     module, _, title = table[key].rpartition(".")

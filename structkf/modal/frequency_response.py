@@ -12,6 +12,8 @@ from structkf.fem.structure import derivative_of
 from structkf.modal.measured import MeasuredModel
 from structkf.modal.model import ModalModel
 
+_BATCH_VALUES = 2**22
+
 
 def frequency_response(
     model: ModalModel | MeasuredModel,
@@ -34,22 +36,27 @@ def frequency_response(
     if not natural.all() and (order == 2).all():
         # A free structure's accelerance has a limit at 0 Hz, though its receptance has none.
         w = np.where(w == 0, 1e-12 * (natural.max() or 1.0), w)
-    S, L, Z = model.sensor_shapes(sensors), model.load_shapes(loads).T, model.damping_matrix
-    dynamic = natural**2 - w[:, None] ** 2 + 1j * w[:, None] * np.diag(Z)
+    S, H = model.sensor_shapes(sensors), np.empty((len(f), len(sensors), len(loads)), complex)
+    batch = max(_BATCH_VALUES // (model.mode_count * max(len(loads), 1)), 1)
+    for k in range(0, len(f), batch):
+        H[k : k + batch] = S @ modal_response(model, loads, w[k : k + batch])
+    return ((1j * w[:, None]) ** order)[..., None] * H + model.feedthrough(sensors, loads)
+
+
+def modal_response(model: ModalModel, loads: Sequence[Load], w: Array) -> ComplexArray:
+    """Each mode's displacement per unit of each load at ``w`` rad/s, (len(w), modes, loads)."""
+    L, Z = model.load_shapes(loads).T, model.damping_matrix
+    dynamic = model.angular_frequencies**2 - w[:, None] ** 2 + 1j * w[:, None] * np.diag(Z)
     if (unbounded := (dynamic == 0).any(axis=1)).any():
         raise InputError(
-            f"The response at {f[unbounded][0]:g} Hz is unbounded, as the model has an undamped or "
-            "rigid-body mode there. Leave that frequency out."
+            f"The response at {w[unbounded][0] / (2 * np.pi):g} Hz is unbounded, as the model has "
+            "an undamped or rigid-body mode there. Leave that frequency out."
         )
     coupling = Z - np.diag(np.diag(Z))
-    H = np.empty((len(f), len(sensors), len(loads)), dtype=complex)
-    if coupling.any():
-        for k in range(len(f)):
-            H[k] = S @ np.linalg.solve(np.diag(dynamic[k]) + 1j * w[k] * coupling, L)
-    else:
-        for i, row in enumerate(S):
-            H[:, i] = (row / dynamic) @ L
-    return ((1j * w[:, None]) ** order)[..., None] * H + model.feedthrough(sensors, loads)
+    if not coupling.any():
+        return L / dynamic[:, :, None]
+    pencils = (np.diag(row) + 1j * one * coupling for row, one in zip(dynamic, w, strict=True))
+    return np.array([np.linalg.solve(pencil, L) for pencil in pencils])
 
 
 def _measured(

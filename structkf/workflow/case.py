@@ -70,6 +70,7 @@ class Case:
             changed = tables.data.model_copy(update={"file": Path(data)})
             tables = tables.model_copy(update={"data": changed})
         if method is not None:
+            from structkf.estimation.frf.refusals import FRF_INVERSION
             from structkf.estimation.methods import method_name, method_options
 
             # The options that were written for the file's own method may not suit this one.
@@ -78,6 +79,9 @@ class Case:
                 known = method_options(method)
                 update["options"] = {k: v for k, v in estimator.options.items() if k in known}
                 update["tuning" if update["method"] == "auto" else "prior"] = None
+                if update["method"] == FRF_INVERSION:
+                    update.update(smooth=False, tuning=None, discretization=None)
+                    update.update(spectral_radius=None)
             tables = tables.model_copy(update={"estimator": estimator.model_copy(update=update)})
         return Case(self.path, tables)
 

@@ -20,6 +20,7 @@ from structkf.estimation.run import _describe
 from structkf.filters.base import Progress, faintness
 from structkf.filters.estimate import Estimate
 from structkf.filters.forward_check import CHECKED_SAMPLES
+from structkf.filters.registry import METHODS
 from structkf.io.records.assembly import Plan
 from structkf.io.records.errors import reading
 from structkf.io.records.options import ReadOptions
@@ -115,8 +116,8 @@ def estimate_in_chunks(case: Case, folder: Path, progress: Progress | None = Non
 
 def _obstacle(case: Case) -> str | None:
     settings = case.tables.estimator
-    if method_name(settings.method) == "auto":
-        return '"auto" needs it whole. Name a filter, such as "akf"'
+    if (method := method_name(settings.method)) not in METHODS:
+        return f'"{method}" needs it whole. Name a filter, such as "akf"'
     if all(load.known for load in case.forces):
         return "locating a force needs it whole. List the force under [[forces]]"
     if settings.smooth or settings.bandwidth:

@@ -1,0 +1,1 @@
+"""FRF inversion: regularised least squares at each line of the spectrum."""
