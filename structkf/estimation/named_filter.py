@@ -10,6 +10,7 @@ from structkf._values import Array
 from structkf.channels import Load, Sensor
 from structkf.diagnostics import Diagnostic
 from structkf.estimation.filter_setup import build_filter, default_discretization
+from structkf.estimation.hold import with_time_offset
 from structkf.estimation.result import ForceHistory, ResponseHistory, Result
 from structkf.estimation.tuning import tune
 from structkf.estimation.virtual import (
@@ -88,6 +89,7 @@ class NamedFilter:
         else:
             result = self.result(record, self._streamed(y, known, progress), judge=True)
             choices.append("The record is long, so the structure's motion was not kept.")
+        result = with_time_offset(result, estimator, self.discretization, smooth=smooth)
         return replace(
             result,
             choices=(*choices, *result.choices),

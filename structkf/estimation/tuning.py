@@ -69,7 +69,10 @@ def _check(estimator: AnyEstimator, criterion: str, names: list[str]) -> None:
     tunable = [name for name in estimator._variance_sizes() if name != "initial_variance"]
     for name in names:
         if name not in tunable:
-            raise InputError(f'{estimator.title} has no "{name}" to tune. {suggest(name, tunable)}')
+            remedy = suggest(name, tunable)
+            if name == "force_variance":
+                remedy = f'Leave tuning out, use "akf", or tune its {" or ".join(tunable)}.'
+            raise InputError(f'{estimator.title} has no "{name}" to tune. {remedy}')
     if not names or len(set(names)) < len(names):
         raise InputError("Name each parameter to tune once.")
     if criterion == "l-curve" and len(names) > 1:

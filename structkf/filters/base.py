@@ -189,7 +189,15 @@ class Estimator(ABC):
 
     def _divergence_cause(self, state: State) -> str:
         """Why the recursion may have diverged, and what to do."""
-        return 'Raise measurement_variance, check the model and the units, or use "auto".'
+        return (
+            "A filter can lose its way on a sound model and record, if its variances are too "
+            'tight. Raise measurement_variance, or use "auto". If that fails too, check the units.'
+        )
+
+    @property
+    def _delay(self) -> int:
+        """By how many samples the force in the recursion is older than the states."""
+        return 0
 
     # What it may use.
 
@@ -261,6 +269,10 @@ class Estimator(ABC):
         if at_rest and isinstance(self.system, StateSpace):
             return forward_check(self.system, y, forces, known)
         return ()
+
+    def _refuse_covariances(self) -> None:
+        if self.keep_covariances:
+            raise InputError("A smoother gives standard deviations only. Unset keep_covariances.")
 
     def _no_smoother(self) -> InputError:
         return InputError(f'{self.title} has no smoother. Use "akf", "gdf" or "mvu" to smooth.')

@@ -13,6 +13,7 @@ from structkf.diagnostics import Diagnostic, collected_warnings
 from structkf.errors import InputError
 from structkf.estimation.chunks import ChunkedProblem
 from structkf.estimation.diagnosis import diagnose
+from structkf.estimation.hold import with_time_offset
 from structkf.estimation.methods import method_name
 from structkf.estimation.named_filter import NamedFilter
 from structkf.estimation.result import Result
@@ -161,6 +162,7 @@ def _excerpt(
     choices: Sequence[str],
 ) -> Result:
     result = named.result(piece, [part])
+    result = with_time_offset(result, named.estimator, named.discretization, smooth=False)
     diagnosis, (first, last) = diagnose(result), result.time[[0, -1]]
     description, of_model = _describe(named.model)
     note = (

@@ -241,7 +241,7 @@ class LinearFilter(Estimator):
             return super()._divergence_cause(state)
         by = f" by a factor of {growth:.6g} at each sample" if growth < np.inf else ""
         return (
-            f"These sensors cannot be inverted for these forces sample by sample: errors grow{by}. "
-            'Put a sensor at each force, add sensors, or use "auto", or "akf" with a smaller '
-            "force_variance."
+            "The instability is the filter's own: it inverts these sensors for these forces sample "
+            f'by sample, and so errors grow{by}. Use "auto" or "frf-inversion", which cannot '
+            'diverge, or "akf" with a smaller force_variance. Or put a sensor at each force.'
         )

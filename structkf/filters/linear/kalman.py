@@ -91,11 +91,6 @@ class KalmanFilter(LinearFilter):
         ratio = np.concatenate(ratios)
         return float(np.median(ratio)) if ratio.size and np.isfinite(ratio).all() else 1.0
 
-    @property
-    def _delay(self) -> int:
-        """By how many samples the force in ``z`` is older than the states."""
-        return 0
-
     def _smooth(self, y: Array, known: Array, progress: Progress) -> Estimate:
         rule, columns = self._schedule.rule, self._columns
         rows = len(rule.H) + columns.stop - columns.start
@@ -180,10 +175,6 @@ class KalmanFilter(LinearFilter):
                     'initial_variance, leave them to be estimated, or use "gdf" or "mvu".'
                 )
             yield block
-
-    def _refuse_covariances(self) -> None:
-        if self.keep_covariances:
-            raise InputError("A smoother gives standard deviations only. Unset keep_covariances.")
 
     @cached_property
     def _fixed_lag(self) -> FixedLag:

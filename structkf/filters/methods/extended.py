@@ -4,15 +4,17 @@ from abc import abstractmethod
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import isqrt
 from typing import ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
-from structkf._values import Array, Mask
+from structkf._values import Array, IndexArray, Mask
 from structkf.errors import StructkfError
 from structkf.filters.argument_checks import Variance
-from structkf.filters.base import Estimator
+from structkf.filters.base import Estimator, Progress
 from structkf.filters.estimate import Estimate
 from structkf.filters.kernels.factors import unseen
 from structkf.filters.kernels.joint import held_scale
@@ -33,8 +35,9 @@ from structkf.filters.nonlinear.prediction import (
     predict,
     remember,
 )
+from structkf.filters.nonlinear.smoothing import Backward, Update
 from structkf.filters.nonlinear.update import correct, precision_root
-from structkf.filters.stream import State
+from structkf.filters.stream import State, one_thread
 from structkf.filters.tuning.variances import alike, tuned_on_excerpt
 from structkf.statespace.nonlinear.sensing import add_linearisation_error
 
@@ -82,7 +85,69 @@ class ExtendedFilter(ChainFilter):
     def _covariance(self, state: State) -> Array:
         return state["P"].copy()
 
+    def smooth(
+        self,
+        measurements: ArrayLike,
+        known_inputs: ArrayLike | None = None,
+        *,
+        progress: Progress | None = None,
+    ) -> Estimate:
+        """Estimate every sample from the whole record, with the tangents that the filter used.
+
+        The forward pass keeps the filter's state at the start of each segment of the record, and
+        the backward pass filters that segment again. The innovations stay those of the filter.
+        """
+        if self.dual:
+            raise self._no_smoother()
+        self._refuse_covariances()
+        y, known = self._record(measurements, known_inputs)
+        tuned, report = self.tuned(y, known_inputs), progress or (lambda *_: None)
+        # At the square root of the record's length, checkpoints and one segment take alike.
+        segments = np.array_split(np.arange(len(y)), isqrt(len(y)))
+        stream, checkpoints, parts = tuned.stream(), [], []
+        for rows in segments:
+            checkpoints.append(stream.state)
+            parts.append(stream.push(y[rows], known[rows] if known.size else None))
+            report(int(rows[-1]) + 1, 2 * len(y))
+        estimate = Estimate.join([*parts, stream.finish()])
+        backward = Backward(self.system.state_count + self.force_count)
+        for rows in reversed(segments):
+            state = checkpoints.pop()
+            with one_thread(len(y), self.system.state_count):
+                tuned._smooth_segment(estimate, backward, state, rows, y, known)
+            report(2 * len(y) - int(rows[0]), 2 * len(y))
+        return tuned._judged(estimate, y, known)
+
+    def _smooth_segment(
+        self,
+        estimate: Estimate,
+        backward: Backward,
+        state: State,
+        rows: IndexArray,
+        y: Array,
+        known: Array,
+    ) -> None:
+        """Turn these rows of the filtered estimate into the smoothed one."""
+        n, updates = self.system.state_count, []
+        for k in rows:
+            update = self._update(state, np.array(y[k]), np.array(known[k]))[0]
+            updates.append(update._replace(P=update.P.copy()))
+        for k in rows[::-1]:
+            shift, variance = backward(updates.pop())
+            if k >= self._delay:
+                estimate.forces[k - self._delay] += shift[n:]
+                estimate.force_std[k - self._delay] = np.sqrt(variance[n:])
+            if self.keep_states:
+                estimate.histories["states"][k] += shift[:n]
+                estimate.histories["state_std"][k] = np.sqrt(variance[:n])
+
     def _step(self, state: State, y: Array, known: Array) -> Sample:
+        update, deviance = self._update(state, y, known)
+        likelihood = self._log_likelihood(deviance, update.present)
+        return Sample(state["mean"], update.P.diagonal(), update.innovation, likelihood)
+
+    def _update(self, state: State, y: Array, known: Array) -> tuple[Update, float]:
+        """Take ``state`` past one sample. The number is the deviance of its readings."""
         stepper, (Q, R), P, loads = self._stepper, self._noise, state["P"], state["loads"]
         n, present, first = self.system.state_count, ~np.isnan(y), not len(state["scatter"])
         prior = self._prior(state, present)
@@ -102,9 +167,7 @@ class ExtendedFilter(ChainFilter):
         state["P"] = P = update_covariance(P, roots, len(y))
         state["mean"], state["scatter"] = ahead.mean + changes[0], S
         remember(stepper, loads, state["mean"], known, first)
-        innovation = ahead.innovation + ahead.E @ ahead.increment
-        likelihood = self._log_likelihood(deviance, present)
-        return Sample(state["mean"], P.diagonal(), innovation, likelihood)
+        return Update(ahead, S, HP, prior, present, P), deviance
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

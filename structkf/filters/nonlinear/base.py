@@ -125,6 +125,12 @@ class ChainFilter(StepwiseFilter):
             raise InputError("The saved state comes from another chain, sensors, loads or rate.")
         return stream
 
+    def _start_lagged(self, lag: int) -> State:
+        raise InputError(
+            "On a non-linear chain no filter streams with a lag. Leave the lag out, or smooth the "
+            'whole record with "akf", "gdf" or "mvu".'
+        )
+
     @cached_property
     def _signature(self) -> Array:
         row, sensing = self._stepper.row, self._stepper.sensing
@@ -164,7 +170,8 @@ class ChainFilter(StepwiseFilter):
 
     def _divergence_cause(self, state: State) -> str:
         return (
-            "Either these sensors cannot be inverted for these forces, or the springs changed more "
-            "within one sample than it could follow. Sample faster, put accelerometers at each "
-            "force and on the masses beside it, or check the model and the units."
+            "It can lose its way on a sound model and record: where these sensors cannot be "
+            "inverted sample by sample, or the springs change more within one sample than it can "
+            "follow. Sample faster, or put accelerometers at each force and on the masses beside "
+            "it. If that fails too, check the model and the units."
         )

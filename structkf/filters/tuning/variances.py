@@ -83,7 +83,8 @@ class VarianceSearch:
         if not np.isfinite(scores).any():
             raise EstimationError(
                 f"{self._estimator.title} diverged for every {' and '.join(self._parameters)} "
-                'that was tried. Put a sensor at each force, check the units, or use "auto".'
+                'that was tried. The instability is the filter\'s own. Use "auto", or put '
+                "a sensor at each force."
             )
         curve: dict[str, Any] = {
             "criterion": self._criterion,
