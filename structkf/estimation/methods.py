@@ -128,7 +128,9 @@ class Method:
         if self.name == FRF_INVERSION:
             from structkf.estimation.frf.method import invert
 
-            return invert(problem, self.virtual, self.progress)
+            return invert(
+                problem, self.virtual, exact=not self.correct_model, progress=self.progress
+            )
         model, sensors, loads, record = (
             problem.model,
             problem.sensors,

@@ -53,7 +53,7 @@ def estimate(
             ``"auto"`` integrates its modes exactly, and needs none.
         bandwidth: Estimate only the part of the force below this many Hz.
         correct_model: Let ``"auto"`` and the search learn the structure and its sensors as
-            built. False takes them as exact.
+            built. False takes them as exact, in FRF inversion too.
         smooth: Run a named filter's fixed-interval smoother.
         tuning: Choose a named filter's force variance by this criterion, and keep the curve.
         options: The keyword arguments of a named filter, ``tolerances`` and ``prior`` for

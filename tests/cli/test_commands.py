@@ -223,6 +223,21 @@ def test_compare_scores_against_the_records_own_force(run, beam):
     assert list(found["failures"]) == ["mkf-ui"]
 
 
+def test_frf_inversion_runs_from_the_command_line_without_a_filters_settings(run, beam):
+    beam.write_text(
+        beam.read_text().split("[estimator]")[0]
+        + '[estimator]\nmethod = "akf"\nsmooth = true\ndiscretization = "foh"\n'
+    )
+    run("estimate", "case.toml", "--out", "out", "--method", "frf-inversion")
+    (force,) = summary()["forces"]
+    assert summary()["method"] == skf.load("out/result.h5").method == "frf-inversion"
+    assert force["peak"] == pytest.approx(20, rel=0.08)
+    refusal = run(*ESTIMATE, "--method", "frf-inversion", "--chunked", status=2)
+    assert '"frf-inversion" needs it whole. Name a filter' in refusal
+    edit(beam, 'method = "akf"', 'method = "frf-inversion"')
+    assert "Leave smooth out" in run(*ESTIMATE, status=2)
+
+
 def test_a_simulated_record_has_the_columns_and_units_that_its_case_expects(run, beam):
     case = skf.read_case(beam)
     plain = case.record.readings(case.sensors)

@@ -15,6 +15,19 @@ from structkf.filters.base import Progress
 _TURNS = 2
 # The first filling takes the loads as white, and the noise as 30 dB under the readings.
 _FIRST_NOISE = 1e-3
+# A record starts from rest if this many readings are within so many standard deviations of the
+# noise. Under a broadband load the noise is overrated, so they must also be this share of the peak.
+_OPENING, _QUIET_STDS, _QUIET_SHARE = 16, 3.0, 0.05
+
+
+def quiet_lead(readings: Array, noise: Array) -> int:
+    """For how many samples before a record its readings are taken as zero: its length, or none.
+
+    A force at an antiresonance moves no sensor, so only a start from rest rules it out.
+    """
+    first = np.sqrt(np.mean(readings[:_OPENING] ** 2, axis=0))
+    quiet = np.minimum(_QUIET_STDS * np.sqrt(noise), _QUIET_SHARE * np.nanmax(np.abs(readings), 0))
+    return len(readings) if (first <= quiet).all() else 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +48,20 @@ class Inversion:
     def of(
         cls,
         lines: Lines,
+        lead: int,
         H: ComplexArray,
         readings: Array,
         noise: Array,
         quantities: list[str | None],
-        progress: Progress | None = None,
+        *,
+        exact: bool,
+        progress: Progress | None,
     ) -> "Inversion":
         """Invert FRFs (lines, channels, loads) for readings (samples, channels), NaN where missing.
 
+        The readings were zero for ``lead`` samples before the record, which end the padding.
         ``noise`` is about each channel's variance, and ``quantities`` are as for ``error_scales``.
+        ``exact`` is as for ``Regularisation.likeliest``.
         """
         samples, units = len(readings), np.sqrt(np.nanmean(readings**2, axis=0) + noise)
         y = np.pad(bridged(readings) / units, ((0, lines.length - samples), (0, 0)))
@@ -52,10 +70,11 @@ class Inversion:
         scales, H = error_scales(H, quantities) / units[:, None] ** 2, H / units[:, None]
         # What is filled in has no noise.
         floor = noise / units**2 * (1 - absent.mean(axis=0))
+        absent[lines.length - lead :] = False
         white = np.tile(1 / (np.abs(H) ** 2).sum(axis=1).mean(axis=0), (len(H), 1))
         y = Inverse(H, white, np.full(H.shape[:2], _FIRST_NOISE)).filled(lines, y, absent)
         for turn in range(_TURNS):
-            chosen = Regularisation.likeliest(H, lines.spectra(y), scales, floor)
+            chosen = Regularisation.likeliest(H, lines.spectra(y), scales, floor, exact=exact)
             inverse = Inverse(H, chosen.spectra, chosen.noise + chosen.frf_error(scales))
             y = inverse.filled(lines, y, absent)
             if progress:

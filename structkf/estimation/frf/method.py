@@ -8,12 +8,13 @@ from structkf._values import Array, ComplexArray
 from structkf.channels import Load, Sensor
 from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError
-from structkf.estimation.frf.inversion import Inversion
+from structkf.estimation.frf.inversion import Inversion, quiet_lead
 from structkf.estimation.frf.lines import Lines
 from structkf.estimation.frf.refusals import FRF_INVERSION
 from structkf.estimation.problem import Problem
 from structkf.estimation.result import ForceHistory, ModalMotion, Result
 from structkf.estimation.virtual import histories, widest_factor
+from structkf.filters.argument_checks import as_known_inputs
 from structkf.filters.base import Progress
 from structkf.filters.noise import noise_variance
 from structkf.modal.frequency_response import frequency_response, modal_response
@@ -29,31 +30,37 @@ _MOST_MODAL_VALUES = 5 * 10**6
 _KNOWN_NOISE = 1e-8
 
 
-def invert(problem: Problem, virtual: Sequence[Sensor], progress: Progress | None) -> Result:
+def invert(
+    problem: Problem, virtual: Sequence[Sensor], *, exact: bool, progress: Progress | None
+) -> Result:
     """The result of FRF inversion, on a modal or a measured model."""
-    model, sensors, loads, record = problem.model, problem.sensors, problem.loads, problem.record
+    model, sensors, loads, record = problem.model, problem.sensors, _acting(problem), problem.record
     assert isinstance(model, ModalModel | MeasuredModel)
+    # As a channel, a known load is filled in too where it acted before and after the record.
+    known = np.array([load.known for load in loads])
+    readings = record.readings([*sensors, *(load for load in loads if load.known)])
+    y, given = np.hsplit(readings, [len(sensors)])
+    power = np.mean(given**2, axis=0)
+    noise = np.append(noise_variance(y, sensors), _KNOWN_NOISE * power)
+    lead = quiet_lead(readings, noise)
+    lines = Lines.padding(record.samples + lead)
+
     sampled = at_step(model, record.step) if isinstance(model, MeasuredModel) else model
-    lines, known = Lines.padding(record.samples), np.array([load.known for load in loads])
     step = sampled.step if isinstance(sampled, MeasuredModel) else record.step
     frequencies = lines.cycles / step
     _refuse_oversize(len(frequencies) * (len(sensors) + len(virtual)) * len(loads))
     H, probes = (frequency_response(sampled, s, loads, frequencies) for s in (sensors, virtual))
     _require_heard(H, loads)
-
-    # As a channel, a known load is filled in too where it acted before and after the record.
     itself = np.broadcast_to(np.eye(len(loads)), (len(H), len(loads), len(loads)))
-    readings = record.readings([*sensors, *(load for load in loads if load.known)])
-    y, given = np.hsplit(readings, [len(sensors)])
-    power = np.mean(np.nan_to_num(given) ** 2, axis=0)
-    noise = np.append(noise_variance(y, sensors), _KNOWN_NOISE * power)
     inversion = Inversion.of(
         lines,
+        lead,
         np.hstack([H, itself[:, known]]),
         readings,
         noise,
         [*(sensor.quantity for sensor in sensors), *[None] * len(power)],
-        progress,
+        exact=exact,
+        progress=progress,
     )
 
     time, values = record.time, inversion.response(itself)
@@ -63,10 +70,11 @@ def invert(problem: Problem, virtual: Sequence[Sensor], progress: Progress | Non
         for j in np.flatnonzero(~known)
     ]
     relative, water_level = np.sqrt(inversion.regularisation.errors).tolist()
+    forces.sort(key=lambda force: -abs(force.peak))
     return Result(
         method=FRF_INVERSION,
         time=time,
-        forces=tuple(sorted(forces, key=lambda force: -abs(force.peak))),
+        forces=tuple(forces),
         model=model,
         sensors=sensors,
         measured=y,
@@ -80,10 +88,10 @@ def invert(problem: Problem, virtual: Sequence[Sensor], progress: Progress | Non
         )
         if virtual
         else (),
-        diagnostics=_undetermined(y, len(forces)),
+        diagnostics=(*_undetermined(y, len(forces)), *_faint(forces[0])),
         choices=(
             f"The FRFs were inverted at {len(H)} lines, {frequencies[0] * 2:.3g} Hz apart, with no "
-            "window.",
+            f"window. The structure {'was' if lead else 'was not taken to be'} at rest before.",
             "The regularisation is the likeliest for the record. It takes the FRFs to be off by "
             f"{100 * relative:.2g} % at each line, and by {100 * water_level:.2g} % of their rms.",
         ),
@@ -94,6 +102,14 @@ def invert(problem: Problem, virtual: Sequence[Sensor], progress: Progress | Non
             "measurement_variance": inversion.noise_variance[: len(sensors)],
         },
     )
+
+
+def _acting(problem: Problem) -> list[Load]:
+    """The loads, less those known to be zero throughout."""
+    record, known = problem.record, [load for load in problem.loads if load.known]
+    if known:
+        as_known_inputs(record.readings(known), record.samples, len(known))
+    return [load for load in problem.loads if not load.known or record.readings([load]).any()]
 
 
 def _refuse_oversize(values: int) -> None:
@@ -129,6 +145,16 @@ def _undetermined(y: Array, forces: int) -> list[Diagnostic]:
     else:
         return []
     return [Diagnostic.of("force-undetermined", message)]
+
+
+def _faint(force: ForceHistory) -> list[Diagnostic]:
+    rms, doubt = (np.sqrt(np.mean(history**2)) for history in (force.values, force.std))
+    message = (
+        f"The strongest force has an rms of {rms:.3g} and a standard deviation of {doubt:.3g}, so "
+        "much of it may be noise or an error of the model. Add sensors nearer the force, or use "
+        '"auto".'
+    )
+    return [Diagnostic.of("force-faint", message)] if rms < doubt else []
 
 
 def _motion(

@@ -25,14 +25,20 @@ _BAND_RATIO, _LEAST_LINES = 2 ** (1 / 3), 8
 # more sensors than loads a record says little about these. The second is also the highest water
 # level: one raised further to explain lines where no load acts would cut into those where it does.
 _TYPICAL_ERRORS = np.array([0.05, 0.1])
+# Those of a model that is taken as exact, which still lacks the modes above its highest.
+_LEAST_ERRORS = np.array([1e-3, 1e-3])
 # The priors' standard deviations, in natural logarithms of power: of a spectrum from one knot to
-# the next; of a sensor's noise, and its drift at the first line, about its floor in the record; and
-# of the errors about the typical.
-_SPECTRUM_STEP, _NOISE_SPREAD, _ERROR_SPREAD = 0.7, np.array([[1.0], [5.0]]), 0.5
+# the next, and of the errors about the typical.
+_SPECTRUM_STEP, _ERROR_SPREAD = 0.7, 0.5
+# The same of a sensor's noise, and of its drift at the first line, about the record's floor. That
+# is read to about a tenth. What the model lacks may add to it, but noise seldom lies under it.
+_SPREAD_UNDER, _SPREAD_OVER = np.array([[0.1], [5.0]]), np.array([[1.0], [5.0]])
 # The fit reads this many of each band's strongest lines, and as many to stand for the rest.
 _LINES_READ = 32
 # Each power stays within 80 dB of its first guess, which keeps the inverse well within float64.
 _REACH = np.log(1e8)
+# The first guess of a load comes from the power above twice the floor, or is 20 dB under the floor.
+_CLEAR, _FAINT = 2.0, 0.01
 _MOST_STEPS = 150
 
 
@@ -50,14 +56,19 @@ class Regularisation:
 
     @classmethod
     def likeliest(
-        cls, H: ComplexArray, Y: ComplexArray, scales: Array, floor: Array
+        cls, H: ComplexArray, Y: ComplexArray, scales: Array, floor: Array, *, exact: bool
     ) -> "Regularisation":
-        """For FRFs with their ``error_scales``, and spectra with about this ``floor`` of noise."""
+        """For FRFs with their ``error_scales``, and spectra with about this ``floor`` of noise.
+
+        FRFs that are said to be ``exact`` are expected to have next to no error.
+        """
         knots = _knots(len(Y))
         rows, weights = _sampled(Y, knots)
         hats = np.column_stack([np.interp(rows, knots, unit) for unit in np.eye(len(knots))])
-        colours = _noise_colours(H)
-        fit = _Fit(H[rows], Y[rows], scales[:, rows], colours[:, rows], hats, weights, floor)
+        colours, typical = _noise_colours(H), _LEAST_ERRORS if exact else _TYPICAL_ERRORS
+        fit = _Fit(
+            H[rows], Y[rows], scales[:, rows], colours[:, rows], hats, weights, floor, typical
+        )
         levels, noise, errors = fit.parts(fit.best())
         spectra = [np.interp(np.arange(len(Y)), knots, column) for column in levels.T]
         return cls(
@@ -120,6 +131,7 @@ class _Fit:
     hats: Array
     weights: Array
     floor: Array
+    typical: Array
 
     def parts(self, x: Array) -> tuple[Array, Array, Array]:
         levels, noise, errors = np.split(x, [-2 * len(self.floor) - 2, -2])
@@ -127,11 +139,14 @@ class _Fit:
 
     def best(self) -> Array:
         shares, loads = self.hats.T * self.weights, self.H.shape[2]
-        heard = shares @ (np.abs(self.Y) ** 2 + self.floor).sum(axis=1)
-        gains = np.abs(self.H) ** 2 + np.tensordot(_TYPICAL_ERRORS**2, self.scales, 1)
+        # A first guess that took the noise for a load could leave the fit with that explanation.
+        expected = shares.sum(axis=1)[:, None] * self.floor
+        excess = shares @ np.abs(self.Y) ** 2 - _CLEAR * expected
+        heard = np.maximum(excess, _FAINT * expected).sum(axis=1)
+        gains = np.abs(self.H) ** 2 + np.tensordot(self.typical**2, self.scales, 1)
         levels = heard[:, None] / (shares @ gains.sum(axis=1)) / loads
         drift = np.abs(self.Y[0]) ** 2 + self.floor
-        start = np.log(np.concatenate([levels.ravel(), self.floor, drift, _TYPICAL_ERRORS**2]))
+        start = np.log(np.concatenate([levels.ravel(), self.floor, drift, self.typical**2]))
         # An unknown is the surer the more lines it rests on. These units even that out.
         counts = shares.sum(axis=1)
         others = np.repeat([counts.mean(), 1, counts.mean()], [len(drift), len(drift), 2])
@@ -142,7 +157,7 @@ class _Fit:
             return cost, unit * gradient
 
         bounds, options = np.outer(_REACH / unit, [-1, 1]), {"maxiter": _MOST_STEPS}
-        bounds[-1, 1] = 0.0
+        bounds[-1, 1] = 2 * np.log(_TYPICAL_ERRORS[1] / self.typical[1]) / unit[-1]
         found = minimize(
             scaled, 0 * start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
@@ -165,12 +180,13 @@ class _Fit:
         by_errors = np.tensordot(self.scales, by_R[:, :, None] * S[:, None], 3)
 
         steps = np.diff(levels, axis=0) / _SPECTRUM_STEP
-        off_floor = (noise - np.log(self.floor)) / _NOISE_SPREAD
-        off_typical = (errors - 2 * np.log(_TYPICAL_ERRORS)) / _ERROR_SPREAD
+        spread = np.where(noise < np.log(self.floor), _SPREAD_UNDER, _SPREAD_OVER)
+        off_floor = (noise - np.log(self.floor)) / spread
+        off_typical = (errors - 2 * np.log(self.typical)) / _ERROR_SPREAD
         cost += sum((z**2).sum() for z in (steps, off_floor, off_typical)) / 2
         gradient = (
             self.hats.T @ by_log_S - np.diff(steps, axis=0, prepend=0, append=0) / _SPECTRUM_STEP,
-            (powers * by_R).sum(axis=1) + off_floor / _NOISE_SPREAD,
+            (powers * by_R).sum(axis=1) + off_floor / spread,
             np.exp(errors) * by_errors + off_typical / _ERROR_SPREAD,
         )
         return cost, np.concatenate([part.ravel() for part in gradient])

@@ -68,7 +68,7 @@ def estimators(
     check: Feasibility, met: dict[str, bool], rank: int
 ) -> tuple[tuple[str, ...], dict[str, str]]:
     """The methods whose conditions hold, and why the others fail. ``rank`` is the system's."""
-    reasons = {name: _obstacle(name, check, met) for name in ("auto", *METHODS)}
+    reasons = {name: _obstacle(name, check, met) for name in ("auto", "frf-inversion", *METHODS)}
     if rank > 1:  # it picks the few candidates that act
         reasons["auto"] = None
     supported = tuple(name for name, reason in reasons.items() if reason is None)
