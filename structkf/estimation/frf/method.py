@@ -51,7 +51,7 @@ def invert(
     _refuse_oversize(len(frequencies) * (len(sensors) + len(virtual)) * len(loads))
     H, probes = (frequency_response(sampled, s, loads, frequencies) for s in (sensors, virtual))
     _require_heard(H, loads)
-    itself = np.broadcast_to(np.eye(len(loads)), (len(H), len(loads), len(loads)))
+    itself = np.broadcast_to(np.eye(len(loads), dtype=complex), (len(H), len(loads), len(loads)))
     inversion = Inversion.of(
         lines,
         lead,
@@ -122,8 +122,8 @@ def _refuse_oversize(values: int) -> None:
 
 
 def _require_heard(H: ComplexArray, loads: Sequence[Load]) -> None:
-    for load, heard in zip(loads, H.any(axis=(0, 1)), strict=True):
-        if not (heard or load.known):
+    for j, load in enumerate(loads):
+        if not (H[:, :, j].any() or load.known):
             raise InputError(
                 f"{load.title} moves none of the sensors in this model. Check its place and "
                 "direction, or leave it out."
