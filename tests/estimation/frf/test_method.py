@@ -174,7 +174,7 @@ def test_it_serves_where_a_filter_diverges_and_says_that_the_fault_is_its_own():
 
 @pytest.mark.shared_data
 @pytest.mark.parametrize("floors", [[1, 2, 3], [3], [1, 3]])
-def test_on_a_shake_table_it_matches_tikhonov_inversion_tuned_by_hand(shared_data, floors):
+def test_on_a_shake_table_it_matches_plain_tikhonov_inversion(shared_data, floors):
     data = np.load(shared_data / "measured/shake-table/flexible.npz")["quake"]
     frame = skf.modal_model(skf.Chain([1, 1.12, 1.11], [2539, 3774, 3710], [4.89, 0.01, 0]))
     sensors, y, n = [FLOORS[i - 1] for i in floors], data[:, floors], 2 * len(data)
@@ -183,8 +183,8 @@ def test_on_a_shake_table_it_matches_tikhonov_inversion_tuned_by_hand(shared_dat
     record = skf.Record(y, 120, [sensor.name for sensor in sensors])
     (force,) = skf.estimate(frame, sensors, record, [GROUND], method="frf-inversion").forces
     scored = slice(60, len(data) - 60)
-    ours, by_hand = (
+    ours, plain = (
         relative_error(u[scored], data[scored, 0]) for u in (force.values, np.fft.irfft(U))
     )
-    assert ours < 1.05 * by_hand
+    assert ours < 1.05 * plain
     assert coverage(force, data[:, 0]) > 0.85
