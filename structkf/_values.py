@@ -70,8 +70,15 @@ def with_margin(value: float, margin: float) -> str:
     """``24 +- 5``: the margin to one digit, or two if the first is 1, and the value to match."""
     if not (math.isfinite(margin) and margin > 0):
         return f"{value:.4g}"
+    return f"{to_margin(value, margin)} +- {to_margin(margin, margin)}"
+
+
+def to_margin(value: float, margin: float) -> str:
+    """``value`` to the last digit that ``with_margin`` gives its margin."""
+    if not (math.isfinite(margin) and margin > 0):
+        return f"{value:.4g}"
     decimals = -math.floor(math.log10(margin / 2))
-    return " +- ".join(f"{round(x, decimals) + 0.0:.{max(decimals, 0)}f}" for x in (value, margin))
+    return f"{round(value, decimals) + 0.0:.{max(decimals, 0)}f}"
 
 
 def settle(instance: object, **fields: object) -> None:

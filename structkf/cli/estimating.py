@@ -70,13 +70,16 @@ def estimate(
 def _say_result(result: "Result") -> None:
     acting = [force for force in result.forces if force.peak]
     for force in acting[:_SHOWN]:
-        say(_sentence(force))
+        say(_sentence(result, force))
         if shares := _shares(force):
-            say(f"  Its margin comes from: {shares}")
+            say(
+                f"  {'The margin of its peak' if force.lasting else 'Its margin'} comes from: {shares}"
+            )
     if len(acting) > _SHOWN:
         say(f"{len(acting) - _SHOWN} weaker forces are in summary.json.")
     if not acting:
         say("No force was found.")
+    _say_fatigue(result)
     if facts := _telling(result.learned):
         say(f"The record taught ({len(facts)} of the {len(result.learned)} facts in summary.json):")
         for fact in facts:
@@ -104,15 +107,36 @@ def _telling(learned: Sequence["Learned"]) -> list["Learned"]:
     return list(clearest.values())[:_FACTS_SHOWN]
 
 
-def _sentence(force: "ForceHistory") -> str:
-    at = force.at
-    where = "" if at is None else f" at {at}"
-    if isinstance(at, tuple):
-        where = f" at ({', '.join(f'{x:.4g}' for x in at)})"
+def _sentence(result: "Result", force: "ForceHistory") -> str:
+    """A lasting load by its rms and its spectrum, and any other by its peak."""
+    from structkf.viz.places import found_at
+    from structkf.viz.wording import frequencies, plus_minus
+
+    at, unit = found_at(result.model, force), force.load.si_unit
+    title = f"{force.name} {'at' if force.at is not None else 'on'} {at}" if at else force.name
+    peak = _plain(plus_minus(force.peak, force.peak_std, unit))
+    start, end, when = (f"{round(t, 7):.15g}" for t in (*force.time[[0, -1]], force.peak_time))
+    if not force.lasting:
+        return f"{title}: peak {peak} (95 %) at {when} s"
     return (
-        f"{force.name}{where}: peak {force.peak:.4g} +/- {1.96 * force.peak_std:.2g} "
-        f"{force.load.si_unit} (95 %) at {round(force.peak_time, 7):.15g} s"
+        f"{title}: rms {_plain(plus_minus(force.rms, force.rms_std, unit))} (95 %) from {start} to "
+        f"{end} s\n  90 % of its power is at {frequencies(force.spectrum())}. Its peak is {peak} "
+        f"at {when} s."
     )
+
+
+def _say_fatigue(result: "Result") -> None:
+    from structkf.viz.wording import equivalence, plus_minus
+
+    units = {history.name: history.sensor.si_unit for history in result.virtual}
+    for name, count in list(result.fatigue.items())[:_SHOWN]:
+        size = plus_minus(count.equivalent_range, count.equivalent_range_std, units[name])
+        say(f"{name}: damage-equivalent range {_plain(size)} for {equivalence(count)}")
+
+
+def _plain(figure: str) -> str:
+    """In the characters that every terminal and log has."""
+    return figure.replace("±", "+/-").replace("µ", "u").replace("²", "^2")
 
 
 def compare(
@@ -195,7 +219,8 @@ def batch(
         rows = run_batch(
             job, files, out, workers=workers, scheduler=scheduler, report=reports, progress=progress
         )
-    columns = ["file", "status", "force", "at", "peak", "peak_time"]
+    lasting = ["rms"] * any(row["rms"] for row in rows)
+    columns = ["file", "status", "force", "at", *lasting, "peak", "peak_time"]
     say_table(columns, ([Path(row["file"]).name, *(row[c] for c in columns[1:])] for row in rows))
     say(f"Table: {out / TABLE}")
     if doubtful := sum(bool(row["warnings"]) for row in rows):

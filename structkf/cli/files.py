@@ -69,7 +69,7 @@ def view(
     show: Annotated[
         str,
         typer.Option(
-            help="force, peak, impulse, location, sensors, motion, velocity, acceleration, "
+            help="force, peak, rms, impulse, location, sensors, motion, velocity, acceleration, "
             "strain, stress or uncertainty."
         ),
     ] = "force",

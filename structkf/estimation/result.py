@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from structkf._values import Array, Mask, with_margin
+from structkf._values import Array, Mask, positive, with_margin
 from structkf.channels import Load, Place, Sensor
 from structkf.diagnostics import DERIVED, Diagnosed, Diagnostic
 from structkf.errors import InputError, suggest
+from structkf.estimation.fatigue import Rainflow, count_cycles
+from structkf.estimation.spectrum import Spectrum, default_segment, lasts, welch_spectrum
 from structkf.filters.estimate import TuningCurve
 from structkf.statespace.build import Model
 
@@ -69,6 +71,49 @@ class History:
         """When the peak occurs, on the record's time base."""
         return float(self.time[self.peak_index])
 
+    @property
+    def lasting(self) -> bool:
+        """Whether it goes on, so that its rms and spectrum say more than its peak."""
+        return lasts(self.values)
+
+    @property
+    def rms(self) -> float:
+        """The root mean square over the record, its mean included."""
+        return float(np.sqrt(np.mean(self.values**2)))
+
+    @property
+    def rms_std(self) -> float:
+        """The rms of ``std``, which bounds the rms's error however the errors are correlated."""
+        # A filter's first samples can have an enormous band, which tells only of its prior.
+        return float(np.sqrt(np.mean(np.minimum(self.std, abs(self.peak) or np.inf) ** 2)))
+
+    def spectrum(self, resolution: float | None = None) -> Spectrum:
+        """The power spectral density about the mean, by Welch's method, with its 95 % band.
+
+        Args:
+            resolution: The spacing of the lines, in Hz. By default each segment is a quarter of
+                the record, and at most 4096 samples.
+
+        Raises:
+            InputError: If the record is too short or too coarse for this resolution.
+        """
+        samples, step = len(self.time), self._step("spectrum")
+        segment = default_segment(samples)
+        if resolution is not None:
+            lines = 1 / step / positive(resolution, "The resolution")
+            if not 1.5 < lines < samples + 0.5:
+                raise InputError(
+                    f"This record allows a resolution from {1 / (samples * step):.4g} to "
+                    f"{0.5 / step:.4g} Hz, and not {resolution} Hz."
+                )
+            segment = round(lines)
+        return welch_spectrum(self.values, step, segment, self.rms_std)
+
+    def _step(self, wanted: str) -> float:
+        if len(self.time) < 2 or not np.isfinite(self.values).all():
+            raise InputError(f"A history with unknown values, or one sample, has no {wanted}.")
+        return float(self.time[-1] - self.time[0]) / (len(self.time) - 1)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ForceHistory(History):
@@ -109,6 +154,22 @@ class ResponseHistory(History):
     def name(self) -> str:
         """The sensor's name."""
         return self.sensor.name
+
+    def rainflow(self, slope: float = 3.0, cycles: float | None = None) -> Rainflow:
+        """The rainflow count (ASTM E1049) and the damage-equivalent range, in SI.
+
+        Args:
+            slope: The exponent ``m`` of the S-N curve ``N = C / range^m``. It is 3 for welded
+                steel.
+            cycles: How many cycles of the equivalent range do the record's damage. By default one
+                for each second of the record, and at least one.
+
+        Raises:
+            InputError: If ``slope`` or ``cycles`` is not positive.
+        """
+        duration = len(self.time) * self._step("rainflow count")
+        cycles = max(duration, 1.0) if cycles is None else positive(cycles, "The number of cycles")
+        return count_cycles(self.values, self.rms_std, positive(slope, "The S-N slope"), cycles)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -192,6 +253,15 @@ class Result(Diagnosed):
     choices: Sequence[str] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
     learned: Sequence[Learned] = ()
+
+    @property
+    def fatigue(self) -> dict[str, Rainflow]:
+        """The default rainflow count of each virtual strain or stress, by its name."""
+        return {
+            history.name: history.rainflow()
+            for history in self.virtual
+            if history.sensor.quantity in ("strain", "stress") and np.isfinite(history.peak)
+        }
 
     def force(self, name: str) -> ForceHistory:
         """The force of this name."""

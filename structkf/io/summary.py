@@ -1,6 +1,7 @@
 """A result's headline figures as strict JSON."""
 
 import json
+import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,14 +12,17 @@ from structkf._version import __version__
 from structkf.diagnostics import as_keys
 
 if TYPE_CHECKING:
+    from structkf.estimation.fatigue import Rainflow
     from structkf.estimation.result import ForceHistory, History, Result
 
 
 def summarise(result: "Result") -> dict[str, Any]:
-    """The method, the warnings, what was learned, and each force's peak, strongest first."""
+    """The method, the warnings, what was learned, and each force's size, strongest first."""
+    fatigue = result.fatigue
     virtual = [
         {"name": v.sensor.name, "at": v.sensor.at, "quantity": v.sensor.quantity}
-        | _peak(v, v.sensor.si_unit)
+        | _size(v, v.sensor.si_unit)
+        | ({"rainflow": _rainflow(fatigue[v.name])} if v.name in fatigue else {})
         for v in result.virtual
     ]
     return plain(
@@ -40,11 +44,17 @@ def summarise(result: "Result") -> dict[str, Any]:
 def write_summary(result: "Result", path: FilePath) -> None:
     """Write ``summarise(result)`` as JSON."""
     with atomic_file(path) as temporary:
-        temporary.write_text(json.dumps(summarise(result), indent=2, allow_nan=False) + "\n")
+        temporary.write_text(summary_text(summarise(result)))
+
+
+def summary_text(summary: dict[str, Any]) -> str:
+    """Indented JSON, with each list of numbers on one line."""
+    text = json.dumps(plain(summary), indent=2, allow_nan=False)
+    return re.sub(r"\[\n([-+.,\deEnul\s]+)\]", lambda m: f"[{' '.join(m[1].split())}]", text) + "\n"
 
 
 def _force(force: "ForceHistory") -> dict[str, Any]:
-    entry = {"name": force.name, "at": force.at} | _peak(force, force.load.si_unit)
+    entry = {"name": force.name, "at": force.at} | _size(force, force.load.si_unit)
     entry["impulse"] = force.impulse
     entry["budget"] = force.budget
     if force.load.direction is not None:
@@ -52,13 +62,31 @@ def _force(force: "ForceHistory") -> dict[str, Any]:
     if force.location is not None:
         entry["at_std"] = np.sqrt(np.diag(force.location.covariance))
         entry["alternatives"] = force.location.alternatives
+    if entry["lasting"]:
+        spectrum = force.spectrum()
+        entry["spectrum"] = {
+            "peak_frequency": spectrum.peak_frequency,
+            "frequency_range": spectrum.frequency_range,
+            **vars(spectrum),
+        }
     return entry
 
 
-def _peak(history: "History", unit: str) -> dict[str, Any]:
+def _size(history: "History", unit: str) -> dict[str, Any]:
+    """Both the peak and the rms. The one that describes the history comes first."""
+    peak = {"peak": history.peak, "peak_time": history.peak_time, "peak_std": history.peak_std}
+    rms, lasting = {"rms": history.rms, "rms_std": history.rms_std}, history.lasting
+    return {"lasting": lasting, **(rms | peak if lasting else peak | rms), "unit": unit}
+
+
+def _rainflow(count: "Rainflow") -> dict[str, Any]:
+    counts, edges = count.histogram()
     return {
-        "peak": history.peak,
-        "peak_time": history.peak_time,
-        "peak_std": history.peak_std,
-        "unit": unit,
+        "equivalent_range": count.equivalent_range,
+        "equivalent_range_std": count.equivalent_range_std,
+        "equivalent_cycles": count.equivalent_cycles,
+        "slope": count.slope,
+        "largest_range": count.largest_range,
+        "range_edges": edges,
+        "counts": counts,
     }

@@ -8,10 +8,9 @@ from matplotlib.ticker import LogLocator, NullLocator
 
 from structkf._values import Array
 from structkf.estimation.result import History
-from structkf.viz.style import FAINT, INK, MUTED, literal, short
+from structkf.viz.style import FAINT, INK, MUTED, literal
 from structkf.viz.thinning import extremes, highest
-
-BAND = 1.96  # standard deviations on either side, for 95 %
+from structkf.viz.wording import BAND, short
 
 
 def styled(ax: Axes | None) -> Axes:

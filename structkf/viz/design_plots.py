@@ -13,7 +13,8 @@ from structkf.placement.checks.feasibility import Feasibility
 from structkf.placement.checks.observability import WEAK
 from structkf.placement.design.layout import Layout
 from structkf.viz.axes import legend, log_scale, styled
-from structkf.viz.style import BLUE, GREEN, INK, MUTED, RED, literal, number
+from structkf.viz.style import BLUE, GREEN, INK, MUTED, RED, literal
+from structkf.viz.wording import number
 
 _FARTHEST = 2.0
 

@@ -31,7 +31,7 @@ def force_map(
     result: Result,
     *,
     time: float | None = None,
-    show: Literal["force", "peak", "impulse"] | None = None,
+    show: Literal["force", "peak", "rms", "impulse"] | None = None,
     off_screen: bool = False,
 ) -> pv.Plotter:
     """The loads on the structure, as colour and arrows.
@@ -39,8 +39,8 @@ def force_map(
     Args:
         result: An estimate.
         time: The instant to show, in seconds.
-        show: Each load's ``"peak"``, its ``"impulse"``, or the ``"force"`` at ``time``. By default
-            the peak, unless a time is given.
+        show: Each load's ``"peak"``, ``"rms"`` or ``"impulse"``, or the ``"force"`` at ``time``.
+            By default the peak, unless a time is given.
         off_screen: Open no window, so that ``screenshot`` works at once.
     """
     if show is not None and show not in FORCES:

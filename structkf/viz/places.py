@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from structkf._values import to_margin
 from structkf.channels import BaseAcceleration, Channel, Pressure
-from structkf.estimation.result import Location
+from structkf.estimation.result import ForceHistory, Location
 from structkf.fem.chain.chain import Chain
 from structkf.fem.imported.nodal_body import NodalBody
 from structkf.modal.model import ModalModel
 from structkf.placement.checks.feasibility import percent
 from structkf.statespace.build import Model
-from structkf.viz.style import amount, place
+from structkf.viz.wording import BAND, amount, place
 
 
 def where(model: Model, channel: Channel) -> str:
@@ -32,6 +33,19 @@ def where(model: Model, channel: Channel) -> str:
         return f"{'spring' if channel.quantity == 'strain' else 'mass'} {place(at)}"
     numbered = len(at) == 1 and isinstance(body, NodalBody)
     return f"node {place(at)}" if numbered else f"{place(at)} m"
+
+
+def found_at(model: Model, force: ForceHistory) -> str:
+    """A force's place. Coordinates that were searched for are rounded to their margins."""
+    at, location = force.at, force.location
+    continuous = isinstance(model, ModalModel) and model.body.continuous
+    if location is None or not continuous or np.shape(at) != (len(location.covariance),):
+        return where(model, force.load)
+    margins = BAND * np.sqrt(np.diag(location.covariance).clip(0))
+    # Along a surface's normal there is no doubt, and the widest margin stands in.
+    margins = np.maximum(margins, margins.max() / 3)
+    parts = ", ".join(map(to_margin, np.ravel(at), margins))
+    return f"{parts} m" if len(margins) == 1 else f"({parts}) m"
 
 
 def certainty(model: Model, location: Location) -> str:

@@ -10,7 +10,9 @@ from matplotlib.colors import to_hex, to_rgb
 
 from structkf._values import Array
 from structkf.errors import InputError, suggest
-from structkf.estimation.result import ForceHistory, Result
+from structkf.estimation.fatigue import Rainflow
+from structkf.estimation.result import ForceHistory, ResponseHistory, Result
+from structkf.estimation.spectrum import default_segment, welch_spectrum
 from structkf.viz.axes import (
     band,
     legend,
@@ -21,8 +23,9 @@ from structkf.viz.axes import (
     trace,
 )
 from structkf.viz.checks import Reference, references, require_result
-from structkf.viz.style import BLUE, INK, RED, SERIES, STEEL, axis_label, scaled
+from structkf.viz.style import BLUE, INK, RED, SERIES, STEEL, axis_label, literal
 from structkf.viz.thinning import Span, acting, leading, within
+from structkf.viz.wording import scaled, short
 
 if TYPE_CHECKING:
     from structkf.estimation.comparison import Comparison
@@ -79,6 +82,8 @@ def plot_spectra(
 ) -> Axes:
     """The magnitude of each force's Fourier transform, which for a hit starts at its impulse.
 
+    Where the first force lasts, it is their power spectral densities with the 95 % bands.
+
     Args:
         result: An estimate.
         names: The forces to draw, as for ``plot_forces``.
@@ -87,6 +92,8 @@ def plot_spectra(
     """
     forces, truth = acting(_chosen(result, names)), references(result, reference)
     ax, step = styled(ax), result.time[1] - result.time[0]
+    if forces and forces[0].lasting:
+        return _densities(ax, forces, truth, step)
     f = np.fft.rfftfreq(len(result.time), step)
     for rank, (force, colour) in enumerate(zip(forces, cycle(SERIES))):
         trace(ax, f, _spectrum(force.values, step), force.name, color=colour, zorder=3 - rank / 99)
@@ -162,6 +169,21 @@ def plot_virtual(
     return ax
 
 
+def plot_rainflow(history: ResponseHistory, count: Rainflow, *, ax: Axes | None = None) -> Axes:
+    """The cycles in each class of range."""
+    ax, (counts, edges) = styled(ax), count.histogram()
+    factor, unit = scaled(count.largest_range, history.sensor.si_unit)
+    ax.set(xlabel=f"{history.sensor.quantity.capitalize()} range ({unit})", ylabel="Cycles")
+    if not counts.any():
+        say(ax, "There are no cycles")
+        return ax
+    ax.stairs(counts, edges * factor, fill=True, color=BLUE, label=literal(short(history.name)))
+    ax.set(xlim=(0, 1.02 * edges[-1] * factor), ylim=(0.3, max(2 * counts.max(), 5)))
+    log_scale(ax, "y")
+    legend(ax)
+    return ax
+
+
 def plot_comparison(
     comparison: "Comparison", *, span: Span | None = None, ax: Axes | None = None
 ) -> Axes:
@@ -225,6 +247,29 @@ def _draw_truth(
         colour = to_hex(tuple(shades[name])) if own else INK
         label = f"{name}, reference" if own else "" if rank else "reference"
         trace(ax, x, values, label, color=colour, linewidth=1, linestyle=(0, (4, 2)), zorder=4)
+
+
+def _densities(
+    ax: Axes, forces: Sequence[ForceHistory], truth: Mapping[str, Array], step: float
+) -> Axes:
+    spectra = [force.spectrum() for force in forces]
+    f, unit = spectra[0].frequencies, scaled(1, forces[0].load.si_unit)[1]
+    for rank, (force, spectrum, colour) in enumerate(zip(forces, spectra, cycle(SERIES))):
+        trace(ax, f, spectrum.density, force.name, color=colour, zorder=3 - rank / 99)
+        if rank < 3:
+            ax.fill_between(f, spectrum.lower, spectrum.upper, color=colour, alpha=0.2, linewidth=0)
+    segment = default_segment(len(forces[0].time))
+    true = {name: welch_spectrum(u, step, segment).density for name, u in truth.items()}
+    _draw_truth(ax, f, true, forces)
+    # A record is often sampled far above its load, which would leave that in a corner.
+    end = min(max(3 * max(s.frequency_range[1] for s in spectra), 20 * f[1]), f[-1])
+    squared = f"{unit}²" if unit.isalpha() else f"({unit})²"
+    ax.set(xlabel="Frequency (Hz)", ylabel=f"Power spectral density ({squared}/Hz)", xlim=(0, end))
+    if top := max(np.max(line.get_ydata()) for line in ax.lines):
+        ax.set_ylim(top / 1e6, 4 * top)
+        log_scale(ax, "y")
+    legend(ax)
+    return ax
 
 
 def _confine(ax: Axes, limit: float) -> None:

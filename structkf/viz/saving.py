@@ -38,9 +38,9 @@ def save(
     Args:
         result: An estimate.
         path: The file, whose suffix chooses the format.
-        show: ``"force"``, ``"peak"``, ``"impulse"``, ``"location"``, ``"sensors"``, ``"motion"``,
-            ``"uncertainty"``, or a quantity such as ``"stress"`` on the moving structure. By
-            default the force, and in a picture with no ``time`` its peak.
+        show: ``"force"``, ``"peak"``, ``"rms"``, ``"impulse"``, ``"location"``, ``"sensors"``,
+            ``"motion"``, ``"uncertainty"``, or a quantity such as ``"stress"`` on the moving
+            structure. By default the force, and in a picture with no ``time`` its peak.
         time: The instant of a picture, in seconds. By default that of the largest value.
         direction: The component of a response, as for a sensor.
         span: The start and end of an animation, in seconds. By default those of the event.

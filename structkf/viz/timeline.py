@@ -9,8 +9,9 @@ from structkf._values import Array
 from structkf.estimation.result import Result
 from structkf.viz.rendering import Rendering
 from structkf.viz.scenes.scene import Scene
-from structkf.viz.style import FAINT, MUTED, RED, SERIES, amount, instant, short
+from structkf.viz.style import FAINT, MUTED, RED, SERIES
 from structkf.viz.thinning import extremes, leading
+from structkf.viz.wording import amount, instant, short
 
 _FOOTER = 0.24
 # Shares of the footer's width and height.

@@ -13,8 +13,9 @@ from structkf.modal.model import ModalModel
 from structkf.viz.axes import styled, time_axis
 from structkf.viz.checks import require_result
 from structkf.viz.places import where
-from structkf.viz.style import SIGNED, axis_label, literal, short
+from structkf.viz.style import SIGNED, axis_label, literal
 from structkf.viz.thinning import Span, highest, within
+from structkf.viz.wording import short
 
 _COLUMNS, _ROWS = 400, 80
 

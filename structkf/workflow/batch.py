@@ -24,7 +24,7 @@ from structkf.workflow.pools import on_dask, on_processes
 
 TABLE, _STAMP, _STAMP_VERSION = "summary.csv", "source.json", 1
 _FORCE_COLUMNS = ("force", "at", "peak", "peak_time", "peak_std")
-_COLUMNS = ("file", "status", *_FORCE_COLUMNS, "warnings", "message", "folder")
+_COLUMNS = ("file", "status", *_FORCE_COLUMNS, "warnings", "message", "folder", "rms", "rms_std")
 
 
 @dataclass(frozen=True)
@@ -163,6 +163,8 @@ def _row(item: _Item, failure: str | None) -> dict[str, Any]:
     for force in summary["forces"][:1]:
         at = force["at"] or ""
         row |= {key: force[key] for key in ("peak", "peak_time", "peak_std")}
+        if force.get("lasting"):
+            row |= {key: force[key] for key in ("rms", "rms_std")}
         row |= {"force": force["name"], "at": at if isinstance(at, str) else json.dumps(at)}
     return row
 

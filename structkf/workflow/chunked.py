@@ -1,6 +1,5 @@
 """Filtering a record that is too long for memory, from file to file."""
 
-import json
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -25,7 +24,7 @@ from structkf.io.records.errors import reading
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.read import survey
 from structkf.io.store import save
-from structkf.io.summary import summarise
+from structkf.io.summary import summarise, summary_text
 from structkf.io.tables import csv_writer, force_columns
 from structkf.record import Record
 from structkf.workflow.case import Case
@@ -67,6 +66,7 @@ def estimate_in_chunks(case: Case, folder: Path, progress: Progress | None = Non
         ).tuned(problem.record, settings.tuning)
     names = [load.name for load in case.forces if not load.known]
     peaks, impulses, done = np.zeros((3, len(names))), np.zeros(len(names)), 0
+    squares = np.zeros((2, len(names)))
     found, opening = dict.fromkeys((*first.diagnostics, *of_model, *raised)), []
     with atomic_folder(folder) as stage:
         with ExitStack() as files:
@@ -93,6 +93,8 @@ def estimate_in_chunks(case: Case, folder: Path, progress: Progress | None = Non
                     kept = piece, part
                 peaks = np.where(np.abs(here[0]) >= np.abs(peaks[0]), here, peaks)
                 impulses += part.forces.sum(axis=0) * piece.step
+                spread = np.minimum(part.force_std, np.abs(peaks[0]))  # as History.rms_std has it
+                squares += np.square([part.forces, spread]).sum(axis=1)
                 found |= dict.fromkeys(part.diagnostics)
                 if progress:
                     progress(done, plan.samples)
@@ -107,8 +109,9 @@ def estimate_in_chunks(case: Case, folder: Path, progress: Progress | None = Non
             i = names.index(entry["name"])
             entry.update(zip(("peak", "peak_time", "peak_std"), peaks[:, i].tolist(), strict=True))
             entry["impulse"] = float(impulses[i])
+            entry["rms"], entry["rms_std"] = np.sqrt(squares[:, i] / done)
         summary["forces"].sort(key=lambda entry: -abs(entry["peak"]))
-        (stage / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
+        (stage / "summary.json").write_text(summary_text(summary))
         save(result, stage / "result.h5")
     return result
 
@@ -163,8 +166,9 @@ def _excerpt(
     diagnosis, (first, last) = diagnose(result), result.time[[0, -1]]
     description, of_model = _describe(named.model)
     note = (
-        "The record was filtered in chunks. forces.csv and the peaks in summary.json cover all of "
-        f"it; the rest shows the stretch with the largest force, from {first:.6g} to {last:.6g} s."
+        "The record was filtered in chunks. forces.csv, and the peaks and rms in summary.json, "
+        "cover all of it; the rest shows the stretch with the largest force, "
+        f"from {first:.6g} to {last:.6g} s."
     )
     return replace(
         result,

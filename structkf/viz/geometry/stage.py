@@ -24,7 +24,7 @@ from structkf.modal.model import ModalModel
 from structkf.statespace.build import Model
 from structkf.viz.geometry.members import beam_skin, chain_skin
 from structkf.viz.geometry.meshes import mesh_skin, with_rim
-from structkf.viz.style import number
+from structkf.viz.wording import number
 
 _X, _Y, _Z = np.eye(3)
 

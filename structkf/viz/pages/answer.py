@@ -8,15 +8,26 @@ import numpy as np
 
 from structkf._values import Array
 from structkf.channels import Channel
+from structkf.estimation.fatigue import Rainflow
 from structkf.estimation.result import ForceHistory, History, Result, SensorFit
 from structkf.filters import metrics
 from structkf.placement.checks.feasibility import percent
 from structkf.statespace.build import Model
-from structkf.viz.axes import BAND
 from structkf.viz.pages.blocks import Block, Card, table
-from structkf.viz.places import certainty, where
-from structkf.viz.style import amount, instant, number, place, scaled
+from structkf.viz.places import certainty, found_at, where
 from structkf.viz.thinning import acting
+from structkf.viz.wording import (
+    BAND,
+    amount,
+    equivalence,
+    frequencies,
+    instant,
+    margin,
+    number,
+    place,
+    plus_minus,
+    rounded,
+)
 
 
 def headline(result: Result) -> str:
@@ -24,13 +35,15 @@ def headline(result: Result) -> str:
     if not (forces := acting(result.forces, 0.1)):
         return "No force was found"
     first, others = forces[0], len(forces) - 1
-    at = where(result.model, first.load)
-    said = f"{first.name}: {amount(first.peak, first.load.si_unit)}"
+    at, unit = found_at(result.model, first), first.load.si_unit
+    if first.lasting:
+        size, when = f"{rounded(first.rms, first.rms_std, unit)} rms", frequencies(first.spectrum())
+    else:
+        size, when = rounded(first.peak, first.peak_std, unit), f"t = {_peak_time(first)}"
+    said = f"{first.name}: {size}"
     if at:
         said += f" {'at' if first.at is not None else 'on'} {at}"
-    return f"{said}, t = {_peak_time(first)}" + (
-        f", and {others} more load{'s' * (others > 1)}" if others else ""
-    )
+    return f"{said}, {when}" + (f", and {others} more load{'s' * (others > 1)}" if others else "")
 
 
 def cards(result: Result, truth: Mapping[str, Array]) -> list[Card]:
@@ -42,26 +55,35 @@ def cards(result: Result, truth: Mapping[str, Array]) -> list[Card]:
         record = Card("Record", amount(np.ptp(result.time), "s"), f"{len(result.sensors)} sensors")
         return [record, *(Card("Too small to see", limit, "at 95 %") for limit in limits)]
     force, unit = forces[0], forces[0].load.si_unit
-    found = [
-        Card("Where", where(result.model, force.load) or force.name, _how_placed(result, force)),
-        Card("When", _peak_time(force), f"above half its peak for {amount(_width(force), 's', 2)}"),
-        Card(
-            "How large", amount(force.peak, unit), f"impulse {amount(force.impulse, unit + ' s')}"
-        ),
-        Card(
-            "How sure",
-            _margin(force, unit),
-            ", ".join(filter(None, ("at the peak (95 %)", misfit))),
-        ),
-    ]
+    peak = rounded(force.peak, force.peak_std, unit)
+    found = [Card("Where", found_at(result.model, force) or force.name, _how_placed(result, force))]
+    if lasting := force.lasting:
+        spectrum, size, std = force.spectrum(), force.rms, force.rms_std
+        highest = f"holds 90 % of the power, most at {amount(spectrum.peak_frequency, 'Hz')}"
+        found += [
+            Card("Spectrum", frequencies(spectrum), highest),
+            Card(
+                "How large",
+                f"{rounded(size, std, unit)} rms",
+                f"peak {peak} at {_peak_time(force)}",
+            ),
+        ]
+    else:
+        size, std, width = force.peak, force.peak_std, amount(_width(force), "s", 2)
+        found += [
+            Card("When", _peak_time(force), f"above half its peak for {width}"),
+            Card("How large", peak, f"impulse {amount(force.impulse, unit + ' s')}"),
+        ]
+    of = "in the rms" if lasting else "at the peak"
+    detail = ", ".join(filter(None, (f"{of} (95 %)", misfit)))
+    found.append(Card("How sure", margin(size, std, unit), detail))
     true = truth.get(force.name, next(iter(truth.values())) if len(truth) == 1 else None)
     if true is not None and true.any():
-        peak, match = (
-            metrics.peak_error(force.values, true),
-            metrics.correlation(force.values, true),
-        )
-        detail = f"at the peak, correlation {100 * match:.1f} %"
-        found.append(Card("Against the reference", f"{100 * peak:+.1f} %", detail))
+        error = metrics.peak_error(force.values, true)
+        if lasting:
+            error = force.rms / np.sqrt(np.mean(true**2)) - 1
+        detail = f"{of}, correlation {100 * metrics.correlation(force.values, true):.1f} %"
+        found.append(Card("Against the reference", f"{100 * error:+.1f} %", detail))
     return found
 
 
@@ -69,12 +91,36 @@ def force_table(result: Result) -> Block:
     """Every load, strongest first."""
     rows = []
     for force in result.forces:
-        unit, row = force.load.si_unit, [force.name, where(result.model, force.load)]
-        figures = [amount(force.peak, unit), _margin(force, unit), _peak_time(force)]
-        figures.append(amount(force.impulse, f"{unit} s"))
-        rows.append(row + (figures if force.peak else ["idle", _margin(force, unit), "", ""]))
-    heads = ["Load", "Place", "Peak", "95 % band", "Time of peak", "Impulse"]
-    return replace(table(heads, rows), wide=True)
+        unit, level = force.load.si_unit, ["", ""]
+        peak = [plus_minus(force.peak, force.peak_std, unit), _peak_time(force), ""]
+        if force.lasting:
+            level = [plus_minus(force.rms, force.rms_std, unit), frequencies(force.spectrum())]
+        elif force.peak:
+            peak[2] = amount(force.impulse, f"{unit} s")
+        else:
+            peak = [f"idle, {margin(0, force.std.max(), unit)}", "", ""]
+        rows.append([force.name, found_at(result.model, force), *level, *peak])
+    heads = ["Load", "Place", "Rms", "90 % of the power", "Peak", "Time of peak", "Impulse"]
+    return replace(table(heads, rows, "With 95 % margins."), wide=True)
+
+
+def virtual_table(result: Result, fatigue: Mapping[str, Rainflow]) -> Block:
+    """Every virtual sensor, and the fatigue figures of those that have them."""
+    rows, caption = [], "With 95 % margins."
+    for history in result.virtual:
+        unit, cycles = history.sensor.si_unit, ["", ""]
+        if count := fatigue.get(history.name):
+            equivalent = plus_minus(count.equivalent_range, count.equivalent_range_std, unit)
+            cycles = [rounded(count.largest_range, history.peak_std, unit), equivalent]
+            caption = (
+                "With 95 % margins. The equivalent range does the damage of the whole record in "
+                f"{equivalence(count)}."
+            )
+        rms = plus_minus(history.rms, history.rms_std, unit) if history.lasting else ""
+        peak = plus_minus(history.peak, history.peak_std, unit)
+        rows.append([history.name, where(result.model, history.sensor), rms, peak, *cycles])
+    heads = ["Sensor", "Place", "Rms", "Peak", "Largest range", "Equivalent range"]
+    return replace(table(heads, rows, caption), wide=True)
 
 
 def sensor_table(model: Model, sensors: Sequence[Channel], fits: Sequence[SensorFit] = ()) -> Block:
@@ -105,12 +151,6 @@ def _how_placed(result: Result, force: ForceHistory) -> str:
 
 def _peak_time(history: History) -> str:
     return instant(history.peak_time, history.time[1] - history.time[0])
-
-
-def _margin(history: History, unit: str) -> str:
-    std = history.peak_std if history.peak else history.std.max()
-    factor, unit = scaled(history.peak or std, unit)
-    return f"± {number(BAND * std * factor, 2)} {unit}" if np.isfinite(std) else "not known"
 
 
 def _width(history: History) -> float:

@@ -83,16 +83,16 @@ def attempt(make: Callable[[], Block], caption: str) -> Block:
         return Block("note", f"This picture could not be drawn: {error or repr(error)}", caption)
 
 
-def plot(draw: Callable[..., Axes], caption: str) -> Block:
+def plot(draw: Callable[..., Axes], caption: str, wide: bool = False) -> Block:
     """A 2D plot as SVG."""
 
     def make() -> Block:
         with matplotlib.rc_context(_SVG):
-            figure, file = Figure((5.6, 3.4)), io.BytesIO()
+            figure, file = Figure((10.5, 3.8) if wide else (5.6, 3.4)), io.BytesIO()
             draw(ax=figure.subplots())
             TightLayoutEngine(pad=0.4).execute(figure)  # once: a figure's own engine draws it twice
             figure.savefig(file, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
-        return Block("image", _address("svg+xml", file), caption)
+        return Block("chart" if wide else "image", _address("svg+xml", file), caption, wide)
 
     return attempt(make, caption)
 

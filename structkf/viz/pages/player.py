@@ -15,8 +15,9 @@ from structkf.modal.model import ModalModel
 from structkf.viz.geometry.stage import Stage
 from structkf.viz.scenes.forces import Loading, when
 from structkf.viz.scenes.motion import SWING, ringing
-from structkf.viz.style import LIGHT, SERIES, SIGNED, amount, number, scaled, short
+from structkf.viz.style import LIGHT, SERIES, SIGNED
 from structkf.viz.thinning import acting, frame_samples, leading
+from structkf.viz.wording import amount, number, scaled, short
 
 _FRAMES, _SHAPES, _TRIANGLES, _LOADS = 600, 12, 24_000, 40
 

@@ -19,13 +19,20 @@ from structkf.viz.pages import answer
 from structkf.viz.pages.blocks import Block, Card, Page, attempt, plot, rendered, table
 from structkf.viz.pages.learned import budgets, lessons
 from structkf.viz.pages.player import player_data
-from structkf.viz.plots import plot_comparison, plot_fit, plot_forces, plot_spectra, plot_virtual
+from structkf.viz.plots import (
+    plot_comparison,
+    plot_fit,
+    plot_forces,
+    plot_rainflow,
+    plot_spectra,
+    plot_virtual,
+)
 from structkf.viz.scenes.forces import force_scene, stage_of
 from structkf.viz.scenes.layout import layout_scene
 from structkf.viz.scenes.location import location_scene
-from structkf.viz.style import amount, instant, number
 from structkf.viz.thinning import Span, acting, eventful, leading
 from structkf.viz.waterfall import plot_waterfall
+from structkf.viz.wording import amount, instant, number
 
 if TYPE_CHECKING:
     from structkf.estimation.comparison import Comparison
@@ -52,20 +59,13 @@ def report(
     truth = references(result, reference)
     with ThreadPoolExecutor(1) as pool:  # the probe is another process, so the plots need not wait
         pool.submit(back_end)
-        histories, fit = _histories(result, truth), _fit(result)
+        spectra = _spectra(result, truth)
+        histories, fit = _histories(result, truth, brief=bool(spectra)), _fit(result)
     settings = [answer.settings_table(result)]
     if result.choices:
         settings.insert(0, Block("list", result.choices))
     if result.tuning is not None:
         settings.append(plot(partial(plot_tuning, result), "The search for the variance."))
-    virtual = [
-        plot(partial(plot_virtual, result, v.sensor.name), "With its 95 % band.")
-        for v in result.virtual[:_MOST_PICTURES]
-    ]
-    if len(result.virtual) > len(virtual):
-        virtual.append(
-            Block("note", f"The first {len(virtual)} of {len(result.virtual)} are shown.")
-        )
     return Page(
         title,
         "Force estimate",
@@ -73,10 +73,11 @@ def report(
         answer.cards(result, truth),
         [(found.severity, str(found)) for found in result.diagnostics],
         {
-            "Force map": _maps(result),
+            "Spectrum": spectra,
+            "Force map": _maps(result, "rms" if spectra else "peak"),
             "Histories": [*histories, *budgets(result.forces)],
             "What the record taught": lessons(result.learned),
-            "Virtual sensors": virtual,
+            "Virtual sensors": _virtual(result),
             "Fit": fit,
             "Layout check": [] if check is None else _check(check, brief=True),
             "Settings": settings,
@@ -159,22 +160,46 @@ def comparison_report(comparison: "Comparison", *, title: str = "") -> str:
     return Page(title, "Comparison", headline, cards, alerts, sections).html()
 
 
-def _maps(result: Result) -> list[Block]:
+def _maps(result: Result, show: str) -> list[Block]:
     stage = cache(lambda: stage_of(result))
     located = [force.name for force in result.forces if force.location][: _MOST_PICTURES - 1]
     if not acting(result.forces):
         return [rendered(lambda: force_scene(result, stage(), "peak"), "The sensors.", wide=True)]
     caption = "Move the slider through the event, and drag the picture to turn it."
     player = attempt(lambda: Block("player", player_data(result, stage()), caption, True), caption)
-    caption = "Each load at its peak. A point force's spot is widened to be seen."
-    blocks = [rendered(lambda: force_scene(result, stage(), "peak"), caption, not located)]
+    caption = f"Each load's {show}. A point force's spot is widened to be seen."
+    blocks = [rendered(lambda: force_scene(result, stage(), show), caption, not located)]
     for name in located:
         scene = partial(lambda name: location_scene(result, stage(), name), name)
         blocks.append(rendered(scene, f'How likely each node is as the place of "{name}".'))
     return [*blocks, player]
 
 
-def _histories(result: Result, truth: Reference) -> list[Block]:
+def _spectra(result: Result, truth: Reference) -> list[Block]:
+    """What a lasting load's report leads with."""
+    if not any(force.lasting for force in acting(result.forces)[:1]):
+        return []
+    caption = "The power spectral density, with its 95 % band."
+    drawn = plot(partial(plot_spectra, result, reference=truth), caption, wide=True)
+    return [drawn, answer.force_table(result)]
+
+
+def _virtual(result: Result) -> list[Block]:
+    if not result.virtual:
+        return []
+    fatigue, shown = result.fatigue, result.virtual[:_MOST_PICTURES]
+    blocks = [answer.virtual_table(result, fatigue)]
+    for history in sorted(shown, key=lambda history: history.name not in fatigue):
+        blocks.append(plot(partial(plot_virtual, result, history.name), "With its 95 % band."))
+        if count := fatigue.get(history.name):
+            blocks.append(plot(partial(plot_rainflow, history, count), "Its rainflow count."))
+    if len(result.virtual) > len(shown):
+        blocks.append(Block("note", f"The first {len(shown)} of {len(result.virtual)} are drawn."))
+    return blocks
+
+
+def _histories(result: Result, truth: Reference, brief: bool) -> list[Block]:
+    """``brief`` leaves out the spectrum and the table, which the page then has already."""
     draw, span = partial(plot_forces, result, reference=truth), _close_up(result)
     if not (forces := acting(result.forces, 0.02)):
         return (
@@ -186,10 +211,11 @@ def _histories(result: Result, truth: Reference) -> list[Block]:
     for unit in list(dict.fromkeys(force.load.si_unit for force in forces))[1:]:
         names = [f.name for f in leading([f for f in forces if f.load.si_unit == unit], 0)]
         blocks.append(plot(partial(plot_forces, result, names=names), "With the 95 % band."))
-    blocks.append(plot(partial(plot_spectra, result, reference=truth), "The spectrum."))
+    if not brief:
+        blocks.append(plot(partial(plot_spectra, result, reference=truth), "The spectrum."))
     if len(result.forces) > 3:
         blocks.append(plot(partial(plot_waterfall, result, span=span), "All loads against time."))
-    return [*blocks, answer.force_table(result)]
+    return blocks if brief else [*blocks, answer.force_table(result)]
 
 
 def _fit(result: Result) -> list[Block]:

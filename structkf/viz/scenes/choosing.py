@@ -14,7 +14,7 @@ from structkf.viz.scenes.motion import response_scene
 from structkf.viz.scenes.scene import Scene
 from structkf.viz.thinning import sample_at
 
-FORCES = ("force", "peak", "impulse")
+FORCES = ("force", "peak", "rms", "impulse")
 _QUANTITIES = ("displacement", "velocity", "acceleration", "strain", "stress")
 _SHOWS = (*FORCES, "location", "sensors", "motion", *_QUANTITIES, "uncertainty")
 

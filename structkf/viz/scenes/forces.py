@@ -11,11 +11,12 @@ from structkf._values import Array
 from structkf.channels import Load, Moment
 from structkf.estimation.result import ForceHistory, Result
 from structkf.viz.geometry.stage import Stage
-from structkf.viz.places import where
+from structkf.viz.places import found_at
 from structkf.viz.scenes.layout import sensor_marks
 from structkf.viz.scenes.scene import ARROW_LENGTH, Arrows, Dots, Frame, Label, Scale, Scene
-from structkf.viz.style import GREEN, MUTED, amount, instant, short
+from structkf.viz.style import GREEN, MUTED
 from structkf.viz.thinning import acting, eventful
+from structkf.viz.wording import amount, instant, rounded, short
 
 _MOST_LABELS = 5
 
@@ -68,13 +69,12 @@ class Loading:
         shares = zip(self.anchors, self.largest / self.limits, strict=True)
         return np.vstack([np.empty((0, 3)), *(p + side * v * s for (p, v, side), s in shares)])
 
-    def scale(self, name: str | None = None) -> Scale | None:
+    def scale(self, name: str | None = None, signed: bool = True) -> Scale | None:
         """The colour bar."""
         if not self.loads:
             return None
         first = self.loads[0]
-
-        return Scale(name or first.role, first.si_unit + self.suffix, float(self.limits[0]))
+        return Scale(name or first.role, first.si_unit + self.suffix, float(self.limits[0]), signed)
 
     def colours(self, values: Array) -> Array | None:
         """At each vertex the load that is felt most. Spots are not added, as they have no area."""
@@ -84,7 +84,9 @@ class Loading:
         high, low = spots.max(axis=0).toarray().ravel(), spots.min(axis=0).toarray().ravel()
         return np.where(self.stage.skin.fixed, np.nan, np.where(high > -low, high, low))
 
-    def frame(self, values: Array, shifts: Sequence[Array] | None = None) -> Frame:
+    def frame(
+        self, values: Array, shifts: Sequence[Array] | None = None, stds: Array | None = None
+    ) -> Frame:
         """Arrows and labels. An arrow pulls at the visible side, or pushes on it."""
         arrows, labels = [], []
         for j, (load, value) in enumerate(zip(self.loads, values, strict=True)):
@@ -96,7 +98,9 @@ class Loading:
                 heads, weight = 1 + isinstance(load, Moment), 1.0 if len(points) == 1 else 0.55
                 arrows.append(Arrows(*ends, heads=heads, weight=weight))
             if j < _MOST_LABELS and abs(share) > (0.1 if j else 0.03):
-                text = f"{short(load.name)}  {amount(value, load.si_unit + self.suffix)}"
+                unit = load.si_unit + self.suffix
+                size = amount(value, unit) if stds is None else rounded(value, stds[j], unit)
+                text = f"{short(load.name)}  {size}"
                 top = (far @ self.stage.view[1]).argmax()
                 below = (far[top] - points[top]) @ self.stage.view[1] < 0
                 labels.append(Label(far[top], text, below=below))
@@ -120,27 +124,34 @@ def warning_count(result: Result) -> str:
 
 
 def force_scene(result: Result, stage: Stage, show: str) -> Scene:
-    """``show`` is ``"force"``, ``"peak"`` or ``"impulse"``."""
+    """``show`` is ``"force"``, ``"peak"``, ``"rms"`` or ``"impulse"``."""
     forces = acting(result.forces)
     loading, totals = Loading.of(stage, forces), np.array([force.peak for force in forces])
     quantity = forces[0].load.role.lower() if forces else "force"
-    title, subtitle = quantity.capitalize(), ""
+    title, subtitle, stds = quantity.capitalize(), "", None
     if show == "impulse":
         totals = np.array([force.impulse for force in forces])
         loading = replace(loading, largest=np.abs(totals), suffix=" s")
         title, subtitle = "Impulse", "over the whole record"
+    elif show == "rms" and forces:
+        totals, stds = np.array([[f.rms, f.rms_std] for f in forces]).T
+        loading = replace(loading, largest=totals)
+        title, subtitle = f"Rms {quantity}", "over the whole record"
+        if forces[0].location:
+            subtitle = f"located at {found_at(result.model, forces[0])}, {subtitle}"
     elif show == "peak" and forces:
+        stds = np.array([force.peak_std for force in forces])
         title = f"Peak {quantity}"
         subtitle = when(result, forces[0].peak_index)
         if len(acting(forces, 0.1)) > 1:
             subtitle = f"each at its own time, and {short(forces[0].name)} at {subtitle}"
         elif forces[0].location:
-            subtitle = f"located at {where(result.model, forces[0].load)}, {subtitle}"
+            subtitle = f"located at {found_at(result.model, forces[0])}, {subtitle}"
     sensors = sensor_marks(stage, result.sensors, directed=False)
 
     def frame(sample: int) -> Frame:
         values = np.array([f.values[sample] for f in forces]) if show == "force" else totals
-        marks = loading.frame(values)
+        marks = loading.frame(values, stds=stds)
         return replace(
             marks,
             values=loading.colours(values),
@@ -157,7 +168,7 @@ def force_scene(result: Result, stage: Stage, show: str) -> Scene:
         stage=stage,
         title=title if forces else "No force was found",
         frame=frame,
-        scale=loading.scale("Impulse" if show == "impulse" else None),
+        scale=loading.scale("Impulse" if show == "impulse" else None, signed=show != "rms"),
         sample=forces[0].peak_index if forces else 0,
         stretch=eventful(forces, len(result.time)) if show == "force" else None,
         dots=dots,

@@ -3,15 +3,15 @@
 import numpy as np
 
 from structkf._values import Array
-from structkf.channels import Force
 from structkf.errors import InputError, suggest
 from structkf.estimation.result import Location, Result
 from structkf.viz.geometry.stage import Stage
-from structkf.viz.places import certainty, where
+from structkf.viz.places import certainty, found_at
 from structkf.viz.scenes.forces import warning_count
 from structkf.viz.scenes.layout import sensor_marks
 from structkf.viz.scenes.scene import Arrows, Dots, Frame, Label, Scale, Scene
-from structkf.viz.style import BLUE, GREEN, INK, MUTED, short
+from structkf.viz.style import BLUE, GREEN, INK, MUTED
+from structkf.viz.wording import short
 
 
 def location_scene(result: Result, stage: Stage, name: str | None = None) -> Scene:
@@ -29,9 +29,7 @@ def location_scene(result: Result, stage: Stage, name: str | None = None) -> Sce
     lean = np.where((outward == stage.view[2]).all(axis=1)[:, None], stage.upward, outward)
     heads = points + 0.13 * stage.size * lean
     sensors = sensor_marks(stage, result.sensors, directed=False)
-    labels = [
-        Label(heads[0], f"{short(name)} at {where(result.model, Force(name, location.point))}")
-    ]
+    labels = [Label(heads[0], f"{short(name)} at {found_at(result.model, result.force(name))}")]
     labels += [Label(head, "or here", MUTED) for head in heads[1:]]
     frame = Frame(
         values=stage.skin.values(100 * location.probability),

@@ -9,7 +9,8 @@ from matplotlib.colors import Colormap
 
 from structkf._values import Array
 from structkf.viz.geometry.stage import Stage
-from structkf.viz.style import INK, SIGNED, UNSIGNED, scaled
+from structkf.viz.style import INK, SIGNED, UNSIGNED
+from structkf.viz.wording import scaled
 
 ARROW_LENGTH = 0.2  # of the structure's size, for the largest load
 
