@@ -111,6 +111,7 @@ CATALOGUE: dict[str, Severity] = {
     "report-failed": "warning",
     "no-opengl": "warning",
     "no-ffmpeg": "warning",
+    "font-missing": "warning",
     # Other
     "uncoded": "warning",
 }

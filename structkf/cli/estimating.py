@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from structkf.cli.terminal import (
+    Advance,
     AsJson,
     CaseFile,
     Data,
@@ -22,6 +23,7 @@ from structkf.cli.terminal import (
 
 if TYPE_CHECKING:
     from structkf.estimation.result import ForceHistory, Learned, Result
+    from structkf.workflow.case import Case
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
 _SHOWN, _FACTS_SHOWN = 5, 4
@@ -58,8 +60,9 @@ def estimate(
         if chunked or is_long(job):
             result, write = estimate_in_chunks(job, out, progress), finish_outputs
         else:
+            _prepare(job, progress)
             result, write = job.estimate(progress=progress), write_outputs
-    with working("Writing"):
+    with working("Writing the results" if no_report else "Writing the results and the report"):
         report = write(result, out, report=not no_report, title=job.record_file.name)
     _say_result(result)
     say(f"Results: {out}")
@@ -67,14 +70,23 @@ def estimate(
         say(f"Report:  {report}")
 
 
+def _prepare(job: "Case", progress: Advance) -> None:
+    """Read the record and build the model, each as a stage of its own. The case keeps both."""
+    job.require_sensors()
+    progress(0, 1, "Reading the record")
+    job.record.readings(job.sensors)
+    progress(0, 1, "Building the model")
+    job.model  # noqa: B018
+    progress(0, 1)
+
+
 def _say_result(result: "Result") -> None:
     acting = [force for force in result.forces if force.peak]
     for force in acting[:_SHOWN]:
         say(_sentence(result, force))
         if shares := _shares(force):
-            say(
-                f"  {'The margin of its peak' if force.lasting else 'Its margin'} comes from: {shares}"
-            )
+            margin = "The margin of its peak" if force.lasting else "Its margin"
+            say(f"  {margin} comes from: {shares}")
     if len(acting) > _SHOWN:
         say(f"{len(acting) - _SHOWN} weaker forces are in summary.json.")
     if not acting:
@@ -162,8 +174,10 @@ def compare(
     from structkf.workflow.studies import compare_case
 
     names = [name for given in methods or () for name in given.split(",") if name.strip()]
-    with working("Comparing"):
-        comparison = compare_case(read_case(case, data=data), names, reference)
+    job = read_case(case, data=data)
+    with working("Comparing") as progress:
+        _prepare(job, progress)
+        comparison = compare_case(job, names, reference)
     rows = comparison.rows()
     found = {method: result.diagnostics for method, result in comparison.results.items()}
     texts = {method: result.warnings for method, result in comparison.results.items()}
@@ -215,7 +229,7 @@ def batch(
     from structkf.workflow.case import read_case
 
     job = read_case(case, method=method)
-    with working("Estimating") as progress:
+    with working("Estimating the records") as progress:
         rows = run_batch(
             job, files, out, workers=workers, scheduler=scheduler, report=reports, progress=progress
         )

@@ -1,5 +1,6 @@
 """The commands that look into, show and convert files."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,6 +12,7 @@ from structkf.errors import InputError
 
 if TYPE_CHECKING:
     from structkf.estimation.result import Result
+    from structkf.viz.scenes.scene import Scene
 
 ResultFile = Annotated[
     Path, typer.Argument(metavar="RESULT", help="result.h5, or its folder.", show_default=False)
@@ -65,33 +67,51 @@ def _brief(value: Any) -> str:
 
 
 def view(
-    result: ResultFile,
-    show: Annotated[
-        str,
-        typer.Option(
-            help="force, peak, rms, impulse, location, sensors, motion, velocity, acceleration, "
-            "strain, stress or uncertainty."
+    result: Annotated[
+        Path,
+        typer.Argument(
+            metavar="RESULT", help="result.h5, its folder, or a case file.", show_default=False
         ),
-    ] = "force",
+    ],
+    show: Annotated[
+        str | None,
+        typer.Option(
+            help="force (the default), peak, rms, impulse, location, sensors, motion, "
+            "velocity, acceleration, strain, stress or uncertainty."
+        ),
+    ] = None,
     time: Annotated[float | None, typer.Option(help="The instant. By default the peak's.")] = None,
     png: Annotated[Path | None, typer.Option(help="Write a picture instead.")] = None,
     gif: Annotated[Path | None, typer.Option(help="Write an animation instead.")] = None,
     mp4: Annotated[Path | None, typer.Option(help="Write a film instead.")] = None,
 ) -> None:
-    """Show a result in a window, or save it as a picture."""
+    """Show a result, or a case's structure and sensors, in a window or as a picture."""
     from structkf import viz
 
-    loaded = _load(result)
+    if result.suffix.lower() == ".toml" and not result.is_dir():
+        if gif or mp4 or time is not None or show not in (None, "sensors"):
+            raise InputError(
+                "A case file has one picture: the structure with its sensors. Give --png or "
+                "nothing more, or view the results of an estimate."
+            )
+        from structkf.viz.saving import save_still
+        from structkf.viz.viewer import view_still
+
+        scene = _case_scene(result)
+        window, save = partial(view_still, scene), partial(save_still, scene)
+    else:
+        loaded, shown = _load(result), dict[str, Any](show=show or "force", time=time)
+        window, save = partial(viz.view, loaded, **shown), partial(viz.save, loaded, **shown)
     targets = {".png": png, ".gif": gif, ".mp4": mp4}
     if not any(targets.values()):
-        viz.view(loaded, show=show, time=time)
+        window()
     for suffix, path in targets.items():
         if path:
             if path.suffix.lower() in {".jpg", ".jpeg", ".svg", ".pdf", *targets} - {suffix}:
                 raise InputError(f'--{suffix[1:]} writes a {suffix} file, not "{path.name}".')
             path = path if path.suffix.lower() == suffix else path.with_name(path.name + suffix)
             with working("Drawing"):
-                viz.save(loaded, path, show=show, time=time)
+                save(path)
             say(f"Wrote {path}")
 
 
@@ -107,6 +127,19 @@ def export(
     with working("Writing"):
         write(_load(result), file)
     say(f"Wrote {file}")
+
+
+def _case_scene(path: Path) -> "Scene":
+    from structkf.viz.geometry.stage import Stage
+    from structkf.viz.scenes.layout import layout_scene
+    from structkf.workflow.case import read_case
+    from structkf.workflow.studies import drawn_model
+
+    case = read_case(path)
+    with working("Building the structure"):
+        model = drawn_model(case)
+        stage = Stage(model, [*case.forces, *case.sensors, *case.virtual])
+        return layout_scene(stage, case.sensors, case.forces, virtual=case.virtual)
 
 
 def _load(path: Path) -> "Result":

@@ -2,10 +2,12 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+import threading
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Protocol
 
 import typer
 
@@ -18,6 +20,14 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone on standa
 Data = Annotated[Path | None, typer.Option(help="A record, in place of the case's own.")]
 MethodName = Annotated[str | None, typer.Option(help="auto, akf, dkf, gdf, mvu, cbf, enakf, ...")]
 Report = Annotated[Path | None, typer.Option(help="Also write an HTML report to this file.")]
+
+_QUIET_SECONDS, _LONGEST_QUIET_SECONDS = 5.0, 60.0
+
+
+class Advance(Protocol):
+    """Told how far the work is. A stage of one step has no share to show."""
+
+    def __call__(self, done: int, total: int, stage: str = ...) -> None: ...
 
 
 def say(text: object = "", *, error: bool = False) -> None:
@@ -59,12 +69,38 @@ def _cell(value: Any) -> str:
     return f"{value:.5g}" if isinstance(value, float) else "-" if value is None else str(value)
 
 
+def working(label: str) -> AbstractContextManager[Advance]:
+    """Show on standard error that work goes on, and its stage and how far it is if told."""
+    return _bar(label) if sys.stderr.isatty() else _lines(label)
+
+
 @contextmanager
-def working(label: str) -> Iterator[Callable[[int, int], object] | None]:
-    """Show that work goes on, and its stage and how far it is if told. Only a terminal sees it."""
-    if not sys.stderr.isatty():
-        yield None
-        return
+def _lines(label: str) -> Iterator[Advance]:
+    """For a pipe or a log: nothing of short work, and of long work a line ever less often."""
+    state, start, finished = label, time.monotonic(), threading.Event()
+
+    def advance(done: int, total: int, stage: str = label) -> None:
+        nonlocal state
+        state = f"{stage}: {100 * done // total} %" if total > 1 else stage
+
+    def tell() -> None:
+        wait = _QUIET_SECONDS
+        while not finished.wait(wait):
+            with suppress(OSError):  # a reader that has left does not stop the work
+                say(f"{state} ({time.monotonic() - start:.0f} s)", error=True)
+            wait = min(1.5 * wait, _LONGEST_QUIET_SECONDS)
+
+    teller = threading.Thread(target=tell, daemon=True)
+    teller.start()
+    try:
+        yield advance
+    finally:
+        finished.set()
+        teller.join()
+
+
+@contextmanager
+def _bar(label: str) -> Iterator[Advance]:
     from rich.console import Console
     from rich.progress import Progress, TimeElapsedColumn
 
@@ -74,7 +110,6 @@ def working(label: str) -> Iterator[Callable[[int, int], object] | None]:
         shown = bar.tasks[task]
 
         def advance(done: int, total: int, stage: str = label) -> None:
-            # A stage of one step has no share to show, so its bar only pulses.
             shown.total = total if total > 1 else None
             bar.update(task, completed=done, description=stage, refresh=stage != shown.description)
 

@@ -37,14 +37,14 @@ def where(model: Model, channel: Channel) -> str:
 
 def found_at(model: Model, force: ForceHistory) -> str:
     """A force's place. Coordinates that were searched for are rounded to their margins."""
-    at, location = force.at, force.location
+    at, location = force.at if isinstance(force.at, tuple) else (), force.location
     continuous = isinstance(model, ModalModel) and model.body.continuous
-    if location is None or not continuous or np.shape(at) != (len(location.covariance),):
+    if location is None or not continuous or len(at) != len(location.covariance):
         return where(model, force.load)
     margins = BAND * np.sqrt(np.diag(location.covariance).clip(0))
     # Along a surface's normal there is no doubt, and the widest margin stands in.
     margins = np.maximum(margins, margins.max() / 3)
-    parts = ", ".join(map(to_margin, np.ravel(at), margins))
+    parts = ", ".join(map(to_margin, at, margins))
     return f"{parts} m" if len(margins) == 1 else f"({parts}) m"
 
 

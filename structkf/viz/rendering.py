@@ -1,24 +1,23 @@
 """Scenes drawn by PyVista."""
 
-from pathlib import Path
 from typing import Any
 
-import matplotlib
 import numpy as np
 import pyvista as pv
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 from vtkmodules.util.numpy_support import numpy_to_vtk
 from vtkmodules.vtkFiltersCore import vtkPolyDataNormals
+from vtkmodules.vtkRenderingCore import vtkActor2D, vtkCoordinate, vtkPolyDataMapper2D
 
 from structkf._values import Array, IndexArray
+from structkf.viz.fonts import FONT, lettered
+from structkf.viz.scenes.labelling import Labelling, Placed
 from structkf.viz.scenes.scene import Arrows, Frame, Scale, Scene
-from structkf.viz.style import INK, LIGHT, MUTED, STEEL, literal
+from structkf.viz.style import INK, LIGHT, MUTED, STEEL, literal, point_size
 
 SIZE = (1200, 750)
 _MOST_SMOOTHED = 40_000
-# VTK's own fonts have little beyond ASCII.
-_FONT = str(Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf"))
 
 
 class Rendering:
@@ -51,10 +50,11 @@ class Rendering:
             title="structkf",
             **rows,
         )
-        self._pixel = lettering * min(size[0] / 1100, size[1] / 690)
+        self._pixel = lettering * point_size(size)
         height = size[1] * (1 - footer)
         centre, self._height = scene.window(size[0] / height)
         self._line = 30 * self._pixel * self._height / height
+        self._labelling = Labelling(scene, (size[0] / self._pixel, height / self._pixel))
         self.plotter.add_light(pv.Light(position=LIGHT, light_type="camera light"))
         self._add_structure()
         self._add_lettering(size[0], height)
@@ -72,7 +72,9 @@ class Rendering:
             mesh.points = scene.stage.skin.points + frame.shift
         if frame.values is not None and scene.scale is not None:
             self._surface.point_data["values"][:] = frame.values * scene.scale.factor
-        self._subtitle.input = literal(frame.subtitle)
+        subtitle, font = lettered(frame.subtitle)
+        self._subtitle.input = literal(subtitle)
+        self._subtitle.prop.set_font_file(font)
         for actor in self._marks:
             renderer.RemoveViewProp(actor)
         self._marks = []
@@ -83,11 +85,8 @@ class Rendering:
             actor.prop.color, actor.prop.ambient, actor.prop.specular = colour, 0.35, 0.5
             actor.prop.specular_color, actor.prop.specular_power = "white", 12
             self._marks.append(actor)
-        for label in scene.legible(frame.labels, self._line):
-            actor = pv.Label(literal(label.text), position=label.point)
-            self._letter(actor, 20 if label.colour == INK else 17, label.colour, "center")
-            actor.prop.background_color, actor.prop.background_opacity = "white", 0.7
-            self._marks.append(actor)
+        for label in self._labelling.of(frame):
+            self._marks += self._label(label)
         for actor in self._marks:
             renderer.AddViewProp(actor)
         renderer.ResetCameraClippingRange()
@@ -103,19 +102,18 @@ class Rendering:
 
     def text(self, text: str, x: float, y: float, size: int, colour: str, side: str) -> pv.Text:
         """Text at shares of a viewport's width and height."""
+        text, font = lettered(text)
         actor = pv.Text(literal(text))
         actor.GetPositionCoordinate().SetCoordinateSystemToNormalizedViewport()
         actor.position = (x, y)
-        self._letter(actor, size, colour, side)
+        self._letter(actor, font, size, colour, side)
         return actor
 
     def _add_structure(self) -> None:
         scene, plotter, skin = self.scene, self.plotter, self.scene.stage.skin
         self._surface = skin.surface()
-        look: dict[str, Any] = {"color": "#dddddd"}
-        if scene.scale is not None:
-            self._surface.point_data["values"] = np.zeros(len(skin.points))
-            look = {"scalars": "values", "cmap": scene.scale.colours, "clim": scene.scale.ends}
+        self._surface.point_data["values"] = np.where(skin.fixed, np.nan, 0.0)
+        scale = scene.scale or Scale("", "", 1)
         # Smooth shading that keeps creases. Facets are too small to see on a mesh too large for it.
         shaded = vtkPolyDataNormals()
         shaded.SetInputData(self._surface)
@@ -127,7 +125,9 @@ class Rendering:
             diffuse=0.58,
             nan_color=STEEL,
             show_scalar_bar=False,
-            **look,
+            scalars="values",
+            cmap=scale.colours,
+            clim=scale.ends,
         )
         # Lines and dots lie in the surface, and would otherwise flicker in and out of it.
         actor.mapper.SetResolveCoincidentTopologyToPolygonOffset()
@@ -142,6 +142,9 @@ class Rendering:
         if len(scene.contour):
             lines = pv.line_segments_from_points(scene.contour.reshape(-1, 3))
             plotter.add_mesh(lines, color=scene.key[0][1], line_width=3 * self._pixel)
+        if len(ruled := scene.ruled):
+            lines = pv.line_segments_from_points(ruled.reshape(-1, 3))
+            plotter.add_mesh(lines, color=MUTED, line_width=1.2 * self._pixel, lighting=False)
         for dots in scene.dots:
             if len(dots.points):
                 sides = 14 if len(dots.points) < 100 else 6
@@ -189,7 +192,7 @@ class Rendering:
         text.SetFontSize(round(18 * self._pixel))
         text.SetColor(pv.Color(INK).float_rgb)
         text.SetFontFamily(4)  # from a file
-        text.SetFontFile(_FONT)
+        text.SetFontFile(FONT)
 
     def _add_lettering(self, width: float, height: float) -> None:
         def write(text: str, x: float, y: float, size: int, colour: str, side: str = "left") -> Any:
@@ -202,14 +205,38 @@ class Rendering:
         scene = self.scene
         write(scene.title, 28, -32, 27, INK)
         self._subtitle = write("", 28, -65, 19, MUTED)
-        write(scene.caption, 28, 22, 16, MUTED)
+        write(self._labelling.caption, 28, 22, 16, MUTED)
         if scene.scale is not None:
             write(scene.scale.label, -28, 0.83 * height / self._pixel, 19, INK, "right")
         for row, (name, colour) in enumerate(reversed(scene.key)):
             write(f"{name} ●", -28, 22 + 24 * row, 17, colour, "right")
+        for label in self._labelling.fixed:
+            for actor in self._label(label):
+                self.plotter.renderers[0].AddViewProp(actor)
 
-    def _letter(self, actor: Any, size: int, colour: str, side: str) -> None:
-        actor.prop.set_font_file(_FONT)
+    def _label(self, label: Placed) -> list[Any]:
+        """Text and its leader, which keep their pixels from the mark when the view is turned."""
+        mark = vtkCoordinate()
+        mark.SetCoordinateSystemToWorld()
+        mark.SetValue(*label.point)
+        text = pv.Text(literal(label.text))
+        self._letter(text, label.font, label.size, label.colour, "center")
+        text.GetPositionCoordinate().SetReferenceCoordinate(mark)
+        text.GetPositionCoordinate().SetValue(*(self._pixel * label.offset))
+        if label.leader is None:
+            return [text]
+        text.prop.background_color, text.prop.background_opacity = "white", 0.9
+        leader, mapper = vtkActor2D(), vtkPolyDataMapper2D()
+        mapper.SetInputData(pv.Line((0, 0, 0), (*(self._pixel * label.leader), 0)))
+        mapper.ScalarVisibilityOff()
+        leader.SetMapper(mapper)
+        leader.GetPositionCoordinate().SetReferenceCoordinate(mark)
+        leader.GetProperty().SetColor(pv.Color(label.colour).float_rgb)
+        leader.GetProperty().SetLineWidth(1.2 * self._pixel)
+        return [leader, text]
+
+    def _letter(self, actor: Any, font: str, size: int, colour: str, side: str) -> None:
+        actor.prop.set_font_file(font)
         actor.prop.font_size, actor.prop.color = max(round(size * self._pixel), 6), colour
         actor.prop.justification_horizontal, actor.prop.justification_vertical = side, "center"
 

@@ -63,17 +63,25 @@ def save(
     scene = scene_of(
         result, show or ("peak" if still and time is None else "force"), time, direction
     )
+    if still:
+        return save_still(scene, path, size)
     if opengl.back_end() is None:
         opengl.warn_of_fallback()
     with atomic_file(path) as temporary:
-        if still:
-            return Image.fromarray(picture(scene, size)).save(temporary, "PNG")
         stretch = require_moving(scene, "cannot be animated")
         stretch = stretch if span is None else within(result.time, span)
         samples = frame_samples(result, scene.sample, stretch, frames)
         write = write_gif if suffix == ".gif" else write_mp4
         with closing(_images(scene, result, stretch, [scene.sample, *samples], size)) as images:
             return write(next(images), images, temporary)
+
+
+def save_still(scene: Scene, path: Path, size: tuple[int, int] = SIZE) -> None:
+    """Write a scene's first frame as PNG."""
+    if opengl.back_end() is None:
+        opengl.warn_of_fallback()
+    with atomic_file(path) as temporary:
+        Image.fromarray(picture(scene, size)).save(temporary, "PNG")
 
 
 def picture(scene: Scene, size: tuple[int, int] = SIZE, lettering: float = 1.0) -> Pixels:

@@ -7,10 +7,13 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from numpy.typing import NDArray
 
+from structkf.viz.fonts import lettered
+from structkf.viz.scenes.labelling import Labelling, Placed
 from structkf.viz.scenes.scene import Frame, Scene
-from structkf.viz.style import INK, LIGHT, MUTED, SIGNED, STEEL, literal
+from structkf.viz.style import INK, LIGHT, MUTED, SIGNED, STEEL, literal, point_size
 
 
 class Sketch:
@@ -23,7 +26,9 @@ class Sketch:
         figure.set_dpi(dpi)
         figure.set_size_inches((size[0] + 0.01) / dpi, (size[1] + 0.01) / dpi)
         (x, y, _), height = scene.window(size[0] / size[1])
-        width, self._line = height * size[0] / size[1], 0.3 * dpi * height / size[1]
+        width, pixel = height * size[0] / size[1], point_size(size)
+        self._labelling = Labelling(scene, (size[0] / pixel, size[1] / pixel))
+        self._point, self._length = pixel * 72 / dpi, pixel * height / size[1]
         self._axes = axes = figure.add_axes((0, 0, 1, 1))
         axes.set(xlim=(x - width / 2, x + width / 2), ylim=(y - height / 2, y + height / 2))
         axes.set_axis_off()
@@ -42,9 +47,14 @@ class Sketch:
             axes.add_collection(LineCollection(list(scene.contour @ flat), colors=scene.key[0][1]))
         figure.text(0.023, 0.94, literal(scene.title), size=21, color=INK)
         self._subtitle = figure.text(0.023, 0.895, "", size=14, color=MUTED)
-        figure.text(0.023, 0.022, literal(scene.caption), size=11.5, color=MUTED)
+        figure.text(0.023, 0.022, literal(self._labelling.caption), size=11.5, color=MUTED)
         for row, (name, colour) in enumerate(reversed(scene.key)):
             figure.text(0.977, 0.022 + 0.032 * row, f"{name} ●", size=12, color=colour, ha="right")
+        axes.add_collection(
+            LineCollection(list(scene.ruled @ flat), colors=MUTED, lw=0.8, zorder=2)
+        )
+        for label in self._labelling.fixed:
+            self._label(label)
         self.show(scene.first)
 
     def show(self, frame: Frame) -> None:
@@ -53,18 +63,18 @@ class Sketch:
             mark.remove()
         axes, flat = self._axes, self.scene.stage.view[:2].T
         self._marks = [axes.add_collection(self._structure(frame), autolim=False)]
-        self._subtitle.set_text(literal(frame.subtitle))
+        subtitle, font = lettered(frame.subtitle)
+        self._subtitle.set(
+            text=literal(subtitle), fontproperties=FontProperties(fname=font, size=14)
+        )
         for arrows in frame.arrows:
             look = {"color": arrows.colour, "lw": 4 * arrows.weight, "shrinkA": 0, "shrinkB": 0}
             look |= {"arrowstyle": "-|>" if arrows.heads else "-", "joinstyle": "miter"}
             for tail, tip in zip(arrows.tails @ flat, arrows.tips @ flat, strict=True):
                 arrow = axes.annotate("", tip, tail, size=28 * arrows.weight, arrowprops=look)
                 self._marks.append(arrow)
-        for label in self.scene.legible(frame.labels, self._line):
-            (x, y), size = label.point @ flat, 14 if label.colour == INK else 12
-            text = axes.text(x, y, literal(label.text), size=size, color=label.colour, zorder=5)
-            text.set(ha="center", va="center")
-            self._marks.append(text)
+        for label in self._labelling.of(frame):
+            self._marks += self._label(label)
 
     def image(self) -> NDArray[np.uint8]:
         """The picture as (rows, columns, 3) colours."""
@@ -75,6 +85,18 @@ class Sketch:
     def close(self) -> None:
         """Free the figure."""
         self.figure.clear()
+
+    def _label(self, label: Placed) -> list[Artist]:
+        mark = self.scene.stage.view[:2] @ label.point
+        x, y = mark + self._length * label.offset
+        font = FontProperties(fname=label.font, size=self._point * label.size)
+        text = self._axes.text(x, y, literal(label.text), font=font, color=label.colour, zorder=6)
+        text.set(ha="center", va="center")
+        if label.leader is None:
+            return [text]
+        text.set_bbox({"color": "white", "alpha": 0.85, "pad": 1})
+        ends = np.column_stack([mark, mark + self._length * label.leader])
+        return [text, *self._axes.plot(*ends, color=label.colour, linewidth=0.9, zorder=5)]
 
     def _structure(self, frame: Frame) -> PolyCollection:
         """Shaded triangles, and the outline as flat ones, so that both are sorted by depth."""

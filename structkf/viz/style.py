@@ -17,6 +17,11 @@ UNSIGNED = ListedColormap(SIGNED(np.arange(128, 256)), "warm")
 LIGHT = np.array([-0.45, 0.6, 0.66])  # to the right, up, and towards the eye
 
 
+def point_size(size: tuple[int, int]) -> float:
+    """The pixels in a point of lettering, for a picture of this width and height."""
+    return min(size[0] / 1100, size[1] / 690)
+
+
 def axis_label(channel: Channel, size: float) -> tuple[float, str]:
     """The factor and the label, such as ``"Force (kN)"``, for a channel's values."""
     factor, unit = scaled(size, channel.si_unit)

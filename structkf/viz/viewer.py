@@ -33,17 +33,28 @@ def view(
         direction: The component of a response, as for a sensor.
     """
     scene = scene_of(result, show, time, direction)
+    if scene.stretch is None:
+        return view_still(scene)
+    _require_display()
+    plotter = Viewer(scene, result, scene.stretch).plotter
+    plotter.show()
+    return plotter
+
+
+def view_still(scene: Scene) -> pv.Plotter:
+    """Open a window on a scene's first frame."""
+    _require_display()
+    plotter = Rendering(scene, off_screen=False).plotter
+    plotter.show()
+    return plotter
+
+
+def _require_display() -> None:
     if not opengl.has_display():
         raise InputError(
             "There is no display with OpenGL to open a window on. Save a picture instead: with "
             "--png, --gif or --mp4 on the command line, or with viz.save."
         )
-    if scene.stretch is None:
-        plotter = Rendering(scene, off_screen=False).plotter
-    else:
-        plotter = Viewer(scene, result, scene.stretch).plotter
-    plotter.show()
-    return plotter
 
 
 class Viewer(Timeline):

@@ -22,6 +22,8 @@ def scaled(size: float, unit: str) -> tuple[float, str]:
     if not 0 < abs(size) < math.inf or unit not in _PREFIXED:
         return 1.0, unit
     largest = 0 if unit[0] in "ms" else 9  # nobody thinks in km/s² or ks
+    if unit == "m/m" and abs(size) < 0.01:
+        largest = -6  # strain is read in microstrain
     decades = math.log10(abs(size))
     power = min(max(3 * math.floor((decades + (decades < 0)) / 3), -12), largest)
     return 10.0**-power, _PREFIXES[power] + unit

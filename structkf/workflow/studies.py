@@ -10,10 +10,14 @@ import numpy as np
 
 from structkf._values import Array
 from structkf.channels import Force, Load
+from structkf.diagnostics import warn
 from structkf.errors import InputError, suggest
 from structkf.io.records.read import read_record
 from structkf.record import Record
+from structkf.statespace.build import Model
 from structkf.workflow.case import Case
+from structkf.workflow.schema import MeasuredTable
+from structkf.workflow.structures import ModesFileTable
 
 if TYPE_CHECKING:
     from structkf.estimation.comparison import Comparison
@@ -36,6 +40,17 @@ def check_case(case: Case) -> "Feasibility":
         virtual=case.virtual,
         **{key: aims[key] for key in ("force_rms", "bandwidth", "snr") if key in aims},
     )
+
+
+def drawn_model(case: Case) -> Model:
+    """What a picture of the set-up needs: the bare structure, where the case describes one."""
+    table = case.tables.structure
+    if not isinstance(table, MeasuredTable | ModesFileTable):
+        return table.build()
+    model, diagnostics = case.built
+    for found in diagnostics:
+        warn(found.code, found.message)
+    return model
 
 
 def place_case(case: Case, count: int | None = None, objective: str | None = None) -> "Layout":

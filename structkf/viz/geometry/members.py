@@ -62,13 +62,13 @@ def _support(kind: Condition, at: float, size: Array, x: Array) -> list[Skin]:
         outward = np.hstack([np.cos(8 * np.pi * s), np.sin(8 * np.pi * s), 0 * s])
         radius = L / 80 * np.clip(8 * np.minimum(s, 1 - s), 0, 1)
         path = [at, 0, -height / 2] + radius * outward - s * [0, 0, L / 16]
-        parts.append(_wire(path, outward, L / 600 * circle(6), weights))
+        parts.append(wire(path, outward, L / 600 * circle(6), weights))
     if turning:
         outward = np.hstack(
             [np.sin(5 * np.pi * s) * (1 if at else -1), 0 * s, np.cos(5 * np.pi * s)]
         )
         path = [at, -width / 2, 0] + L / 30 * s * outward
-        parts.append(_wire(path, outward, L / 600 * circle(6), weights))
+        parts.append(wire(path, outward, L / 600 * circle(6), weights))
     return parts
 
 
@@ -98,11 +98,18 @@ def chain_skin(chain: Chain) -> Skin:
         along = x[i] + halves[i] + s * (x[i + 1] - halves[i + 1] - x[i] - halves[i])
         path = along[:, None] * [1, 0, 0] + radius[:, None] * outward
         weights = _between(x[i] + s * (x[i + 1] - x[i]), x)
-        parts.append(_wire(path, outward, 0.013 * pitch * circle(corners), weights))
+        parts.append(wire(path, outward, 0.013 * pitch * circle(corners), weights))
     return Skin.joined(parts)
 
 
-def _wire(path: Array, outward: Array, outline: Array, weights: csr_array) -> Skin:
+def square_to(directions: Array) -> Array:
+    """Two unit vectors across each of (n, 3) directions, (n, 2, 3)."""
+    first = np.cross(directions, np.eye(3)[np.abs(directions).argmin(axis=1)])
+    across = np.stack([first, np.cross(directions, first)], axis=1)
+    return across / np.linalg.norm(across, axis=2, keepdims=True)
+
+
+def wire(path: Array, outward: Array, outline: Array, weights: csr_array) -> Skin:
     """An outline swept along a path that winds about an axis, from which ``outward`` points."""
     across = np.cross(np.gradient(path, axis=0), outward)
     across /= np.linalg.norm(across, axis=1, keepdims=True)

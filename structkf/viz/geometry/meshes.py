@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, eye_array
 from structkf._values import Array, IndexArray
 from structkf.fem.imported.cells import cell_shape, corner_cells, usable_cells
 from structkf.fem.mesh import Mesh
-from structkf.viz.geometry.members import circle
+from structkf.viz.geometry.members import circle, square_to
 from structkf.viz.geometry.skin import SPLITS, Skin
 
 _FEWEST_TRIANGLES = 3500
@@ -73,9 +73,7 @@ def _unshared(faces: IndexArray) -> IndexArray:
 def _rods(points: Array, ends: IndexArray, radius: float, nodes: csr_array) -> Skin:
     s = np.linspace(0, 1, int(np.clip(400 // len(ends), 2, 12)))
     start, along = points[ends[:, 0]], points[ends[:, 1]] - points[ends[:, 0]]
-    u = np.cross(along, np.eye(3)[np.abs(along).argmin(axis=1)])
-    across = np.stack([u, np.cross(along, u)], axis=1)
-    across /= np.linalg.norm(across, axis=2, keepdims=True)
+    across = square_to(along)
     centres = start[:, None] + s[:, None] * along[:, None]
     rings = centres[:, :, None] + (radius * circle(10 if len(ends) < 500 else 4) @ across)[:, None]
     share = np.tile(s, len(ends))[:, None]

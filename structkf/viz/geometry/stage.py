@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from structkf._values import Array, Mask
-from structkf.channels import BaseAcceleration, Channel, Moment, Pressure
+from structkf.channels import BaseAcceleration, Channel, Moment, Pressure, Sensor
 from structkf.errors import InputError, StructkfWarning
 from structkf.fem.beam.beam import Beam
 from structkf.fem.chain.chain import Chain
@@ -24,6 +24,9 @@ from structkf.modal.model import ModalModel
 from structkf.statespace.build import Model
 from structkf.viz.geometry.members import beam_skin, chain_skin
 from structkf.viz.geometry.meshes import mesh_skin, with_rim
+from structkf.viz.geometry.rulers import Ruler, rulers_of
+from structkf.viz.geometry.skin import Skin
+from structkf.viz.geometry.supports import held_supports, plate_supports, spread
 from structkf.viz.wording import number
 
 _X, _Y, _Z = np.eye(3)
@@ -37,6 +40,7 @@ class Stage:
 
     def __init__(self, model: Model, channels: Sequence[Channel] = ()) -> None:
         self.body: Body | None = None
+        self._sensors = [channel for channel in channels if isinstance(channel, Sensor)]
         if isinstance(model, MeasuredModel):
             known = {c.title: c for c in (*model.forces, *model.sensors)}
             known |= {c.title: c for c in channels if c.at is not None or c.title not in known}
@@ -69,10 +73,20 @@ class Stage:
         else:
             bead = float(np.clip(0.3 * self._spacing, self.size / 250, self.size / 30))
             self.skin = mesh_skin(mesh, bead)
+        supports: tuple[list[Skin], list[str]] = [], []
         if isinstance(self.body, Plate):
             self.caption = _spans(self.body.coordinates)
             depth = max(self.body.cell_thicknesses.min(), self.size / 150)
             self.skin = with_rim(self.skin, -depth * self.upward)
+            supports = plate_supports(self.body, self.upward, depth)
+        elif isinstance(self.body, NodalBody) and not self.schematic:
+            drawn = np.bincount(self.skin.weights.indices, minlength=len(self.nodes)) > 0
+            shapes = model.shapes if isinstance(model, ModalModel) else None
+            supports = held_supports(self.body, shapes, drawn, self.upward)
+        self._bare, self._supports = self.skin, supports[0]
+        if self._supports:
+            self.skin = Skin.joined([self.skin, *self._supports])
+            self.caption += f"  ·  {', '.join(supports[1])}"
 
     @cached_property
     def upward(self) -> Array:
@@ -105,11 +119,28 @@ class Stage:
         """Whether the axes of the picture are those of real space."""
         return not (self.schematic or isinstance(self.body, Chain))
 
+    @cached_property
+    def rulers(self) -> list[Ruler]:
+        """Along the axes in which places are given."""
+        if not self.spatial:
+            return []
+        axes = np.eye(3)
+        if isinstance(self.body, Plate):
+            corners = self.body.positions(np.eye(3, 2))
+            axes = np.vstack([corners[:2] - corners[2], self.upward])
+        return rulers_of(self.nodes, self.skin.points, axes, self.view)
+
+    def on_sensor(self, points: Array) -> Mask:
+        """Which of (n, 3) points have a sensor, which a load's arrow there would hide."""
+        gaps = np.linalg.norm(points[:, None] - self._sensor_points, axis=2)
+        return gaps.min(axis=1, initial=np.inf) < 0.012 * self.size
+
     def simplified(self, most: int) -> "Stage":
         """The stage with about ``most`` triangles. Surplus beads or coils are left out."""
-        skin, stage = self.skin, copy(self)
+        skin, stage = self._bare, copy(self)
         if len(skin.triangles) > most:
-            stage.skin = skin.sampled(most) if self.discrete else skin.simplified(most)
+            skin = skin.sampled(most) if self.discrete else skin.simplified(most)
+            stage.skin = Skin.joined([skin, *self._supports])
             for stale in ("_anchors", "_heights"):
                 vars(stage).pop(stale, None)
         return stage
@@ -129,7 +160,7 @@ class Stage:
         direction = channel.direction
         if (loaded := self._loaded(channel)) is not None:
             gap = self.size / (20 if self.body.coordinates.shape[1] == 1 else 9)
-            points = self.body.coordinates[loaded][_spread(self.nodes[loaded], gap)]
+            points = self.body.coordinates[loaded][spread(self.nodes[loaded], gap, 40)]
         else:
             with warnings.catch_warnings(action="ignore", category=StructkfWarning):  # said before
                 points, direction = self.body.place(channel)
@@ -197,6 +228,10 @@ class Stage:
         return _within(points, region)
 
     @cached_property
+    def _sensor_points(self) -> Array:
+        return np.vstack([np.empty((0, 3)), *(self.place(s)[0] for s in self._sensors)])
+
+    @cached_property
     def _anchors(self) -> Array:
         return self.skin.weights @ self.nodes
 
@@ -235,13 +270,3 @@ def _spans(points: Array) -> str:
     spans = [side for side in sides if side > 1e-6 * sides.max()]
     listed = " \N{MULTIPLICATION SIGN} ".join(number(span * factor) for span in spans)
     return f"{listed} {unit}" if spans else ""
-
-
-def _spread(points: Array, gap: float) -> list[int]:
-    """Points no nearer to each other than about ``gap``, from the middle outwards."""
-    chosen = [int(np.linalg.norm(points - points.mean(axis=0), axis=1).argmin())]
-    distance = np.linalg.norm(points - points[chosen], axis=1)
-    while distance.max() > gap and len(chosen) < 40:
-        chosen.append(int(distance.argmax()))
-        distance = np.minimum(distance, np.linalg.norm(points - points[chosen[-1]], axis=1))
-    return chosen

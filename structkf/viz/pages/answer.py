@@ -83,7 +83,7 @@ def cards(result: Result, truth: Mapping[str, Array]) -> list[Card]:
         if lasting:
             error = force.rms / np.sqrt(np.mean(true**2)) - 1
         detail = f"{of}, correlation {100 * metrics.correlation(force.values, true):.1f} %"
-        found.append(Card("Against the reference", f"{100 * error:+.1f} %", detail))
+        found.append(Card("Off the reference", f"{round(100 * error, 1) + 0.0:+.1f} %", detail))
     return found
 
 

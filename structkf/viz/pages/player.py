@@ -13,7 +13,7 @@ from structkf._values import Array
 from structkf.estimation.result import Result
 from structkf.modal.model import ModalModel
 from structkf.viz.geometry.stage import Stage
-from structkf.viz.scenes.forces import Loading, when
+from structkf.viz.scenes.forces import Loading, place_guides, when
 from structkf.viz.scenes.motion import SWING, ringing
 from structkf.viz.style import LIGHT, SERIES, SIGNED
 from structkf.viz.thinning import acting, frame_samples, leading
@@ -34,8 +34,11 @@ def player_data(result: Result, stage: Stage) -> dict[str, Any]:
     def seen(vectors: Array) -> Array:
         return vectors @ stage.view.T / stage.size
 
+    def located(points: Array) -> list[Any]:
+        return seen(points - centre).round(5).tolist()
+
     def marks(points: Array) -> list[dict[str, Any]]:
-        riders = zip(seen(points - centre).round(4).tolist(), tree.query(points)[1], strict=True)
+        riders = zip(located(points), tree.query(points)[1], strict=True)
         return [{"point": point, "vertex": int(vertex)} for point, vertex in riders]
 
     loads, charted = [], dict(zip(leading(forces, 0.1), SERIES, strict=False))
@@ -73,6 +76,17 @@ def player_data(result: Result, stage: Stage) -> dict[str, Any]:
             {**at, "name": short(sensor.name)}
             for at, sensor in zip(marks(places), result.sensors, strict=True)
         ],
+        "rulers": [
+            {
+                "name": ruler.name,
+                "segments": located(ruler.segments),
+                "numbers": [[located(tip), text] for tip, text in ruler.numbers],
+                "outward": seen(ruler.outward).tolist(),
+            }
+            for ruler in stage.rulers
+        ],
+        "guides": located(place_guides(stage, forces)),
+        "caption": stage.caption,
         "motion": _motion(result, stage, samples),
     }
 

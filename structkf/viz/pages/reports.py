@@ -165,7 +165,10 @@ def _maps(result: Result, show: str) -> list[Block]:
     located = [force.name for force in result.forces if force.location][: _MOST_PICTURES - 1]
     if not acting(result.forces):
         return [rendered(lambda: force_scene(result, stage(), "peak"), "The sensors.", wide=True)]
-    caption = "Move the slider through the event, and drag the picture to turn it."
+    caption = (
+        "The force map at any instant. Drag to turn it, or with Shift to move it. After a click, "
+        "the wheel or a pinch zooms."
+    )
     player = attempt(lambda: Block("player", player_data(result, stage()), caption, True), caption)
     caption = f"Each load's {show}. A point force's spot is widened to be seen."
     blocks = [rendered(lambda: force_scene(result, stage(), show), caption, not located)]

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array, vstack
 from structkf._values import Array
 from structkf.channels import Load, Moment
 from structkf.estimation.result import ForceHistory, Result
+from structkf.viz.geometry.rulers import guides
 from structkf.viz.geometry.stage import Stage
 from structkf.viz.places import found_at
 from structkf.viz.scenes.layout import sensor_marks
@@ -19,6 +20,7 @@ from structkf.viz.thinning import acting, eventful
 from structkf.viz.wording import amount, instant, rounded, short
 
 _MOST_LABELS = 5
+_CLEARANCE = 0.018  # of the structure's size, between a sensor and the arrow of a load on it
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,9 @@ class Loading:
         for points, directions in map(self.stage.place, self.loads):
             length = ARROW_LENGTH * self.stage.size * (1 if len(points) == 1 else 0.45)
             side = np.where((directions * self.stage.outward(points)).sum(axis=1) < 0, -1.0, 1.0)
-            anchors.append((self.stage.lifted(points), length * directions, side[:, None]))
+            clear = (_CLEARANCE * self.stage.size * side * self.stage.on_sensor(points))[:, None]
+            points = self.stage.lifted(points) + clear * directions
+            anchors.append((points, length * directions, side[:, None]))
         return anchors
 
     @cached_property
@@ -65,9 +69,10 @@ class Loading:
 
     @property
     def reach(self) -> Array:
-        """The far ends of the longest arrows."""
+        """The longest arrows as segments, (n, 2, 3)."""
         shares = zip(self.anchors, self.largest / self.limits, strict=True)
-        return np.vstack([np.empty((0, 3)), *(p + side * v * s for (p, v, side), s in shares)])
+        ends = (np.stack([p, p + side * v * s], axis=1) for (p, v, side), s in shares)
+        return np.vstack([np.empty((0, 2, 3)), *ends])
 
     def scale(self, name: str | None = None, signed: bool = True) -> Scale | None:
         """The colour bar."""
@@ -110,6 +115,11 @@ class Loading:
 def stage_of(result: Result) -> Stage:
     """The stage for a result's model."""
     return Stage(result.model, [*(force.load for force in result.forces), *result.sensors])
+
+
+def place_guides(stage: Stage, forces: Sequence[ForceHistory]) -> Array:
+    """The dashes from the strongest force to the rulers, if its place was searched for."""
+    return guides(stage.rulers, [stage.place(f.load)[0][0] for f in forces[:1] if f.location])
 
 
 def when(result: Result, sample: int) -> str:
@@ -155,7 +165,6 @@ def force_scene(result: Result, stage: Stage, show: str) -> Scene:
         return replace(
             marks,
             values=loading.colours(values),
-            labels=[*marks.labels, *sensors.labels],
             subtitle=when(result, sample) if show == "force" else subtitle,
         )
 
@@ -172,6 +181,8 @@ def force_scene(result: Result, stage: Stage, show: str) -> Scene:
         sample=forces[0].peak_index if forces else 0,
         stretch=eventful(forces, len(result.time)) if show == "force" else None,
         dots=dots,
+        labels=sensors.labels,
+        guides=place_guides(stage, forces),
         key=key,
         reach=loading.reach,
         note=warning_count(result),

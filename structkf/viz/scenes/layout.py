@@ -15,6 +15,7 @@ from structkf.viz.wording import short
 _COLOURS = {"acceleration": GREEN, "velocity": SERIES[6], "displacement": BLUE}
 _GAUGE, _KEPT_OUT = "#b36b00", "#b5579b"
 _MOST_DOTS = 3000
+_LENGTH = 0.075  # of an arrow, in the structure's size
 
 
 @dataclass(frozen=True)
@@ -33,17 +34,21 @@ def sensor_marks(
     marks, spots = Marks([], [], []), []
     for channel in channels:
         inside, directions = stage.place(channel)
-        points, vectors = stage.lifted(inside), 0.075 * stage.size * directions
-        anchor, below = (inside - 1.8 * (points - inside))[0], True  # clear of a beam or a mass
+        points, vectors = stage.lifted(inside), _LENGTH * stage.size * directions
+        anchor, below, shown = points[0], True, np.ones(len(points), dtype=bool)
         if directed and channel.quantity in ("strain", "stress"):
             marks.arrows.append(Arrows(points - vectors / 3, points + vectors / 3, colour, 0))
         elif directed:
             inward = (directions * stage.outward(points)).sum(axis=1, keepdims=True) < -1e-6
-            tails, heads = points - inward * vectors, 1 + isinstance(channel, Moment)
+            if isinstance(channel, Load):  # its arrow goes beyond that of a sensor in its place
+                shown = ~stage.on_sensor(inside)
+            away = np.where(inward, -vectors, vectors)
+            near = points + 1.1 * away * ~shown[:, None]
+            tails, heads = near - inward * vectors, 1 + isinstance(channel, Moment)
             marks.arrows.append(Arrows(tails, tails + vectors, colour, heads, 0.55))
-            anchor = (tails if inward[0] else tails + vectors)[0]
-            below = bool((anchor - points[0]) @ stage.view[1] < 0)
-        spots.append(points)
+            if isinstance(channel, Load):
+                anchor, below = (near + away)[0], bool(away[0] @ stage.view[1] < 0)
+        spots.append(points[shown])
         marks.labels.append(Label(anchor, short(channel.name), colour, below))
     marks.dots.extend([Dots(np.vstack(spots), colour)] if spots else [])
     return marks
@@ -54,6 +59,7 @@ def layout_scene(
     sensors: Sequence[Sensor],
     loads: Sequence[Load] = (),
     layout: Layout | None = None,
+    virtual: Sequence[Sensor] = (),
 ) -> Scene:
     """Sensors by their kind and loads, and for a chosen ``layout`` what it was chosen from."""
     groups: dict[tuple[str, str], list[Channel]] = {}
@@ -61,7 +67,7 @@ def layout_scene(
         kind = sensor.quantity, _COLOURS.get(sensor.quantity, _GAUGE)
         groups.setdefault(kind, []).append(sensor)
     groups["load", RED] = list(loads)
-    groups["virtual sensor", MUTED] = [] if layout is None else list(layout.virtual)
+    groups["virtual sensor", MUTED] = list(virtual if layout is None else layout.virtual)
     key = [kind for kind, channels in groups.items() if channels]
     marks = [sensor_marks(stage, groups[kind], kind[1]) for kind in key]
     dots = [dots for mark in marks for dots in mark.dots]
@@ -77,7 +83,9 @@ def layout_scene(
                 key.append((name, colour))
     frame = Frame(
         arrows=[arrows for mark in marks for arrows in mark.arrows],
-        labels=[label for mark in marks for label in mark.labels],
         subtitle=f"{len(sensors)} sensor{'s' * (len(sensors) != 1)}",
     )
-    return Scene(stage=stage, title="Sensor layout", frame=lambda _: frame, dots=dots, key=key)
+    labels = [label for mark in marks for label in mark.labels]
+    return Scene(
+        stage=stage, title="Sensor layout", frame=lambda _: frame, dots=dots, labels=labels, key=key
+    )

@@ -5,6 +5,7 @@ import numpy as np
 from structkf._values import Array
 from structkf.errors import InputError, suggest
 from structkf.estimation.result import Location, Result
+from structkf.viz.geometry.rulers import guides
 from structkf.viz.geometry.stage import Stage
 from structkf.viz.places import certainty, found_at
 from structkf.viz.scenes.forces import warning_count
@@ -34,7 +35,7 @@ def location_scene(result: Result, stage: Stage, name: str | None = None) -> Sce
     frame = Frame(
         values=stage.skin.values(100 * location.probability),
         arrows=[Arrows(heads, points, heads=0, weight=0.25)],
-        labels=[*labels, *sensors.labels],
+        labels=labels,
         subtitle=certainty(result.model, location),
     )
     dots = [*sensors.dots, Dots(heads, INK, 7)]
@@ -46,6 +47,8 @@ def location_scene(result: Result, stage: Stage, name: str | None = None) -> Sce
         frame=lambda _: frame,
         scale=Scale("Probability by node", "%", 100 * location.probability.max(), signed=False),
         dots=dots,
+        labels=sensors.labels,
+        guides=guides(stage.rulers, stage.positions(np.array([location.point]))),
         key=[("95 % region", BLUE), ("sensor", GREEN)],
         note=warning_count(result),
         contour=np.empty((0, 2, 3)) if stage.discrete else _border(stage, location),

@@ -1,7 +1,7 @@
 """A picture of a structure as plain values."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -68,7 +68,7 @@ class Dots:
 
 @dataclass(frozen=True, eq=False)
 class Label:
-    """Text that stands above a point, or ``below`` it."""
+    """Text for the mark at a point. Where there is room it stands above, or ``below``."""
 
     point: Array
     text: str
@@ -92,7 +92,8 @@ class Scene:
     """``frame`` makes the picture of one sample, so that no history of a field is ever held.
 
     ``sample`` is the one to show first, and ``stretch`` those worth animating: None for a still.
-    The camera takes in ``reach`` as well as the skin. ``contour`` holds (n, 2, 3) line segments.
+    ``labels`` stay as they are in every frame. ``contour``, ``guides`` and ``reach`` hold (n, 2, 3)
+    line segments: a region's border, the dashes to the rulers, and the longest arrows.
     """
 
     stage: Stage
@@ -102,15 +103,22 @@ class Scene:
     sample: int = 0
     stretch: slice | None = None
     dots: Sequence[Dots] = ()
+    labels: Sequence[Label] = ()
     key: Sequence[tuple[str, str]] = ()
     contour: Array = field(default_factory=lambda: np.empty((0, 2, 3)))
-    reach: Array = field(default_factory=lambda: np.empty((0, 3)))
+    guides: Array = field(default_factory=lambda: np.empty((0, 2, 3)))
+    reach: Array = field(default_factory=lambda: np.empty((0, 2, 3)))
     note: str = ""
 
     @property
     def caption(self) -> str:
         """The small print."""
         return "  ·  ".join(filter(None, (self.stage.caption, self.note)))
+
+    @property
+    def ruled(self) -> Array:
+        """The segments of the rulers and of the dashes that lead to them, (n, 2, 3)."""
+        return np.vstack([self.guides, *(ruler.segments for ruler in self.stage.rulers)])
 
     @cached_property
     def first(self) -> Frame:
@@ -121,7 +129,8 @@ class Scene:
     def bounds(self) -> Array:
         """The lowest and the highest coordinates along the axes of the view, (2, 3)."""
         skin, frame = self.stage.skin, self.first
-        parts = [skin.points + frame.shift, self.reach, *(dots.points for dots in self.dots)]
+        parts = [skin.points + frame.shift, *self.reach, *(dots.points for dots in self.dots)]
+        parts += [ruler.at(ruler.ends) + 2 * ruler.outward for ruler in self.stage.rulers]
         if self.stretch is not None:
             parts.append(skin.points - frame.shift)
         parts += [end for arrows in frame.arrows for end in (arrows.tails, arrows.tips)]
@@ -138,19 +147,3 @@ class Scene:
         height = max(height / (top - bottom), width / (right - left) / aspect)
         off_centre = np.array([(left + right - 1) * aspect, bottom + top - 1, 0]) / 2
         return self.bounds.mean(axis=0) - height * off_centre, float(height)
-
-    def legible(self, labels: Sequence[Label], line: float) -> list[Label]:
-        """The labels with their middles moved clear of each other. ``line`` is their height."""
-        view, placed = self.stage.view, []
-        boxes: list[tuple[float, float, float]] = []
-        for label in labels:
-            (x, y), half = view[:2] @ label.point, 0.23 * line * (len(label.text) + 1)
-            for step in (0.75, 1.75, 2.75, -0.75, 3.75, -1.75):
-                rise = step * line * (-1 if label.below else 1)
-                if all(
-                    abs(x - u) > half + w or abs(y + rise - v) > 0.95 * line for u, v, w in boxes
-                ):
-                    boxes.append((x, y + rise, half))
-                    placed.append(replace(label, point=label.point + rise * view[1]))
-                    break
-        return placed

@@ -21,9 +21,11 @@
   const [view, strip, slider] = [$("view"), $("strip"), $("slider")];
   const shift = new Float32Array(3 * count), values = new Float32Array(count);
   const screen = new Float32Array(3 * count);
-  const INK = "#1c2430", GREEN = "#00805e", RED = "#c8401f";
+  const INK = "#1c2430", GREEN = "#00805e", RED = "#c8401f", MUTED = "#5b6675";
   const STEEL = [170, 178, 189], LINE = [91, 102, 117, 255];
-  let turn = 0, tilt = 0, timer = null, pending = false;
+  const MOST_ZOOM = 20, STEP = 1.4;
+  // The pan is in heights of the picture, so that it outlasts a change of the window's size.
+  let turn = 0, tilt = 0, zoom = 1, pan = [0, 0], focus = [0, 0], timer = null, pending = false;
 
   const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
   const plus = (a, b, k) => a.map((x, i) => x + k * b[i]);
@@ -38,7 +40,7 @@
     return [x, y * Math.cos(tilt) - z * Math.sin(tilt), y * Math.sin(tilt) + z * Math.cos(tilt)];
   }
 
-  // The box that holds the structure and its longest arrows in the first view.
+  // The box that holds the structure, its rulers and its longest arrows in the first view.
   const low = [Infinity, Infinity], high = [-Infinity, -Infinity];
   const include = (p, margin) => [0, 1].forEach((i) => {
     low[i] = Math.min(low[i], p[i] - margin);
@@ -46,7 +48,8 @@
   });
   for (let v = 0; v < count; v++) include(points.subarray(3 * v), motion ? 0.04 : 0.02);
   for (const load of loads)
-    for (const a of load.arrows) include(plus(a.point, a.vector, a.side), 0.04);
+    for (const a of load.arrows) include(plus(a.point, a.vector, a.side), 0.06);
+  for (const ruler of data.rulers) for (const end of ruler.segments[0]) include(end, 0.06);
   view.style.aspectRatio = Math.min(3, Math.max(1.9, (high[0] - low[0]) / (high[1] - low[1])));
 
   function fitted(canvas) {
@@ -110,6 +113,8 @@
   function strokeEdges(edges, opacity, pixels, depth, width, height) {
     for (let e = 0; e < edges.length; e += 2) {
       const a = screen.subarray(3 * edges[e]), b = screen.subarray(3 * edges[e + 1]);
+      const beyond = (k, size) => Math.max(a[k], b[k]) < 0 || Math.min(a[k], b[k]) > size;
+      if (beyond(0, width) || beyond(1, height)) continue;
       const steps = Math.ceil(Math.hypot(b[0] - a[0], b[1] - a[1])) || 1;
       for (let s = 0; s < steps; s++) {
         const [x, y, z] = [0, 1, 2].map((k) => Math.round(a[k] + ((b[k] - a[k]) * s) / steps));
@@ -132,26 +137,82 @@
     pen.restore();
   }
 
+  // What the labels of one picture must keep off, and how they are written.
+  function lettering(pen, width, height, ratio) {
+    const taken = [], line = 18 * ratio;
+    const inside = (x, y, w = 0, h = 0) => x >= w && x <= width - w && y >= h && y <= height - h;
+    const free = ([x, y, w, h]) =>
+      inside(x, y, w, h) && taken.every(([u, v, a, b]) => Math.abs(x - u) >= w + a || Math.abs(y - v) >= h + b);
+    const keepOff = (from, to, radius) => {
+      const steps = Math.min(200, Math.ceil(Math.hypot(to[0] - from[0], to[1] - from[1]) / radius)) || 1;
+      for (let s = 0; s <= steps; s++)
+        taken.push([...[0, 1].map((k) => from[k] + ((to[k] - from[k]) * s) / steps), radius, radius]);
+    };
+    const box = (text, [x, y], angle, reach) => {
+      const half = [pen.measureText(text).width / 2 + 3 * ratio, line / 2];
+      const way = [Math.cos(angle), Math.sin(angle)], end = plus([x, y], way, reach * ratio);
+      return [...end.map((c, k) => c + half[k] * Math.max(-1, Math.min(1, 2 * way[k]))), ...half, end];
+    };
+    const write = (text, [x, y, w, h], colour) => {
+      taken.push([x, y, w, h]);
+      Object.assign(pen, { fillStyle: "#fff", textAlign: "center", textBaseline: "middle" });
+      pen.fillRect(x - w, y - h, 2 * w, 2 * h);
+      pen.fillStyle = colour;
+      pen.fillText(text, x, y);
+    };
+    const beside = (text, at, angle, reach) => {
+      const place = box(text, at, angle, reach);
+      if (!free(place)) return false;
+      write(text, place, MUTED);
+      return true;
+    };
+    const label = (text, at, angle, colour) => {
+      if (!inside(at[0], at[1])) return;
+      for (const reach of [13, 28, 48, 75])
+        for (const eighths of [0, 1, -1, 2, -2, 3, -3, 4]) {
+          const place = box(text, at, angle + (eighths * Math.PI) / 4, reach);
+          if (!free(place)) continue;
+          stroke(pen, [at, place[4]], colour, ratio);
+          keepOff(at, place[4], 2 * ratio);
+          return write(text, place, colour);
+        }
+    };
+    return { keepOff, beside, label };
+  }
+
+  function stroke(pen, corners, colour, thickness) {
+    Object.assign(pen, { strokeStyle: colour, lineWidth: thickness });
+    pen.stroke(new Path2D("M" + corners.map(([x, y]) => [x, y]).join("L")));
+  }
+
+  function drawRulers(pen, project, text, covered, ratio) {
+    for (const dash of data.guides) stroke(pen, dash.map((p) => project(p)), MUTED, ratio);
+    pen.globalCompositeOperation = "destination-over";
+    for (const { segments } of data.rulers)
+      for (const ends of segments) stroke(pen, ends.map((p) => project(p)), MUTED, ratio);
+    pen.globalCompositeOperation = "source-over";
+    for (const { name, segments, numbers, outward } of data.rulers) {
+      const middle = plus(plus(outward, segments[0][0], 0.5), segments[0][1], 0.5);
+      const [from, to] = [middle, plus(middle, outward, 1)].map((p) => project(p));
+      const angle = Math.atan2(to[1] - from[1], to[0] - from[0]);
+      for (const [tip, number] of numbers)
+        if (!covered(project(tip))) text.beside(number, project(tip), angle, 1);
+      if (!covered(from)) for (const reach of [22, 36, 50]) if (text.beside(name, from, angle, reach)) break;
+    }
+  }
+
   function drawStructure(frame) {
     const [pen, width, height, ratio] = fitted(view);
-    const scale = Math.min(width / (high[0] - low[0]), height / (high[1] - low[1]));
+    const scale = zoom * Math.min(width / (high[0] - low[0]), height / (high[1] - low[1]));
     const [ex, ey, ez] = [[1, 0, 0], [0, 1, 0], [0, 0, 1]].map(rotated);
     const swing = motion && $("deform").checked ? motion.swing : 0;
     const project = (p, v) => {
-      const x = p[0] + swing * shift[3 * v], y = p[1] + swing * shift[3 * v + 1];
-      const z = p[2] + swing * shift[3 * v + 2];
+      const [x, y, z] = v === undefined ? p : [0, 1, 2].map((k) => p[k] + swing * shift[3 * v + k]);
       return [
-        width / 2 + scale * (x * ex[0] + y * ey[0] + z * ez[0] - (low[0] + high[0]) / 2),
-        height / 2 - scale * (x * ex[1] + y * ey[1] + z * ez[1] - (low[1] + high[1]) / 2),
+        width / 2 + pan[0] * height + scale * (x * ex[0] + y * ey[0] + z * ez[0] - (low[0] + high[0]) / 2),
+        height / 2 + pan[1] * height - scale * (x * ex[1] + y * ey[1] + z * ez[1] - (low[1] + high[1]) / 2),
         scale * (x * ex[2] + y * ey[2] + z * ez[2]),
       ];
-    };
-    const write = (text, x, y, colour) => {
-      const half = pen.measureText(text).width / 2;
-      x = Math.max(half, Math.min(width - half, x));
-      Object.assign(pen, { fillStyle: colour, strokeStyle: "#fffc", lineWidth: 3 * ratio });
-      pen.strokeText(text, x - half, Math.max(y, 13 * ratio));
-      pen.fillText(text, x - half, Math.max(y, 13 * ratio));
     };
     for (let v = 0; v < count; v++) screen.set(project(points.subarray(3 * v), v), 3 * v);
     const image = pen.createImageData(width, height);
@@ -160,28 +221,40 @@
     strokeEdges(grid, 0.16, image.data, depth, width, height);
     strokeEdges(edges, 1, image.data, depth, width, height);
     pen.putImageData(image, 0, 0);
-    for (const sensor of data.sensors) {
-      const [x, y] = project(sensor.point, sensor.vertex);
-      pen.fillStyle = GREEN;
-      pen.beginPath();
-      pen.arc(x, y, 3.5 * ratio, 0, 7);
-      pen.fill();
-      if (data.sensors.length <= 24) write(sensor.name, x, y + 17 * ratio, GREEN);
-    }
+    const text = lettering(pen, width, height, ratio), labels = [];
+    text.keepOff([width - 20 * ratio, 0], [width - 20 * ratio, 95 * ratio], 20 * ratio); // the buttons
     for (const load of loads) {
-      const share = load.shares[frame], thickness = scale / (load.arrows.length > 1 ? 220 : 120);
+      const share = load.shares[frame];
+      const thickness = scale / zoom / (load.arrows.length > 1 ? 220 : 120);
       const ends = load.arrows.map((a) => {
         const near = project(a.point, a.vertex);
-        const far = project(plus(a.point, a.vector, a.side * Math.abs(share)), a.vertex);
-        if (Math.abs(share) > 0.03)
+        // An arrow keeps its length on the screen, so that zooming in does not lose its label.
+        const far = project(plus(a.point, a.vector, (a.side * Math.abs(share)) / zoom), a.vertex);
+        if (Math.abs(share) > 0.03) {
           drawArrow(pen, ...(a.side * share > 0 ? [near, far] : [far, near]), thickness);
+          text.keepOff(near, far, Math.min(1.7 * thickness, 12 * ratio));
+        }
         return far;
       });
-      const [x, y] = ends.reduce((top, end) => (end[1] < top[1] ? end : top));
-      const text = `${load.name}  ${digits(share * load.limit)} ${load.unit}`;
+      const top = ends.reduce((top, end) => (end[1] < top[1] ? end : top));
       if (Math.abs(share) > (load === loads[0] ? 0.03 : load.colour ? 0.3 : 1))
-        write(text, x, y - 8 * ratio, INK);
+        labels.push([`${load.name}  ${digits(share * load.limit)} ${load.unit}`, top, -Math.PI / 2, INK]);
     }
+    for (const sensor of data.sensors) {
+      const at = project(sensor.point, sensor.vertex);
+      Object.assign(pen, { fillStyle: GREEN, strokeStyle: "#fff", lineWidth: 2 * ratio });
+      pen.beginPath();
+      pen.arc(at[0], at[1], 4 * ratio, 0, 7);
+      pen.stroke();
+      pen.fill();
+      text.keepOff(at, at, 5 * ratio);
+      if (data.sensors.length <= 24 * zoom) labels.push([sensor.name, at, Math.PI / 2, GREEN]);
+    }
+    const [x, y] = project(loads[0].arrows[0].point), seen = x > 0 && x < width && y > 0 && y < height;
+    focus = seen ? [(x - width / 2) / height, y / height - 0.5] : [0, 0];
+    const covered = ([x, y]) => depth[Math.round(y) * width + Math.round(x)] > -Infinity;
+    drawRulers(pen, project, text, covered, ratio);
+    for (const label of labels) text.label(...label);
   }
 
   function drawStrip(frame) {
@@ -191,10 +264,7 @@
     const bottom = Math.min(0, ...all), range = Math.max(0, ...all) - bottom || 1;
     const x = (k) => 8 * ratio + ((width - 16 * ratio) * k) / (frames - 1);
     const y = (share) => height * (0.94 - (0.88 * (share - bottom)) / range);
-    const line = (corners, colour, thickness) => {
-      Object.assign(pen, { strokeStyle: colour, lineWidth: thickness * ratio });
-      pen.stroke(new Path2D("M" + corners.join("L")));
-    };
+    const line = (corners, colour, thickness) => stroke(pen, corners, colour, thickness * ratio);
     line([[x(0), y(0)], [x(frames - 1), y(0)]], "#dfe3e9", 1);
     for (const load of charted) line([...load.shares].map((s, k) => [x(k), y(s)]), load.colour, 1.5);
     line([[x(frame), 0], [x(frame), height]], RED, 1.5);
@@ -218,6 +288,20 @@
     pending = true;
   }
 
+  // Where a pointer is, from the middle of the picture and in its heights.
+  function under(event) {
+    const box = view.getBoundingClientRect();
+    return [event.clientX - box.x - box.width / 2, event.clientY - box.y - box.height / 2].map((c) => c / box.height);
+  }
+
+  // What lies at `about` stays there. The buttons close in on the strongest load.
+  function zoomBy(factor, about = focus) {
+    const next = Math.max(0.5, Math.min(MOST_ZOOM, zoom * factor));
+    pan = plus(about, plus(pan, about, -1), next / zoom);
+    zoom = next;
+    redraw();
+  }
+
   function play(on) {
     clearInterval(timer);
     const advance = () => {
@@ -235,14 +319,41 @@
   $("play").onclick = () => play(timer === null);
   $("colour").onchange = draw;
   if (motion) $("deform").onchange = draw;
-  view.onpointerdown = (event) => view.setPointerCapture(event.pointerId);
+  $("closer").onclick = () => zoomBy(STEP);
+  $("farther").onclick = () => zoomBy(1 / STEP);
+  $("reset").onclick = view.ondblclick = () => (([turn, tilt, zoom, pan] = [0, 0, 1, [0, 0]]), redraw());
+  const pointers = new Map();
+  view.onpointerdown = (event) => {
+    if (event.button) return;
+    pointers.set(event.pointerId, under(event));
+    if (event.isTrusted) view.setPointerCapture(event.pointerId);
+  };
+  view.onpointerup = view.onpointercancel = (event) => pointers.delete(event.pointerId);
   view.onpointermove = (event) => {
-    if (!event.buttons) return;
-    turn += event.movementX / 150;
-    tilt += event.movementY / 150;
+    const before = pointers.get(event.pointerId), now = under(event);
+    if (!before) return;
+    pointers.set(event.pointerId, now);
+    const moved = plus(now, before, -1), other = [...pointers.values()].find((p) => p !== now);
+    if (other) {
+      const apart = (p) => Math.hypot(...plus(p, other, -1)) || 1e-3;
+      zoomBy(apart(now) / apart(before), other);
+    } else if (event.shiftKey) pan = plus(pan, moved, 1);
+    else [turn, tilt] = plus([turn, tilt], moved, Math.PI);
     redraw();
   };
-  view.ondblclick = () => ((turn = tilt = 0), redraw());
+  // Until the picture is clicked the wheel scrolls the page. A touchpad's pinch comes with Ctrl.
+  view.addEventListener("wheel", (event) => {
+    if (!event.ctrlKey && document.activeElement !== view) return;
+    event.preventDefault();
+    zoomBy(STEP ** Math.max(-1, Math.min(1, -event.deltaY / (event.deltaMode ? 3 : 100))), under(event));
+  }, { passive: false });
+  view.onkeydown = (event) => {
+    const way = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] }[event.key];
+    if (!way) return;
+    event.preventDefault();
+    [turn, tilt] = plus([turn, tilt], way, Math.PI / 18);
+    redraw();
+  };
   addEventListener("resize", redraw);
   $("player").hidden = false;
   draw();
