@@ -78,21 +78,21 @@ def plot_spectra(
     *,
     names: Sequence[str] | None = None,
     reference: Reference = None,
+    density: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
     """The magnitude of each force's Fourier transform, which for a hit starts at its impulse.
-
-    Where the first force lasts, it is their power spectral densities with the 95 % bands.
 
     Args:
         result: An estimate.
         names: The forces to draw, as for ``plot_forces``.
         reference: The true history of the strongest force, or histories by name.
+        density: Draw power spectral densities with their 95 % bands, as suits a lasting load.
         ax: The axes to draw on.
     """
     forces, truth = acting(_chosen(result, names)), references(result, reference)
     ax, step = styled(ax), result.time[1] - result.time[0]
-    if forces and forces[0].lasting:
+    if forces and density:
         return _densities(ax, forces, truth, step)
     f = np.fft.rfftfreq(len(result.time), step)
     for rank, (force, colour) in enumerate(zip(forces, cycle(SERIES))):

@@ -14,7 +14,7 @@ from structkf._values import Array, IndexArray
 from structkf.viz.fonts import FONT, lettered
 from structkf.viz.scenes.labelling import Labelling, Placed
 from structkf.viz.scenes.scene import Arrows, Frame, Scale, Scene
-from structkf.viz.style import INK, LIGHT, MUTED, STEEL, literal, point_size
+from structkf.viz.style import INK, LIGHT, MUTED, STEEL, SUPPORT, literal, point_size
 
 SIZE = (1200, 750)
 _MOST_SMOOTHED = 40_000
@@ -123,7 +123,7 @@ class Rendering:
             interpolation="gouraud",
             ambient=0.5,
             diffuse=0.58,
-            nan_color=STEEL,
+            nan_color=SUPPORT,
             show_scalar_bar=False,
             scalars="values",
             cmap=scale.colours,

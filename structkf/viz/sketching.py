@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from structkf.viz.fonts import lettered
 from structkf.viz.scenes.labelling import Labelling, Placed
 from structkf.viz.scenes.scene import Frame, Scene
-from structkf.viz.style import INK, LIGHT, MUTED, SIGNED, STEEL, literal, point_size
+from structkf.viz.style import INK, LIGHT, MUTED, SIGNED, SUPPORT, literal, point_size
 
 
 class Sketch:
@@ -33,7 +33,7 @@ class Sketch:
         axes.set(xlim=(x - width / 2, x + width / 2), ylim=(y - height / 2, y + height / 2))
         axes.set_axis_off()
         scale = scene.scale
-        colours = (scale.colours if scale else SIGNED).with_extremes(bad=STEEL)
+        colours = (scale.colours if scale else SIGNED).with_extremes(bad=SUPPORT)
         self._colours = ScalarMappable(Normalize(*(scale.ends if scale else (-1, 1))), colours)
         if scale is not None:
             bar = figure.colorbar(self._colours, figure.add_axes((0.885, 0.2, 0.018, 0.58)))

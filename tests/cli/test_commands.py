@@ -1,10 +1,12 @@
 import json
+import time
 import tomllib
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image
 
 import structkf as skf
 from structkf.cli.main import main
@@ -12,6 +14,7 @@ from structkf.cli.terminal import working
 from structkf.filters.registry import METHODS
 from structkf.workflow.examples import KINDS
 from tests.io.examples import example_result
+from tests.viz.examples import vibrated
 
 ESTIMATE = ("estimate", "case.toml", "--out", "out", "--no-report")
 
@@ -150,6 +153,39 @@ def test_a_terminal_is_shown_the_stage_of_the_estimate(beam, capsys, monkeypatch
     assert shown.index("Estimating") < shown.index("Surveying") < shown.index("Fitting")
 
 
+def test_a_pipe_is_told_of_long_work_and_not_of_short(capsys, monkeypatch):
+    with working("Reading"):
+        pass
+    assert capsys.readouterr() == ("", "")
+    monkeypatch.setattr("structkf.cli.terminal._QUIET_SECONDS", 0.01)
+    told, deadline = "", time.monotonic() + 20
+    with working("Estimating") as progress:
+        progress(3, 4, "Fitting")
+        while "Fitting" not in told and time.monotonic() < deadline:
+            time.sleep(0.02)
+            told += capsys.readouterr().err
+    assert "Fitting: 75 % (" in told
+
+
+def test_the_terminal_gives_a_lasting_load_by_its_rms(run, beam, monkeypatch):
+    monkeypatch.setattr("structkf.estimation.run.estimate", lambda *_, **__: vibrated())
+    out = run(*ESTIMATE)
+    assert out.startswith("shaker at 1 m: rms 21.2 +/- 1.0 N (95 %)")
+    assert "its power is at 200 Hz" in out
+    assert "weld: damage-equivalent range 217 +/- 12 MPa for 1 cycle" in out
+
+
+def test_view_draws_a_case_that_has_no_record_yet(run):
+    run("init", "plate")
+    run("view", "case.toml", "--png", "set-up.png")
+    with Image.open("set-up.png") as image:
+        red, green, _ = np.asarray(image.convert("RGB"), int)[100:-100, 200:-200].T
+    assert np.count_nonzero(green - red > 60) > 1000  # the sensors
+    assert "one picture" in run("view", "case.toml", "--gif", "a.gif", status=2)
+    edit(Path("case.toml"), "at = [0.", "at = [7.")
+    assert "outside the plate" in run("view", "case.toml", "--png", "set-up.png", status=2)
+
+
 def test_a_failed_estimate_gives_status_1(run, beam, monkeypatch):
     def diverge(*_, **__):
         raise skf.EstimationError("It diverged.")
@@ -247,7 +283,7 @@ def test_filtering_in_chunks_equals_filtering_at_once(run, beam, monkeypatch, me
         whole, chunks = (pd.read_csv(Path(f, name)).iloc[:, columns] for f in ("out", "chunks"))
         assert ((whole - chunks).abs().max() <= 1e-7 * whole.abs().max()).all()
         assert len(chunks) == 1000
-    for key in ("peak", "peak_time"):
+    for key in ("peak", "peak_time", "rms"):
         assert summary("chunks")["forces"][0][key] == pytest.approx(summary()["forces"][0][key])
     assert skf.load("chunks/result.h5").forces[0].peak_time == pytest.approx(0.02, abs=2e-4)
 

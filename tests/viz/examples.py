@@ -7,7 +7,13 @@ from pathlib import Path
 import numpy as np
 
 import structkf as skf
-from structkf.estimation.result import ForceHistory, Location, ModalMotion, SensorFit
+from structkf.estimation.result import (
+    ForceHistory,
+    Location,
+    ModalMotion,
+    ResponseHistory,
+    SensorFit,
+)
 from structkf.fem.imported.nodal_body import NodalBody
 from structkf.modal.measured import Transfer
 
@@ -201,6 +207,19 @@ def quiet():
 def shaken():
     loads = {skf.BaseAcceleration("ground"): 3 * np.sin(np.arange(400) / 9)}
     return result_of(plate().model, plate().sensors, loads)
+
+
+@cache
+def vibrated():
+    """Twenty cycles of 30 N at 200 Hz, with a virtual stress of 40 MPa and a displacement."""
+    time, beam = np.arange(400) / RATE, slender_beam()
+    wave = np.cos(2 * np.pi * 200 * time)
+    sizes = {skf.Sensor("weld", 1.5, quantity="stress"): 4e7, skf.DisplacementSensor("d", 2): 1e-3}
+    virtual = [
+        ResponseHistory(time=time, values=size * wave, std=np.full(400, size / 50), sensor=sensor)
+        for sensor, size in sizes.items()
+    ]
+    return result_of(beam.model, beam.sensors, {skf.Force("shaker", 1): 30 * wave}, virtual=virtual)
 
 
 ALL = {

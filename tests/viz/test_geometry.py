@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -105,3 +107,50 @@ def test_springs_of_a_support_and_the_sleeve_of_a_joint_are_drawn():
     assert coiled.fixed[coiled.points[:, 2].argmin()] and coiled.points[:, 2].min() < -0.05
     x, _, z = skin("free", [skf.Joint(0.3, 0.4)]).points.T
     assert (x[z > 0.011].min(), x[z > 0.011].max()) == pytest.approx((0.3, 0.4))
+
+
+def rectangle(edges):
+    return Stage(skf.Plate.rectangle(0.6, 0.4, thickness=4e-3, material=skf.STEEL, edges=edges))
+
+
+@pytest.mark.parametrize(
+    ("condition", "words"),
+    [
+        ("pinned", "wedges: pinned"),
+        ("clamped", "walls: clamped"),
+        ("sliding", "walls apart: sliding"),
+        (skf.ElasticSupport(50), "elastic in rotation"),
+        (skf.ElasticSupport(0, 1e5), "coils: on springs"),
+    ],
+)
+def test_a_plates_support_is_drawn_along_its_own_edge_and_named(condition, words):
+    stage = rectangle({"right": condition, "left": "free"})
+    x, y, _ = stage.skin.points[stage.skin.fixed].T
+    assert 0.59 < x.min() < x.max() < 0.63
+    assert np.ptp(y) > 0.3
+    assert stage.caption.endswith(words)
+    assert stage.simplified(500).skin.fixed.sum() == len(x)
+
+
+def test_an_imported_model_shows_the_nodes_that_it_holds_and_a_free_one_none():
+    model = examples.brick().model
+    stage = Stage(model)
+    x, y, z = stage.skin.points[stage.skin.fixed].T
+    assert -0.03 < x.min() < x.max() < 0.01 and np.ptp(y) > 0.2 and np.ptp(z) > 0.12
+    free = replace(model, shapes=model.shapes + np.tile([0, 1, 1], len(model.shapes) // 3)[:, None])
+    assert not Stage(free).skin.fixed.any()
+
+
+@pytest.mark.parametrize(
+    ("name", "axes"), [("plate", "xy"), ("tilted", "uz"), ("brick", "xyz"), ("shaft", "x")]
+)
+def test_a_rulers_numbers_are_the_coordinates_in_which_places_are_given(name, axes):
+    stage = Stage(examples.ALL[name]().model)
+    assert [ruler.name for ruler in stage.rulers] == [f"{axis} (m)" for axis in axes]
+    for k, ruler in enumerate(stage.rulers):
+        np.testing.assert_allclose(
+            stage.nodes @ ruler.along, stage.body.coordinates[:, k], atol=1e-9
+        )
+        assert len(ruler.numbers) >= 2
+        for tip, text in ruler.numbers:
+            assert tip @ ruler.along == pytest.approx(float(text), abs=1e-9)

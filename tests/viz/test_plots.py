@@ -151,3 +151,11 @@ def test_a_band_that_starts_out_enormous_does_not_flatten_the_force(ax):
     force = replace(result.forces[0], std=np.append(1e9, np.ones(399)))
     low, high = skf.viz.plot_forces(replace(result, forces=[force]), ax=ax).get_ylim()
     assert -300 < low < 0 < 80 < high < 300
+
+
+def test_a_density_plot_holds_the_mean_square_of_a_tone_and_has_its_band(ax):
+    skf.viz.plot_spectra(examples.vibrated(), density=True, ax=ax)
+    f, density = ax.lines[0].get_data()
+    assert np.trapezoid(density, f) == pytest.approx(30**2 / 2)
+    assert ax.collections[0].get_paths()[0].vertices[:, 1].max() > density.max()
+    assert ax.get_ylabel() == "Power spectral density (N²/Hz)"

@@ -23,23 +23,52 @@ from tests.viz import examples
 MARKUP = '</script><b id="x">$\\a$ 锤\x01'
 CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
 
-# Added to the page: looks at it as a reader would, moves the slider, and tells the outer page.
+# Added to the page: looks at it as a reader would, works its controls, and tells the outer page.
 INSPECTION = """<script>addEventListener("load", () => {
   const [view, slider] = ["view", "slider"].map((id) => document.getElementById(id));
   const look = () => {
     const p = view.getContext("2d").getImageData(0, 0, view.width, view.height).data;
-    let blue = 0, drawn = 0;
+    let blue = 0, drawn = 0, x = 0, y = 0;
     for (let i = 0; i < p.length; i += 4) {
       drawn += p[i + 3] > 0;
-      blue += p[i + 2] - p[i] > 70 && p[i + 2] - p[i + 1] > 40;
+      if (p[i + 2] - p[i] > 70 && p[i + 2] - p[i + 1] > 40)
+        blue++, (x += (i / 4) % view.width), (y += i / 4 / view.width);
     }
-    return { blue, drawn: drawn / (p.length / 4), now: document.getElementById("now").value };
+    const spot = [x, y].map((sum) => sum / blue / view.height);
+    return { blue, spot, drawn: drawn / (p.length / 4), now: document.getElementById("now").value };
   };
-  const peak = look();
+  const after = (act) => {
+    for (const step of [() => document.getElementById("reset").click(), act]) {
+      step();
+      slider.dispatchEvent(new Event("input")); // which draws at once
+    }
+    return look();
+  };
+  const box = view.getBoundingClientRect();
+  const at = (x) => ({ clientX: box.x + box.width / 2 + x * box.height, clientY: box.y + 99 });
+  const point = (kind, x, more) =>
+    view.dispatchEvent(new PointerEvent("pointer" + kind, { ...at(x), ...more }));
+  const drag = (more) => [["down", 0], ["move", 0.2], ["up", 0.2]].map((e) => point(...e, more));
+  const wheel = (ctrlKey) =>
+    view.dispatchEvent(new WheelEvent("wheel", { ...at(0), deltaY: -100, ctrlKey }));
+  const peak = look(), moves = {
+    turned: after(drag),
+    moved: after(() => drag({ shiftKey: true })),
+    button: after(() => document.getElementById("closer").click()),
+    scrolled: after(() => wheel(false)),
+    wheel: after(() => wheel(true)),
+    pinched: after(() => {
+      point("down", -0.3, { pointerId: 7 });
+      drag();
+      point("up", -0.3, { pointerId: 7 });
+    }),
+    reset: after(() => {}),
+  };
   slider.value = 0;
   slider.dispatchEvent(new Event("input"));
   parent.postMessage({
-    peak, start: look(), width: innerWidth, content: document.documentElement.scrollWidth,
+    scrolling: [...document.querySelectorAll(".scroll")].some((e) => e.scrollWidth > e.clientWidth),
+    peak, ...moves, start: look(), width: innerWidth, content: document.documentElement.scrollWidth,
     broken: [...document.images].filter((image) => !image.naturalWidth).length,
     fetched: performance.getEntriesByType("resource").length,
     injected: document.getElementById("x") !== null,
@@ -48,7 +77,7 @@ INSPECTION = """<script>addEventListener("load", () => {
 });</script>"""
 FRAMES = """<pre id="seen"></pre>
 <script>onmessage = (event) => seen.append(JSON.stringify(event.data) + "\\n");</script>
-<iframe src="report.html" width="1280"></iframe><iframe src="report.html" width="360"></iframe>"""
+<iframe src="report.html" width="1200"></iframe><iframe src="report.html" width="360"></iframe>"""
 
 
 def words(page):
@@ -76,10 +105,10 @@ def marked_up_page():
 def test_the_report_opens_with_the_answer_and_goes_on_in_order():
     text = words(marked_up_page())
     parts = [
-        "Where (0.125, 0.205) m 95 % within 29 mm",
+        "Where (0.12, 0.20) m 95 % within 29 mm",
         "When 25.0 ms",
-        "How large -120 N",
-        "How sure ± 0.98 N",
+        "How large -120.0 N",
+        "How sure ± 1.0 N",
         "reference +20.0 %",
         "Warning:",
         "Force map Histories Fit Layout check Settings",
@@ -99,7 +128,9 @@ def test_the_page_names_nothing_outside_itself_and_users_text_stays_text():
 
 
 @pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium")
-def test_in_a_browser_the_slider_works_and_the_page_fits_a_desktop_and_a_phone(tmp_path):
+def test_in_a_browser_the_map_turns_zooms_and_plays_and_the_page_fits_a_desktop_and_a_phone(
+    tmp_path,
+):
     (tmp_path / "report.html").write_text(marked_up_page() + INSPECTION, encoding="utf-8")
     (tmp_path / "frames.html").write_text(FRAMES)
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
@@ -112,7 +143,7 @@ def test_in_a_browser_the_slider_works_and_the_page_fits_a_desktop_and_a_phone(t
     assert not re.search("Uncaught|Content Security Policy", done.stderr)
     seen = html.unescape(re.search(r'<pre id="seen">(.*?)</pre>', done.stdout, re.S)[1])
     views = [json.loads(line) for line in seen.splitlines()]
-    assert sorted(view["width"] for view in views) == [360, 1280]
+    assert sorted(view["width"] for view in views) == [360, 1200]
     for view in views:
         assert view["content"] <= view["width"]
         assert (view["broken"], view["fetched"], view["injected"]) == (0, 0, False)
@@ -121,6 +152,25 @@ def test_in_a_browser_the_slider_works_and_the_page_fits_a_desktop_and_a_phone(t
         assert view["peak"]["blue"] > 50
         assert view["start"]["blue"] == 0
         assert view["start"]["drawn"] > 0.15
+        assert view["width"] < 1200 or not view["scrolling"]
+        peak, (x, y) = view["peak"], view["peak"]["spot"]
+        assert view["reset"]["spot"] == pytest.approx([x, y], abs=1e-3)
+        assert view["scrolled"] == view["reset"]
+        assert view["moved"]["spot"] == pytest.approx([x + 0.2, y], abs=0.01)
+        assert view["turned"]["spot"][1] > y + 0.03  # the left side comes towards the eye
+        assert view["button"]["spot"] == pytest.approx([x, y], abs=0.02)
+        for how, zoom in (("button", 1.4), ("wheel", 1.4), ("pinched", 0.5 / 0.3)):
+            assert view[how]["blue"] / peak["blue"] == pytest.approx(zoom**2, rel=0.2)
+
+
+def test_the_report_of_a_lasting_load_leads_with_its_rms_and_its_spectrum():
+    text = words(skf.viz.report(examples.vibrated()))
+    assert "shaker: 21.2 N rms at 1 m, 200 Hz" in text
+    assert "Spectrum Force map Histories Virtual sensors" in text
+    assert "shaker 1 m 21.2 ± 1.0 N 200 Hz 30.0 ± 1.0 N" in text
+    assert "weld 1.5 m 28.3 ± 1.6 MPa 40.0 ± 1.6 MPa 80.0 MPa 217 ± 12 MPa" in text  # 80 x 20^(1/3)
+    assert text.count("Its rainflow count") == 1
+    assert "could not be drawn" not in text
 
 
 def test_the_sliders_shapes_add_up_to_the_motion_of_the_structure():
@@ -146,11 +196,11 @@ def test_every_kind_of_result_gets_all_its_pictures(name):
 @pytest.mark.parametrize(
     ("name", "headline"),
     [
-        ("slender", "p7: 15 N at 1 m, t = 25.0 ms, and 1 more load"),
-        ("chain", "hit: 20 N at mass 4, t = 25.0 ms"),
-        ("meshless", "hit: 50 N at node 13, t = 25.0 ms"),
-        ("wireframe", "hit: 50 N at 10Z-, t = 25.0 ms"),
-        ("measured", "hammer: 80 N, t = 25.0 ms"),
+        ("slender", "p7: 15.0 N at 1 m, t = 25.0 ms, and 1 more load"),
+        ("chain", "hit: 20.0 N at mass 4, t = 25.0 ms"),
+        ("meshless", "hit: 50.0 N at node 13, t = 25.0 ms"),
+        ("wireframe", "hit: 50.0 N at 10Z-, t = 25.0 ms"),
+        ("measured", "hammer: 80.0 N, t = 25.0 ms"),
     ],
 )
 def test_the_headline_names_a_place_as_its_model_does(name, headline):
@@ -164,7 +214,7 @@ def test_pictures_that_fail_become_notes_and_the_answer_stands(monkeypatch):
     monkeypatch.setattr(blocks, "picture", fail)
     monkeypatch.setattr(blocks, "Figure", fail)
     text = words(skf.viz.report(examples.chain()))
-    assert "hit: 20 N at mass 4" in text
+    assert "hit: 20.0 N at mass 4" in text
     assert text.count("could not be drawn: no room") == 7
 
 

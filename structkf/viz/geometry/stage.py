@@ -135,6 +135,19 @@ class Stage:
         gaps = np.linalg.norm(points[:, None] - self._sensor_points, axis=2)
         return gaps.min(axis=1, initial=np.inf) < 0.012 * self.size
 
+    def hides(self, point: Array) -> bool:
+        """Whether an imported model stands between a point and the eye."""
+        if self.discrete or not isinstance(self.body, NodalBody):
+            return False
+        corners, low, high = self._seen_triangles
+        seen = self.view @ point
+        near = corners[((low <= seen[:2]) & (seen[:2] <= high)).all(axis=1)] - seen
+        (x, y, depth), ahead = near.transpose(2, 0, 1), [1, 2, 0]
+        areas = (x * y[:, ahead] - y * x[:, ahead])[:, ahead]  # of the part facing each corner
+        total = areas.sum(axis=1)
+        inside = (areas * total[:, None] >= 0).all(axis=1) & (total != 0)
+        return bool(((areas * depth).sum(axis=1)[inside] / total[inside] > 0.01 * self.size).any())
+
     def simplified(self, most: int) -> "Stage":
         """The stage with about ``most`` triangles. Surplus beads or coils are left out."""
         skin, stage = self._bare, copy(self)
@@ -226,6 +239,11 @@ class Stage:
         if isinstance(region, str):
             return group_nodes(self.body.mesh, region)
         return _within(points, region)
+
+    @cached_property
+    def _seen_triangles(self) -> tuple[Array, Array, Array]:
+        corners = (self._bare.points @ self.view.T)[self._bare.triangles]
+        return corners, corners[..., :2].min(axis=1), corners[..., :2].max(axis=1)
 
     @cached_property
     def _sensor_points(self) -> Array:

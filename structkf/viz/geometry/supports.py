@@ -16,7 +16,7 @@ from structkf.viz.geometry.members import SQUARE, circle, square_to, wire
 from structkf.viz.geometry.skin import SPLITS, Skin
 
 _MARK, _GAP = 0.022, 0.05  # of the structure's size: a mark's length, and from one to the next
-_MOST_MARKS = 200
+_FEW, _MOST_MARKS = 12, 200  # few marks are drawn larger, or they would be overlooked
 _ON_BORDER = 0.2  # the mean of unit vectors from a node's cells, which is 0 amid them
 
 
@@ -41,7 +41,7 @@ def plate_supports(plate: Plate, upward: Array, depth: float) -> tuple[list[Skin
             parts += _coils(points, directions, size, len(middle))
             words.append("coils: on springs")
             continue
-        parts.append(_wedges(points, directions, upward, mesh, blunt=slope))
+        parts.append(_wedges(points, directions, upward, mesh, mark, blunt=slope))
         if springs:
             parts.append(_rail(middle, rim, away, upward, (0, 0.25), depth / 2 + 0.05 * mark))
             words.append("wedges on a rail: elastic in rotation")
@@ -70,14 +70,15 @@ def held_supports(
     still = body.translations(weights) == 0
     usual = still[drawn].mean(axis=0) < 0.5
     held = still.all(axis=1)
-    if isinstance(body, Structure) or body.continuous:  # a test's points may each have their axis
+    if isinstance(body, Structure) or usual.sum() > 1:  # a test may read each point on one axis
         held = still[:, usual].any(axis=1)
     if not usual.any() or not len(nodes := np.flatnonzero(held & drawn)):
         return [], []
     mesh = body.mesh
     nodes = nodes[spread(mesh.points[nodes], _GAP * mesh.extent, _MOST_MARKS)]
     points, directions = _standing(mesh.points[nodes], _away(mesh)[nodes], upward, 0)
-    return [_wedges(points, directions, upward, mesh)], ["wedges: held nodes"]
+    length = _MARK * mesh.extent * (1.6 if len(nodes) < _FEW else 1)
+    return [_wedges(points, directions, upward, mesh, length)], ["wedges: held nodes"]
 
 
 def spread(points: Array, gap: float, most: int, evenly: bool = False) -> list[int]:
@@ -114,13 +115,12 @@ def _standing(points: Array, away: Array, upward: Array, half: float) -> tuple[A
 
 
 def _wedges(
-    points: Array, directions: Array, upward: Array, mesh: Mesh, blunt: bool = False
+    points: Array, directions: Array, upward: Array, mesh: Mesh, length: float, blunt: bool = False
 ) -> Skin:
     """Triangles that lie flat where they can, with their tips at the points; or else blocks."""
     level = _unit(np.cross(upward, directions))
     level = np.where(level.any(axis=1, keepdims=True), level, square_to(directions)[:, 0])
     across = np.stack([level, np.cross(directions, level)], axis=1)
-    length = _MARK * mesh.extent
     halves = length * np.array([[0.5 if blunt else 0.01, 0.14], [0.5, 0.14]])
     centres = points[:, None] + length * np.arange(2)[:, None] * directions[:, None]
     rings = centres[:, :, None] + (SQUARE * halves[:, None]) @ across[:, None]

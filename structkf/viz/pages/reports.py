@@ -183,7 +183,7 @@ def _spectra(result: Result, truth: Reference) -> list[Block]:
     if not any(force.lasting for force in acting(result.forces)[:1]):
         return []
     caption = "The power spectral density, with its 95 % band."
-    drawn = plot(partial(plot_spectra, result, reference=truth), caption, wide=True)
+    drawn = plot(partial(plot_spectra, result, reference=truth, density=True), caption, wide=True)
     return [drawn, answer.force_table(result)]
 
 

@@ -81,7 +81,8 @@ class Labelling:
         coarse = replace(skin, points=points).simplified(6000)
         self._faces(costs, coarse.points[coarse.triangles], _SURFACE)
         covered = np.asarray(costs) > 0
-        inside = np.where(covered, _SURFACE, _HOLE * binary_fill_holes(covered))
+        body = _OUTLINE if scene.stage.discrete else _SURFACE  # a mass or a bead is a mark itself
+        inside = np.where(covered, body, _HOLE * binary_fill_holes(covered))
         costs = Image.fromarray(inside.astype(np.float32)).copy()
         self._lines(costs, coarse.points[coarse.edges], 4, _OUTLINE)
         self._lines(costs, np.vstack([scene.contour, scene.guides]), 4, _OUTLINE)
@@ -129,7 +130,7 @@ class Labelling:
                 depth = max(depth, 2 * clear)
             half = _half(ruler.name, FONT, 16)
             middle = ruler.at(ruler.ends).mean(axis=0) + ruler.outward
-            offset = across * (depth + half @ np.abs(across) - _PADDING)
+            offset = across * (depth + half @ np.abs(across) + _PADDING * abs(across[0]))
             texts.append(Placed(middle, ruler.name, FONT, 16, MUTED, offset, half))
         return texts
 

@@ -49,7 +49,8 @@ def sensor_marks(
             if isinstance(channel, Load):
                 anchor, below = (near + away)[0], bool(away[0] @ stage.view[1] < 0)
         spots.append(points[shown])
-        marks.labels.append(Label(anchor, short(channel.name), colour, below))
+        name = short(channel.name) + " (behind)" * stage.hides(anchor)
+        marks.labels.append(Label(anchor, name, colour, below))
     marks.dots.extend([Dots(np.vstack(spots), colour)] if spots else [])
     return marks
 

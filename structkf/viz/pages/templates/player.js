@@ -22,7 +22,7 @@
   const shift = new Float32Array(3 * count), values = new Float32Array(count);
   const screen = new Float32Array(3 * count);
   const INK = "#1c2430", GREEN = "#00805e", RED = "#c8401f", MUTED = "#5b6675";
-  const STEEL = [170, 178, 189], LINE = [91, 102, 117, 255];
+  const SUPPORT = [124, 136, 153], LINE = [91, 102, 117, 255];
   const MOST_ZOOM = 20, STEP = 1.4;
   // The pan is in heights of the picture, so that it outlasts a change of the window's size.
   let turn = 0, tilt = 0, zoom = 1, pan = [0, 0], focus = [0, 0], timer = null, pending = false;
@@ -104,7 +104,7 @@
           const value = values[a] + u * (values[b] - values[a]) + v * (values[c] - values[a]);
           const entry = 3 * Math.max(0, Math.min(255, Math.floor(128 + 128 * value)));
           for (let k = 0; k < 3; k++)
-            pixels[4 * i + k] = light * (fixed[a] ? STEEL[k] : colours[entry + k]);
+            pixels[4 * i + k] = light * (fixed[a] ? SUPPORT[k] : colours[entry + k]);
           pixels[4 * i + 3] = 255;
         }
     }
@@ -186,7 +186,6 @@
   }
 
   function drawRulers(pen, project, text, covered, ratio) {
-    for (const dash of data.guides) stroke(pen, dash.map((p) => project(p)), MUTED, ratio);
     pen.globalCompositeOperation = "destination-over";
     for (const { segments } of data.rulers)
       for (const ends of segments) stroke(pen, ends.map((p) => project(p)), MUTED, ratio);
@@ -221,6 +220,7 @@
     strokeEdges(grid, 0.16, image.data, depth, width, height);
     strokeEdges(edges, 1, image.data, depth, width, height);
     pen.putImageData(image, 0, 0);
+    for (const dash of data.guides) stroke(pen, dash.map((p) => project(p)), MUTED, ratio);
     const text = lettering(pen, width, height, ratio), labels = [];
     text.keepOff([width - 20 * ratio, 0], [width - 20 * ratio, 95 * ratio], 20 * ratio); // the buttons
     for (const load of loads) {
