@@ -74,12 +74,12 @@ def view(
         ),
     ],
     show: Annotated[
-        str | None,
+        str,
         typer.Option(
-            help="force (the default), peak, rms, impulse, location, sensors, motion, "
+            help="force, peak, rms, impulse, location, sensors, motion, "
             "velocity, acceleration, strain, stress or uncertainty."
         ),
-    ] = None,
+    ] = "force",
     time: Annotated[float | None, typer.Option(help="The instant. By default the peak's.")] = None,
     png: Annotated[Path | None, typer.Option(help="Write a picture instead.")] = None,
     gif: Annotated[Path | None, typer.Option(help="Write an animation instead.")] = None,
@@ -89,7 +89,7 @@ def view(
     from structkf import viz
 
     if result.suffix.lower() == ".toml" and not result.is_dir():
-        if gif or mp4 or time is not None or show not in (None, "sensors"):
+        if gif or mp4 or time is not None or show not in ("force", "sensors"):
             raise InputError(
                 "A case file has one picture: the structure with its sensors. Give --png or "
                 "nothing more, or view the results of an estimate."
@@ -100,7 +100,7 @@ def view(
         scene = _case_scene(result)
         window, save = partial(view_still, scene), partial(save_still, scene)
     else:
-        loaded, shown = _load(result), dict[str, Any](show=show or "force", time=time)
+        loaded, shown = _load(result), dict[str, Any](show=show, time=time)
         window, save = partial(viz.view, loaded, **shown), partial(viz.save, loaded, **shown)
     targets = {".png": png, ".gif": gif, ".mp4": mp4}
     if not any(targets.values()):

@@ -205,7 +205,7 @@ class Rendering:
         scene = self.scene
         write(scene.title, 28, -32, 27, INK)
         self._subtitle = write("", 28, -65, 19, MUTED)
-        write(self._labelling.caption, 28, 22, 16, MUTED)
+        write(self._labelling.caption, 28, 22, self._labelling.caption_size, MUTED)
         if scene.scale is not None:
             write(scene.scale.label, -28, 0.83 * height / self._pixel, 19, INK, "right")
         for row, (name, colour) in enumerate(reversed(scene.key)):

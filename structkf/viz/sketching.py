@@ -47,7 +47,8 @@ class Sketch:
             axes.add_collection(LineCollection(list(scene.contour @ flat), colors=scene.key[0][1]))
         figure.text(0.023, 0.94, literal(scene.title), size=21, color=INK)
         self._subtitle = figure.text(0.023, 0.895, "", size=14, color=MUTED)
-        figure.text(0.023, 0.022, literal(self._labelling.caption), size=11.5, color=MUTED)
+        small = self._point * self._labelling.caption_size
+        figure.text(0.023, 0.022, literal(self._labelling.caption), size=small, color=MUTED)
         for row, (name, colour) in enumerate(reversed(scene.key)):
             figure.text(0.977, 0.022 + 0.032 * row, f"{name} ●", size=12, color=colour, ha="right")
         axes.add_collection(

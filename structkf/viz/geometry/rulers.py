@@ -51,7 +51,7 @@ def rulers_of(nodes: Array, drawn: Array, axes: Array, view: Array) -> list[Rule
     for k in np.flatnonzero(long):
         # On the screen, across the ruler: downwards, or for one that stands up, to the left.
         across = np.array([seen[k, 1], -seen[k, 0]]) / np.linalg.norm(seen[k])
-        across *= np.sign(across @ [-1, -1.5]) or 1
+        across *= np.sign(across @ [-0.1, -1]) or 1
         reach, others = seen @ across, [j for j in range(3) if j != k]
         out = max(others, key=lambda j: (long[j], -abs(seen[j, 1]) if long[j] else abs(reach[j])))
         if long.sum() == 2:  # on a flat part the two meet near the origin, as on a drawing

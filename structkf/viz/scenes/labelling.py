@@ -64,6 +64,8 @@ class Labelling:
         left_out = len(scene.labels) - len(names)
         remark = f"no room for {left_out} of the names" if left_out else ""
         self.caption = "  ·  ".join(filter(None, (scene.caption, remark)))
+        room = size[0] - (200 if scene.key else 56)
+        self.caption_size = int(min(16, room / (text_width(self.caption, FONT, 1) or 1)))
 
     def of(self, frame: Frame) -> list[Placed]:
         """The labels that change with time."""

@@ -130,7 +130,7 @@ class Scene:
         """The lowest and the highest coordinates along the axes of the view, (2, 3)."""
         skin, frame = self.stage.skin, self.first
         parts = [skin.points + frame.shift, *self.reach, *(dots.points for dots in self.dots)]
-        parts += [ruler.at(ruler.ends) + 2 * ruler.outward for ruler in self.stage.rulers]
+        parts += [ruler.at(ruler.ends) + 4 * ruler.outward for ruler in self.stage.rulers]
         if self.stretch is not None:
             parts.append(skin.points - frame.shift)
         parts += [end for arrows in frame.arrows for end in (arrows.tails, arrows.tips)]
