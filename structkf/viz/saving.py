@@ -38,9 +38,9 @@ def save(
     Args:
         result: An estimate.
         path: The file, whose suffix chooses the format.
-        show: ``"force"``, ``"peak"``, ``"impulse"``, ``"location"``, ``"sensors"``, ``"motion"``,
-            ``"uncertainty"``, or a quantity such as ``"stress"`` on the moving structure. By
-            default the force, and in a picture with no ``time`` its peak.
+        show: ``"force"``, ``"peak"``, ``"rms"``, ``"impulse"``, ``"location"``, ``"sensors"``,
+            ``"motion"``, ``"uncertainty"``, or a quantity such as ``"stress"`` on the moving
+            structure. By default the force, and in a picture with no ``time`` its peak.
         time: The instant of a picture, in seconds. By default that of the largest value.
         direction: The component of a response, as for a sensor.
         span: The start and end of an animation, in seconds. By default those of the event.
@@ -63,17 +63,25 @@ def save(
     scene = scene_of(
         result, show or ("peak" if still and time is None else "force"), time, direction
     )
+    if still:
+        return save_still(scene, path, size)
     if opengl.back_end() is None:
         opengl.warn_of_fallback()
     with atomic_file(path) as temporary:
-        if still:
-            return Image.fromarray(picture(scene, size)).save(temporary, "PNG")
         stretch = require_moving(scene, "cannot be animated")
         stretch = stretch if span is None else within(result.time, span)
         samples = frame_samples(result, scene.sample, stretch, frames)
         write = write_gif if suffix == ".gif" else write_mp4
         with closing(_images(scene, result, stretch, [scene.sample, *samples], size)) as images:
             return write(next(images), images, temporary)
+
+
+def save_still(scene: Scene, path: Path, size: tuple[int, int] = SIZE) -> None:
+    """Write a scene's first frame as PNG."""
+    if opengl.back_end() is None:
+        opengl.warn_of_fallback()
+    with atomic_file(path) as temporary:
+        Image.fromarray(picture(scene, size)).save(temporary, "PNG")
 
 
 def picture(scene: Scene, size: tuple[int, int] = SIZE, lettering: float = 1.0) -> Pixels:

@@ -3,15 +3,16 @@
 import numpy as np
 
 from structkf._values import Array
-from structkf.channels import Force
 from structkf.errors import InputError, suggest
 from structkf.estimation.result import Location, Result
+from structkf.viz.geometry.rulers import guides
 from structkf.viz.geometry.stage import Stage
-from structkf.viz.places import certainty, where
+from structkf.viz.places import certainty, found_at
 from structkf.viz.scenes.forces import warning_count
 from structkf.viz.scenes.layout import sensor_marks
 from structkf.viz.scenes.scene import Arrows, Dots, Frame, Label, Scale, Scene
-from structkf.viz.style import BLUE, GREEN, INK, MUTED, short
+from structkf.viz.style import BLUE, GREEN, INK, MUTED
+from structkf.viz.wording import short
 
 
 def location_scene(result: Result, stage: Stage, name: str | None = None) -> Scene:
@@ -29,14 +30,12 @@ def location_scene(result: Result, stage: Stage, name: str | None = None) -> Sce
     lean = np.where((outward == stage.view[2]).all(axis=1)[:, None], stage.upward, outward)
     heads = points + 0.13 * stage.size * lean
     sensors = sensor_marks(stage, result.sensors, directed=False)
-    labels = [
-        Label(heads[0], f"{short(name)} at {where(result.model, Force(name, location.point))}")
-    ]
+    labels = [Label(heads[0], f"{short(name)} at {found_at(result.model, result.force(name))}")]
     labels += [Label(head, "or here", MUTED) for head in heads[1:]]
     frame = Frame(
         values=stage.skin.values(100 * location.probability),
         arrows=[Arrows(heads, points, heads=0, weight=0.25)],
-        labels=[*labels, *sensors.labels],
+        labels=labels,
         subtitle=certainty(result.model, location),
     )
     dots = [*sensors.dots, Dots(heads, INK, 7)]
@@ -48,6 +47,8 @@ def location_scene(result: Result, stage: Stage, name: str | None = None) -> Sce
         frame=lambda _: frame,
         scale=Scale("Probability by node", "%", 100 * location.probability.max(), signed=False),
         dots=dots,
+        labels=sensors.labels,
+        guides=guides(stage.rulers, stage.positions(np.array([location.point]))),
         key=[("95 % region", BLUE), ("sensor", GREEN)],
         note=warning_count(result),
         contour=np.empty((0, 2, 3)) if stage.discrete else _border(stage, location),
