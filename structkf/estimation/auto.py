@@ -301,12 +301,11 @@ class Inference:
                 @ model.load_shapes(loads)[:, above].T
             )
             direct += static * (np.array(orders) == 0)[:, None]
-        values, std = (
-            np.hstack([read(row[None], order) for row, order in zip(rows, orders, strict=True)])
-            for read in (motion.read, motion.std)
-        )
-        spreads = np.reshape([drive.std for drive in motion.drives], forces.shape)
-        std = np.sqrt(std**2 + spreads.T**2 @ direct.T**2)
+        reads = [
+            (motion.read(row[None], order), motion.std(row[None], order, past[None]))
+            for row, order, past in zip(rows, orders, direct, strict=True)
+        ]
+        values, std = map(np.hstack, zip(*reads, strict=True))
         return histories(virtual, self.record.time, values + forces.T @ direct.T, std)
 
 

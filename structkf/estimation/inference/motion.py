@@ -12,6 +12,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from structkf._values import Array, ComplexArray
+from structkf.estimation.inference.disturbance import disturbance_of
 from structkf.estimation.inference.forward.chain import Instance
 from structkf.estimation.inference.forward.integration import REACH, Integrator, derivatives
 from structkf.estimation.inference.survey import Survey
@@ -38,7 +39,8 @@ class Motion:
     """``amplitudes`` is (modes, samples), and ``variances`` that of their error in each block.
 
     ``errors`` holds draws of the error in the modes' ``states``, given what the sensors read.
-    ``fitted`` is what the sensors would have read, with their offsets.
+    ``fitted`` is what the sensors would have read, with their offsets. ``forcing`` is that of
+    a disturbance on each mode.
     """
 
     instance: Instance
@@ -50,6 +52,7 @@ class Motion:
     misfit: float
     step: float
     block: int
+    forcing: ComplexArray | None = None
 
     @classmethod
     def of(
@@ -60,8 +63,10 @@ class Motion:
         readings: Array,
         survey: Survey,
         misfit: float,
+        lasting: bool,
     ) -> Self:
-        """``spread`` is a root of the covariance of the system's unknowns."""
+        """``spread`` is a root of the covariance of the system's unknowns, and ``lasting`` says
+        whether the loads are."""
         system, modes, step = instance.system, instance.modes, survey.step / survey.every
         integrator = Integrator(step, min(system.integrator.substeps, 1))
         q = np.zeros((len(modes.poles), len(readings)), dtype=complex)
@@ -79,7 +84,10 @@ class Motion:
         motion = cls(
             instance, drives, q, np.zeros(0), errors, direct, misfit, step, _BLOCK * survey.every
         )
-        return motion._corrected(readings - survey.baseline, survey, driven, slips)
+        if not lasting:
+            return motion._corrected(readings - survey.baseline, survey, driven, slips)
+        motion = motion._corrected(readings - survey.baseline, survey, None, slips)
+        return motion._disturbed(readings, survey, integrator) if misfit else motion
 
     def read(self, rows: Array, order: int = 0) -> Array:
         """``rows`` times a derivative of the coordinates, (samples, rows)."""
@@ -87,22 +95,25 @@ class Motion:
         values = (self.amplitudes.T @ (rows @ modes.states * modes.poles**order).T).real.copy()
         for source, load, _ in self.drives if order == 2 else ():
             values += np.outer(load, self._jump(rows, source))
+        if order == 2 and self.forcing is not None:
+            values += (rows @ modes.states * modes.poles @ self.forcing).real.T
         return values
 
-    def std(self, rows: Array, order: int = 0) -> Array:
-        """Of the same."""
+    def std(self, rows: Array, order: int, direct: Array) -> Array:
+        """Of the same, to which the loads add with the factors ``direct``, (rows, loads)."""
         modes, q = self.instance.modes, self._swinging(order)
         powers = modes.poles**order
         variance = (np.abs(rows @ modes.states * powers) ** 2 @ self.variances.T / 2).T
         variance = np.repeat(variance, self.block, axis=0)[: q.shape[1]]
         for error in self.errors:
             variance += (q.T @ (rows @ error * powers).T).real ** 2 / len(self.errors)
-        local = uniform_filter1d(self.read(rows, order) ** 2, self.block // 8, axis=0)
+        loads = np.reshape([drive.values for drive in self.drives], (-1, q.shape[1]))
+        local = uniform_filter1d((self.read(rows, order) + loads.T @ direct.T) ** 2, self.block // 8, axis=0)
         variance += (MISFIT_SHARE * self.misfit) ** 2 * np.maximum(local, 0)
-        for source, load, std in self.drives:
+        for (source, load, std), past in zip(self.drives, direct.T, strict=True):
             lacking = source.lacking_in(self.instance, rows @ modes.states, 0)
             variance += np.outer(derivatives(load, self.step)[order] ** 2, lacking**2)
-            variance += np.outer(std**2, self._jump(rows, source) ** 2) * (order == 2)
+            variance += np.outer(std**2, (past + (order == 2) * self._jump(rows, source)) ** 2)
         return np.sqrt(variance)
 
     def error_factor(self, rows: Array, order: int) -> Array:
@@ -134,7 +145,13 @@ class Motion:
         modes = self.instance.modes
         return (rows @ modes.states @ (modes.poles * (source.place.shape @ modes.inputs))).real
 
-    def _corrected(self, y: Array, survey: Survey, driven: Array, slips: Array) -> Self:
+    def _disturbed(self, readings: Array, survey: Survey, integrator: Integrator) -> Self:
+        loads = [(drive.source.place.shape, drive.values) for drive in self.drives]
+        left, noise = np.nan_to_num(readings - self.fitted).T, survey.floor * survey.every
+        found = disturbance_of(self.instance, integrator, left, noise, loads)
+        return replace(self, amplitudes=self.amplitudes + found.motion, forcing=found.forcing)
+
+    def _corrected(self, y: Array, survey: Survey, driven: Array | None, slips: Array) -> Self:
         q, outputs, poles = self.amplitudes, self.instance.outputs, self.instance.modes.poles
         exponents = np.outer(poles, np.arange(self.block + 1) * self.step)
         waves = np.where(exponents.real > -200, np.exp(exponents), 0.0)
@@ -149,7 +166,9 @@ class Motion:
             left = (y[rows] - fitted[rows] - (outputs @ q[:, rows]).real.T).T
             power = np.nan_to_num(y[rows] - _mean(y[rows].T)).var(axis=0)
             noise = survey.floor * survey.every + self.misfit**2 * power
-            prior = slips * np.abs(q[:, first]) ** 2 + driven[:, rows].sum(axis=1) * bool(first)
+            prior = np.zeros(len(poles))
+            if first and driven is not None:
+                prior = slips * np.abs(q[:, first]) ** 2 + driven[:, rows].sum(axis=1)
             if moving := not first and not survey.quiet and (power > 2 * noise).any():
                 sight = (np.abs(outputs) ** 2 / np.maximum(power, noise)[:, None]).sum(axis=0)
                 prior += 1 / np.maximum(sight, _FAINTEST**2 * np.median(sight))

@@ -59,7 +59,8 @@ def spectrum_of(squares: Array, noise: Array, growth: Array, freedom: float = 1.
     top, floor = np.log((squares / growth)[loud].max()) + 1, np.log((noise / growth).min()) - 6
     grid = np.arange(top, max(floor, top - _GRID * _STATES), -_GRID)[::-1]
     variances = np.outer(growth, np.exp(grid)) + noise[:, None]
-    logarithms = -freedom * (squares[:, None] / variances + np.log(variances))
+    # A line that holds mostly model error says little of the load.
+    logarithms = -(freedom / np.maximum(growth / 2, 1))[:, None] * (squares[:, None] / variances + np.log(variances))
     logarithms -= _MODESTY * np.log1p(np.exp(grid) / (modest or np.inf))
     peaks = logarithms.max(axis=1)
     likelihoods = np.exp(logarithms - peaks[:, None])
@@ -70,7 +71,7 @@ def spectrum_of(squares: Array, noise: Array, growth: Array, freedom: float = 1.
     smooth, alone = np.exp(posterior @ grid), (posterior * louder / emissions).sum(axis=1) > 0.5
     spectrum = np.where(alone, np.maximum((squares - noise) / growth, smooth), smooth)
     total = spectrum * growth + noise
-    price = -freedom * np.sum(squares / total + np.log(total)) - evidence - peaks.sum()
+    price = -(freedom / np.maximum(growth / 2, 1)) @ (squares / total + np.log(total)) - evidence - peaks.sum()
     return Spectrum(spectrum, alone, float(price))
 
 

@@ -96,6 +96,8 @@ def _discrepancy(h: SpectralHypothesis) -> Discrepancy:
     squares, freedom = 2 * np.abs(h.pulls) ** 2 * lines.read * h.weights, freedom * h.weights
     cells = map(lines.banded, (h.power, squares * own**2, freedom * own))
     new = found.learned(next(cells), np.zeros(1), *cells)
+    if not h.is_determined:  # then nothing tells model error from a load
+        new = replace(new, level=0 * new.level + new.usual, share=found.share)
     seen, expected = (kinds @ (lines.sizes**2 @ x) for x in (squares, freedom))
     variances = (seen * found.interference + INTERFERENCE**2) / (expected + 1)
     return replace(

@@ -55,6 +55,7 @@ def findings_of(fits: Sequence[SpectralFit], steady: Prior | None, stage: Stage)
         misfit=mean_misfit(parts or [best]),
         unexplained=h.misfit * moving,
         is_moving=moving,
+        lasting=True,
     )
 
 
