@@ -132,6 +132,7 @@ def bolted_plate(kind, seed, *, left_out=False, faults=COMMON):
     points = [*simulated.PLATE_POINTS, *[(0.3, 0.17)] * left_out]
     rig = built(simulated.rig_of(simulated.PLATE, points, seed), faults, seed)
     readings, truth = replace(rig, hit=_Given(force)).measured(rng)
+    readings[:, -1] -= left_out * readings[:, -1].mean()  # an offset is no response
     sensors = [skf.Accelerometer(f"a{i}", at) for i, at in enumerate(points)]
     columns = {"f": truth} | {sensor.name: y for sensor, y in zip(sensors, readings.T, strict=True)}
     virtual = sensors.pop() if left_out else None

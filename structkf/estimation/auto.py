@@ -26,6 +26,7 @@ from structkf.errors import InputError, StructkfWarning
 from structkf.estimation.inference import explanation
 from structkf.estimation.inference.diagnostics import diagnostics_of, faulty_sensor
 from structkf.estimation.inference.findings import Stage
+from structkf.estimation.inference.forward.integration import derivatives
 from structkf.estimation.inference.learned import learned_of
 from structkf.estimation.inference.location import location_of
 from structkf.estimation.inference.memory import require_memory
@@ -249,7 +250,9 @@ class Inference:
         q, v, a = (motion.read(frame, order) for order in range(3))
         above = ~frame.any(axis=1)
         for shape, values in self._loads(model) if above.any() else ():
-            q[:, above] += np.outer(values, shape[above] / model.angular_frequencies[above] ** 2)
+            static = shape[above] / model.angular_frequencies[above] ** 2
+            for x, rate in zip((q, v, a), derivatives(values, self.record.step), strict=True):
+                x[:, above] += np.outer(rate, static)
         factors = [motion.error_factor(frame, order) for order in range(3)]
         return ModalMotion(
             displacement=q, velocity=v, acceleration=a, error_factor=np.array(factors)
@@ -272,6 +275,7 @@ class Inference:
             [load for load, _ in acting],
             np.reshape([x for _, x in acting], (len(acting), self.record.samples)),
         )
+        quasi_static: Array | float = 0.0
         if isinstance(self.model, MeasuredModel):
             with warnings.catch_warnings(action="ignore", category=StructkfWarning):  # said already
                 probes = state_space(
@@ -300,13 +304,14 @@ class Inference:
                 / model.angular_frequencies[above] ** 2
                 @ model.load_shapes(loads)[:, above].T
             )
-            direct += static * (np.array(orders) == 0)[:, None]
+            rates = np.array([derivatives(x, self.record.step) for x in forces]).reshape(len(loads), 3, self.record.samples)
+            quasi_static = np.einsum("ij,jik->ki", static, rates[:, orders])
         reads = [
             (motion.read(row[None], order), motion.std(row[None], order, past[None]))
             for row, order, past in zip(rows, orders, direct, strict=True)
         ]
         values, std = map(np.hstack, zip(*reads, strict=True))
-        return histories(virtual, self.record.time, values + forces.T @ direct.T, std)
+        return histories(virtual, self.record.time, values + forces.T @ direct.T + quasi_static, std)
 
 
 def staged(progress: "Progress | None") -> Stage | None:

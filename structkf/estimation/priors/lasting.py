@@ -11,10 +11,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numba import njit
-from scipy.fft import irfft, rfft
-from scipy.ndimage import median_filter
+from scipy.fft import fft, irfft, rfft
+from scipy.linalg import toeplitz
+from scipy.ndimage import maximum_filter1d, median_filter
 
 from structkf._values import Array, ComplexArray, Mask
+from structkf.estimation.priors.hits import Hit
 
 LEVEL, LEAST_LEVEL = 0.1**2, 0.005**2
 """The model error that is expected under lasting loads: the first where they leave no sensor to
@@ -31,7 +33,8 @@ DEGREES = 2  # of the polynomials by which a tone's amplitude and phase may drif
 _AMPLE, _DRIFT = 3.0, 0.03  # of the size that it was found with: its amplitude, and its drift
 _AROUND = 20  # lines to either side that a tone is held against
 _TONAL = 40.0  # times the spectrum around it: a line that noise reaches once in 10^12 tries
-_MOST_TONES = 12
+_MOST_TONES, _MOST_HITS = 12, 4
+_SPAN, _BRIEF = 64, 0.75  # samples of a hit, and the share of the energy about it that its peak has
 _FINE = 16  # frequencies between two lines at which a tone is sought
 
 
@@ -108,11 +111,12 @@ class Tone(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Lasting:
-    """Over so many ``samples``: independent lines of a ``spectrum``, and the ``tones``."""
+    """Over so many ``samples``: independent lines of a ``spectrum``, the ``tones``, and ``hits``."""
 
     samples: int
     spectrum: Spectrum
     tones: tuple[Tone, ...] = ()
+    hits: tuple[Hit, ...] = ()
 
     @classmethod
     def unseen(cls, samples: int, tones: tuple[Tone, ...] = ()) -> Self:
@@ -121,27 +125,47 @@ class Lasting:
         return cls(samples, Spectrum(np.zeros(lines), np.zeros(lines, dtype=bool), 0.0), tones)
 
     @cached_property
-    def waves(self) -> Array:
-        """For each tone and degree a cosine and a sine, of the prior's size, (waves, samples)."""
+    def carriers(self) -> ComplexArray:
+        """For each tone and degree a cosine and a sine of the prior's size, as the real parts of
+        waves that turn forwards, (tones, waves, samples)."""
         time = np.arange(self.samples) - (self.samples - 1) / 2
-        polynomials = np.polynomial.legendre.legvander(time / time[-1], DEGREES - 1)
+        polynomials = np.polynomial.legendre.legvander(time / time[-1], DEGREES - 1).T
         waves = [
-            np.exp(2j * np.pi * frequency * time)[:, None] * polynomials * np.sqrt(variances)
+            np.kron(polynomials * np.sqrt(variances)[:, None], [[1], [-1j]])
+            * np.exp(2j * np.pi * frequency * time)
             for frequency, variances in self.tones
         ]
-        return np.hstack([np.zeros((self.samples, 0), dtype=complex), *waves]).view(float).T
+        return np.reshape(waves, (len(waves), 2 * DEGREES, self.samples))
+
+    @cached_property
+    def waves(self) -> Array:
+        """Those, and then the hits' shapes, (waves, samples)."""
+        pads = [((0, 0), (hit.first, self.samples - sum(hit.span))) for hit in self.hits]
+        hits = map(np.pad, (hit.root.T for hit in self.hits), pads)
+        return np.vstack([self.carriers.real.reshape(-1, self.samples), *hits])
 
     @cached_property
     def columns(self) -> ComplexArray:
         """The lines of those."""
         return rfft(self.waves, norm="ortho")
 
+    @cached_property
+    def halves(self) -> ComplexArray:
+        """The parts of the tones' lines that turn forwards and backwards, (2, tones, waves, lines)."""
+        both = np.array([self.carriers, self.carriers.conj()]) / 2
+        return fft(both, norm="ortho")[..., : self.samples // 2 + 1]
+
+    @property
+    def tonal(self) -> int:
+        """The number of the tones' waves."""
+        return 2 * DEGREES * len(self.tones)
+
     def retuned(self, amplitudes: Array, taken: Array) -> Self:
         """From the waves' standardised ``amplitudes``, and the share of their variance that the
         record took away. A phase that turns evenly is a wrong frequency."""
         tones, shape = [], (len(self.tones), DEGREES, 2)
         for tone, pairs, seen in zip(
-            self.tones, amplitudes.reshape(shape), taken.reshape(shape), strict=True
+            self.tones, *(x[: np.prod(shape)].reshape(shape) for x in (amplitudes, taken)), strict=True
         ):
             sizes = np.sqrt(tone.variances) * (pairs @ [1, -1j])
             turn = np.clip((sizes[1] / (sizes[0] or 1.0)).imag, -1, 1) / (np.pi * self.samples)
@@ -149,6 +173,27 @@ class Lasting:
             variances = np.append(tone.variances[0], np.maximum(drift, 1e-2 * tone.variances[1:]))
             tones.append(Tone(float(abs(tone.frequency + turn)), variances))
         return replace(self, tones=tuple(tones))
+
+    def with_hits(self, amplitudes: Array, lines: ComplexArray, variances: Array) -> Self:
+        """With its hits learned afresh, and one more if a pulse towers over the rest of the load.
+
+        ``lines`` are unbiased estimates of that rest, and ``variances`` theirs.
+        """
+        count, hits, first = self.samples, [], self.tonal
+        information = toeplitz(irfft(1 / variances, count)[:_SPAN])
+        matches = irfft(lines / variances, count, norm="ortho")
+        for hit in self.hits:
+            own, first = amplitudes[first : first + hit.root.shape[1]], first + hit.root.shape[1]
+            score = matches[hit.first :][:_SPAN] + information @ hit.root @ own
+            hits.append(hit.learned(information, score))
+        rest = irfft(lines * self.spectrum.variances / variances, count, norm="ortho") ** 2
+        peak = int(rest.argmax())
+        near, around = (rest[max(peak - k, 0) : peak + k].sum() for k in (_SPAN // 8, 2 * _SPAN))
+        start = peak - _SPAN // 3
+        apart = all(abs(start - hit.first) > _SPAN // 2 for hit in hits) and len(hits) < _MOST_HITS
+        if apart and 0 <= start <= count - _SPAN and near > _BRIEF * around:
+            hits.append(Hit(start, 4 * maximum_filter1d(rest[start:][:_SPAN], 3)))
+        return replace(self, hits=tuple(hits))
 
     def with_tones(self, lines: ComplexArray, noise: Array) -> Self:
         """With the peaks of these ``lines`` that tower over their surroundings and the noise."""
@@ -163,7 +208,8 @@ class Lasting:
         peaks = peaks[power[peaks] > least[peaks // _FINE]]
         tones = list(self.tones)
         for peak in peaks[np.argsort(-power[peaks])]:
-            frequency = peak / (_FINE * self.samples)
+            below, top, above = np.log(power[peak - 1 : peak + 2])
+            frequency = (peak + (above - below) / (4 * top - 2 * above - 2 * below)) / (_FINE * self.samples)
             apart = all(abs(frequency - tone.frequency) * self.samples > 3 for tone in tones)
             if apart and power[peak] > 1e-3 * power[peaks].max() and len(tones) < _MOST_TONES:
                 variance = 2 * power[peak] * (taper @ taper) / taper.sum() ** 2

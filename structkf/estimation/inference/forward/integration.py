@@ -67,7 +67,8 @@ class Integrator:
 
 def derivatives(load: Array, step: float) -> Array:
     """A load's derivatives of orders 0 to 2, (3, samples)."""
-    return np.array([np.convolve(load, s, "same") / step**k for k, s in enumerate(STENCILS)])
+    padded = np.pad(load, 2, "reflect", reflect_type="odd")
+    return np.array([np.convolve(padded, s, "valid") / step**k for k, s in enumerate(STENCILS)])
 
 
 def placed(history: Array, first: int, length: int) -> Array:

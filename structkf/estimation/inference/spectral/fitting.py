@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from structkf._values import Array, ComplexArray
 from structkf.estimation.inference.laplace import DAMPINGS, SETTLED
@@ -14,6 +15,8 @@ from structkf.estimation.priors.sensors import INTERFERENCE
 
 _MOST_INTERFERENCE = 10.0  # times its prior's size: more would pass for a load
 _MOST_MOTION = 10.0  # times the readings' power, in one mode's free vibration
+_CLEAR = 0.1  # a misfit above which a misplaced resonance could pass for a tone
+_WAVES_SETTLE = 3  # rounds in which tones and hits take over from the spectrum
 _FREE = 3.0  # times the power that a load would need
 _TOLERANCE, _STEADY = 1.0, 0.03  # a promise, and a share of the misfit: less makes a round the last
 
@@ -21,7 +24,7 @@ _TOLERANCE, _STEADY = 1.0, 0.03  # a promise, and a share of the misfit: less ma
 def fitted(hypothesis: SpectralHypothesis, rounds: int) -> SpectralFit:
     """After so many ``rounds`` at most."""
     fit, level = SpectralFit.of(learned(hypothesis)), 0
-    for _ in range(rounds):
+    for number in range(rounds):
         h = fit.hypothesis
         for level in range(max(level - 1, 0), len(DAMPINGS)):  # noqa: B020
             if fit.promise < SETTLED:
@@ -36,8 +39,8 @@ def fitted(hypothesis: SpectralHypothesis, rounds: int) -> SpectralFit:
             h = h.changed(belief=fit.belief_learned(widen=not h.unknown))
         last, fit = fit, SpectralFit.of(learned(h))
         steady = abs(fit.hypothesis.misfit - last.hypothesis.misfit) < _STEADY * last.hypothesis.misfit + 1e-3
-        toned = [len(p.tones) for p in h.priors] == [len(p.tones) for p in fit.hypothesis.priors]
-        if steady and toned and (fit.promise < _TOLERANCE or stuck):
+        plain = number > _WAVES_SETTLE or not any(len(prior.waves) for prior in fit.hypothesis.priors)
+        if steady and plain and (fit.promise < _TOLERANCE or stuck):
             break
     return fit
 
@@ -62,12 +65,25 @@ def learned(h: SpectralHypothesis) -> SpectralHypothesis:
         modest = _seen_power(h, number, lines, noise)
         spectrum = spectrum_of(np.abs(lines) ** 2, noise, growth, modest=modest)
         gains = spectrum.variances / (spectrum.variances * growth + noise)
-        prior = replace(prior.retuned(h.amplitudes[span], taken[span]), spectrum=spectrum)
-        sources[own] = replace(sources[own], prior=prior.with_tones(gains * lines, gains**2 * noise) if h.frozen else prior)
+        prior, total = replace(prior, spectrum=spectrum), spectrum.variances * growth + noise
+        prior = prior.with_hits(h.amplitudes[span], lines, total)
+        prior = prior.retuned(h.amplitudes[span], taken[span])
+        if h.frozen or h.misfit < _CLEAR:
+            prior = prior.with_tones(gains * lines, gains**2 * noise)
+        sources[own] = replace(sources[own], prior=prior)
         powers[own] += spectrum.variances
     power = np.einsum("jik,jk->ik", h.envelopes, powers)
     power += np.abs(h.amplitudes[state] @ h.design[:, state]) ** 2
     return h.changed(sources=tuple(sources), power=power, **changes)
+
+
+def refined(h: SpectralHypothesis) -> SpectralHypothesis:
+    """No longer rough: its model error goes with the loads as they were found."""
+    if not h.rough:
+        return h
+    h = h if all(spectrum.any() for spectrum in h.spectra) else freed(h)
+    powers = uniform_filter1d(np.abs(np.vstack([h.lines.inputs, h.loads])) ** 2, 3).clip(0)
+    return h.changed(rough=False, power=np.einsum("jik,jk->ik", h.envelopes, powers))
 
 
 def freed(h: SpectralHypothesis) -> SpectralHypothesis:
@@ -75,7 +91,7 @@ def freed(h: SpectralHypothesis) -> SpectralHypothesis:
     sources, power = list(h.sources), (h.lines.power / h.variance).sum(axis=0)
     for own in range(h.sought.start, len(sources)):
         sight = (np.abs(h.H[own]) ** 2 / h.variance).sum(axis=0)
-        sizes = _FREE * power / (sight + 1e-9 * np.median(sight) + np.finfo(float).tiny)
+        sizes = _FREE * power / (sight + 1e-24 * sight.max() + np.finfo(float).tiny)
         free = Spectrum(sizes + 1e-9 * np.median(sizes), sizes >= 0, 0.0)
         sources[own] = replace(sources[own], prior=Lasting(h.lines.length, free))
     return h.changed(sources=tuple(sources))
@@ -83,8 +99,9 @@ def freed(h: SpectralHypothesis) -> SpectralHypothesis:
 
 def _seen_power(h: SpectralHypothesis, number: int, lines: ComplexArray, noise: Array) -> float:
     """The power of the load that would cause the response if every line were seen as most are."""
-    sight = np.mean(np.abs(h.H[h.sought][number]) ** 2 / h.lines.sizes[:, None] ** 2, axis=0)
-    return float(np.maximum(np.abs(lines) ** 2 - noise, 0) @ np.minimum(sight / np.median(sight), 1))
+    sights = np.abs(h.H[h.sought][number]) ** 2
+    seen = (sights / (np.median(sights, axis=1, keepdims=True) + np.finfo(float).tiny)).max(axis=0)
+    return float(np.maximum(np.abs(lines) ** 2 - noise, 0) @ np.minimum(seen, 1))
 
 
 def _discrepancy(h: SpectralHypothesis) -> Discrepancy:
@@ -100,6 +117,8 @@ def _discrepancy(h: SpectralHypothesis) -> Discrepancy:
         new = replace(new, level=0 * new.level + new.usual, share=found.share)
     seen, expected = (kinds @ (lines.sizes**2 @ x) for x in (squares, freedom))
     variances = (seen * found.interference + INTERFERENCE**2) / (expected + 1)
+    if lines.survey.zeroed.any():  # a drift would pass for a slow load
+        variances[1] = min(variances[1], INTERFERENCE[1] ** 2)
     return replace(
         new, interference=np.minimum(variances, (_MOST_INTERFERENCE * INTERFERENCE) ** 2)
     )

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.fft import irfft
+from scipy.linalg import cho_solve
 from scipy.ndimage import gaussian_filter1d
 
-from structkf._values import Array
+from structkf._values import Array, ComplexArray
 from structkf.estimation.inference.budget import budget_of
 from structkf.estimation.inference.findings import (
     Findings,
@@ -17,8 +18,8 @@ from structkf.estimation.inference.findings import (
     strongest_first,
 )
 from structkf.estimation.inference.selection import Candidate
-from structkf.estimation.inference.spectral.fitting import fitted
-from structkf.estimation.inference.spectral.hypothesis import SpectralHypothesis
+from structkf.estimation.inference.spectral.fitting import refined, fitted
+from structkf.estimation.inference.spectral.hypothesis import SpectralHypothesis, inner
 from structkf.estimation.inference.spectral.linearisation import SpectralFit
 from structkf.estimation.inference.spectral.search import blank
 from structkf.estimation.inference.spectral.smoothing import adaptive_shape, smoothed, steady_shape
@@ -62,11 +63,11 @@ def findings_of(fits: Sequence[SpectralFit], steady: Prior | None, stage: Stage)
 def _on(h: SpectralHypothesis, start: int, stop: int) -> SpectralFit:
     """The same system and places on another stretch."""
     if (start, stop) == (h.lines.start, h.lines.start + h.lines.length):
-        return SpectralFit.of(replace(fitted(replace(h, frozen=True), 4).hypothesis, frozen=False))
+        return SpectralFit.of(replace(fitted(replace(h, frozen=True), 6).hypothesis, frozen=False))
     new = blank(Candidate(h.system, h.belief), h.lines.survey, (start, stop))
     sources = [replace(s, prior=s.prior and Lasting.unseen(stop - start)) for s in h.sources]
     new = replace(new.on(h.instance), sources=tuple(sources), discrepancy=h.discrepancy)
-    return SpectralFit.of(replace(fitted(replace(new, frozen=True, rough=False), 4).hypothesis, frozen=False))
+    return SpectralFit.of(replace(fitted(refined(replace(new, frozen=True)), 6).hypothesis, frozen=False))
 
 
 def _estimates(
@@ -79,15 +80,19 @@ def _estimates(
         shape, taken = (
             steady_shape(h, number, steady) if steady else (adaptive_shape(h, number), None)
         )
-        track.lasting = track.lasting or _described(best.hypothesis, number, taken)
+        track.lasting = track.lasting or _described(h, number, taken)
         shapes.append(shape)
     (numbers, series), every = fit.all_terms, h.lines.length
     normals = np.random.default_rng(0).standard_normal((best.count, _DRAWS))
     moves = (best.spread @ normals).T @ fit.coefficients[..., numbers] @ series
     gaps = gaussian_filter1d(1.0 * h.lines.missing.all(axis=0), 1.0)
+    shifts = cho_solve(h.factor, inner(h.whitened, h.whiten(moves) * np.sqrt(h.weights)))
+    moves -= shifts.T @ h.design
     for number, (values, variance) in enumerate(zip(*smoothed(h, shapes), strict=True)):
-        track, shape, wiener = tracks[number], shapes[number], _wiener(h, number)
+        track, shape, wiener = tracks[number], shapes[number], h.filters[number] * h.spectra[number]
         drawn = irfft(np.einsum("ik,ijk->jk", wiener.conj(), moves), every, norm="ortho")
+        drawn += shifts[h.spans[number]].T @ h.priors[number].waves
+        drawn += np.outer(np.mean(drawn * values, axis=1) / (np.mean(values**2) or 1.0), h.ramps[number])
         local, noise = (
             gaussian_filter1d(values**2, TILE / 2),
             variance + shape.tiles.in_time(shape.noise),
@@ -96,16 +101,19 @@ def _estimates(
         variance += (MISFIT_SHARE * h.misfit) ** 2 * local + gaps * np.mean(values**2)
         peak = int(np.abs(values).argmax())
         if abs(values[peak]) > 1.5 * np.abs(track.values).max():
-            row = fit.along(fit.all_terms, wiener * np.exp(-h.lines.s * peak * h.lines.survey.step))
-            track.budget = budget_of(best, row / np.sqrt(every), variance[peak], noise[peak])
+            row = fit.along(fit.all_terms, _reader(h, number, peak))
+            track.budget = budget_of(best, row, variance[peak], noise[peak])
             track.may_stay = _is_slow(h, number)
         yield values, variance + track.may_stay * values[peak] ** 2
 
 
-def _wiener(h: SpectralHypothesis, number: int) -> Array:
-    """The filter from the readings' lines to a load's, as if its tones were lines like the rest."""
-    tones = np.abs(h.steady[h.sought][number]) ** 2
-    return h.filters[number] * (h.spectra[number] + tones) / (1 + tones * h.sights[number])
+def _reader(h: SpectralHypothesis, number: int, sample: int) -> ComplexArray:
+    """``X`` for which ``2 Re(X' readings)`` is a load's estimate at one sample."""
+    turns = np.exp(-h.lines.s * sample * h.lines.survey.step) / np.sqrt(h.lines.length)
+    X = h.filters[number] * h.spectra[number] * turns
+    row = -inner(h.design, X[:, None])[:, 0]
+    row[h.spans[number]] += h.priors[number].waves[:, sample]
+    return X + h.weights * h.weighed(cho_solve(h.factor, row) @ h.design)
 
 
 def _is_slow(h: SpectralHypothesis, number: int) -> bool:

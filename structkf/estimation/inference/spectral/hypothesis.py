@@ -64,7 +64,12 @@ class SpectralHypothesis(Unknowns[Lasting]):
     @cached_property
     def transfers(self) -> Transfers:
         """Of the system, on these lines."""
-        return Transfers(self.instance, self.lines)
+        return Transfers(self.instance, self.lines, self.lines.s)
+
+    def at_tones(self, prior: Lasting) -> Transfers:
+        """And at a load's tones."""
+        frequencies = np.array([tone.frequency for tone in prior.tones]) / self.lines.survey.step
+        return Transfers(self.instance, self.lines, 2j * np.pi * frequencies)
 
     @cached_property
     def H(self) -> ComplexArray:
@@ -76,7 +81,7 @@ class SpectralHypothesis(Unknowns[Lasting]):
     def envelopes(self) -> Array:
         """The power that the error of each of those goes with."""
         found = [self.transfers.envelope(*pair) for pair in zip(self.sources, self.H, strict=True)]
-        return np.reshape(found, self.H.shape)
+        return self.lines.alike(np.reshape(found, self.H.shape))
 
     @property
     def sought(self) -> slice:
@@ -133,8 +138,9 @@ class SpectralHypothesis(Unknowns[Lasting]):
 
     @cached_property
     def spans(self) -> list[slice]:
-        """Where each unknown source's tones lie in the linear unknowns, and then the state."""
-        bounds = np.cumsum([0, *(len(p.waves) for p in self.priors), 2 * len(self.state_sizes)])
+        """Where each unknown source's tones lie in the linear unknowns, the blurs, and the state."""
+        sizes = [len(prior.waves) for prior in self.priors]
+        bounds = np.cumsum([0, *sizes, self.lines.blurs.shape[1], 2 * len(self.state_sizes)])
         return [slice(a, b) for a, b in pairwise(bounds)]
 
     @cached_property
@@ -146,9 +152,14 @@ class SpectralHypothesis(Unknowns[Lasting]):
     @cached_property
     def design(self) -> ComplexArray:
         """The response to each linear unknown, (sensors, unknowns, lines)."""
-        pairs = zip(self.H[self.sought], self.priors, strict=True)
+        parts = []
+        for source, H, prior in zip(self.unknown, self.H[self.sought], self.priors, strict=True):
+            # A tone goes on beyond the stretch, so its skirts have the response at its own frequency.
+            own = self.at_tones(prior).of(source)
+            tones = np.einsum("hit,htwk->itwk", [own, own.conj()], prior.halves)
+            parts += [tones.reshape(len(H), -1, H.shape[1]), H[:, None] * prior.columns[prior.tonal :]]
         free = self.transfers.free(self.instance.outputs * self.state_sizes)
-        return np.concatenate([*(H[:, None] * prior.columns for H, prior in pairs), free], axis=1)
+        return np.concatenate([*parts, self.lines.blurs, free], axis=1)
 
     @cached_property
     def target(self) -> ComplexArray:
@@ -225,7 +236,14 @@ class SpectralHypothesis(Unknowns[Lasting]):
     @property
     def histories(self) -> Array:
         """And their samples."""
-        return irfft(self.loads, self.lines.length, norm="ortho")
+        return irfft(self.loads, self.lines.length, norm="ortho") + self.ramps
+
+    @cached_property
+    def ramps(self) -> Array:
+        """The samples of the unknown loads that the gauges' ramps stand for."""
+        roots = np.sqrt(self.noise[:, 0] + self.levels[:, 0] * self.lines.ramps**2)
+        sizes = np.linalg.lstsq((self.H[self.sought, :, 0].real / roots).T, self.lines.ramps / roots)
+        return np.outer(sizes[0], np.linspace(-0.5, 0.5, self.lines.length))
 
     @cached_property
     def state(self) -> ComplexArray:

@@ -6,7 +6,7 @@ load's spectrum cannot follow, and their common phase teaches nothing.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.linalg import solve_triangular, solveh_banded
@@ -15,7 +15,7 @@ from structkf._values import Array, ComplexArray, IndexArray
 from structkf.estimation.inference.laplace import Fit
 from structkf.estimation.inference.sensitivity import coefficients_of
 from structkf.estimation.inference.spectral.hypothesis import SpectralHypothesis, inner, usual
-from structkf.estimation.inference.spectral.transfers import both, real_terms
+from structkf.estimation.inference.spectral.transfers import Transfers, both, real_terms
 from structkf.estimation.priors.lasting import WANDER, reaches
 
 _WORK = 4e8  # products in a Jacobian, which a sample of the lines keeps within
@@ -110,8 +110,7 @@ class SpectralFit(Fit[SpectralHypothesis]):
     @cached_property
     def all_terms(self) -> tuple[IndexArray, ComplexArray]:
         """The terms of the whole response, under the loads at their best."""
-        h = self.hypothesis
-        return self._terms(dict(enumerate([*h.lines.inputs, *h.loads])), h.state)
+        return self._response_terms(self.hypothesis.random)
 
     def slopes(self, terms: tuple[IndexArray, ComplexArray], lines: IndexArray) -> ComplexArray:
         """The derivatives of a response on some lines, (sensors, unknowns, lines)."""
@@ -125,19 +124,32 @@ class SpectralFit(Fit[SpectralHypothesis]):
 
     @cached_property
     def _mean_terms(self) -> tuple[IndexArray, ComplexArray]:
-        h = self.hypothesis
-        return self._terms({j: load for j, load in enumerate(h.steady) if load.any()}, h.state)
+        return self._response_terms(0 * self.hypothesis.random)
+
+    def _response_terms(self, random: ComplexArray) -> tuple[IndexArray, ComplexArray]:
+        """Under the known loads, the waves, the state and these lines of the unknown loads."""
+        h, loads, toned = self.hypothesis, dict(enumerate(self.hypothesis.lines.inputs)), []
+        for j, (prior, span) in enumerate(zip(h.priors, h.spans, strict=False), h.sought.start):
+            tones, hits = np.split(h.amplitudes[span], [prior.tonal])
+            if (rest := random[j - h.sought.start] + hits @ prior.columns[prior.tonal :]).any():
+                loads[j] = rest
+            if prior.tones:
+                numbers, own = self._terms(h.at_tones(prior), {j: np.ones(len(prior.tones))})
+                halves = np.einsum("tw,htwk->htk", tones.reshape(len(prior.tones), -1), prior.halves)
+                toned.append((numbers, own @ halves[0] + own.conj() @ halves[1]))
+        numbers, series = zip(self._terms(h.transfers, loads, h.state), *toned, strict=True)
+        return np.concatenate(numbers), np.vstack(series)
 
     @cached_property
     def _unit_terms(self) -> list[tuple[IndexArray, ComplexArray]]:
         h, ones = self.hypothesis, np.ones(len(self.hypothesis.lines.s), dtype=complex)
-        return [self._terms({j: ones}) for j in range(h.sought.start, len(h.sources))]
+        return [self._terms(h.transfers, {j: ones}) for j in range(h.sought.start, len(h.sources))]
 
     def _terms(
-        self, loads: dict[int, ComplexArray], state: ComplexArray | None = None
+        self, transfers: Transfers, loads: dict[int, Any], state: ComplexArray | None = None
     ) -> tuple[IndexArray, ComplexArray]:
         """The numbers and the lines of the terms that some sources' ``loads`` give."""
-        h, transfers = self.hypothesis, self.hypothesis.transfers
+        h = self.hypothesis
         modes, width = h.instance.modes, 2 * len(h.instance.modes.poles)
         parts, drives = {}, np.zeros_like(transfers.gains)
         for j, load in loads.items():

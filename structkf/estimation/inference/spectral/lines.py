@@ -15,6 +15,8 @@ from structkf.estimation.priors.sensors import INTERFERENCE, interference
 from structkf.estimation.screening.preprocessing import bridged
 
 _ALIKE = 0.6  # of a frequency: the widest band within which a model's error is much the same
+_BLURRED, _BLUR, _MOST_BLURS = 5, 0.3, 200  # samples at each end; of the rms, at the last; in all
+_ENDS = 32  # a stretch's level at an end is its mean over this fraction of it
 _LOUD_ENOUGH = 0.5  # of the loudest stretch's energy: an earlier one that has as much is taken
 
 
@@ -22,20 +24,26 @@ _LOUD_ENOUGH = 0.5  # of the loudest stretch's energy: an earlier one that has a
 class Lines:
     """The ``samples`` of the survey from ``start`` on, (sensors, samples), with its gaps filled.
 
-    ``density`` is the model's, in modes for each line. Lines above ``top`` count for nothing.
+    ``density`` is the model's, in modes for each line. A load that ends at another level than it
+    began would jump where the lines join its ends. So the gauges' ``ramps`` between them are taken
+    out, which are its own ramp's static response.
     """
 
     survey: Survey
     start: int
     samples: Array
     density: float
-    top: float = np.inf
+    ramps: Array
 
     @classmethod
     def of(cls, survey: Survey, start: int, stop: int, poles: ComplexArray) -> Self:
         """Between two samples, for a model with these ``poles``."""
         highest = np.abs(poles).max() * (stop - start) * survey.step / (2 * np.pi)
-        return cls(survey, start, bridged(survey.readings[start:stop]).T, len(poles) / highest)
+        samples, ends = bridged(survey.readings[start:stop]).T, max((stop - start) // _ENDS, 1)
+        ramps = (samples[:, -ends:].mean(axis=1) - samples[:, :ends].mean(axis=1)) * survey.zeroed
+        ramps *= (np.abs(ramps) > samples.std(axis=1)).any() and not survey.inputs.shape[1]
+        samples = samples - np.outer(ramps, np.linspace(-0.5, 0.5, stop - start))
+        return cls(survey, start, samples, len(poles) / highest, ramps)
 
     @property
     def length(self) -> int:
@@ -79,7 +87,7 @@ class Lines:
         k, totals = self._numbers, np.append(0, np.cumsum(shares))
         reach = _ALIKE * k / (1 + 2 * self.density * _ALIKE * k) / 2
         ends = np.interp([k + 0.5 - reach, k + 0.5 + reach], np.arange(len(totals)), totals)
-        return (k <= self.top) / np.maximum(ends[1] - ends[0], 1)
+        return 1 / np.maximum(ends[1] - ends[0], 1)
 
     @cached_property
     def usual_weights(self) -> Array:
@@ -100,6 +108,24 @@ class Lines:
     def missing(self) -> Mask:
         """The readings that were filled in."""
         return np.isnan(self.survey.readings[self.start : self.start + self.length].T)
+
+    @cached_property
+    def blurs(self) -> ComplexArray:
+        """Decimation has to guess how the record goes on, which blurs its first and last samples.
+        These are the lines of each such error, (sensors, errors, lines)."""
+        survey, time = self.survey, self.start + np.arange(self.length)
+        inside = np.minimum(len(survey.readings) - 1 - time, len(time) if survey.quiet else time)
+        count = (survey.every > 1) * min(_BLURRED, _MOST_BLURS // len(self.sizes) // 2)
+        own = np.flatnonzero(inside < count)
+        pulses = np.exp(-np.outer(own * survey.step, self.s)) / np.sqrt(self.length)
+        pulses *= _BLUR / (1 + inside[own, None]) ** 2
+        return np.kron(np.diag(self.sizes)[..., None], pulses)
+
+    def alike(self, powers: Array) -> Array:
+        """(..., sensors, lines) that model error goes with. A mode's shape is as far off at its node
+        as anywhere, so half is a sensor's own, and half that of all which read its quantity."""
+        same = self.survey.quantities[:, None] == self.survey.quantities
+        return (powers + same / same.sum(axis=1, keepdims=True) @ powers) / 2
 
     def refilled(self, left: ComplexArray) -> Self:
         """With the gaps as a fit has them, which leaves these lines."""

@@ -17,7 +17,7 @@ from structkf.estimation.inference.selection import (
     one_for_each_place,
     ranked,
 )
-from structkf.estimation.inference.spectral.fitting import fitted, freed
+from structkf.estimation.inference.spectral.fitting import refined, fitted, freed
 from structkf.estimation.inference.spectral.hypothesis import SpectralHypothesis
 from structkf.estimation.inference.spectral.linearisation import SpectralFit
 from structkf.estimation.inference.spectral.lines import Lines, loudest
@@ -36,6 +36,7 @@ _MOTION = 0.01  # of the readings' power: the first guess at each mode's free vi
 _SHORTEST, _LONGEST, _WORK = 1024, 4608, 2e8  # samples of a stretch; times sensors and modes^2
 _DETUNINGS = np.arange(-3, 3.1, 0.5)  # standard deviations
 _MENDED, _WRONG = 1 / 3, 0.6  # of the drawing's misfit; and one that any correction improves on
+_RUNG_DOWN = 0.7  # of a stretch's first half: the energy in its second that may be free vibration
 _FAR_OFF = 0.3  # a misfit of the drawing
 _SLIPPING = 0.1  # a misfit at which the modes are too far off to be fitted all at once
 
@@ -75,7 +76,7 @@ def _as_drawn(fits: Sequence[SpectralFit], drawn: Candidate) -> list[SpectralFit
     stretch, kept = (best.lines.start, best.lines.start + best.lines.length), []
     for fit in fits:
         start = replace(blank(drawn, best.lines.survey, stretch, fit.hypothesis.unknown), fixed=True)
-        h = fitted(replace(fitted(start, 1).hypothesis, rough=False), 5).hypothesis
+        h = fitted(refined(fitted(start, 1).hypothesis), 5).hypothesis
         if not kept and (h.misfit > _WRONG or best.misfit < _MENDED * h.misfit):
             return []
         kept.append(SpectralFit.of(replace(h, fixed=False)))
@@ -89,7 +90,7 @@ def all_listed(survey: Survey, candidates: Sequence[Candidate]) -> list[Spectral
     for candidate in candidates:
         instance = candidate.system.at(candidate.belief.mean)
         loads = [Source.at(instance, place, None) for place in candidate.system.places.listed]
-        fits.append(_grown(blank(candidate, survey, stretch, loads)))
+        fits.append(_settled(blank(candidate, survey, stretch, loads)))
     return exact_if_likelier(ranked(fits, 0.0, 1)[:1], fitted)
 
 
@@ -112,7 +113,7 @@ def blank(
         motion=np.full(len(poles), _MOTION),
         lines=lines,
         discrepancy=replace(found, growth=0 * found.growth, usual=usual),
-        power=lines.power,
+        power=lines.alike(lines.power),
         rough=True,
     )
 
@@ -131,7 +132,9 @@ def _search(
 ) -> list[SpectralFit]:
     """Loads are added as long as each raises the odds. A searched one needs a sensor to spare."""
     empty, places = blank(candidate, survey, stretch), candidate.system.places
-    fits = [_grown(empty) if empty.sources else fitted(replace(empty, frozen=True), 3)]
+    early, late = np.array_split((empty.lines.samples**2).T / survey.floor, 2)
+    rings = late.sum() < _RUNG_DOWN * early.sum()
+    fits = [_grown(empty) if empty.sources or rings else fitted(replace(empty, frozen=True), 2)]
     spare = not places.listed and (places.continuous or bool(empty.sources))
     most = min(len(empty.system.orders) - spare or not empty.sources, most)
     while len((best := fits[0].hypothesis).unknown) < min(most, len(places.shapes)):
@@ -143,8 +146,6 @@ def _search(
         ]
         if not (more := _compared(starts)):
             break
-        if not best.sources and not best.is_unexplained:  # it may be free vibration alone
-            fits = [fitted(replace(best, frozen=False), 6)]
         # Noise of any colour can pass for a load, so only the ratios between sensors tell them apart.
         first = not best.sources and fits[0].hypothesis.is_unexplained
         first &= (
@@ -180,7 +181,7 @@ def _compared(starts: Sequence[SpectralHypothesis]) -> list[SpectralFit]:
     if len(starts) > 1:
         rough = ranked((fitted(start, 3) for start in starts), EARLY_MARGIN, _STARTS)
         starts = [fit.hypothesis for fit in rough]
-    fits = [fit for fit in map(_grown, starts) if fit.hypothesis.shares[-1] > NEGLIGIBLE]
+    fits = [fit for fit in map(_settled, starts) if fit.hypothesis.shares[-1] > NEGLIGIBLE]
     return ranked(fits, LATE_MARGIN, _STARTS)
 
 
@@ -196,11 +197,25 @@ def _pruned(fit: SpectralFit) -> SpectralFit:
     return fit
 
 
+def _settled(h: SpectralHypothesis) -> SpectralFit:
+    drawn = h.system.size and not (h.system.dynamics.built or h.belief.carried)
+    fit = _if_right(h.on(h.system.at(h.belief.mean))) if drawn else None
+    return fit if fit is not None and fit.hypothesis.misfit < _SLIPPING else _grown(h)
+
+
 def _grown(h: SpectralHypothesis) -> SpectralFit:
     """Fitted to the end. While the modes are far off, only the ratios between sensors are used."""
     if h.rough and h.is_determined and (fit := fitted(h, 0)).hypothesis.misfit > _SLIPPING:
         h = fitted(_retuned(fit.hypothesis), 12).hypothesis
-    return fitted(replace(h, rough=False), 12)
+    return fitted(refined(h), 12)
+
+
+def _if_right(h: SpectralHypothesis) -> SpectralFit | None:
+    """The fit on the drawing, unless the step that the record calls for would earn its keep."""
+    found = fitted(refined(fitted(replace(h, fixed=True), 1).hypothesis), 8)
+    fit = SpectralFit.of(replace(found.hypothesis, fixed=False))
+    gain = fit.promise + fit.occam - (found.occam if found.count else 0.0)
+    return replace(fit, credit=found.evidence - fit.evidence) if gain < 0 else None
 
 
 def _retuned(h: SpectralHypothesis) -> SpectralHypothesis:

@@ -22,54 +22,49 @@ from structkf.estimation.priors.lasting import spectrum_of
 from structkf.estimation.priors.steady import Prior
 
 _NARROWEST = 16  # samples of a block
-_LEAKAGE = 1e-3  # of a block's power: what reaches the frequencies that the sensors do not see
-DEBUG = 0
+_GRAIN = 0.03  # of the estimate's error variance: detail below it is not followed
 _STEPS = 400  # of conjugate gradients
 
 
 class Shape(NamedTuple):
-    """The prior of one load: the ``variances`` of its ``tiles``, and its ``waves``. ``errors`` are
+    """The prior of one load: the ``variances`` of its ``tiles``, and its ``waves`` with the lines of their ``responses``. ``errors`` are
     the variances that are left, and ``noise`` the part of them that no model error causes."""
 
     tiles: Tiles
     variances: Array
     waves: Array
+    responses: ComplexArray
     errors: Array
     noise: Array
 
 
 def adaptive_shape(h: SpectralHypothesis, number: int) -> Shape:
     """That of an unknown source, as the record shows it."""
-    samples, shapes = h.lines.length, []
-    spectrum, gains = h.spectra[number], (h.spectra * h.sights)[number]
-    estimate, grain = (
-        irfft(h.random[number], samples, norm="ortho"),
-        np.mean(spectrum * (1 - gains)),
-    )
-    blocks = 1
-    while blocks == 1 or samples // blocks >= _NARROWEST:
-        tiles = Tiles(samples, blocks)
-        (gain, noise, growth), y = _seen_in(tiles, h, number), tiles.analyse(estimate)
-        leaks = _LEAKAGE * np.mean(y**2, axis=1, keepdims=True) * ((1 - gain) / gain) ** 2
-        pairs = zip((y / gain) ** 2, noise + leaks, strict=True)
-        found = [spectrum_of(*pair, growth, 0.5) for pair in pairs]
-        # No block has more than the whole stretch.
-        most = 2 * blocks * tiles.of_lines(spectrum + np.abs(h.random[number]) ** 2)
-        variances = np.minimum([f.variances for f in found], most)
-        # Detail that is finer than the estimate's error counts for no basis.
-        spread = gain**2 * (variances * growth + noise) + grain
-        length = np.sum((y**2 + grain) / spread + np.log(spread / grain)) / 2 - y.size / 2
-        shape = _shape(tiles, variances, h.priors[number].waves, noise, growth)
-        DEBUG and print(blocks, length, sum(f.price for f in found))
-        shapes.append((length + sum(f.price for f in found), shape))
-        blocks *= 3
-    return min(shapes, key=lambda pair: pair[0])[1]
+    samples, spectrum, offers = h.lines.length, h.spectra[number], []
+    gains, estimate = spectrum * h.sights[number], irfft(h.random[number], samples, norm="ortho")
+    # Detail that is finer than the estimate's error counts for no basis.
+    grain = np.mean(spectrum * (1 - gains)) + np.finfo(float).tiny
+    counts = 3 ** np.arange(max(np.log(samples / _NARROWEST) / np.log(3), 1), dtype=int)
+    for tiles in [Tiles(samples, 1, periodic=True), *(Tiles(samples, int(n)) for n in counts)]:
+        (gain, noise, _), y = _seen_in(tiles, h, number), tiles.analyse(estimate)
+        passed = gain**2 * noise + _GRAIN * grain
+        found = [spectrum_of(row**2, passed, np.ones(len(row)), 0.5) for row in y]
+        variances = np.array([f.variances for f in found])
+        spread = variances + passed + grain
+        length = np.sum((y**2 + grain) / spread + np.log(spread / grain) - 1) / 2
+        offers.append((length + sum(f.price for f in found), tiles, variances))
+    _, tiles, variances = min(offers, key=lambda offer: offer[0])
+    # What the sensors do not see is taken to come and go with what they do.
+    (gain, noise, growth), loudness = _seen_in(tiles, h, number), variances.sum(axis=1)
+    unseen = tiles.of_lines(spectrum * np.maximum(1 - gains**2 * h.sight(number).growth, 0))
+    variances += np.outer(loudness / loudness.mean() if loudness.any() else loudness + 1, unseen)
+    return _shape(tiles, variances, h.priors[number].waves, h.design[:, h.spans[number]], noise, growth)
 
 
 def steady_shape(h: SpectralHypothesis, number: int, prior: Prior) -> tuple[Shape, Prior]:
     """That of a process that the user named, with what they left open at its likeliest."""
     tiles, step = Tiles(h.lines.length, 1), h.lines.survey.step
-    (gain, noise, growth), history = _seen_in(tiles, h, number), h.histories[number]
+    (gain, noise, growth), history = _seen_in(tiles, h, number), h.histories[number] - h.ramps[number]
     squares, offers = (tiles.analyse(history)[0] / gain) ** 2, []
     for variant in prior.variants(history, step):
         variances, waves = variant.terms(tiles.samples, step)
@@ -79,7 +74,8 @@ def steady_shape(h: SpectralHypothesis, number: int, prior: Prior) -> tuple[Shap
         total = np.outer(sizes**2, power * growth) + noise
         costs = (squares / total + np.log(total)).sum(axis=1)
         size = sizes[costs.argmin()]
-        shape = _shape(tiles, size**2 * variances[None], size * waves, noise, growth)
+        responses = size * h.H[h.sought][number][:, None] * rfft(waves, norm="ortho")
+        shape = _shape(tiles, size**2 * variances[None], size * waves, responses, noise, growth)
         offers.append((costs.min(), shape, replace(variant, std=size)))
     return min(offers, key=lambda offer: offer[0])[1:]
 
@@ -91,8 +87,8 @@ def smoothed(h: SpectralHypothesis, shapes: Sequence[Shape]) -> tuple[Array, Arr
     """
     samples, root = h.lines.length, np.sqrt(h.variance / _halves(h.lines.length))
     H, target = h.H[h.sought] / root, h.target / root
-    waves = [H[j][:, None] * rfft(s.waves, norm="ortho") for j, s in enumerate(shapes)]
-    A = np.concatenate([*waves, h.design[:, h.spans[-1]] / root[:, None]], axis=1)
+    A = np.concatenate([*(s.responses for s in shapes), h.design[:, h.spans[-2].start :]], axis=1)
+    A /= root[:, None]
     factor = factor_positive(inner(A, A) + np.eye(A.shape[1]))
     cross, score = np.einsum("jik,ick->cjk", H.conj(), A), inner(A, target[:, None])[:, 0]
     flat = np.ascontiguousarray(cross).reshape(len(cross), -1).view(float)
@@ -129,7 +125,7 @@ def smoothed(h: SpectralHypothesis, shapes: Sequence[Shape]) -> tuple[Array, Arr
         own, first = slice(first, first + len(shape.waves)), first + len(shape.waves)
         values[j] += amplitudes[own] @ shape.waves
         variances[j] = (covariance[own, own] @ shape.waves * shape.waves).sum(axis=0)
-    return values, variances
+    return values + h.ramps, variances
 
 
 def _halves(samples: int) -> Array:
@@ -146,6 +142,6 @@ def _seen_in(tiles: Tiles, h: SpectralHypothesis, number: int) -> tuple[Array, A
     return gain, tiles.of_lines(gains**2 * noise) / gain**2, square / gain**2
 
 
-def _shape(tiles: Tiles, variances: Array, waves: Array, noise: Array, growth: Array) -> Shape:
+def _shape(tiles: Tiles, variances: Array, waves: Array, responses: ComplexArray, noise: Array, growth: Array) -> Shape:
     errors = variances * (1 - variances / (variances * growth + noise))
-    return Shape(tiles, variances, waves, errors, variances * noise / (variances + noise))
+    return Shape(tiles, variances, waves, responses, errors, variances * noise / (variances + noise))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import fftpack
 from scipy.fft import dct, idct
 
 from structkf._values import Array
@@ -12,10 +13,12 @@ from structkf._values import Array
 @dataclass(frozen=True)
 class Tiles:
     """So many ``blocks`` that cover so many ``samples``. Each is folded onto its neighbours, as
-    Coifman and Meyer's are, and is even at the record's ends. One block is the cosine transform."""
+    Coifman and Meyer's are, and is even at the record's ends. One block is the cosine transform,
+    or Fourier's if it is ``periodic``."""
 
     samples: int
     blocks: int
+    periodic: bool = False
 
     @property
     def width(self) -> int:
@@ -24,20 +27,26 @@ class Tiles:
 
     def analyse(self, series: Array) -> Array:
         """(..., samples) as (..., blocks, frequencies)."""
+        if self.periodic:
+            return (fftpack.rfft(series) * self._packing)[..., None, :]
         padded = np.zeros((*series.shape[:-1], self.blocks * self.width))
         padded[..., : self.samples] = series
-        folded = self._folded(padded.reshape(*series.shape[:-1], self.blocks, -1), 1.0)
+        folded = self._folded(padded.reshape(*series.shape[:-1], self.blocks, self.width), 1.0)
         last = dct(folded[..., -1:, :], norm="ortho")
         return np.concatenate([dct(folded[..., :-1, :], 4, norm="ortho"), last], axis=-2)
 
     def synthesise(self, tiles: Array) -> Array:
         """The transpose of that."""
+        if self.periodic:
+            return fftpack.irfft(tiles[..., 0, :] / self._packing)
         last = idct(tiles[..., -1:, :], norm="ortho")
         folded = np.concatenate([idct(tiles[..., :-1, :], 4, norm="ortho"), last], axis=-2)
         return self._folded(folded, -1.0).reshape(*tiles.shape[:-2], -1)[..., : self.samples]
 
     def of_lines(self, values: Array) -> Array:
         """The mean over the lines of the whole spectrum that each frequency of a block covers."""
+        if self.periodic:
+            return values[(np.arange(self.samples) + 1) // 2]
         centres = (np.arange(self.width) + 0.5 * (self.blocks > 1)) * self.samples / self.width / 2
         return np.interp(centres, np.arange(len(values)), _blurred(values, self.blocks / 2))
 
@@ -52,6 +61,12 @@ class Tiles:
         blocks[..., :-1, : -half - 1 : -1] = cos * before - sign * sin * after
         blocks[..., 1:, :half] = cos * after + sign * sin * before
         return blocks
+
+    @cached_property
+    def _packing(self) -> Array:
+        numbers = np.arange(self.samples)
+        real = (numbers == 0) | ((numbers == self.samples - 1) & (self.samples % 2 == 0))
+        return np.sqrt(np.where(real, 1, 2) / self.samples)
 
     @cached_property
     def _turns(self) -> tuple[Array, Array]:

@@ -18,10 +18,14 @@ _BLUNT = 0.3  # a damping ratio at which a mode has no peak to speak of
 @dataclass(frozen=True, eq=False)
 class Transfers:
     """A reading is the real part of a sum over complex modes, so its lines have a term for each
-    pole and one for its conjugate. Arrays with a first axis of two hold both."""
+    pole and one for its conjugate. Arrays with a first axis of two hold both.
+
+    ``s`` is Laplace's variable, on the ``lines`` or elsewhere.
+    """
 
     instance: Instance
     lines: Lines
+    s: ComplexArray
 
     @cached_property
     def poles(self) -> ComplexArray:
@@ -32,7 +36,7 @@ class Transfers:
     @cached_property
     def gains(self) -> ComplexArray:
         """Each mode's response to a unit load, (2, modes, lines)."""
-        return self.instance.system.integrator.transfer(self.poles, self.lines.s)
+        return self.instance.system.integrator.transfer(self.poles, self.s)
 
     @cached_property
     def decays(self) -> ComplexArray:
@@ -42,7 +46,7 @@ class Transfers:
     @cached_property
     def rates(self) -> ComplexArray:
         """The lines of a load's derivatives 0 to 2 over its own, (3, lines)."""
-        return self.lines.s ** np.arange(3)[:, None]
+        return self.s ** np.arange(3)[:, None]
 
     @cached_property
     def units(self) -> Array:
@@ -70,7 +74,7 @@ class Transfers:
         modes' parts in it. Those cancel at an antiresonance, and above the last mode of a chain,
         but their errors do not."""
         instance, orders = self.instance, self.instance.system.orders[:, None]
-        poles, w = instance.modes.poles, self.lines.s.imag
+        poles, w = instance.modes.poles, self.s.imag
         residues = instance.outputs * (source.place.shape @ instance.modes.inputs)
         integrator = instance.system.integrator
         residues = residues * (integrator.substeps / integrator.step or 1) / poles**orders
@@ -100,7 +104,7 @@ class Transfers:
 
     @cached_property
     def _delays(self) -> ComplexArray:
-        return np.exp(-self.lines.s * self.lines.survey.step)
+        return np.exp(-self.s * self.lines.survey.step)
 
 
 def both(values: Array | ComplexArray) -> ComplexArray:
