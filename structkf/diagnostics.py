@@ -51,6 +51,7 @@ CATALOGUE: dict[str, Severity] = {
     "virtual-sensors-skipped": "warning",
     "l-curve-no-corner": "warning",
     "calibration-poor": "warning",
+    "calibration-narrow": "warning",
     # Layout checks
     "loads-inseparable": "warning",
     "load-delayed": "warning",

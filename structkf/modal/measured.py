@@ -17,6 +17,7 @@ class Transfer:
     ``H(z) = direct + sum over j of residues[:, j] / (z - poles[j])``, where a pole with a positive
     imaginary part brings its conjugate term. ``errors`` is each sensor's relative
     misfit on the calibration records, and ``band`` the range in Hz that they excited.
+    ``held_out_errors`` is the same misfit on lines left out of the fit, where it is known.
     """
 
     poles: ComplexArray
@@ -24,6 +25,7 @@ class Transfer:
     direct: Array
     errors: Array
     band: tuple[float, float]
+    held_out_errors: Array | None = None
 
     def response(self, z: ComplexArray) -> ComplexArray:
         """``H(z)``, (len(z), sensors)."""
@@ -34,7 +36,11 @@ class Transfer:
 
 @dataclass(frozen=True, eq=False)
 class MeasuredModel:
-    """Complex modes and a direct term from each calibrated force to the sensors."""
+    """Complex modes and a direct term from each calibrated force to the sensors.
+
+    ``transfers`` has one entry for each of the ``forces``, at a time ``step`` in seconds. Those
+    that were identified together have the same poles.
+    """
 
     sensors: Sequence[Sensor]
     forces: Sequence[Load]
@@ -43,7 +49,7 @@ class MeasuredModel:
 
     @property
     def frequencies(self) -> Array:
-        """The natural frequencies in Hz, ascending."""
+        """The natural frequencies in Hz, ascending. A pole that forces share is listed once."""
         return np.abs(self._modes) / (2 * np.pi)
 
     @property
@@ -63,6 +69,14 @@ class MeasuredModel:
 
     @property
     def _modes(self) -> ComplexArray:
-        z = np.concatenate([transfer.poles for transfer in self.transfers])
+        z = np.unique(np.concatenate([transfer.poles for transfer in self.transfers]))
         s = np.log(z[z.imag > 0]) / self.step
         return s[np.argsort(np.abs(s))]
+
+
+def sharing_poles(transfers: Sequence[Transfer]) -> list[list[int]]:
+    """The indices of the transfers, in groups that have the same poles."""
+    groups: dict[bytes, list[int]] = {}
+    for index, transfer in enumerate(transfers):
+        groups.setdefault(transfer.poles.tobytes(), []).append(index)
+    return list(groups.values())

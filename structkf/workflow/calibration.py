@@ -13,16 +13,14 @@ from structkf.fem.structure import derivative_of
 from structkf.io.records.frequency_responses import FrequencyResponse, read_frequency_responses
 from structkf.io.records.read import read_record
 from structkf.io.records.table import FrequencyResponsesError
-from structkf.modal.identification.identify import (
-    at_step,
-    identify,
-    identify_from_frequency_responses,
-)
+from structkf.modal.identification.identify import identified
+from structkf.modal.identification.spectra import Calibration, Responses
 from structkf.modal.measured import MeasuredModel
 from structkf.record import Record
 from structkf.workflow.schema import CalibrationTable, DataTable, MeasuredTable
 
 _MOTIONS = {"displacement", "velocity", "acceleration"}
+_ANALYSER_RATE = 2.56  # times the highest line: the rate at which spectrum analysers sample
 
 
 def calibrate(
@@ -32,7 +30,7 @@ def calibrate(
     forces: Sequence[Load],
     sample_rate: float | None,
 ) -> MeasuredModel:
-    """Identify each force from its records or its frequency responses."""
+    """One model of all the forces, from each one's records or frequency responses."""
     names = [force.name for force in forces]
     for entry in table.calibration:
         if entry.force not in names:
@@ -42,19 +40,20 @@ def calibrate(
             )
     if not sensors:
         raise InputError("A measured model needs [[sensors]]. Add one for each response channel.")
-    models = []
+    calibrations: list[Calibration] = []
+    steps = []
     for force in forces:
         entries = [entry for entry in table.calibration if entry.force == force.name]
         if not entries:
             raise InputError(f"{force.title} needs an entry in [[structure.calibration]].")
         try:
             records = [_record(entry, data, force, sensors, sample_rate) for entry in entries]
-            models.append(identify({force: records}, sensors))
+            calibrations.append(records)
+            steps += [record.step for record in records]
         except FrequencyResponsesError:
-            models.append(_from_responses(entries, force, sensors, sample_rate))
-    step = 1 / sample_rate if sample_rate else max(model.step for model in models)
-    transfers = tuple(at_step(model, step).transfers[0] for model in models)
-    return MeasuredModel(tuple(sensors), tuple(forces), transfers, step)
+            calibrations.append(responses := _responses(entries, force, sensors))
+            steps.append(1 / (_ANALYSER_RATE * responses.frequencies.max()))
+    return identified(forces, calibrations, sensors, 1 / sample_rate if sample_rate else max(steps))
 
 
 def _record(
@@ -82,12 +81,9 @@ def _record(
     return record
 
 
-def _from_responses(
-    entries: Sequence[CalibrationTable],
-    force: Load,
-    sensors: Sequence[Sensor],
-    sample_rate: float | None,
-) -> MeasuredModel:
+def _responses(
+    entries: Sequence[CalibrationTable], force: Load, sensors: Sequence[Sensor]
+) -> Responses:
     found = [
         response
         for entry in entries
@@ -107,8 +103,7 @@ def _from_responses(
         np.mean([_as_read_by(sensor, response) for response in column], axis=0)
         for sensor, column in zip(sensors, columns, strict=True)
     ]
-    rate = sample_rate or 2.56 * f.max()
-    return identify_from_frequency_responses(f, np.transpose(H)[:, :, None], sensors, [force], rate)
+    return Responses(f, np.transpose(H).astype(complex))
 
 
 def _labelled(

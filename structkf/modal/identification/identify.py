@@ -1,45 +1,54 @@
 """Identify a model from calibration records, or from measured frequency responses."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import block_diag
 
-from structkf._values import Array, ComplexArray, frozen, positive, unmasked
+from structkf._values import ComplexArray, frozen, positive, unmasked
 from structkf.channels import Load, Sensor, require_distinct_names
+from structkf.diagnostics import warn
 from structkf.errors import InputError
-from structkf.modal.identification.vector_fit import Spectra, fit_rational
-from structkf.modal.measured import MeasuredModel, Transfer
+from structkf.modal.identification.compression import compressed
+from structkf.modal.identification.cross_validation import held_out_residuals
+from structkf.modal.identification.order import with_best_order
+from structkf.modal.identification.shapes import of_low_rank
+from structkf.modal.identification.spectra import (
+    FEWEST_LINES,
+    LINES_IN_BAND,
+    Calibration,
+    Point,
+    Responses,
+    points_of,
+)
+from structkf.modal.identification.vector_fit import RationalFit, Solution
+from structkf.modal.measured import MeasuredModel, Transfer, sharing_poles
 from structkf.record import Record
 
-_BINS_IN_BAND = 4000
-_BINS_OUTSIDE = 300
-_LEAKAGE = 1e-3
-
-
-@dataclass(frozen=True, eq=False)
-class _Test:
-    """One calibration's spectra. Each bin that is kept stands for ``share`` of the record's."""
-
-    z: ComplexArray
-    force: ComplexArray
-    responses: ComplexArray
-    share: Array
-    band: tuple[float, float]
-    count: float
-    samples: float
-    at_rest: bool = True
+_EXACT = 1e-6  # a relative error that no measurement could show
+_LEAST_DECAY = 0.01  # of a mode in the longest record: any slower looks undamped
+_REFIT_SHARE = 0.1  # of a model's own error: what a change of its time step may add
 
 
 def identify(
     calibration: Mapping[Load, Record | Sequence[Record]], sensors: Sequence[Sensor]
 ) -> MeasuredModel:
-    """Fit stable complex modes and a direct term to records that hold the force as well.
+    """Fit one set of stable complex modes to records that hold the force as well.
 
-    ``calibration`` maps each force to its record or records. Hits, sweeps and random forces all
-    serve, and the number of modes is chosen from the data.
+    Args:
+        calibration: Each force, with its record or records. Each holds that force's channel and
+            every sensor's, with no gaps. Hits, sweeps and random forces all serve.
+        sensors: The sensors. List those too that will later be virtual.
+
+    Returns:
+        The model, at the lowest sample rate among the records. Its number of modes is chosen by
+        cross-validation, and each of its ``transfers`` reports the ``held_out_errors``.
+
+    Raises:
+        InputError: If a record is too short, or a channel has gaps or never changes.
+
+    A force that is little more than a few tones draws the warning ``calibration-narrow``.
     """
     records = {
         force: [given] if isinstance(given, Record) else list(given)
@@ -47,13 +56,8 @@ def identify(
     }
     if not sensors or not records or not all(records.values()):
         raise InputError("A measured model needs sensors, and a calibration record for each force.")
-    require_distinct_names([*sensors, *records])
     step = max(record.step for group in records.values() for record in group)
-    transfers = [
-        _fit([_transform(record, force, sensors, step) for record in group], step)
-        for force, group in records.items()
-    ]
-    return MeasuredModel(tuple(sensors), tuple(records), tuple(transfers), step)
+    return identified(list(records), list(records.values()), sensors, step)
 
 
 def identify_from_frequency_responses(
@@ -63,26 +67,63 @@ def identify_from_frequency_responses(
     forces: Sequence[Load],
     sample_rate: float,
 ) -> MeasuredModel:
-    """The same from complex (frequencies, sensors, forces) responses in SI, at lines in Hz."""
+    """Fit one set of stable complex modes to measured frequency responses.
+
+    Args:
+        frequencies: The lines in Hz, (lines,).
+        responses: Complex readings per unit of force in SI, (lines, sensors, forces). Lines that
+            hold NaN are left out.
+        sensors: The sensors, in the order of ``responses``.
+        forces: The forces, likewise.
+        sample_rate: That of the records to be estimated, in Hz.
+
+    Returns:
+        The model, as ``identify`` gives it.
+
+    Raises:
+        InputError: If the shapes do not agree, or too few lines lie below half the sample rate.
+    """
     step = 1 / positive(sample_rate, "The sample rate")
     f, H = frozen(frequencies, "The frequencies", 1), unmasked(responses).astype(complex)
+    if not sensors or not forces:
+        raise InputError("A measured model needs at least one sensor and one force.")
     if H.shape != (len(f), len(sensors), len(forces)):
         raise InputError(
             f"The frequency responses must be ({len(f)} frequencies, {len(sensors)} sensors, "
             f"{len(forces)} forces), not {H.shape}."
         )
-    usable = (f > 0) & (f < 0.5 / step) & np.isfinite(H).all(axis=(1, 2))
-    f, H = f[usable], H[usable]
-    if len(f) < 16 or not H.any(axis=0).all():
-        raise InputError(
-            f"Each frequency response needs 16 or more lines below {0.5 / step:g} Hz, not all zero."
-        )
-    z, ones, band = np.exp(2j * np.pi * f * step), np.ones(len(f)), (f.min(), f.max())
-    samples = len(f) / (np.ptp(f) * step)
-    tests = [
-        _Test(z, np.ones_like(z), h, ones, band, len(f), samples) for h in np.moveaxis(H, 2, 0)
-    ]
-    transfers = tuple(_fit([test], step) for test in tests)
+    H = np.where(np.isfinite(H).all(axis=(1, 2), keepdims=True), H, np.nan)
+    return identified(forces, [Responses(f, h) for h in np.moveaxis(H, 2, 0)], sensors, step)
+
+
+def identified(
+    forces: Sequence[Load],
+    calibrations: Sequence[Calibration],
+    sensors: Sequence[Sensor],
+    step: float,
+) -> MeasuredModel:
+    """The model at a time ``step`` in seconds, from each force's records or responses."""
+    require_distinct_names([*sensors, *forces])
+    points = points_of(forces, calibrations, sensors, step)
+    for force, point in zip(forces, points, strict=True):
+        if point.line_count < FEWEST_LINES:
+            warn(
+                "calibration-narrow",
+                f"The calibration of {force.title} has its energy in about {point.line_count:.0f} "
+                "spectral line(s), too few to show the structure's modes. The model holds only for "
+                "forces at the same frequencies. Calibrate with a hit, a sweep or a random force.",
+                stacklevel=3,
+            )
+    fit = _fitted(points, step, np.zeros(0, complex), _EXACT)
+    held_out = held_out_residuals(fit, [point.lines for point in points])
+    full = [Solution.of(point.lines, fit.poles) for point in points]
+    # A misfit no larger than that on unseen lines is as good as the calibration can tell.
+    allowance = sum(_energy(e) - _energy(x.residual) for e, x in zip(held_out, full, strict=True))
+    reduced = _reduced(points, full, allowance)
+    transfers = tuple(
+        replace(_transfer(point, x), held_out_errors=point.errors(e + x.residual - before.residual))
+        for point, x, before, e in zip(points, reduced, full, held_out, strict=True)
+    )
     return MeasuredModel(tuple(sensors), tuple(forces), transfers, step)
 
 
@@ -90,114 +131,47 @@ def at_step(model: MeasuredModel, step: float) -> MeasuredModel:
     """The model for another time step, fitted to its own response over the calibrated band."""
     if np.isclose(step, model.step, rtol=1e-5, atol=0):
         return model
-    transfers = []
-    for force, old in zip(model.forces, model.transfers, strict=True):
-        top = min(1.25 * old.band[1], 0.49 / model.step, 0.49 / step)
-        f = np.linspace(0, top, _BINS_IN_BAND)
-        H = old.response(np.exp(2j * np.pi * f * model.step))[:, :, None]
-        (new,) = identify_from_frequency_responses(f, H, model.sensors, [force], 1 / step).transfers
-        band = (old.band[0], min(old.band[1], top))
-        transfers.append(replace(new, errors=np.hypot(old.errors, new.errors), band=band))
+    transfers = list(model.transfers)
+    for group in sharing_poles(transfers):
+        olds = [transfers[i] for i in group]
+        top = min(1.25 * max(old.band[1] for old in olds), 0.49 / model.step, 0.49 / step)
+        f = np.linspace(0, top, LINES_IN_BAND)
+        own = [Responses(f, old.response(np.exp(2j * np.pi * f * model.step))) for old in olds]
+        points = points_of([model.forces[i] for i in group], own, model.sensors, step)
+        poles, ratio = olds[0].poles.astype(complex), step / model.step
+        poles = poles[np.angle(poles) * max(ratio, 1) < np.pi] ** ratio
+        tolerance = max(_REFIT_SHARE * min(old.errors.min() for old in olds), _EXACT)
+        fit = _fitted(points, step, poles, tolerance)
+        full = [Solution.of(point.lines, fit.poles) for point in points]
+        allowance = tolerance**2 * sum(_energy(point.lines.outputs) for point in points)
+        news = map(_transfer, points, _reduced(points, full, allowance))
+        for i, old, new in zip(group, olds, news, strict=True):
+            held_out = old.held_out_errors
+            transfers[i] = replace(
+                new,
+                errors=np.hypot(old.errors, new.errors),
+                band=(old.band[0], min(old.band[1], top)),
+                held_out_errors=None if held_out is None else np.hypot(held_out, new.errors),
+            )
     return replace(model, transfers=tuple(transfers), step=step)
 
 
-def _transform(record: Record, force: Load, sensors: Sequence[Sensor], step: float) -> _Test:
-    data = _checked_readings(record, force, sensors)
-    n = len(data)
-    level = np.abs(data[:, 0] - np.median(data[:, 0]))
-    first, last = np.flatnonzero(level > 0.1 * level.max())[[0, -1]]
-    data = data - np.median(data[: first * 3 // 4] if first >= 32 else data, axis=0)
-    # The window ends the ring-down inside the record, but may not weaken a long force by much.
-    ringing = np.max(data[-n // 50 :, 1:].std(axis=0) / np.abs(data[:, 1:]).max(axis=0))
-    decay = min(np.log(max(ringing / _LEAKAGE, 1)) / (n - last), 0.7 / (last - first + 1))
-    leakage = ringing * np.exp(-decay * (n - last))
-    at_rest = last < n / 2 or (first > n / 50 and leakage < 10 * _LEAKAGE)
-    spectra = np.fft.rfft(data * np.exp(-decay * (np.arange(n) - first))[:, None], axis=0)
-    f = np.fft.rfftfreq(n, record.step)
-    spectra, f = spectra[(f > 0) & (f < 0.5 / step)], f[(f > 0) & (f < 0.5 / step)]
-    low, high = _excited(np.abs(spectra[:, 0]) ** 2)
-    inside = np.arange(low, high + 1, -(-(high + 1 - low) // _BINS_IN_BAND))
-    outside = np.arange(0, len(f), -(-len(f) // _BINS_OUTSIDE))
-    bins = np.union1d(inside, outside[(outside < low) | (outside > high)])
-    # Under a window that falls to exp(-a), only a share tanh(a) / a of the bins is independent.
-    count = (high + 1 - low) * (np.tanh(decay * n) / (decay * n) if decay else 1.0)
-    return _Test(
-        z=np.exp(step * (decay / record.step + 2j * np.pi * f[bins])),
-        force=spectra[bins, 0] * record.step,
-        responses=spectra[bins, 1:] * record.step,
-        share=np.gradient(bins.astype(float)),
-        band=(float(f[low]), float(f[high])),
-        count=min(count, len(inside)),
-        samples=n * record.step / step,
-        at_rest=bool(at_rest),
-    )
+def _fitted(
+    points: Sequence[Point], step: float, poles: ComplexArray, tolerance: float
+) -> RationalFit:
+    longest = max(record.duration for point in points for record in point.records)
+    start = RationalFit.of(compressed(points, step), poles, _LEAST_DECAY * step / longest)
+    return with_best_order(start, tolerance)
 
 
-def _checked_readings(record: Record, force: Load, sensors: Sequence[Sensor]) -> Array:
-    channels = [force, *sensors]
-    data = record.readings(channels)
-    if len(data) < 128:
-        raise InputError(f"A calibration record needs 128 samples or more, not {len(data)}.")
-    for channel, column in zip(channels, data.T, strict=True):
-        if missing := int(np.isnan(column).sum()):
-            raise InputError(
-                f"{channel.title} lacks {missing} readings in a calibration record. Calibrate on "
-                "a record with no gaps."
-            )
-        if np.ptp(column) == 0:
-            raise InputError(
-                f"{channel.title} never changes in a calibration record. Check its channel."
-            )
-    return data
+def _reduced(points: Sequence[Point], full: Sequence[Solution], allowance: float) -> list[Solution]:
+    return of_low_rank(full, np.array([point.scale for point in points]), allowance)
 
 
-def _excited(power: Array) -> tuple[int, int]:
-    """The first and last bin in which the smoothed force is within 40 dB of its strongest."""
-    width = max(1, len(power) // 500)
-    smooth = np.convolve(power, np.ones(width), mode="same")
-    low, high = np.flatnonzero(smooth > 1e-4 * smooth.max())[[0, -1]]
-    return int(low), int(min(max(high, low + 32), len(power) - 1))
+def _transfer(point: Point, x: Solution) -> Transfer:
+    residues, direct = point.scale[:, None] * x.residues, point.scale * x.direct
+    return Transfer(x.poles, residues, direct, point.errors(x.residual), point.band)
 
 
-def _fit(tests: Sequence[_Test], step: float) -> Transfer:
-    z = np.concatenate([test.z for test in tests])
-    share = np.concatenate([test.share for test in tests])
-    # Each record counts alike, however hard its hit, and so does each sensor.
-    sizes = [np.sqrt(test.share @ np.abs(test.force) ** 2) for test in tests]
-    U = np.concatenate([test.force / size for test, size in zip(tests, sizes, strict=True)])
-    Y = np.concatenate([test.responses / size for test, size in zip(tests, sizes, strict=True)])
-    scale = np.sqrt(share @ np.abs(Y) ** 2)
-    Y = Y / scale
-    transients = block_diag(*[np.ones((len(test.z), int(not test.at_rest))) for test in tests])
-    emphasis = np.concatenate(_emphasis(tests, scale))
-    weight = (np.sqrt(share) * emphasis)[:, None]
-    # Uneven weights gather the noise in fewer bins (Kish's effective sample size).
-    evenness = np.mean(emphasis**2) ** 2 / np.mean(emphasis**4)
-    fit = fit_rational(
-        Spectra(
-            z=z,
-            inputs=weight * np.column_stack([U, transients]),
-            outputs=weight * Y,
-            count=evenness * sum(test.count for test in tests),
-            least_decay=0.01 / max(test.samples for test in tests),
-        )
-    )
-    errors = np.sqrt(share @ np.abs(fit.residual / weight) ** 2)
-    band = (min(test.band[0] for test in tests), max(test.band[1] for test in tests))
-    return Transfer(fit.poles, scale[:, None] * fit.residues, scale * fit.direct, errors, band)
-
-
-def _emphasis(tests: Sequence[_Test], scale: Array) -> list[Array]:
-    """Weights halfway between the error of the response and that of the force.
-
-    A plain fit of the response cares only for resonances, while the force is read mostly between
-    them. Dividing by the root of the gain serves both.
-    """
-    weights = []
-    for test in tests:
-        power = np.sum(np.abs(test.responses / scale) ** 2, axis=1), np.abs(test.force) ** 2
-        out, into = (np.convolve(p, np.hanning(11), mode="same") for p in power)
-        gain = np.sqrt(out / into)
-        typical = np.exp(np.average(np.log(gain + 1e-9 * gain.max()), weights=into))
-        weights.append(np.maximum(gain, typical / 3) ** -0.5)
-    return weights
+def _energy(values: ComplexArray) -> float:
+    return float(np.linalg.norm(values) ** 2)

@@ -3,45 +3,65 @@
 A pole with a positive imaginary part stands for itself and its conjugate, so every unknown is real.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.linalg import block_diag, qr, solve_triangular
 
-from structkf._values import Array, ComplexArray
+from structkf._values import Array, ComplexArray, IndexArray, Mask
 
-MAX_MODES = 60
+_RIDGE = 1e-7  # stops near-equal poles from cancelling each other with huge residues
+_SETTLED = 0.003  # a relative change of the cost that is not worth another relocation
 
 
 @dataclass(frozen=True, eq=False)
-class Spectra:
+class Lines:
     """Weighted data for ``outputs = sum over c of H_c(z) inputs[:, c]``, with shared poles.
 
     Input 0 is the force. Any others carry the transients of records that do not start and end at
-    rest. ``count`` is the number of independent bins, and ``least_decay`` the slowest decay a
-    step that the data could show.
+    rest. Lines with the same number in ``runs`` share their noise.
     """
 
     z: ComplexArray
     inputs: ComplexArray
     outputs: ComplexArray
-    count: float
-    least_decay: float
+    runs: IndexArray
+
+    def only(self, kept: Mask) -> "Lines":
+        """Some of the lines."""
+        return Lines(self.z[kept], self.inputs[kept], self.outputs[kept], self.runs[kept])
+
+    def design(self, poles: ComplexArray) -> ComplexArray:
+        """The outputs for each real coefficient, (lines, coefficients)."""
+        basis = _basis(self.z, poles)
+        return np.hstack([column[:, None] * basis for column in self.inputs.T])
 
 
 @dataclass(frozen=True, eq=False)
-class RationalFit:
-    """The least-squares coefficients for given poles, one column an output, and their residual."""
+class Solution:
+    """The least-squares ``coefficients`` for given poles, one column an output.
 
+    ``Q`` and ``R`` factor the design, with its real parts above its imaginary ones.
+    """
+
+    lines: Lines
     poles: ComplexArray
     coefficients: Array
     residual: ComplexArray
-    triangle: Array
+    Q: Array
+    R: Array
 
-    @property
-    def cost(self) -> float:
-        """The sum of squared residuals."""
-        return float(np.sum(np.abs(self.residual) ** 2))
+    @classmethod
+    def of(cls, lines: Lines, poles: ComplexArray) -> Self:
+        """Each output is solved for alone."""
+        design = lines.design(poles)
+        X = stacked(design)
+        Q, R = _factors(np.vstack([X, np.diag(_RIDGE * np.linalg.norm(X, axis=0))]))
+        Q = Q[: len(X)]
+        coefficients = solve_triangular(R, Q.T @ stacked(lines.outputs))
+        return cls(lines, poles, coefficients, lines.outputs - design @ coefficients, Q, R)
 
     @property
     def direct(self) -> Array:
@@ -56,27 +76,63 @@ class RationalFit:
         residues[paired] += 1j * self.coefficients[1 + count : 1 + count + paired.sum()]
         return residues.T
 
-
-def fit_rational(data: Spectra) -> RationalFit:
-    """Add poles where the misfit is largest for as long as the information criterion falls."""
-    best = fit = _solve(data, np.zeros(0, complex))
-    exact = 1e-12 * np.sum(np.abs(data.outputs) ** 2)
-    room = min(MAX_MODES, int(data.count) // (4 * data.inputs.shape[1]))
-    failures = 0
-    while len(fit.poles) < room and failures < 2 and best.cost > exact:
-        added = _poles_at_misfit(data, fit, count=max(2, len(fit.poles) // 3))
-        fit = _relocated(data, np.concatenate([fit.poles, added]))
-        failures = 0 if _criterion(data, fit) < _criterion(data, best) else failures + 1
-        best = fit if failures == 0 else best
-    return _pruned(data, best)
+    @property
+    def owners(self) -> IndexArray:
+        """The pole that each coefficient belongs to, and -1 for a direct term."""
+        index = np.arange(len(self.poles))
+        owners = np.concatenate([[-1], index, index[self.poles.imag > 0]])
+        return np.tile(owners, self.lines.inputs.shape[1])
 
 
-def _criterion(data: Spectra, fit: RationalFit) -> float:
-    """Schwarz's criterion for each independent value, which for zero cost stays finite."""
-    values = 2 * data.count * data.outputs.shape[1]
-    unknowns = fit.coefficients.size + len(fit.poles) + (fit.poles.imag > 0).sum()
-    floor = 1e-12 * np.sum(np.abs(data.outputs) ** 2)
-    return float(np.log(fit.cost + floor) + unknowns * np.log(values) / values)
+@dataclass(frozen=True, eq=False)
+class RationalFit:
+    """One set of ``poles``, and its solution on each of several sets of lines.
+
+    No pole decays by less than ``least_decay`` a step, the slowest that the data could show.
+    """
+
+    poles: ComplexArray
+    solutions: Sequence[Solution]
+    least_decay: float
+
+    @classmethod
+    def of(cls, data: Sequence[Lines], poles: ComplexArray, least_decay: float) -> Self:
+        """With the poles held where they are."""
+        return cls(poles, [Solution.of(lines, poles) for lines in data], least_decay)
+
+    @property
+    def data(self) -> list[Lines]:
+        """What was fitted."""
+        return [solution.lines for solution in self.solutions]
+
+    @property
+    def cost(self) -> float:
+        """The sum of squared residuals."""
+        return float(sum(np.linalg.norm(x.residual) ** 2 for x in self.solutions))
+
+    def with_poles(self, poles: ComplexArray) -> "RationalFit":
+        """The same data on other poles."""
+        return RationalFit.of(self.data, poles, self.least_decay)
+
+    def relocated(self, iterations: int = 6) -> "RationalFit":
+        """The best fit that so many steps of vector fitting pass through."""
+        best = fit = self
+        for _ in range(iterations if len(self.poles) else 0):
+            fit = fit.with_poles(_stabilised(_weight_zeros(fit), self.least_decay))
+            settled = abs(fit.cost - best.cost) <= _SETTLED * best.cost
+            best = min(best, fit, key=lambda candidate: candidate.cost)
+            if settled:
+                break
+        return best
+
+
+def stacked(matrix: ComplexArray) -> Array:
+    """The real parts above the imaginary ones."""
+    return np.concatenate([matrix.real, matrix.imag])
+
+
+def _factors(X: Array) -> tuple[Array, Array]:
+    return qr(X, mode="economic", check_finite=False)  # type: ignore[no-any-return]
 
 
 def _basis(z: ComplexArray, poles: ComplexArray) -> ComplexArray:
@@ -86,47 +142,13 @@ def _basis(z: ComplexArray, poles: ComplexArray) -> ComplexArray:
     return np.hstack([np.ones((len(z), 1)), upper + lower, 1j * (upper - lower)[:, paired]])
 
 
-def _design(data: Spectra, basis: ComplexArray) -> ComplexArray:
-    return np.hstack([column[:, None] * basis for column in data.inputs.T])
-
-
-def _real(matrix: ComplexArray) -> Array:
-    return np.concatenate([matrix.real, matrix.imag])
-
-
-def _solve(data: Spectra, poles: ComplexArray) -> RationalFit:
-    design = _design(data, _basis(data.z, poles))
-    X, n = _real(design), design.shape[1]
-    # A slight ridge stops near-equal poles from cancelling each other with huge residues.
-    ridge = np.diag(1e-7 * np.linalg.norm(X, axis=0))
-    stacked = np.block([[X, _real(data.outputs)], [ridge, np.zeros((n, data.outputs.shape[1]))]])
-    R = np.asarray(np.linalg.qr(stacked, mode="r"))
-    coefficients = solve_triangular(R[:n, :n], R[:n, n:])
-    return RationalFit(poles, coefficients, data.outputs - design @ coefficients, R[:n, :n])
-
-
-def _relocated(data: Spectra, poles: ComplexArray, iterations: int = 6) -> RationalFit:
-    best = _solve(data, poles)
-    for _ in range(iterations):
-        poles = _stabilised(_weight_zeros(data, poles), data.least_decay)
-        fit = _solve(data, poles)
-        settled = abs(fit.cost / best.cost - 1) < 0.003
-        best = min(best, fit, key=lambda candidate: candidate.cost)
-        if settled:
-            break
-    return best
-
-
-def _weight_zeros(data: Spectra, poles: ComplexArray) -> ComplexArray:
+def _weight_zeros(fit: RationalFit) -> ComplexArray:
     """Fit ``sigma outputs`` on the old poles. The zeros of ``sigma`` are the new ones."""
-    basis = _basis(data.z, poles)
-    Q = qr(_real(_design(data, basis)), mode="economic")[0]
-    blocks = []
-    for output in data.outputs.T:
-        X = _real(output[:, None] * basis)
-        blocks.append(np.linalg.qr(X - Q @ (Q.T @ X), mode="r"))
-    size = np.linalg.norm(data.outputs)
-    X = np.vstack([*blocks, size * basis.real.mean(axis=0)])  # sigma is 1 on average
+    poles = fit.poles
+    bases = [_basis(lines.z, poles) for lines in fit.data]
+    size = np.linalg.norm([np.linalg.norm(lines.outputs) for lines in fit.data])
+    mean = np.mean([basis.real.mean(axis=0) for basis in bases], axis=0)  # sigma is 1 on average
+    X = np.vstack([*map(_unexplained, fit.solutions, bases), size * mean])
     norms = np.linalg.norm(X, axis=0)
     sigma = np.linalg.lstsq(X / norms, size * np.eye(len(X))[-1], rcond=1e-12)[0] / norms
     paired, count = np.flatnonzero(poles.imag > 0), len(poles)
@@ -138,36 +160,23 @@ def _weight_zeros(data: Spectra, poles: ComplexArray) -> ComplexArray:
     return zeros[zeros.imag >= 0]
 
 
+def _unexplained(solution: Solution, basis: ComplexArray) -> Array:
+    """A square ``T``, so that ``|T sigma|`` is what the design leaves of ``sigma outputs``.
+
+    The outputs' columns are made orthonormal together. Each output then costs one product in place
+    of a factorisation, and squaring them loses no precision that matters.
+    """
+    outputs = solution.lines.outputs
+    size = np.linalg.norm(outputs, axis=1, keepdims=True)
+    V, R = _factors(stacked(size * basis))
+    unit, gram = V[: len(basis)] + 1j * V[len(basis) :], np.eye(len(R))
+    for output in (outputs / np.where(size > 0, size, 1.0)).T:
+        explained = solution.Q.T @ stacked(output[:, None] * unit)
+        gram -= explained.T @ explained
+    values, vectors = np.linalg.eigh(gram)
+    return np.asarray(np.sqrt(np.abs(values))[:, None] * vectors.T @ R)
+
+
 def _stabilised(poles: ComplexArray, least_decay: float) -> ComplexArray:
     radius = np.abs(poles)
     return poles / radius * np.minimum(np.minimum(radius, 1 / radius), np.exp(-least_decay))
-
-
-def _poles_at_misfit(data: Spectra, fit: RationalFit, count: int) -> ComplexArray:
-    angle = np.angle(data.z)
-    misfit = np.sum(np.abs(fit.residual) ** 2, axis=1)
-    width = np.sqrt(np.average(angle**2, weights=np.abs(data.inputs[:, 0]) ** 2)) / 30
-    poles = []
-    for _ in range(count):
-        centre = np.clip(angle[misfit.argmax()], width / 4, np.pi - width / 4)
-        poles.append(np.exp(-width / 3 + 1j * centre))
-        misfit = misfit * -np.expm1(-(((angle - centre) / (2 * width)) ** 2))
-    return np.array(poles)
-
-
-def _pruned(data: Spectra, fit: RationalFit) -> RationalFit:
-    """Drop the least useful pole while that lowers the criterion."""
-    while len(fit.poles) > 1:
-        index = np.arange(len(fit.poles))
-        owner = np.concatenate([[-1], index, index[fit.poles.imag > 0]])
-        owner = np.tile(owner, data.inputs.shape[1])
-        root = solve_triangular(fit.triangle, np.eye(len(owner)))
-        losses = []
-        for j in index:
-            rows, c = root[owner == j], fit.coefficients[owner == j]
-            losses.append(np.sum(c * np.linalg.lstsq(rows @ rows.T, c)[0]))
-        smaller = _relocated(data, np.delete(fit.poles, np.argmin(losses)), iterations=1)
-        if _criterion(data, smaller) > _criterion(data, fit):
-            break
-        fit = smaller
-    return fit
