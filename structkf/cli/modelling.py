@@ -56,9 +56,10 @@ def modes(case: CaseFile, as_json: AsJson = False) -> None:
     pairs = zip(facts["frequencies"], facts["damping_ratios"], strict=True)
     rows = [(i, f"{f:.6g}", f"{100 * zeta:.3g}") for i, (f, zeta) in enumerate(pairs, 1)]
     say_table(["mode", "frequency (Hz)", "damping (%)"], rows)
-    for force, misfits in facts.get("misfits", {}).items():
-        fits = ", ".join(f"{sensor} {misfit:.1%}" for sensor, misfit in misfits.items())
-        say(f'Misfit of the calibration of "{force}": {fits}')
+    for key, title in (("misfits", "Misfit"), ("held_out_errors", "Held-out error")):
+        for force, errors in facts.get(key, {}).items():
+            fits = ", ".join(f"{sensor} {error:.1%}" for sensor, error in errors.items())
+            say(f'{title} of the calibration of "{force}": {fits}')
     return say_diagnostics(found)
 
 

@@ -65,7 +65,15 @@ class MeasuredModel:
                 f"{channel.title} was not in the calibration, and a measured model knows no other "
                 f"points. {suggest(channel.name, names)}"
             )
-        return names.index(channel.name)
+        index = names.index(channel.name)
+        if isinstance(channel, Sensor) and channel.quantity != (
+            own := self.sensors[index].quantity
+        ):
+            raise InputError(
+                f"{channel.title} asks for {channel.quantity}, but was calibrated for {own}. A "
+                "measured model gives each channel only as it was measured."
+            )
+        return index
 
     @property
     def _modes(self) -> ComplexArray:

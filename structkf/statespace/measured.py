@@ -51,7 +51,7 @@ def _factors(residue: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
     scaled = residue / np.where(sizes > 0, sizes, 1.0)
     R, order = qr(scaled, mode="r", pivoting=True)
     chosen = order[: max(1, np.count_nonzero(np.abs(R.diagonal()) > _ROUNDING * abs(R[0, 0])))]
-    shares = np.linalg.lstsq(scaled[:, chosen], scaled)[0]
+    shares = np.asarray(np.linalg.lstsq(scaled[:, chosen], scaled)[0], complex)
     shares[:, chosen] = np.eye(len(chosen))
     return residue[:, chosen], shares
 

@@ -29,7 +29,9 @@ def build_model(
         from structkf.workflow.calibration import calibrate
 
         _warn_unused(modes, "a measured model takes its modes from the calibration")
-        return calibrate(table, tables.data, sensors, forces, sample_rate)
+        real = {sensor.name for sensor in sensors}
+        virtual = [entry.build() for entry in tables.virtual if real and entry.name not in real]
+        return calibrate(table, tables.data, [*sensors, *virtual], forces, sample_rate)
     settings = modes.given()
     if isinstance(modes.damping, RayleighTable):
         settings["damping"] = Rayleigh(**modes.damping.given())
@@ -72,7 +74,7 @@ def _imported(
 
 
 def describe_modes(model: Model) -> dict[str, Any]:
-    """Frequencies in Hz and damping ratios, and for a measured model each sensor's misfit."""
+    """Frequencies in Hz and damping ratios, and for a measured model each sensor's errors."""
     if isinstance(model, Structure):
         model = modal_model(model)  # a non-linear chain has modes only in small motion
     facts: dict[str, Any] = {
@@ -80,8 +82,11 @@ def describe_modes(model: Model) -> dict[str, Any]:
         "damping_ratios": model.damping_ratios,
     }
     if isinstance(model, MeasuredModel):
-        facts["misfits"] = {
-            force.name: {s.name: e for s, e in zip(model.sensors, transfer.errors, strict=True)}
-            for force, transfer in zip(model.forces, model.transfers, strict=True)
-        }
+        names = [sensor.name for sensor in model.sensors]
+        for key, field in (("misfits", "errors"), ("held_out_errors", "held_out_errors")):
+            facts[key] = {
+                force.name: dict(zip(names, errors, strict=True))
+                for force, transfer in zip(model.forces, model.transfers, strict=True)
+                if (errors := getattr(transfer, field)) is not None
+            }
     return facts

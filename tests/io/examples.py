@@ -211,7 +211,7 @@ def examples():
     plate = Plate.rectangle(0.4, 0.3, thickness=3e-3, material=ALUMINIUM, elements=2)
     extras = {"masses": (PointMass((0.1, 0.1), 0.2),), "dashpots": (Dashpot((0.2, 0.1), 3.0),)}
     transfer = Transfer(
-        np.array([0.6 + 0.7j]), np.array([[1j]]), np.ones(1), np.ones(1), (1.0, 9.0)
+        np.array([0.6 + 0.7j]), np.array([[1j]]), np.ones(1), np.ones(1), (1.0, 9.0), np.ones(1)
     )
     springs = 100 * np.array([[2.0, -1], [-1, 1]])
     return {

@@ -99,6 +99,26 @@ def test_frequency_responses_in_a_universal_file_calibrate_a_model(folder):
     assert case(folder, text).estimate().forces[0].peak == pytest.approx(7, rel=0.02)
 
 
+def test_a_measured_case_calibrates_its_virtual_sensors_too(folder):
+    chain, force = skf.Chain([1, 2, 1.5], 4e5, 15.0), skf.Force("f", 2)
+    sensors = [skf.Accelerometer(f"a{i}", i) for i in (1, 2, 3)]
+    records = [
+        skf.simulate(chain, sensors, {force: hit}, sample_rate=2000, duration=1, snr=50)
+        for hit in (skf.Hammer(50, 0.05, 0.003), skf.Hammer(12, 0.1, 0.006))
+    ]
+    skf.write_record(records[0], folder / "all.csv")
+    skf.write_record(skf.Record(records[1].readings(sensors[:2]), 2000), folder / "two.csv")
+    text = (
+        'sensors = [{name = "a1", quantity = "acceleration", channel = 0},\n'
+        '           {name = "a2", quantity = "acceleration", channel = 1}]\n'
+        'virtual = [{name = "a3", quantity = "acceleration"}]\n'
+        'forces = [{name = "f"}]\ndata.file = "two.csv"\n[structure]\nkind = "measured"\n'
+        'calibration = [{file = "all.csv", force = "f"}]'
+    )
+    (virtual,) = case(folder, text).estimate().virtual
+    assert skf.relative_error(virtual.values, records[1].readings(sensors)[:, 2]) < 0.02
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_case_saved_by_a_windows_editor_reads_the_same(folder, encoding):
     text = template("beam").replace('"a1"', '"Träger"')

@@ -16,7 +16,7 @@ def compressed(points: Sequence[Point], step: float) -> list[Lines]:
     if len(points) == 1 or sum(len(point.scale) for point in points) <= _MOST_OUTPUTS:
         return [point.lines for point in points]
     alike: dict[bytes, list[Lines]] = defaultdict(list)
-    apart = []
+    apart: list[Lines] = []
     for record in (record for point in points for record in point.records):
         group = alike[record.s.tobytes()] if record.at_rest else apart
         group.append(Point.of([record], step).lines)
@@ -30,7 +30,7 @@ def _principal(group: Sequence[Lines]) -> Lines:
     against the mean variance that dividing by the forces gives its noise.
     """
     forces = np.hstack([lines.inputs for lines in group])
-    heard = forces.all(axis=1)
+    heard = np.asarray(forces.all(axis=1))
     group, forces = [lines.only(heard) for lines in group], forces[heard]
     weight = np.mean(np.abs(forces) ** -2.0, axis=1, keepdims=True) ** -0.5
     H = np.hstack([weight * lines.outputs / lines.inputs for lines in group])

@@ -20,7 +20,7 @@ def held_out_residuals(fit: RationalFit, targets: Sequence[Lines]) -> list[Compl
     residuals = [lines.outputs.copy() for lines in targets]
     for fold in range(FOLDS):
         seen = [lines.only(~_fold(lines, fold)) for lines in fit.data]
-        poles = RationalFit.of(seen, fit.poles, fit.least_decay).relocated(2).poles
+        poles = RationalFit.of(seen, fit.poles, fit.resolution).relocated(2).poles
         for lines, residual in zip(targets, residuals, strict=True):
             held = _fold(lines, fold)
             coefficients = Solution.of(lines.only(~held), poles).coefficients
@@ -34,7 +34,7 @@ def run_errors(solution: Solution) -> Array:
     squares = np.zeros(len(runs))
     for held, _, _, residual in _refits(solution):
         squares[held] = np.sum(residual**2, axis=1)
-    return np.bincount(runs, squares)
+    return np.bincount(runs, squares).astype(float)
 
 
 def errors_without(solution: Solution) -> Array:
@@ -69,6 +69,6 @@ def _refits(solution: Solution) -> Iterator[tuple[Mask, Array, Array, Array]]:
     for fold in range(FOLDS):
         held = np.tile(_fold(solution.lines, fold), 2)
         Q = solution.Q[held]
-        M = np.linalg.inv((1 + _ROUNDING) * np.eye(len(c)) - Q.T @ Q)
+        M = np.asarray(np.linalg.inv((1 + _ROUNDING) * np.eye(len(c)) - Q.T @ Q), float)
         change = M @ (Q.T @ residual[held])
         yield held, M, c - change, residual[held] + Q @ change

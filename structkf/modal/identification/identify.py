@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +23,7 @@ from structkf.modal.identification.spectra import (
     Responses,
     points_of,
 )
-from structkf.modal.identification.vector_fit import RationalFit, Solution
+from structkf.modal.identification.vector_fit import RationalFit, Resolution, Solution
 from structkf.modal.measured import MeasuredModel, Transfer, sharing_poles
 from structkf.record import Record
 
@@ -127,6 +128,7 @@ def identified(
     return MeasuredModel(tuple(sensors), tuple(forces), transfers, step)
 
 
+@lru_cache(maxsize=2)  # virtual sensors, and every chunk of a long record, ask for it again
 def at_step(model: MeasuredModel, step: float) -> MeasuredModel:
     """The model for another time step, fitted to its own response over the calibrated band."""
     if np.isclose(step, model.step, rtol=1e-5, atol=0):
@@ -160,8 +162,13 @@ def _fitted(
     points: Sequence[Point], step: float, poles: ComplexArray, tolerance: float
 ) -> RationalFit:
     longest = max(record.duration for point in points for record in point.records)
-    start = RationalFit.of(compressed(points, step), poles, _LEAST_DECAY * step / longest)
-    return with_best_order(start, tolerance)
+    # The lowest line also holds what lies up to one line's spacing below it.
+    resolution = Resolution(
+        least_decay=_LEAST_DECAY * step / longest,
+        low=2 * np.pi * step * (min(point.band[0] for point in points) - 1 / longest),
+        high=max(np.angle(point.lines.z).max() for point in points),
+    )
+    return with_best_order(RationalFit.of(compressed(points, step), poles, resolution), tolerance)
 
 
 def _reduced(points: Sequence[Point], full: Sequence[Solution], allowance: float) -> list[Solution]:

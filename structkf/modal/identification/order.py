@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from structkf._values import ComplexArray
+from structkf._values import Array, ComplexArray
 from structkf.modal.identification.cross_validation import errors_without, run_errors
 from structkf.modal.identification.vector_fit import RationalFit
 
@@ -63,7 +63,7 @@ def _without_harmful(fit: RationalFit) -> _Trial:
     return trial
 
 
-def _errors_without(fit: RationalFit) -> np.ndarray:
+def _errors_without(fit: RationalFit) -> Array:
     return np.asarray(sum(errors_without(solution) for solution in fit.solutions))
 
 

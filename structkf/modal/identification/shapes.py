@@ -98,11 +98,11 @@ def _alternated(
         return np.vstack([both.real, both.imag[paired]])
 
     def solved(rows: Sequence[Array]) -> ComplexArray:
-        gram = sum(block.T @ block for block in rows)
+        gram = np.asarray(sum(block.T @ block for block in rows))
         sizes = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1.0))[:-1]
         normal = gram[:-1, :-1] / np.outer(sizes, sizes) + _RIDGE * np.eye(2 * count)
         x = np.linalg.solve(normal, gram[:-1, -1] / sizes) / sizes
-        return x[:count] + 1j * x[count:] * paired[owners]
+        return np.asarray(x[:count] + 1j * x[count:] * paired[owners])
 
     for sweep in range(_SWEEPS + 1):
         known = [terms(shape) for shape in at_sensors]

@@ -85,7 +85,8 @@ def _of_responses(responses: Responses, step: float) -> Spectra:
         )
     ones, runs = np.ones(len(f)), np.arange(len(f)) // _TONE_WIDTH
     band = (float(f[0]), float(f[-1]))
-    return Spectra(2j * np.pi * f, ones + 0j, H, ones, runs, band, len(f) / np.ptp(f))
+    s = np.asarray(2j * np.pi * f, complex)
+    return Spectra(s, np.ones_like(s), H, ones, runs, band, len(f) / np.ptp(f))
 
 
 def _of_signals(signals: Sequence["_Signals"], step: float) -> list[Spectra]:

@@ -84,21 +84,37 @@ class Solution:
         return np.tile(owners, self.lines.inputs.shape[1])
 
 
+@dataclass(frozen=True)
+class Resolution:
+    """The slowest decay a step that the data could show, and their range in radians a step."""
+
+    least_decay: float
+    low: float
+    high: float
+
+    def stabilised(self, poles: ComplexArray) -> ComplexArray:
+        """Reflected into the unit circle, and no sharper than the data could show.
+
+        Outside their range, a peak is made as wide as it is far from them.
+        """
+        radius, angle = np.abs(poles), np.abs(np.angle(poles))
+        distance = np.maximum(angle - self.high, self.low - angle)
+        largest = np.exp(-np.maximum(self.least_decay, distance / 2))
+        return poles / radius * np.minimum(np.minimum(radius, 1 / radius), largest)
+
+
 @dataclass(frozen=True, eq=False)
 class RationalFit:
-    """One set of ``poles``, and its solution on each of several sets of lines.
-
-    No pole decays by less than ``least_decay`` a step, the slowest that the data could show.
-    """
+    """One set of ``poles``, and its solution on each of several sets of lines."""
 
     poles: ComplexArray
     solutions: Sequence[Solution]
-    least_decay: float
+    resolution: Resolution
 
     @classmethod
-    def of(cls, data: Sequence[Lines], poles: ComplexArray, least_decay: float) -> Self:
+    def of(cls, data: Sequence[Lines], poles: ComplexArray, resolution: Resolution) -> Self:
         """With the poles held where they are."""
-        return cls(poles, [Solution.of(lines, poles) for lines in data], least_decay)
+        return cls(poles, [Solution.of(lines, poles) for lines in data], resolution)
 
     @property
     def data(self) -> list[Lines]:
@@ -112,13 +128,13 @@ class RationalFit:
 
     def with_poles(self, poles: ComplexArray) -> "RationalFit":
         """The same data on other poles."""
-        return RationalFit.of(self.data, poles, self.least_decay)
+        return RationalFit.of(self.data, poles, self.resolution)
 
     def relocated(self, iterations: int = 6) -> "RationalFit":
         """The best fit that so many steps of vector fitting pass through."""
         best = fit = self
         for _ in range(iterations if len(self.poles) else 0):
-            fit = fit.with_poles(_stabilised(_weight_zeros(fit), self.least_decay))
+            fit = fit.with_poles(self.resolution.stabilised(_weight_zeros(fit)))
             settled = abs(fit.cost - best.cost) <= _SETTLED * best.cost
             best = min(best, fit, key=lambda candidate: candidate.cost)
             if settled:
@@ -175,8 +191,3 @@ def _unexplained(solution: Solution, basis: ComplexArray) -> Array:
         gram -= explained.T @ explained
     values, vectors = np.linalg.eigh(gram)
     return np.asarray(np.sqrt(np.abs(values))[:, None] * vectors.T @ R)
-
-
-def _stabilised(poles: ComplexArray, least_decay: float) -> ComplexArray:
-    radius = np.abs(poles)
-    return poles / radius * np.minimum(np.minimum(radius, 1 / radius), np.exp(-least_decay))

@@ -11,6 +11,7 @@ from structkf.record import Record
 from structkf.statespace.build import state_space
 from structkf.statespace.response import response
 from structkf.statespace.signals import Noise, Sweep
+from tests.diagnosed import raises_warning
 
 PLATE = pinned_plate(6, damping=0.01)
 SENSORS = [Accelerometer("a1", (0.07, 0.11)), Accelerometer("a2", (0.3, 0.25))]
@@ -59,6 +60,31 @@ def test_the_reported_misfit_is_the_noise_level():
     np.testing.assert_allclose(
         identify({FORCE: record}, SENSORS).transfers[0].errors, 0.1, rtol=0.2
     )
+
+
+def test_the_noise_level_lies_between_the_misfit_and_the_held_out_error():
+    """On so short a record the fit takes up some of the noise, and its own misfit flatters it."""
+    system, found = state_space(PLATE, SENSORS, [FORCE], RATE), []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        force = rng.standard_normal(600) * (np.arange(600) > 40)
+        y = response(system, force)
+        noisy = y + 0.05 * y.std(axis=0) * rng.standard_normal(y.shape)
+        model = identify({FORCE: Record(np.c_[force, noisy], RATE, ["f", "a1", "a2"])}, SENSORS)
+        found.append([model.transfers[0].errors, model.transfers[0].held_out_errors])
+    misfit, held_out = np.median(found, axis=(0, 2))
+    assert misfit < 0.05 < held_out < 0.1
+
+
+def test_tones_and_their_distortion_get_few_poles_and_a_warning():
+    force = np.sin(2 * np.pi * np.outer(TIME, [130, 170, 410])).sum(axis=1)
+    values = calibration(force, skip=len(TIME) // 2).values.copy()
+    y = values[:, 1:] / values[:, 1:].std(axis=0)
+    values[:, 1:] = y + 0.02 * y**2 + 0.01 * y**3
+    with raises_warning("calibration-narrow", "spectral line"):
+        model = identify({FORCE: Record(values, RATE, ["f", "a1", "a2"])}, SENSORS)
+    assert len(model.transfers[0].poles) <= PLATE.mode_count
+    assert model.transfers[0].errors.max() < 0.06
 
 
 @pytest.mark.parametrize("gain", [1e-9, 1e6])
