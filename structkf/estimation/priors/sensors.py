@@ -31,9 +31,12 @@ def may_weigh(sensor: Sensor) -> bool:
 def masses(
     sensors: Sequence[Sensor], structure_mass: float, tolerances: Tolerances
 ) -> list[Parameter]:
-    """Each sensor's mass, and a factor that those of no stated mass share, being of one make."""
+    """Each sensor's mass, and a factor that those of no stated mass share, being of one make.
+
+    A sensor is chosen to be light, so a heavy one is no likelier than a log-normal says.
+    """
     typical = min(TYPICAL_MASS, LARGEST_MASS_SHARE * structure_mass)
-    priors = [Parameter("make", 1.0, tolerances.sensor_mass)]
+    priors = [Parameter("make", 1.0, tolerances.sensor_mass, heavy=False)]
     for i, sensor in enumerate(sensors):
         if sensor.mass:  # its stud and some of its cable move with it
             priors.append(Parameter("stated mass", sensor.mass, 0.1 * tolerances.sensor_mass, i))
@@ -85,6 +88,11 @@ def interference(time: Array, shocks: Sequence[float]) -> tuple[Array, IndexArra
             rows += [np.cos(2 * np.pi * frequency * time), np.sin(2 * np.pi * frequency * time)]
             kinds += [kind, kind]
     return np.array(rows), np.array(kinds)
+
+
+def resolves_hum(duration: float) -> bool:
+    """Whether so many seconds tell the mains' frequencies apart."""
+    return duration > 1 / abs(MAINS[1] - MAINS[0])
 
 
 HUM_LINES = tuple(mains * harmonic for mains in MAINS for harmonic in HARMONICS)
