@@ -104,7 +104,7 @@ def test_a_measured_case_calibrates_its_virtual_sensors_too(folder):
     sensors = [skf.Accelerometer(f"a{i}", i) for i in (1, 2, 3)]
     records = [
         skf.simulate(chain, sensors, {force: hit}, sample_rate=2000, duration=1, snr=50)
-        for hit in (skf.Hammer(50, 0.05, 0.003), skf.Hammer(12, 0.1, 0.006))
+        for hit in (skf.Hammer(peak=50, time=0.05, width=width) for width in (0.003, 0.006))
     ]
     skf.write_record(records[0], folder / "all.csv")
     skf.write_record(skf.Record(records[1].readings(sensors[:2]), 2000), folder / "two.csv")

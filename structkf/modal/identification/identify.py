@@ -27,6 +27,8 @@ from structkf.modal.identification.vector_fit import RationalFit, Resolution, So
 from structkf.modal.measured import MeasuredModel, Transfer, sharing_poles
 from structkf.record import Record
 
+_MOST_POLES = 60
+_REFIT_POLES = 4  # that a change of time step may add. They stand for a fraction of a step's delay.
 _EXACT = 1e-6  # a relative error that no measurement could show
 _LEAST_DECAY = 0.01  # of a mode in the longest record: any slower looks undamped
 _REFIT_SHARE = 0.1  # of a model's own error: what a change of its time step may add
@@ -115,7 +117,7 @@ def identified(
                 "forces at the same frequencies. Calibrate with a hit, a sweep or a random force.",
                 stacklevel=3,
             )
-    fit = _fitted(points, step, np.zeros(0, complex), _EXACT)
+    fit = _fitted(points, step, np.zeros(0, complex), _EXACT, _MOST_POLES)
     held_out = held_out_residuals(fit, [point.lines for point in points])
     full = [Solution.of(point.lines, fit.poles) for point in points]
     # A misfit no larger than that on unseen lines is as good as the calibration can tell.
@@ -143,9 +145,9 @@ def at_step(model: MeasuredModel, step: float) -> MeasuredModel:
         poles, ratio = olds[0].poles.astype(complex), step / model.step
         poles = poles[np.angle(poles) * max(ratio, 1) < np.pi] ** ratio
         tolerance = max(_REFIT_SHARE * min(old.errors.min() for old in olds), _EXACT)
-        fit = _fitted(points, step, poles, tolerance)
+        fit = _fitted(points, step, poles, tolerance, len(poles) + _REFIT_POLES)
         full = [Solution.of(point.lines, fit.poles) for point in points]
-        allowance = tolerance**2 * sum(_energy(point.lines.outputs) for point in points)
+        allowance = sum(_energy(x.residual) + _energy(tolerance * x.lines.outputs) for x in full)
         news = map(_transfer, points, _reduced(points, full, allowance))
         for i, old, new in zip(group, olds, news, strict=True):
             held_out = old.held_out_errors
@@ -159,7 +161,7 @@ def at_step(model: MeasuredModel, step: float) -> MeasuredModel:
 
 
 def _fitted(
-    points: Sequence[Point], step: float, poles: ComplexArray, tolerance: float
+    points: Sequence[Point], step: float, poles: ComplexArray, tolerance: float, most: int
 ) -> RationalFit:
     longest = max(record.duration for point in points for record in point.records)
     # The lowest line also holds what lies up to one line's spacing below it.
@@ -168,7 +170,8 @@ def _fitted(
         low=2 * np.pi * step * (min(point.band[0] for point in points) - 1 / longest),
         high=max(np.angle(point.lines.z).max() for point in points),
     )
-    return with_best_order(RationalFit.of(compressed(points, step), poles, resolution), tolerance)
+    start = RationalFit.of(compressed(points, step), poles, resolution)
+    return with_best_order(start, tolerance, most)
 
 
 def _reduced(points: Sequence[Point], full: Sequence[Solution], allowance: float) -> list[Solution]:

@@ -9,7 +9,6 @@ from structkf._values import Array, ComplexArray
 from structkf.modal.identification.cross_validation import errors_without, run_errors
 from structkf.modal.identification.vector_fit import RationalFit
 
-MAX_POLES = 60
 _PATIENCE = 2  # steps that fail to lower the held-out error, before the search ends
 _LINES_A_POLE = 4  # at the least, for the force and for each transient
 
@@ -28,15 +27,15 @@ class _Trial:
         return cls(fit, float(errors.sum()), float(errors.std() * np.sqrt(len(errors))))
 
 
-def with_best_order(fit: RationalFit, tolerance: float) -> RationalFit:
+def with_best_order(fit: RationalFit, tolerance: float, most: int) -> RationalFit:
     """Add poles to ``fit`` while its held-out error falls, and then take away those not needed.
 
-    The fewest poles are kept whose error is within one standard error of the least (Breiman's
-    rule), or exceeds it only by ``tolerance``, as a share of the outputs.
+    It grows to ``most`` poles at most. The fewest are kept whose error is within one standard error
+    of the least (Breiman's rule), or exceeds it only by ``tolerance``, as a share of the outputs.
     """
     negligible = tolerance**2 * sum(np.linalg.norm(lines.outputs) ** 2 for lines in fit.data)
     lines_each = min(len(lines.z) // lines.inputs.shape[1] for lines in fit.data)
-    room = min(MAX_POLES, lines_each // _LINES_A_POLE)
+    room = min(most, lines_each // _LINES_A_POLE)
     best, failures = _Trial.of(fit), 0
     while len(fit.poles) < room and failures < _PATIENCE and best.error > negligible:
         count = min(max(2, len(fit.poles) // 3), room - len(fit.poles))

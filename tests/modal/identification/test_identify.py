@@ -62,18 +62,23 @@ def test_the_reported_misfit_is_the_noise_level():
     )
 
 
-def test_the_noise_level_lies_between_the_misfit_and_the_held_out_error():
+def test_the_error_on_a_new_record_lies_between_the_misfit_and_the_held_out_error():
     """On so short a record the fit takes up some of the noise, and its own misfit flatters it."""
     system, found = state_space(PLATE, SENSORS, [FORCE], RATE), []
-    for seed in range(6):
-        rng = np.random.default_rng(seed)
-        force = rng.standard_normal(600) * (np.arange(600) > 40)
+
+    def measure(rng):
+        force = rng.standard_normal(400)
         y = response(system, force)
-        noisy = y + 0.05 * y.std(axis=0) * rng.standard_normal(y.shape)
-        model = identify({FORCE: Record(np.c_[force, noisy], RATE, ["f", "a1", "a2"])}, SENSORS)
-        found.append([model.transfers[0].errors, model.transfers[0].held_out_errors])
+        return np.column_stack([force, y + 0.05 * y.std(axis=0) * rng.standard_normal(y.shape)])
+
+    for rng in map(np.random.default_rng, range(9)):
+        model = identify({FORCE: Record(measure(rng), RATE, ["f", "a1", "a2"])}, SENSORS)
+        new = measure(rng)
+        missed = response(state_space(model, SENSORS, [FORCE], RATE), new[:, 0]) - new[:, 1:]
+        actual = missed.std(axis=0) / new[:, 1:].std(axis=0)
+        found.append([model.transfers[0].errors, model.transfers[0].held_out_errors] / actual)
     misfit, held_out = np.median(found, axis=(0, 2))
-    assert misfit < 0.05 < held_out < 0.1
+    assert misfit < 1 < held_out < 2
 
 
 def test_tones_and_their_distortion_get_few_poles_and_a_warning():

@@ -61,21 +61,28 @@ def test_each_mode_is_listed_once_and_every_point_is_fitted(model):
     assert worst_error(skf.frequency_response(model, SENSORS, FORCES, LINES)) < 0.02
 
 
-@pytest.mark.parametrize("rate", [RATE, 3000])
-def test_all_points_share_one_set_of_states(model, rate):
+@pytest.mark.parametrize(("rate", "spare"), [(RATE, 4), (3000, 24), (8000, 24)])
+def test_all_points_share_one_set_of_states(model, rate, spare):
     system = skf.state_space(model, SENSORS, FORCES, rate)
-    assert system.state_count <= 4 * PLATE.mode_count
+    assert system.state_count <= 2 * PLATE.mode_count + spare
     assert worst_error(system.frequency_response(LINES)) < 0.02
 
 
-@pytest.mark.parametrize("method", ["auto", "akf"])
-def test_a_calibrated_channel_serves_as_a_virtual_sensor(model, method):
+def virtual_error(model, loads=(), **settings):
     record, real = hit(FORCES[3], seed=20, rise=0.002, samples=800), SENSORS[::2]
     hidden = skf.Record(record.readings(real), RATE, [sensor.name for sensor in real])
-    loads = [] if method == "auto" else [FORCES[3]]
-    result = skf.estimate(model, real, hidden, loads, method=method, virtual=[SENSORS[1]])
+    result = skf.estimate(model, real, hidden, loads, virtual=[SENSORS[1]], **settings)
     assert result.forces[0].name == "f3"
-    assert skf.relative_error(result.virtual[0].values, record.readings(SENSORS)[:, 1]) < 0.05
+    return skf.relative_error(result.virtual[0].values, record.readings(SENSORS)[:, 1])
+
+
+def test_a_calibrated_channel_serves_as_a_virtual_sensor(model):
+    assert virtual_error(model) < 0.05
+
+
+def test_a_named_filters_virtual_sensor_is_as_good_as_on_the_true_modes(model):
+    measured, true = (virtual_error(m, [FORCES[3]], method="akf") for m in (model, PLATE))
+    assert measured < 1.1 * true
 
 
 def test_a_channel_is_refused_as_another_quantity(model):
