@@ -10,14 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.auto_accuracy import row
+from benchmarks.cases.lasting import measured_cases
 from benchmarks.cases.roving import Wing
-from structkf.channels import Accelerometer, Force
 from structkf.errors import EstimationError
 from structkf.estimation.run import estimate
-from structkf.filters.metrics import relative_error
 from structkf.modal.frequency_response import frequency_response
-from structkf.modal.identification.identify import identify
-from structkf.record import Record
 from structkf.statespace.build import state_space
 
 
@@ -64,19 +61,12 @@ def wing(options):
 
 
 def lasting(options):
-    for name, rate, margin in (("f16", 400, 400), ("cantilever-tones", 1600, 160)):
-        known, test = (
-            next(iter(np.load(options.data / f"measured/{name}/{part}.npz").values())).astype(float)
-            for part in ("calibration", "test")
-        )
-        force = Force("force", channel=0)
-        sensors = [Accelerometer(f"a{i}", channel=i) for i in range(1, test.shape[1])]
-        model, seconds = timed(identify, {force: Record(known, rate)}, sensors)
-        describe(name, model, seconds)
-        truth, test[:, 0] = test[:, 0] - test[:, 0].mean(), 0
-        result, seconds = timed(estimate, model, sensors, Record(test, rate))
-        error = relative_error(result.forces[0].values[margin:-margin], truth[margin:-margin])
-        row(f"{name}, force error", error, unit="")
+    cases = measured_cases(options.data)
+    for name in ("f16 three sensors", "f16 two sensors", "cantilever-tones"):
+        case, seconds = timed(cases[name])
+        describe(name, case.model, seconds)
+        (_, history), seconds = timed(case.estimate)
+        row(f"{name}, force error", case.score(history)[0], unit="")
         row(f"{name}, estimate", seconds, unit="s")
 
 
