@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from structkf.cli.terminal import (
+    Advance,
     AsJson,
     CaseFile,
     Data,
@@ -22,6 +23,7 @@ from structkf.cli.terminal import (
 
 if TYPE_CHECKING:
     from structkf.estimation.result import ForceHistory, Learned, Result
+    from structkf.workflow.case import Case
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
 _SHOWN, _FACTS_SHOWN = 5, 4
@@ -58,8 +60,9 @@ def estimate(
         if chunked or is_long(job):
             result, write = estimate_in_chunks(job, out, progress), finish_outputs
         else:
+            _prepare(job, progress)
             result, write = job.estimate(progress=progress), write_outputs
-    with working("Writing"):
+    with working("Writing the results" if no_report else "Writing the results and the report"):
         report = write(result, out, report=not no_report, title=job.record_file.name)
     _say_result(result)
     say(f"Results: {out}")
@@ -67,16 +70,28 @@ def estimate(
         say(f"Report:  {report}")
 
 
+def _prepare(job: "Case", progress: Advance) -> None:
+    """Read the record and build the model, each as a stage of its own. The case keeps both."""
+    job.require_sensors()
+    progress(0, 1, "Reading the record")
+    job.record.readings(job.sensors)
+    progress(0, 1, "Building the model")
+    job.model  # noqa: B018
+    progress(0, 1)
+
+
 def _say_result(result: "Result") -> None:
     acting = [force for force in result.forces if force.peak]
     for force in acting[:_SHOWN]:
-        say(_sentence(force))
+        say(_sentence(result, force))
         if shares := _shares(force):
-            say(f"  Its margin comes from: {shares}")
+            margin = "The margin of its peak" if force.lasting else "Its margin"
+            say(f"  {margin} comes from: {shares}")
     if len(acting) > _SHOWN:
         say(f"{len(acting) - _SHOWN} weaker forces are in summary.json.")
     if not acting:
         say("No force was found.")
+    _say_fatigue(result)
     if facts := _telling(result.learned):
         say(f"The record taught ({len(facts)} of the {len(result.learned)} facts in summary.json):")
         for fact in facts:
@@ -104,15 +119,36 @@ def _telling(learned: Sequence["Learned"]) -> list["Learned"]:
     return list(clearest.values())[:_FACTS_SHOWN]
 
 
-def _sentence(force: "ForceHistory") -> str:
-    at = force.at
-    where = "" if at is None else f" at {at}"
-    if isinstance(at, tuple):
-        where = f" at ({', '.join(f'{x:.4g}' for x in at)})"
+def _sentence(result: "Result", force: "ForceHistory") -> str:
+    """A lasting load by its rms and its spectrum, and any other by its peak."""
+    from structkf.viz.places import found_at
+    from structkf.viz.wording import frequencies, plus_minus
+
+    at, unit = found_at(result.model, force), force.load.si_unit
+    title = f"{force.name} {'at' if force.at is not None else 'on'} {at}" if at else force.name
+    peak = _plain(plus_minus(force.peak, force.peak_std, unit))
+    start, end, when = (f"{round(t, 7):.15g}" for t in (*force.time[[0, -1]], force.peak_time))
+    if not force.lasting:
+        return f"{title}: peak {peak} (95 %) at {when} s"
     return (
-        f"{force.name}{where}: peak {force.peak:.4g} +/- {1.96 * force.peak_std:.2g} "
-        f"{force.load.si_unit} (95 %) at {round(force.peak_time, 7):.15g} s"
+        f"{title}: rms {_plain(plus_minus(force.rms, force.rms_std, unit))} (95 %) from {start} to "
+        f"{end} s\n  90 % of its power is at {frequencies(force.spectrum())}. Its peak is {peak} "
+        f"at {when} s."
     )
+
+
+def _say_fatigue(result: "Result") -> None:
+    from structkf.viz.wording import equivalence, plus_minus
+
+    units = {history.name: history.sensor.si_unit for history in result.virtual}
+    for name, count in list(result.fatigue.items())[:_SHOWN]:
+        size = plus_minus(count.equivalent_range, count.equivalent_range_std, units[name])
+        say(f"{name}: damage-equivalent range {_plain(size)} for {equivalence(count)}")
+
+
+def _plain(figure: str) -> str:
+    """In the characters that every terminal and log has."""
+    return figure.replace("±", "+/-").replace("µ", "u").replace("²", "^2")
 
 
 def compare(
@@ -138,8 +174,10 @@ def compare(
     from structkf.workflow.studies import compare_case
 
     names = [name for given in methods or () for name in given.split(",") if name.strip()]
-    with working("Comparing"):
-        comparison = compare_case(read_case(case, data=data), names, reference)
+    job = read_case(case, data=data)
+    with working("Comparing") as progress:
+        _prepare(job, progress)
+        comparison = compare_case(job, names, reference)
     rows = comparison.rows()
     found = {method: result.diagnostics for method, result in comparison.results.items()}
     texts = {method: result.warnings for method, result in comparison.results.items()}
@@ -191,11 +229,12 @@ def batch(
     from structkf.workflow.case import read_case
 
     job = read_case(case, method=method)
-    with working("Estimating") as progress:
+    with working("Estimating the records") as progress:
         rows = run_batch(
             job, files, out, workers=workers, scheduler=scheduler, report=reports, progress=progress
         )
-    columns = ["file", "status", "force", "at", "peak", "peak_time"]
+    lasting = ["rms"] * any(row["rms"] for row in rows)
+    columns = ["file", "status", "force", "at", *lasting, "peak", "peak_time"]
     say_table(columns, ([Path(row["file"]).name, *(row[c] for c in columns[1:])] for row in rows))
     say(f"Table: {out / TABLE}")
     if doubtful := sum(bool(row["warnings"]) for row in rows):

@@ -47,13 +47,13 @@ def estimate(
         record: The measurements.
         loads: Given or candidate loads. With no unknown one, the force is searched for over the
             whole structure, or among a measured model's calibrated points.
-        method: ``"auto"``, or a filter's name such as ``"akf"`` or ``"gdf"``.
+        method: ``"auto"``, ``"frf-inversion"``, or a filter's name such as ``"akf"`` or ``"gdf"``.
         virtual: Sensors that were not there, whose readings are estimated too.
         discretization: As for ``state_space``; by default the one that suits the method.
             ``"auto"`` integrates its modes exactly, and needs none.
         bandwidth: Estimate only the part of the force below this many Hz.
         correct_model: Let ``"auto"`` and the search learn the structure and its sensors as
-            built. False takes them as exact.
+            built. False takes them as exact, in FRF inversion too.
         smooth: Run a named filter's fixed-interval smoother.
         tuning: Choose a named filter's force variance by this criterion, and keep the curve.
         options: The keyword arguments of a named filter, ``tolerances`` and ``prior`` for

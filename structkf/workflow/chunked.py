@@ -1,6 +1,5 @@
 """Filtering a record that is too long for memory, from file to file."""
 
-import json
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -13,6 +12,7 @@ from structkf.diagnostics import Diagnostic, collected_warnings
 from structkf.errors import InputError
 from structkf.estimation.chunks import ChunkedProblem
 from structkf.estimation.diagnosis import diagnose
+from structkf.estimation.hold import with_time_offset
 from structkf.estimation.methods import method_name
 from structkf.estimation.named_filter import NamedFilter
 from structkf.estimation.result import Result
@@ -20,12 +20,13 @@ from structkf.estimation.run import _describe
 from structkf.filters.base import Progress, faintness
 from structkf.filters.estimate import Estimate
 from structkf.filters.forward_check import CHECKED_SAMPLES
+from structkf.filters.registry import METHODS
 from structkf.io.records.assembly import Plan
 from structkf.io.records.errors import reading
 from structkf.io.records.options import ReadOptions
 from structkf.io.records.read import survey
 from structkf.io.store import save
-from structkf.io.summary import summarise
+from structkf.io.summary import summarise, summary_text
 from structkf.io.tables import csv_writer, force_columns
 from structkf.record import Record
 from structkf.workflow.case import Case
@@ -67,6 +68,7 @@ def estimate_in_chunks(case: Case, folder: Path, progress: Progress | None = Non
         ).tuned(problem.record, settings.tuning)
     names = [load.name for load in case.forces if not load.known]
     peaks, impulses, done = np.zeros((3, len(names))), np.zeros(len(names)), 0
+    squares = np.zeros((2, len(names)))
     found, opening = dict.fromkeys((*first.diagnostics, *of_model, *raised)), []
     with atomic_folder(folder) as stage:
         with ExitStack() as files:
@@ -93,6 +95,8 @@ def estimate_in_chunks(case: Case, folder: Path, progress: Progress | None = Non
                     kept = piece, part
                 peaks = np.where(np.abs(here[0]) >= np.abs(peaks[0]), here, peaks)
                 impulses += part.forces.sum(axis=0) * piece.step
+                spread = np.minimum(part.force_std, np.abs(peaks[0]))  # as History.rms_std has it
+                squares += np.square([part.forces, spread]).sum(axis=1)
                 found |= dict.fromkeys(part.diagnostics)
                 if progress:
                     progress(done, plan.samples)
@@ -107,16 +111,17 @@ def estimate_in_chunks(case: Case, folder: Path, progress: Progress | None = Non
             i = names.index(entry["name"])
             entry.update(zip(("peak", "peak_time", "peak_std"), peaks[:, i].tolist(), strict=True))
             entry["impulse"] = float(impulses[i])
+            entry["rms"], entry["rms_std"] = np.sqrt(squares[:, i] / done)
         summary["forces"].sort(key=lambda entry: -abs(entry["peak"]))
-        (stage / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
+        (stage / "summary.json").write_text(summary_text(summary))
         save(result, stage / "result.h5")
     return result
 
 
 def _obstacle(case: Case) -> str | None:
     settings = case.tables.estimator
-    if method_name(settings.method) == "auto":
-        return '"auto" needs it whole. Name a filter, such as "akf"'
+    if (method := method_name(settings.method)) not in METHODS:
+        return f'"{method}" needs it whole. Name a filter, such as "akf"'
     if all(load.known for load in case.forces):
         return "locating a force needs it whole. List the force under [[forces]]"
     if settings.smooth or settings.bandwidth:
@@ -160,11 +165,13 @@ def _excerpt(
     choices: Sequence[str],
 ) -> Result:
     result = named.result(piece, [part])
+    result = with_time_offset(result, named.estimator, named.discretization, smooth=False)
     diagnosis, (first, last) = diagnose(result), result.time[[0, -1]]
     description, of_model = _describe(named.model)
     note = (
-        "The record was filtered in chunks. forces.csv and the peaks in summary.json cover all of "
-        f"it; the rest shows the stretch with the largest force, from {first:.6g} to {last:.6g} s."
+        "The record was filtered in chunks. forces.csv, and the peaks and rms in summary.json, "
+        "cover all of it; the rest shows the stretch with the largest force, "
+        f"from {first:.6g} to {last:.6g} s."
     )
     return replace(
         result,

@@ -16,18 +16,19 @@ from scipy.ndimage import median_filter
 
 from structkf._values import Array, ComplexArray, Mask
 
-LEVEL = 0.1**2
-"""The model error that is expected under a lasting load. It is more than under a hit, since a load
-that is free on every line hides what it could not mend."""
+LEVEL, LEAST_LEVEL = 0.1**2, 0.005**2
+"""The model error that is expected under lasting loads: the first where they leave no sensor to
+spare and so hide it, and the second where the record can show that there is more."""
 
 WANDER, SPAN, FEWEST = 0.5, 0.3, 8
 """The logarithm wanders by about 0.5 within 30 % of a frequency, or within 8 lines."""
 
 _GRID, _STATES = 0.5, 90  # the step of the logarithms on offer, and their greatest number
+_MODESTY = 8.0  # log odds against a load of e times the power: a faint line must earn its size
 _ALONE = 1e-4  # the chance that a line stands out alone
 
 DEGREES = 2  # of the polynomials by which a tone's amplitude and phase may drift
-_DRIFT = 0.03  # as a share of its amplitude, until the record has said
+_AMPLE, _DRIFT = 3.0, 0.03  # of the size that it was found with: its amplitude, and its drift
 _AROUND = 20  # lines to either side that a tone is held against
 _TONAL = 40.0  # times the spectrum around it: a line that noise reaches once in 10^12 tries
 _MOST_TONES = 12
@@ -48,9 +49,10 @@ def reaches(lines: int) -> Array:
     return np.maximum(SPAN * np.arange(lines), FEWEST)
 
 
-def spectrum_of(squares: Array, noise: Array, growth: Array, freedom: float = 1.0) -> Spectrum:
+def spectrum_of(squares: Array, noise: Array, growth: Array, freedom: float = 1.0, modest: float = np.inf) -> Spectrum:
     """From the ``squares`` of unbiased estimates of the lines, whose variance is the spectrum times
-    ``growth``, plus ``noise``. ``freedom`` is 1 for a complex line, and 1/2 for a real one."""
+    ``growth``, plus ``noise``. ``freedom`` is 1 for a complex line, and 1/2 for a real one. A line
+    is unlikely to exceed the ``modest`` power."""
     loud = squares > 4 * noise
     if not loud.any():
         return Spectrum(np.zeros(len(noise)), loud, 0.0)
@@ -58,6 +60,7 @@ def spectrum_of(squares: Array, noise: Array, growth: Array, freedom: float = 1.
     grid = np.arange(top, max(floor, top - _GRID * _STATES), -_GRID)[::-1]
     variances = np.outer(growth, np.exp(grid)) + noise[:, None]
     logarithms = -freedom * (squares[:, None] / variances + np.log(variances))
+    logarithms -= _MODESTY * np.log1p(np.exp(grid) / (modest or np.inf))
     peaks = logarithms.max(axis=1)
     likelihoods = np.exp(logarithms - peaks[:, None])
     louder = _ALONE * np.cumsum(likelihoods[:, ::-1], axis=1)[:, ::-1] / len(grid)
@@ -134,17 +137,16 @@ class Lasting:
 
     def retuned(self, amplitudes: Array, taken: Array) -> Self:
         """From the waves' standardised ``amplitudes``, and the share of their variance that the
-        record took away. A phase that turns evenly is a wrong frequency. A faint tone goes."""
+        record took away. A phase that turns evenly is a wrong frequency."""
         tones, shape = [], (len(self.tones), DEGREES, 2)
         for tone, pairs, seen in zip(
             self.tones, amplitudes.reshape(shape), taken.reshape(shape), strict=True
         ):
             sizes = np.sqrt(tone.variances) * (pairs @ [1, -1j])
-            if np.sum(pairs[0] ** 2 / np.maximum(seen[0] * (1 - seen[0]), 1e-15)) > _TONAL:
-                turn = np.clip((sizes[1] / sizes[0]).imag, -1, 1) / (np.pi * self.samples)
-                variances = np.abs(sizes) ** 2 / (seen.sum(axis=1) + 0.2)
-                variances = np.maximum(variances, 1e-2 * tone.variances)
-                tones.append(Tone(float(abs(tone.frequency + turn)), variances))
+            turn = np.clip((sizes[1] / (sizes[0] or 1.0)).imag, -1, 1) / (np.pi * self.samples)
+            drift = np.abs(sizes[1:]) ** 2 / (seen[1:].sum(axis=1) + 0.2)
+            variances = np.append(tone.variances[0], np.maximum(drift, 1e-2 * tone.variances[1:]))
+            tones.append(Tone(float(abs(tone.frequency + turn)), variances))
         return replace(self, tones=tuple(tones))
 
     def with_tones(self, lines: ComplexArray, noise: Array) -> Self:
@@ -152,8 +154,9 @@ class Lasting:
         taper = np.hanning(self.samples + 2)[1:-1]
         history = irfft(lines, self.samples, norm="ortho")
         power = np.abs(rfft(taper * history, _FINE * self.samples)) ** 2 / (taper @ taper)
-        around = median_filter(power[::_FINE][: len(noise)], 2 * _AROUND + 1, mode="reflect")
-        least = _TONAL * np.maximum(around, noise)
+        sides = median_filter(power[::_FINE][: len(noise)], _AROUND, mode="reflect")
+        sides = np.pad(sides, _AROUND, "edge")
+        least = _TONAL * np.maximum.reduce([sides[_AROUND // 3 :][: len(noise)], sides[: -_AROUND // 3][-len(noise) :], noise])
         peaks = 1 + np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] > power[2:]))
         peaks = peaks[(peaks > 3 * _FINE) & (peaks < _FINE * (len(noise) - 3))]
         peaks = peaks[power[peaks] > least[peaks // _FINE]]
@@ -163,5 +166,9 @@ class Lasting:
             apart = all(abs(frequency - tone.frequency) * self.samples > 3 for tone in tones)
             if apart and power[peak] > 1e-3 * power[peaks].max() and len(tones) < _MOST_TONES:
                 variance = 2 * power[peak] * (taper @ taper) / taper.sum() ** 2
-                tones.append(Tone(frequency, variance * _DRIFT ** (2 * np.arange(DEGREES))))
-        return replace(self, tones=tuple(tones))
+                tones.append(Tone(frequency, variance * np.array([_AMPLE, _DRIFT]) ** 2))
+        variances = self.spectrum.variances
+        for tone in tones[len(self.tones) :]:  # it takes over its own lines
+            near = np.abs(np.arange(len(noise)) - tone.frequency * self.samples) < _AROUND
+            variances = np.where(near, np.minimum(variances, variances[near].min()), variances)
+        return replace(self, spectrum=self.spectrum._replace(variances=variances), tones=tuple(tones))
