@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
@@ -32,7 +32,8 @@ from structkf.estimation.inference.location import location_of
 from structkf.estimation.inference.memory import require_memory
 from structkf.estimation.inference.posterior import Posterior, usable
 from structkf.estimation.inference.survey import shifted
-from structkf.estimation.inference.systems import Setup, discrete_system, modal_systems
+from structkf.estimation.inference.systems import Setup, Tension, discrete_system, modal_systems
+from structkf.estimation.priors.sensors import chain
 from structkf.estimation.priors.steady import Prior, require_prior
 from structkf.estimation.priors.tolerances import Tolerances
 from structkf.estimation.result import ForceHistory, ModalMotion, ResponseHistory, Result
@@ -76,9 +77,13 @@ class Inference:
         max_forces: int = 8,
         search: bool = True,
         stage: Stage | None = None,
+        tensions: Mapping[Tension, Array] | None = None,
         _left_out: Sensor | None = None,
     ) -> Self:
-        """Loads marked ``known`` are read from the record. With no other, forces are sought."""
+        """Loads marked ``known`` are read from the record. With no other, forces are sought.
+
+        ``tensions`` are the histories of a chain's non-linear forces.
+        """
         _check(sensors, loads, tolerances, prior, max_forces)
         if direction is not None:
             direction = unit_vector(direction, "The force to locate")
@@ -94,7 +99,7 @@ class Inference:
         sensors = [sensors[i] for i in used]
         setup = Setup(
             sensors=sensors,
-            loads=loads,
+            loads=[*loads, *(tensions or {})],
             tolerances=tolerances or Tolerances(),
             direction=direction,
             search=search,
@@ -116,6 +121,7 @@ class Inference:
                 return [discrete_system(system, setup, survey)]
 
         inputs = record.readings(known) if known else readings[:, :0]
+        inputs = np.column_stack([inputs, *(tensions or {}).values()])
         posterior = Posterior.of(
             systems,
             setup,
@@ -136,6 +142,7 @@ class Inference:
                     "direction": direction,
                     "max_forces": max_forces,
                     "search": search,
+                    "tensions": tensions,
                 }
                 again = cls.of(
                     model,
@@ -311,7 +318,15 @@ class Inference:
             for row, order, past in zip(rows, orders, direct, strict=True)
         ]
         values, std = map(np.hstack, zip(*reads, strict=True))
-        return histories(virtual, self.record.time, values + forces.T @ direct.T + quasi_static, std)
+        values += forces.T @ direct.T + quasi_static
+        return histories(virtual, self.record.time, values, np.hypot(std, self._own(virtual, values)))
+
+    def _own(self, virtual: Sequence[Sensor], values: Array) -> Array:
+        """By how much real sensors would differ from these readings, in gain and in delay."""
+        survey, step = self.posterior.survey, self.record.step
+        priors = chain(virtual, survey.band or 1 / step, 0.0, self.posterior.setup.tolerances)
+        gains, delays, _ = np.reshape([prior.spread for prior in priors], (3, -1))
+        return np.hypot(gains * values, delays * np.gradient(values, step, axis=0))
 
 
 def staged(progress: "Progress | None") -> Stage | None:

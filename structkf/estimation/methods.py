@@ -14,6 +14,7 @@ from structkf.estimation.frf.refusals import FILTER_SETTINGS, FRF_INVERSION, ref
 from structkf.estimation.priors.tolerances import in_force
 from structkf.estimation.problem import Problem
 from structkf.estimation.result import Result
+from structkf.fem.chain.chain import Chain
 from structkf.fem.structure import Structure
 from structkf.filters.registry import METHODS, NONLINEAR_METHODS, filter_class
 from structkf.modal.defaults import reduced_for
@@ -25,6 +26,10 @@ if TYPE_CHECKING:
 
 _SEARCH_OPTIONS = ("direction", "max_forces", "tolerances")
 _AUTO_OPTIONS = ("prior",)
+_FILTERED = (
+    "The chain is too long or too strongly non-linear to be relinearised, so the augmented Kalman "
+    "smoother was run, which takes it as exact."
+)
 _DUAL_DRIFT = Diagnostic.of(
     "virtual-sensors-doubtful",
     "On a non-linear chain the DKF's states can drift far outside their bands, so the virtual "
@@ -83,17 +88,12 @@ class Method:
         """The result, before any diagnosis."""
         model, loads = problem.model, problem.loads
         if self.name == "auto" and not is_nonlinear(model):
-            from structkf.estimation.auto import Inference, staged
+            from structkf.estimation.auto import Inference
             from structkf.estimation.locating import require_cycles
 
             if isinstance(model, ModalModel) and all(load.known for load in loads):
                 require_cycles(model, problem.record)
-            tolerances = in_force(self.options.get("tolerances"), correct=self.correct_model)
-            options = {**self.options, "tolerances": tolerances}
-            stage = staged(self.progress)
-            found = Inference.of(
-                model, problem.sensors, problem.record, loads, stage=stage, **options
-            )
+            found = Inference.of(model, problem.sensors, problem.record, loads, **self._of_auto)
             return found.result(self.virtual)
         if self.name == FRF_INVERSION:
             given = [name for name in FILTER_SETTINGS if getattr(self, name)]
@@ -101,6 +101,32 @@ class Method:
         if all(load.known for load in loads):
             return self._locate(problem)
         return self._history(problem)
+
+    @property
+    def _of_auto(self) -> dict[str, Any]:
+        from structkf.estimation.auto import staged
+
+        tolerances = in_force(self.options.get("tolerances"), correct=self.correct_model)
+        return {**self.options, "tolerances": tolerances, "stage": staged(self.progress)}
+
+    def _nonlinear(self, problem: Problem, chain: Chain) -> Result:
+        """The augmented Kalman smoother gives the path about which "auto" is linearised."""
+        from structkf.estimation.nonlinear import MOST_SPRINGS, relinearised
+
+        masses = range(1, chain.dof_count + 1) if chain.spring_count <= MOST_SPRINGS else ()
+        probes = [
+            Sensor(f"({quantity} {i})", i, quantity=quantity)
+            for quantity in ("displacement", "velocity")
+            for i in masses
+        ]
+        akf = replace(self, name="akf", smooth=True, virtual=[*self.virtual, *probes], options={})
+        first, count, result = akf._history(problem), len(self.virtual), None
+        if probes:
+            x, v = np.split(np.transpose([probe.values for probe in first.virtual[count:]]), 2, 1)
+            inputs = problem.sensors, problem.record, problem.loads, self.virtual
+            result = relinearised(chain, *inputs, (x, v), **self._of_auto)
+        choices = (_FILTERED, *first.choices)
+        return result or replace(first, method="auto", virtual=first.virtual[:count], choices=choices)
 
     def _locate(self, problem: Problem) -> Result:
         from structkf.estimation.locating import locate
@@ -125,6 +151,8 @@ class Method:
         return _after(found, replace(result, forces=forces))
 
     def _history(self, problem: Problem) -> Result:
+        if self.name == "auto" and isinstance(problem.model, Chain):
+            return self._nonlinear(problem, problem.model)
         if self.name == FRF_INVERSION:
             from structkf.estimation.frf.method import invert
 
@@ -141,7 +169,7 @@ class Method:
         from structkf.estimation.named_filter import NamedFilter
 
         named = NamedFilter.of(
-            "akf" if self.name == "auto" else self.name,
+            self.name,
             model,
             sensors,
             loads,
@@ -150,9 +178,7 @@ class Method:
             virtual=self.virtual,
             options=options,
         ).tuned(record, self.tuning)
-        result = named.run(
-            record, smooth=self.smooth and self.name != "auto", progress=self.progress
-        )
+        result = named.run(record, smooth=self.smooth, progress=self.progress)
         if self.name == "dkf" and is_nonlinear(model) and self.virtual:
             result = replace(result, diagnostics=(*result.diagnostics, _DUAL_DRIFT))
         return replace(result, method=self.name)

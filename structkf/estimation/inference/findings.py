@@ -51,7 +51,7 @@ class Findings:
 
     ``misfit`` is the share of the response that neither the loads nor the noise explain, and
     ``unexplained`` the largest of a loud stretch that was left with no load. A structure that
-    ``is_moving`` has such a stretch. ``lasting`` says whether the spectral solver found them.
+    ``is_moving`` has such a stretch. Under lasting loads, ``fitted`` holds the readings that they explain.
     """
 
     tracks: Sequence[Track] = ()
@@ -62,7 +62,7 @@ class Findings:
     unexplained: float = 0.0
     is_moving: bool = False
     at_rest: bool = False
-    lasting: bool = False
+    fitted: Array | None = None
 
 
 def strongest_first(tracks: Sequence[Track]) -> list[Track]:

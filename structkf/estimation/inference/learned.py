@@ -1,12 +1,14 @@
 """What the record taught of the structure and its sensors, in an engineer's terms."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from structkf._values import Array
 from structkf.estimation.inference.forward.coupled import Coupled
 from structkf.estimation.inference.forward.mechanical import Mechanical
+from structkf.estimation.inference.laplace import Fit
 from structkf.estimation.inference.posterior import Posterior
 from structkf.estimation.priors.parameters import Parameter
 from structkf.estimation.priors.structure import pole_priors
@@ -45,7 +47,7 @@ def learned_of(posterior: Posterior) -> list[Learned]:
     if isinstance(dynamics, Mechanical):
         found += _sensor_masses(posterior, dynamics, u, doubt * spread)
     if isinstance(dynamics, Coupled):
-        found += _chain_parts(dynamics, u, doubt * spread)
+        found += [*_chain_parts(dynamics, u, doubt * spread), *_nonlinear_parts(best)]
     return found
 
 
@@ -109,6 +111,18 @@ def _chain_parts(dynamics: Coupled, u: Array, spread: Array) -> Iterator[Learned
                 yield Learned(
                     kind=f"chain-{noun}", name=f"{noun} {number}", value=value, std=std, unit=unit
                 )
+
+
+def _nonlinear_parts(fit: Fit[Any]) -> Iterator[Learned]:
+    for source in fit.hypothesis.sources:
+        if source.place.is_size:
+            yield Learned(
+                kind="chain-nonlinearity",
+                name=f"the non-linear force of {source.place.load.name}",
+                value=float(source.place.point[0]),
+                std=float(np.sqrt(fit.place_covariance(source)[0, 0])),
+                unit="times the drawn",
+            )
 
 
 def pole_spreads(posterior: Posterior) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ from scipy.ndimage import uniform_filter1d
 from structkf._values import Array, ComplexArray
 from structkf.estimation.inference.disturbance import disturbance_of
 from structkf.estimation.inference.forward.chain import Instance
-from structkf.estimation.inference.forward.integration import REACH, Integrator, derivatives
+from structkf.estimation.inference.forward.integration import REACH, Integrator, derivatives, upsampled
 from structkf.estimation.inference.survey import Survey
 from structkf.estimation.inference.unknowns import Source
 from structkf.estimation.priors.discrepancy import MISFIT_SHARE
@@ -63,10 +63,10 @@ class Motion:
         readings: Array,
         survey: Survey,
         misfit: float,
-        lasting: bool,
+        fitted: Array | None,
     ) -> Self:
-        """``spread`` is a root of the covariance of the system's unknowns, and ``lasting`` says
-        whether the loads are."""
+        """``spread`` is a root of the covariance of the system's unknowns. Lasting loads
+        come with their ``fitted`` readings at the working rate."""
         system, modes, step = instance.system, instance.modes, survey.step / survey.every
         integrator = Integrator(step, min(system.integrator.substeps, 1))
         q = np.zeros((len(modes.poles), len(readings)), dtype=complex)
@@ -84,10 +84,11 @@ class Motion:
         motion = cls(
             instance, drives, q, np.zeros(0), errors, direct, misfit, step, _BLOCK * survey.every
         )
-        if not lasting:
+        if fitted is None:
             return motion._corrected(readings - survey.baseline, survey, driven, slips)
         motion = motion._corrected(readings - survey.baseline, survey, None, slips)
-        return motion._disturbed(readings, survey, integrator) if misfit else motion
+        fitted = np.transpose([upsampled(y, survey.every, len(readings)) for y in fitted.T])
+        return replace(motion._disturbed(readings, survey, integrator), fitted=fitted + survey.baseline)
 
     def read(self, rows: Array, order: int = 0) -> Array:
         """``rows`` times a derivative of the coordinates, (samples, rows)."""

@@ -1,7 +1,7 @@
 """From a user's model, sensors and loads to the families of systems a record is held against."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -30,6 +30,13 @@ _FEWEST_MODES = 24  # which carry most of the static response
 _WEAK_COUPLING = 0.05  # by damping, as the share of one mode's shape that it mixes into another's
 _LEAST_DOUBT = 0.1  # of the usual model error: what even an exact model is allowed
 _POINTS_A_MODE = 25  # in the scan: about five to the shortest half wave along each way
+
+
+@dataclass(frozen=True)
+class Tension(Force):
+    """What the ``spring`` of this number pulls with, beyond a chain's linear matrices."""
+
+    spring: int = field(default=1, kw_only=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,6 +139,9 @@ def _system(family: Dynamics, given: Sequence[Place], setup: Setup, survey: Surv
 
 def _place(surface: Surface, load: Load, past: Array, tolerances: Tolerances) -> Place:
     body = surface.skin.body
+    if isinstance(load, Tension) and isinstance(body, Chain):
+        shape = -(body.drift_rows @ surface.vectors)[load.spring - 1]
+        return Place.sized(shape, load, tolerances.nonlinearity)
     place = Place(body.load_vector(load) @ surface.vectors, past, load=load)
     if not (isinstance(load, Force) and body.continuous) or isinstance(load.at, str):
         return place

@@ -25,6 +25,7 @@ class Tolerances:
         frequency: Of each mode's frequency, as a share, beyond what the parameters above cover.
             Neighbouring modes mix by as much. The record teaches how much of it is needed.
         storey: Of each mass and each spring of a chain, as a share.
+        nonlinearity: Of the non-linear part of each of a chain's springs, as a share.
         sensor_mass: Of the logarithm of an accelerometer's mass, where none is stated. Zero
             makes such sensors weightless.
         gain: Of each sensor's sensitivity, as a share.
@@ -44,6 +45,7 @@ class Tolerances:
     damping: float = 0.5
     frequency: float = 0.015
     storey: float = 0.05
+    nonlinearity: float = 0.1
     sensor_mass: float = 1.0
     gain: float = 0.03
     position: float = 0.003

@@ -35,6 +35,16 @@ class Place:
     load: Load | None = None
     anchor: Array | None = None
     tolerance: float = 0.0
+    is_size: bool = False
+
+    @classmethod
+    def sized(cls, shape: Array, load: Load, tolerance: float) -> "Place":
+        """Of a known load whose size is in doubt by this share. Its one coordinate is that size."""
+        if not tolerance:
+            return cls(shape, load=load)
+        one = np.ones(1)
+        fields = {"tangents": one[None], "slopes": shape[None], "anchor": one}
+        return cls(shape, 0.0, one, **fields, load=load, tolerance=tolerance, is_size=True)
 
     @property
     def ways(self) -> int:
@@ -76,6 +86,8 @@ class Surface:
 
     def movable(self, place: Place, point: Array) -> Place:
         """``place`` at the point of the skin that is nearest to ``point``, with its slopes."""
+        if place.is_size and place.slopes is not None:
+            return replace(place, shape=point @ place.slopes, point=point)
         points = self.around(point)
         shapes = self.shapes(points, place.direction)
         normals = self.skin.body.directions(points)

@@ -14,6 +14,7 @@ from structkf.estimation.priors.lasting import Lasting, Spectrum, spectrum_of
 from structkf.estimation.priors.sensors import INTERFERENCE
 
 _MOST_INTERFERENCE = 10.0  # times its prior's size: more would pass for a load
+MOTION = 0.01  # of the readings' power: the first guess at each mode's free vibration
 _MOST_MOTION = 10.0  # times the readings' power, in one mode's free vibration
 _CLEAR = 0.1  # a misfit above which a misplaced resonance could pass for a tone
 _WAVES_SETTLE = 3  # rounds in which tones and hits take over from the spectrum
@@ -70,6 +71,8 @@ def learned(h: SpectralHypothesis) -> SpectralHypothesis:
         prior = prior.retuned(h.amplitudes[span], taken[span])
         if h.frozen or h.misfit < _CLEAR:
             prior = prior.with_tones(gains * lines, gains**2 * noise)
+        if len(prior.tones) > len(h.priors[number].tones):  # the state stood in for their skirts
+            changes["motion"] = np.minimum(changes["motion"], MOTION)
         sources[own] = replace(sources[own], prior=prior)
         powers[own] += spectrum.variances
     power = np.einsum("jik,jk->ik", h.envelopes, powers)

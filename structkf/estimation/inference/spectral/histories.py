@@ -38,10 +38,13 @@ def findings_of(fits: Sequence[SpectralFit], steady: Prior | None, stage: Stage)
     best, h = fits[0], fits[0].hypothesis
     samples, parts = len(h.lines.survey.readings), list[SpectralFit]()
     tracks = [Track.of(fits, number, samples) for number in range(len(h.unknown))]
-    stretches = list(_stretches(samples, h.lines.length)) if tracks else []
+    predicted = np.zeros_like(h.lines.survey.readings)
+    stretches = list(_stretches(samples, h.lines.length)) if h.sources else []
     for number, (start, stop, weights) in enumerate(stretches):
         stage("Estimating the loads' histories", number, len(stretches))
         parts.append(part := _on(h, start, stop))
+        left = part.hypothesis.sensor_fits()[1]
+        predicted[start:stop] += (weights * (part.hypothesis.lines.with_ramps - left)).T
         for track, (values, variance) in zip(
             tracks, _estimates(best, part, tracks, steady), strict=True
         ):
@@ -56,18 +59,18 @@ def findings_of(fits: Sequence[SpectralFit], steady: Prior | None, stage: Stage)
         misfit=mean_misfit(parts or [best]),
         unexplained=h.misfit * moving,
         is_moving=moving,
-        lasting=True,
+        fitted=predicted if parts else None,
     )
 
 
 def _on(h: SpectralHypothesis, start: int, stop: int) -> SpectralFit:
     """The same system and places on another stretch."""
     if (start, stop) == (h.lines.start, h.lines.start + h.lines.length):
-        return SpectralFit.of(replace(fitted(replace(h, frozen=True), 6).hypothesis, frozen=False))
+        return SpectralFit.of(replace(fitted(replace(h, frozen=True, final=True), 6).hypothesis, frozen=False))
     new = blank(Candidate(h.system, h.belief), h.lines.survey, (start, stop))
     sources = [replace(s, prior=s.prior and Lasting.unseen(stop - start)) for s in h.sources]
     new = replace(new.on(h.instance), sources=tuple(sources), discrepancy=h.discrepancy)
-    return SpectralFit.of(replace(fitted(refined(replace(new, frozen=True)), 6).hypothesis, frozen=False))
+    return SpectralFit.of(replace(fitted(refined(replace(new, frozen=True, final=True)), 6).hypothesis, frozen=False))
 
 
 def _estimates(
@@ -75,6 +78,8 @@ def _estimates(
 ) -> Iterator[tuple[Array, Array]]:
     """Each load's samples within a fit's stretch and their variance, which is the posterior's plus
     a share of the misfit. The tracks are told what else is found there."""
+    if not tracks:
+        return
     h, shapes = fit.hypothesis, []
     for number, track in enumerate(tracks):
         shape, taken = (
@@ -98,7 +103,7 @@ def _estimates(
             variance + shape.tiles.in_time(shape.noise),
         )
         variance = variance + shape.tiles.in_time(shape.errors) + np.mean(drawn**2, axis=0)
-        variance += (MISFIT_SHARE * h.misfit) ** 2 * local + gaps * np.mean(values**2)
+        variance += ((MISFIT_SHARE * h.misfit) ** 2 + h.discrepancy.usual) * local + gaps * np.mean(values**2)
         peak = int(np.abs(values).argmax())
         if abs(values[peak]) > 1.5 * np.abs(track.values).max():
             row = fit.along(fit.all_terms, _reader(h, number, peak))

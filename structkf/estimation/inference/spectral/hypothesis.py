@@ -28,6 +28,7 @@ from structkf.estimation.priors.lasting import Lasting
 from structkf.estimation.priors.sensors import resolves_hum
 
 _ALL = slice(None)
+_SCALING = 2.0  # times a response's own power
 _UNREAD = 1e12  # times a sensor's power: the variance of a line that says nothing
 _LEAST_FREEDOM = 0.05  # of a line: what is counted as left to misfit, however free the loads are
 
@@ -54,6 +55,7 @@ class SpectralHypothesis(Unknowns[Lasting]):
     power: Array
     least_error: float = 0.0
     rough: bool = False
+    final: bool = False
 
     def changed(self, **changes: Any) -> Self:
         """With other priors of the same system and places, so that the transfers can be kept."""
@@ -79,9 +81,16 @@ class SpectralHypothesis(Unknowns[Lasting]):
 
     @cached_property
     def envelopes(self) -> Array:
-        """The power that the error of each of those goes with."""
+        """The power that the error of each of those goes with.
+
+        With no sensor to spare, an error in proportion to the response only scales the load. That
+        is no reason to shrink the ``final`` estimate, and is left to its band.
+        """
         found = [self.transfers.envelope(*pair) for pair in zip(self.sources, self.H, strict=True)]
-        return self.lines.alike(np.reshape(found, self.H.shape))
+        found = self.lines.alike(np.reshape(found, self.H.shape))
+        if self.final and not self.is_determined:
+            return np.maximum(found - _SCALING * np.abs(self.H) ** 2, 0)
+        return found
 
     @property
     def sought(self) -> slice:

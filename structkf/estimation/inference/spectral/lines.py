@@ -15,7 +15,7 @@ from structkf.estimation.priors.sensors import INTERFERENCE, interference
 from structkf.estimation.screening.preprocessing import bridged
 
 _ALIKE = 0.6  # of a frequency: the widest band within which a model's error is much the same
-_BLURRED, _BLUR, _MOST_BLURS = 5, 0.3, 200  # samples at each end; of the rms, at the last; in all
+_BLURRED, _BLUR, _MOST_BLURS = 5, 0.05, 200  # samples at each end; of their bend; in all
 _ENDS = 32  # a stretch's level at an end is its mean over this fraction of it
 _LOUD_ENOUGH = 0.5  # of the loudest stretch's energy: an earlier one that has as much is taken
 
@@ -49,6 +49,11 @@ class Lines:
     def length(self) -> int:
         """The number of samples."""
         return self.samples.shape[1]
+
+    @property
+    def with_ramps(self) -> Array:
+        """The samples as they were read."""
+        return self.samples + np.outer(self.ramps, np.linspace(-0.5, 0.5, self.length))
 
     @cached_property
     def observed(self) -> ComplexArray:
@@ -118,8 +123,10 @@ class Lines:
         count = (survey.every > 1) * min(_BLURRED, _MOST_BLURS // len(self.sizes) // 2)
         own = np.flatnonzero(inside < count)
         pulses = np.exp(-np.outer(own * survey.step, self.s)) / np.sqrt(self.length)
-        pulses *= _BLUR / (1 + inside[own, None]) ** 2
-        return np.kron(np.diag(self.sizes)[..., None], pulses)
+        bends = _BLUR * np.diff(self.samples, 2).std(axis=1, keepdims=True) / (1 + inside[own])
+        sizes = np.hypot(bends, np.sqrt(survey.every * survey.floor)[:, None] / (1 + inside[own]) ** 2)
+        errors = np.einsum("ij,it,tk->ijtk", np.eye(len(sizes)), sizes, pulses)
+        return errors.reshape(len(sizes), -1, len(self.s))
 
     def alike(self, powers: Array) -> Array:
         """(..., sensors, lines) that model error goes with. A mode's shape is as far off at its node

@@ -17,7 +17,7 @@ from structkf.estimation.inference.selection import (
     one_for_each_place,
     ranked,
 )
-from structkf.estimation.inference.spectral.fitting import refined, fitted, freed
+from structkf.estimation.inference.spectral.fitting import MOTION, refined, fitted, freed
 from structkf.estimation.inference.spectral.hypothesis import SpectralHypothesis
 from structkf.estimation.inference.spectral.linearisation import SpectralFit
 from structkf.estimation.inference.spectral.lines import Lines, loudest
@@ -32,7 +32,6 @@ MOST = 4  # loads at once
 _STARTS = 3  # places that are fitted
 _SCANNED = 128  # lines
 _STANDING = 0.3  # of the response: a load that causes more is not tried for idle
-_MOTION = 0.01  # of the readings' power: the first guess at each mode's free vibration
 _SHORTEST, _LONGEST, _WORK = 1024, 4608, 2e8  # samples of a stretch; times sensors and modes^2
 _DETUNINGS = np.arange(-3, 3.1, 0.5)  # standard deviations
 _MENDED, _WRONG = 1 / 3, 0.6  # of the drawing's misfit; and one that any correction improves on
@@ -110,7 +109,7 @@ def blank(
     found = Discrepancy.before_fitting(survey.floor, survey.least, system.known_error)
     return SpectralHypothesis(
         **unknowns,
-        motion=np.full(len(poles), _MOTION),
+        motion=np.full(len(poles), MOTION),
         lines=lines,
         discrepancy=replace(found, growth=0 * found.growth, usual=usual),
         power=lines.alike(lines.power),

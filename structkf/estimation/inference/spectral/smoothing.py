@@ -64,8 +64,8 @@ def adaptive_shape(h: SpectralHypothesis, number: int) -> Shape:
 def steady_shape(h: SpectralHypothesis, number: int, prior: Prior) -> tuple[Shape, Prior]:
     """That of a process that the user named, with what they left open at its likeliest."""
     tiles, step = Tiles(h.lines.length, 1), h.lines.survey.step
-    (gain, noise, growth), history = _seen_in(tiles, h, number), h.histories[number] - h.ramps[number]
-    squares, offers = (tiles.analyse(history)[0] / gain) ** 2, []
+    (_, noise, growth), history = _seen_in(tiles, h, number), h.histories[number] - h.ramps[number]
+    squares, offers = tiles.analyse(history)[0] ** 2, []
     for variant in prior.variants(history, step):
         variances, waves = variant.terms(tiles.samples, step)
         power = variances + (tiles.analyse(waves)[:, 0] ** 2).sum(axis=0)

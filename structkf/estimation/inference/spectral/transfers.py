@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from structkf._values import Array, ComplexArray
 from structkf.estimation.inference.forward.chain import Instance
@@ -12,6 +13,7 @@ from structkf.estimation.inference.spectral.lines import Lines
 from structkf.estimation.inference.unknowns import Source
 
 _SLOW = 0.3  # of the first resonance: below it, tilt and drift keep a sensor's error from falling
+_NEAR = 0.01  # of all lines
 _BLUNT = 0.3  # a damping ratio at which a mode has no peak to speak of
 
 
@@ -73,16 +75,16 @@ class Transfers:
         """What the error of a frequency response ``H`` goes with: its own power, and that of the
         modes' parts in it. Those cancel at an antiresonance, and above the last mode of a chain,
         but their errors do not."""
-        instance, orders = self.instance, self.instance.system.orders[:, None]
+        instance, orders, own = self.instance, self.instance.system.orders[:, None], np.abs(H) ** 2
+        if instance.system.dynamics.substeps:  # fitted poles have no parts that mean anything
+            return np.maximum(own, uniform_filter1d(own, 2 * int(_NEAR * own.shape[1]) + 1))
         poles, w = instance.modes.poles, self.s.imag
         residues = instance.outputs * (source.place.shape @ instance.modes.inputs)
-        integrator = instance.system.integrator
-        residues = residues * (integrator.substeps / integrator.step or 1) / poles**orders
+        residues = residues / poles**orders
         squares = np.abs(poles[:, None]) ** 2
         w = np.maximum(w, _SLOW * instance.system.first_resonance)
         swinging = 1 / ((squares - w**2) ** 2 + 4 * _BLUNT**2 * squares * w**2)
         parts = np.abs(residues * poles) ** 2 @ swinging * w ** (2 * orders)
-        own = np.abs(H) ** 2
         return np.maximum(own, np.minimum(parts, own[:, 1:].max(axis=1, keepdims=True)))
 
     def free(self, rows: ComplexArray) -> ComplexArray:
