@@ -11,7 +11,7 @@ from structkf.channels import Sensor
 from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError, suggest
 from structkf.estimation.frf.refusals import FILTER_SETTINGS, FRF_INVERSION, refuse_inapplicable
-from structkf.estimation.priors.tolerances import in_force
+from structkf.estimation.priors.tolerances import Tolerances, in_force
 from structkf.estimation.problem import Problem
 from structkf.estimation.result import Result
 from structkf.fem.chain.chain import Chain
@@ -28,7 +28,7 @@ _SEARCH_OPTIONS = ("direction", "max_forces", "tolerances")
 _AUTO_OPTIONS = ("prior",)
 _FILTERED = (
     "The chain is too long or too strongly non-linear to be relinearised, so the augmented Kalman "
-    "smoother was run, which takes it as exact."
+    "smoother was run, which takes it as exact. The forces' bands allow for the sensors' gains."
 )
 _DUAL_DRIFT = Diagnostic.of(
     "virtual-sensors-doubtful",
@@ -125,8 +125,9 @@ class Method:
             x, v = np.split(np.transpose([probe.values for probe in first.virtual[count:]]), 2, 1)
             inputs = problem.sensors, problem.record, problem.loads, self.virtual
             result = relinearised(chain, *inputs, (x, v), **self._of_auto)
-        choices = (_FILTERED, *first.choices)
-        return result or replace(first, method="auto", virtual=first.virtual[:count], choices=choices)
+        choices, gain = (_FILTERED, *first.choices), (self._of_auto["tolerances"] or Tolerances()).gain
+        forces = tuple(replace(f, std=np.hypot(f.std, gain * f.values)) for f in first.forces)
+        return result or replace(first, method="auto", forces=forces, virtual=first.virtual[:count], choices=choices)
 
     def _locate(self, problem: Problem) -> Result:
         from structkf.estimation.locating import locate

@@ -142,7 +142,7 @@ class _Accounts:
             return None
         stop = min(event.onset + _GLANCE, event.latest)
         # With no sensor to spare, a lasting load would explain any ringing of a wrong model.
-        if best.misfit > _POOR and (len(best.system.orders) > 1 or self._is_sustained(event.onset, stop)) and self._lasts(best.misfit / 2):
+        if best.misfit > _POOR and (len(best.system.orders) > 1 or self._is_sustained(event.onset, stop)) and self._lasts(_HOPELESS * best.misfit):
             return None
         if best.sources:
             fits = exact_if_likelier([hits.loosened(fit) for fit in fits], fitted)

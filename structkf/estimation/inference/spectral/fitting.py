@@ -13,6 +13,10 @@ from structkf.estimation.priors.discrepancy import Discrepancy
 from structkf.estimation.priors.lasting import Lasting, Spectrum, spectrum_of
 from structkf.estimation.priors.sensors import INTERFERENCE
 
+FAINT_INTERFERENCE = INTERFERENCE**2 * np.where(np.arange(len(INTERFERENCE)) < 3, 1.0, 1e-3)
+"""Its variances where no sensor is to spare. Hum is mostly absent, and would take a load's lines."""
+
+_WORTH = 0.02  # readings that the prior of the interference counts for
 _MOST_INTERFERENCE = 10.0  # times its prior's size: more would pass for a load
 MOTION = 0.01  # of the readings' power: the first guess at each mode's free vibration
 _MOST_MOTION = 10.0  # times the readings' power, in one mode's free vibration
@@ -118,8 +122,9 @@ def _discrepancy(h: SpectralHypothesis) -> Discrepancy:
     new = found.learned(next(cells), np.zeros(1), *cells)
     if not h.is_determined:  # then nothing tells model error from a load
         new = replace(new, level=0 * new.level + new.usual, share=found.share)
+        return replace(new, interference=FAINT_INTERFERENCE)
     seen, expected = (kinds @ (lines.sizes**2 @ x) for x in (squares, freedom))
-    variances = (seen * found.interference + INTERFERENCE**2) / (expected + 1)
+    variances = (seen * found.interference + _WORTH * INTERFERENCE**2) / (expected + _WORTH)
     if lines.survey.zeroed.any():  # a drift would pass for a slow load
         variances[1] = min(variances[1], INTERFERENCE[1] ** 2)
     return replace(

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from structkf.estimation.inference.selection import (
     EARLY_MARGIN,
@@ -17,7 +18,7 @@ from structkf.estimation.inference.selection import (
     one_for_each_place,
     ranked,
 )
-from structkf.estimation.inference.spectral.fitting import MOTION, refined, fitted, freed
+from structkf.estimation.inference.spectral.fitting import FAINT_INTERFERENCE, MOTION, refined, fitted, freed
 from structkf.estimation.inference.spectral.hypothesis import SpectralHypothesis
 from structkf.estimation.inference.spectral.linearisation import SpectralFit
 from structkf.estimation.inference.spectral.lines import Lines, loudest
@@ -30,7 +31,8 @@ __all__ = ["SpectralHypothesis", "all_listed", "blank", "explain"]
 
 MOST = 4  # loads at once
 _STARTS = 3  # places that are fitted
-_SCANNED = 128  # lines
+_SCANNED, _SMOOTH = 192, 25  # lines, and how many of them a spectrum is averaged over
+_FURTHER = 0.1  # of the response: a further load that causes less takes up model error
 _STANDING = 0.3  # of the response: a load that causes more is not tried for idle
 _SHORTEST, _LONGEST, _WORK = 1024, 4608, 2e8  # samples of a stretch; times sensors and modes^2
 _DETUNINGS = np.arange(-3, 3.1, 0.5)  # standard deviations
@@ -111,7 +113,7 @@ def blank(
         **unknowns,
         motion=np.full(len(poles), MOTION),
         lines=lines,
-        discrepancy=replace(found, growth=0 * found.growth, usual=usual),
+        discrepancy=replace(found, growth=0 * found.growth, usual=usual, interference=found.interference if spare else FAINT_INTERFERENCE),
         power=lines.alike(lines.power),
         rough=True,
     )
@@ -152,7 +154,8 @@ def _search(
             or bool(places.listed)
             or not more[0].hypothesis.is_unexplained
         )
-        if not (first or explains_more(more[0], fits[0])):
+        least = _FURTHER if best.unknown else NEGLIGIBLE
+        if not (first or (more[0].hypothesis.shares[-1] > least and explains_more(more[0], fits[0]))):
             break
         fits = [_pruned(more[0]), *more[1:]]
     return fits
@@ -171,8 +174,13 @@ def _scan(h: SpectralHypothesis) -> list[Source[Any]]:
     sight = (np.abs(H) ** 2).sum(axis=0)
     sight += 1e-9 * sight.max(axis=0) + np.finfo(float).tiny
     match = np.abs((H.conj() * left[:, None, lines]).sum(axis=0)) ** 2 / sight
-    found = h.untaken(match @ h.lines.usual_weights[lines])[:_STARTS]
-    return [Source.at(h.instance, places.place(k), None) for k in found]
+    # Where only resonances are loud, any place fits the ratios, and the smoothest spectrum tells.
+    needed = np.log(np.maximum(match, 1) / sight)
+    ratios = np.exp(uniform_filter1d(needed, _SMOOTH, axis=1)) * sight
+    scores = match, match * ratios / (1 + ratios) - np.log1p(ratios)
+    first, second = (h.untaken(score @ h.lines.usual_weights[lines]) for score in scores)
+    found = dict.fromkeys([*first[:1], *second[:1], *first[1:], *second[1:]])
+    return [Source.at(h.instance, places.place(k), None) for k in list(found)[:_STARTS]]
 
 
 def _compared(starts: Sequence[SpectralHypothesis]) -> list[SpectralFit]:
