@@ -87,7 +87,8 @@ def shake_table(data, frame, test, floors, left_out=None):
 
 
 def hotel(data, quake, *, known=False, stretch="test"):
-    """The ground from two floors of a building, or a floor from the roof and the ``known`` ground."""
+    """The ground from two floors of a building, or a floor from the roof and the ``known``
+    ground."""
     values = _array(data, f"hotel/{stretch}.npz", quake)
     columns = dict(zip(("ground", "a2", "a5"), values.T, strict=True))
     ground, (floor, roof) = skf.BaseAcceleration("ground", known=known), _floors([2, 5])

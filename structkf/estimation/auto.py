@@ -311,7 +311,9 @@ class Inference:
                 / model.angular_frequencies[above] ** 2
                 @ model.load_shapes(loads)[:, above].T
             )
-            rates = np.array([derivatives(x, self.record.step) for x in forces]).reshape(len(loads), 3, self.record.samples)
+            rates = np.array([derivatives(x, self.record.step) for x in forces]).reshape(
+                len(loads), 3, self.record.samples
+            )
             quasi_static = np.einsum("ij,jik->ki", static, rates[:, orders])
         reads = [
             (motion.read(row[None], order), motion.std(row[None], order, past[None]))
@@ -319,7 +321,9 @@ class Inference:
         ]
         values, std = map(np.hstack, zip(*reads, strict=True))
         values += forces.T @ direct.T + quasi_static
-        return histories(virtual, self.record.time, values, np.hypot(std, self._own(virtual, values)))
+        return histories(
+            virtual, self.record.time, values, np.hypot(std, self._own(virtual, values))
+        )
 
     def _own(self, virtual: Sequence[Sensor], values: Array) -> Array:
         """By how much real sensors would differ from these readings, in gain and in delay."""

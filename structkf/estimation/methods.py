@@ -125,9 +125,14 @@ class Method:
             x, v = np.split(np.transpose([probe.values for probe in first.virtual[count:]]), 2, 1)
             inputs = problem.sensors, problem.record, problem.loads, self.virtual
             result = relinearised(chain, *inputs, (x, v), **self._of_auto)
-        choices, gain = (_FILTERED, *first.choices), (self._of_auto["tolerances"] or Tolerances()).gain
+        choices, gain = (
+            (_FILTERED, *first.choices),
+            (self._of_auto["tolerances"] or Tolerances()).gain,
+        )
         forces = tuple(replace(f, std=np.hypot(f.std, gain * f.values)) for f in first.forces)
-        return result or replace(first, method="auto", forces=forces, virtual=first.virtual[:count], choices=choices)
+        return result or replace(
+            first, method="auto", forces=forces, virtual=first.virtual[:count], choices=choices
+        )
 
     def _locate(self, problem: Problem) -> Result:
         from structkf.estimation.locating import locate

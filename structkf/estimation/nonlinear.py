@@ -37,15 +37,19 @@ def relinearised(
     path: tuple[Array, Array],
     **options: Any,
 ) -> Result | None:
-    """From a first ``path`` of displacements and velocities. None if no round explains the record."""
+    """From a first ``path`` of displacements and velocities. None if no round explains the
+    record."""
     with warnings.catch_warnings(action="ignore", category=StructkfWarning):  # of small motion
         model, best = reduced_for(chain, None), None
     for _ in range(_ROUNDS):
-        found = Inference.of(model, sensors, record, loads, tensions=_tensions(chain, *path), **options)
+        found = Inference.of(
+            model, sensors, record, loads, tensions=_tensions(chain, *path), **options
+        )
         if best is not None and found.posterior.misfit > _BETTER * best.posterior.misfit:
             best = min(best, found, key=lambda inference: inference.posterior.misfit)
             break
-        best, path = found, tuple(found.posterior.motion.read(model.shapes, k) for k in (0, 1))
+        best, motion = found, found.posterior.motion
+        path = motion.read(model.shapes, 0), motion.read(model.shapes, 1)
         if not NEGLIGIBLE / 3 < best.posterior.misfit < 2 * _FAILED:
             break
     if best is None or best.posterior.misfit > _FAILED:
@@ -55,6 +59,8 @@ def relinearised(
 
 def _tensions(chain: Chain, x: Array, v: Array) -> dict[Tension, Array]:
     whole = chain.spring_forces(x, v)
-    beyond = whole - x @ chain.drift_rows.T * chain.stiffnesses - v @ chain.drift_rows.T * chain.dampings
+    beyond = (
+        whole - x @ chain.drift_rows.T * chain.stiffnesses - v @ chain.drift_rows.T * chain.dampings
+    )
     springs = np.flatnonzero(np.abs(beyond).max(axis=0) > 1e-9 * np.abs(whole).max()).tolist()
     return {Tension(f"spring {j + 1}", 1, known=True, spring=j + 1): beyond[:, j] for j in springs}

@@ -53,12 +53,7 @@ def run(trial, **options):
         ("sine, already running", 0.01, "tones"),
         ("sine and hit", 0.01, "tones"),
         ("random, 300-400 Hz", 0.05, "a lasting load"),
-        pytest.param(
-            "slow press",
-            0.01,
-            "start at rest",
-            marks=pytest.mark.xfail(reason="A press is found only to a few per cent."),
-        ),
+        ("slow press", 0.01, "start at rest"),
     ],
 )
 def test_the_same_defaults_serve_every_kind_of_load_and_record(name, error, said):
@@ -163,7 +158,6 @@ def test_a_hit_elsewhere_than_given_is_called_doubtful():
     assert {"poor-fit", "force-misplaced"} & set(codes(run(trial)[0]))
 
 
-@pytest.mark.xfail(reason="A lasting load takes up the misfit, so the warning is another.")
 def test_a_loud_record_that_no_listed_force_explains_is_not_called_noise():
     sensors = [Accelerometer(f"a{i}", x) for i, x in enumerate([0.42, 1.07, 1.78, 2.6])]
     hit, timing = {"f": Hammer(peak=20, time=0.5, width=0.05)}, {"rate": 400, "duration": 2.5}

@@ -17,8 +17,6 @@ from structkf.statespace.signals import Hammer, Noise, Sine
 MODEL = pinned_plate(24)
 FORCE = Force("f", (0.12, 0.13))
 HIT = Hammer(peak=50, time=0.02, width=1.3e-3)
-ONE_WINDOW = pytest.mark.xfail(reason="One window of a lasting load gives the poles to 0.2 %.")
-TONE = pytest.mark.xfail(reason="A tone moves a right model's frequencies by up to 0.3 %.")
 
 
 def plate(signal, error, **options):
@@ -29,7 +27,7 @@ def plate(signal, error, **options):
 
 @pytest.mark.parametrize(
     "signal",
-    [HIT, pytest.param(Noise(rms=5, bandwidth=800), marks=ONE_WINDOW)],
+    [HIT, Noise(rms=5, bandwidth=800)],
     ids=["hit", "random"],
 )
 def test_poles_move_to_the_truth_within_their_stated_uncertainty(signal):
@@ -45,7 +43,7 @@ def test_poles_move_to_the_truth_within_their_stated_uncertainty(signal):
 
 @pytest.mark.parametrize(
     "signal",
-    [HIT, Noise(rms=5, bandwidth=800), pytest.param(Sine(amplitude=5, frequency=333), marks=TONE)],
+    [HIT, Noise(rms=5, bandwidth=800), Sine(amplitude=5, frequency=333)],
 )
 def test_a_right_model_is_left_alone(signal):
     assert correct_model(MODEL, SENSORS, plate(signal, 0)[1].record, [FORCE]).model is MODEL

@@ -49,6 +49,8 @@ def findings(
         return findings_of(search.all_listed(survey, priors), steady, stage)
     if survey.band and (steady is not None or not accounts.by_hits()):
         return findings_of(accounts.lasting, steady, stage)
+    if survey.band and systems[0].known and not accounts.fits:
+        return findings_of(search.explain(survey, 0, len(survey.readings), priors, 0), None, stage)
     return accounts.of_hits()
 
 
@@ -115,7 +117,10 @@ class _Accounts:
     def lasting(self) -> list[SpectralFit]:
         """The account of the whole record by lasting loads, and its rivals."""
         self.stage("Fitting lasting loads and the structure", 0, 1)
-        return search.explain(self.survey, 0, len(self.survey.readings), self.priors)
+        survey, first, drawn = self.survey, None, self.priors[-1]
+        if self.events and self.events[0].at_rest and drawn.system.places.continuous:
+            first = hits.first_sighting(self.events[0], survey, drawn)
+        return search.explain(survey, 0, len(survey.readings), self.priors, first=first)
 
     def _lasts(self, misfit: float, *, cut_off: bool = False) -> bool:
         """Whether lasting loads leave less than this ``misfit``, and are no mere hits. A hit that
@@ -142,7 +147,11 @@ class _Accounts:
             return None
         stop = min(event.onset + _GLANCE, event.latest)
         # With no sensor to spare, a lasting load would explain any ringing of a wrong model.
-        if best.misfit > _POOR and (len(best.system.orders) > 1 or self._is_sustained(event.onset, stop)) and self._lasts(_HOPELESS * best.misfit):
+        if (
+            best.misfit > _POOR
+            and (len(best.system.orders) > 1 or self._is_sustained(event.onset, stop))
+            and self._lasts(_HOPELESS * best.misfit, cut_off=best.misfit > _HOPELESS)
+        ):
             return None
         if best.sources:
             fits = exact_if_likelier([hits.loosened(fit) for fit in fits], fitted)

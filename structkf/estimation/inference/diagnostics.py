@@ -73,9 +73,12 @@ def _why_no_force(posterior: Posterior) -> Diagnostic:
             if system.places.listed
             else "no point force on this model"
         )
+        start = "The structure moves"
+        if system.known:
+            start = f"The known loads leave {posterior.found.unexplained:.0%} of the response"
         return Diagnostic.of(
             "signal-unexplained",
-            f"The structure moves, but {cause} explains it. Check the model, and the places, units "
+            f"{start}, but {cause} explains it. Check the model, and the places, units "
             "and signs of the sensors and forces.",
         )
     cause = "the known loads" if system.known else "a force before its start"

@@ -34,25 +34,33 @@ def disturbance_of(
     noise: Array,
     loads: Sequence[tuple[Array, Array]],
 ) -> Disturbance:
-    """Wiener's estimate from what is ``left`` of the readings, (sensors, samples), with that variance
-    of ``noise``. On no line is it larger than the ``loads``, each a shape and its samples."""
+    """Wiener's estimate from what is ``left`` of the readings, (sensors, samples), with that
+    variance of ``noise``. On no line is it larger than the ``loads``, each a shape and its
+    samples."""
     modes, count = instance.modes, left.shape[1]
     size = next_fast_len(3 * count // 2)
     s, E = 2j * np.pi * np.fft.fftfreq(size, integrator.step), fft(left, size)
     excess = _pooled(np.abs(E) ** 2 / count - noise[:, None])
     most = sum(np.mean(shape**2) * _pooled(np.abs(fft(x, size)) ** 2 / count) for shape, x in loads)
     direct, sizes = instance.direct(np.eye(len(modes.inputs)))[..., 0].T, left.var(axis=1) + noise
-    gains, forces = integrator.transfer(modes.poles[:, None], s), np.zeros((size, len(modes.inputs)), complex)
+    gains, forces = (
+        integrator.transfer(modes.poles[:, None], s),
+        np.zeros((size, len(modes.inputs)), complex),
+    )
     residues = instance.outputs[:, None] * modes.inputs
     positive = np.flatnonzero((s.imag > 0) & excess.any(axis=0))
     for k in np.array_split(positive, 1 + len(positive) * direct.size // _CHUNK):
-        H = (residues @ gains[:, k] + (residues @ gains[:, -k]).conj()).transpose(2, 0, 1) / 2 + direct
+        H = (residues @ gains[:, k] + (residues @ gains[:, -k]).conj()).transpose(
+            2, 0, 1
+        ) / 2 + direct
         sight = (np.abs(H) ** 2).sum(axis=2)
         needed = (excess[:, k].T @ (1 / sizes)) / (sight @ (1 / sizes) + np.finfo(float).tiny)
         variance = np.minimum(needed, np.broadcast_to(most, size)[k])[:, None, None]
         covariance = variance * H @ H.conj().transpose(0, 2, 1)
         own = noise + _OWN * np.maximum(excess[:, k].T, variance[:, 0] * sight)
-        pulls = np.linalg.solve(covariance + own[:, None] * np.eye(len(noise)), E[:, k].T[..., None])
+        pulls = np.linalg.solve(
+            covariance + own[:, None] * np.eye(len(noise)), E[:, k].T[..., None]
+        )
         found = variance * H.conj().transpose(0, 2, 1) @ pulls
         forces[k], forces[-k] = found[..., 0], found[..., 0].conj()
     forcing = (forces @ modes.inputs).T

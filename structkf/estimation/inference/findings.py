@@ -23,7 +23,8 @@ class Track:
     ``source`` is how it was fitted in the loudest stretch. ``rivals`` holds other listed loads that
     may have acted in its place, with their probabilities, and ``budget`` is that of the variance at
     the peak. ``hits`` are the samples at which it peaks as a hit. If it lasts, ``lasting`` says in
-    words what it was taken for. A load that ``may_stay`` can have a static part that no sensor reads.
+    words what it was taken for. A load that ``may_stay`` can have a static part that no sensor
+    reads.
     """
 
     source: Source[Any]
@@ -51,7 +52,8 @@ class Findings:
 
     ``misfit`` is the share of the response that neither the loads nor the noise explain, and
     ``unexplained`` the largest of a loud stretch that was left with no load. A structure that
-    ``is_moving`` has such a stretch. Under lasting loads, ``fitted`` holds the readings that they explain.
+    ``is_moving`` has such a stretch. Under lasting loads, ``fitted`` holds the readings that they
+    explain.
     """
 
     tracks: Sequence[Track] = ()

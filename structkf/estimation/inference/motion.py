@@ -14,7 +14,12 @@ from scipy.ndimage import uniform_filter1d
 from structkf._values import Array, ComplexArray
 from structkf.estimation.inference.disturbance import disturbance_of
 from structkf.estimation.inference.forward.chain import Instance
-from structkf.estimation.inference.forward.integration import REACH, Integrator, derivatives, upsampled
+from structkf.estimation.inference.forward.integration import (
+    REACH,
+    Integrator,
+    derivatives,
+    upsampled,
+)
 from structkf.estimation.inference.survey import Survey
 from structkf.estimation.inference.unknowns import Source
 from structkf.estimation.priors.discrepancy import MISFIT_SHARE
@@ -88,7 +93,9 @@ class Motion:
             return motion._corrected(readings - survey.baseline, survey, driven, slips)
         motion = motion._corrected(readings - survey.baseline, survey, None, slips)
         fitted = np.transpose([upsampled(y, survey.every, len(readings)) for y in fitted.T])
-        return replace(motion._disturbed(readings, survey, integrator), fitted=fitted + survey.baseline)
+        return replace(
+            motion._disturbed(readings, survey, integrator), fitted=fitted + survey.baseline
+        )
 
     def read(self, rows: Array, order: int = 0) -> Array:
         """``rows`` times a derivative of the coordinates, (samples, rows)."""
@@ -109,7 +116,9 @@ class Motion:
         for error in self.errors:
             variance += (q.T @ (rows @ error * powers).T).real ** 2 / len(self.errors)
         loads = np.reshape([drive.values for drive in self.drives], (-1, q.shape[1]))
-        local = uniform_filter1d((self.read(rows, order) + loads.T @ direct.T) ** 2, self.block // 8, axis=0)
+        local = uniform_filter1d(
+            (self.read(rows, order) + loads.T @ direct.T) ** 2, self.block // 8, axis=0
+        )
         variance += (MISFIT_SHARE * self.misfit) ** 2 * np.maximum(local, 0)
         for (source, load, std), past in zip(self.drives, direct.T, strict=True):
             lacking = source.lacking_in(self.instance, rows @ modes.states, 0)

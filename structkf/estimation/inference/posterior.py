@@ -155,7 +155,13 @@ class Posterior:
         drives = [*self.drives, *known]
         with threadpool_limits(1, "blas"):
             return Motion.of(
-                self.instance, self.spread, drives, self.readings, self.survey, self.misfit, self.found.fitted
+                self.instance,
+                self.spread,
+                drives,
+                self.readings,
+                self.survey,
+                self.misfit,
+                self.found.fitted,
             )
 
     def unseen(self, place: Place) -> float:

@@ -43,7 +43,7 @@ class Candidate:
     def unknowns(self, loads: Iterable[Source[Any]] = ()) -> dict[str, Any]:
         """The fields of an account on the likeliest system, under the known loads and these."""
         system, instance = self.system, self.system.at(self.belief.mean)
-        sources = [Source.at(instance, place, None, k) for k, place in enumerate(system.known)]
+        sources = [Source[Any].at(instance, place, None, k) for k, place in enumerate(system.known)]
         sources += [Source.at(instance, carried_over(s.place, system), s.prior) for s in loads]
         return {"instance": instance, "belief": self.belief, "sources": tuple(sources)}
 

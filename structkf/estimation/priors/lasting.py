@@ -52,7 +52,9 @@ def reaches(lines: int) -> Array:
     return np.maximum(SPAN * np.arange(lines), FEWEST)
 
 
-def spectrum_of(squares: Array, noise: Array, growth: Array, freedom: float = 1.0, modest: float = np.inf) -> Spectrum:
+def spectrum_of(
+    squares: Array, noise: Array, growth: Array, freedom: float = 1.0, modest: float = np.inf
+) -> Spectrum:
     """From the ``squares`` of unbiased estimates of the lines, whose variance is the spectrum times
     ``growth``, plus ``noise``. ``freedom`` is 1 for a complex line, and 1/2 for a real one. A line
     is unlikely to exceed the ``modest`` power."""
@@ -63,7 +65,9 @@ def spectrum_of(squares: Array, noise: Array, growth: Array, freedom: float = 1.
     grid = np.arange(top, max(floor, top - _GRID * _STATES), -_GRID)[::-1]
     variances = np.outer(growth, np.exp(grid)) + noise[:, None]
     # A line that holds mostly model error says little of the load.
-    logarithms = -(freedom / np.maximum(growth / 2, 1))[:, None] * (squares[:, None] / variances + np.log(variances))
+    logarithms = -(freedom / np.maximum(growth / 2, 1))[:, None] * (
+        squares[:, None] / variances + np.log(variances)
+    )
     logarithms -= _MODESTY * np.log1p(np.exp(grid) / (modest or np.inf))
     peaks = logarithms.max(axis=1)
     likelihoods = np.exp(logarithms - peaks[:, None])
@@ -74,7 +78,11 @@ def spectrum_of(squares: Array, noise: Array, growth: Array, freedom: float = 1.
     smooth, alone = np.exp(posterior @ grid), (posterior * louder / emissions).sum(axis=1) > 0.5
     spectrum = np.where(alone, np.maximum((squares - noise) / growth, smooth), smooth)
     total = spectrum * growth + noise
-    price = -(freedom / np.maximum(growth / 2, 1)) @ (squares / total + np.log(total)) - evidence - peaks.sum()
+    price = (
+        -(freedom / np.maximum(growth / 2, 1)) @ (squares / total + np.log(total))
+        - evidence
+        - peaks.sum()
+    )
     return Spectrum(spectrum, alone, float(price))
 
 
@@ -111,7 +119,8 @@ class Tone(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Lasting:
-    """Over so many ``samples``: independent lines of a ``spectrum``, the ``tones``, and ``hits``."""
+    """Over so many ``samples``: independent lines of a ``spectrum``, the ``tones``, and
+    ``hits``."""
 
     samples: int
     spectrum: Spectrum
@@ -151,7 +160,8 @@ class Lasting:
 
     @cached_property
     def halves(self) -> ComplexArray:
-        """The parts of the tones' lines that turn forwards and backwards, (2, tones, waves, lines)."""
+        """The parts of the tones' lines that turn forwards and backwards, (2, tones, waves,
+        lines)."""
         both = np.array([self.carriers, self.carriers.conj()]) / 2
         return fft(both, norm="ortho")[..., : self.samples // 2 + 1]
 
@@ -165,7 +175,9 @@ class Lasting:
         record took away. A phase that turns evenly is a wrong frequency."""
         tones, shape = [], (len(self.tones), DEGREES, 2)
         for tone, pairs, seen in zip(
-            self.tones, *(x[: np.prod(shape)].reshape(shape) for x in (amplitudes, taken)), strict=True
+            self.tones,
+            *(x[: np.prod(shape)].reshape(shape) for x in (amplitudes, taken)),
+            strict=True,
         ):
             sizes = np.sqrt(tone.variances) * (pairs @ [1, -1j])
             turn = np.clip((sizes[1] / (sizes[0] or 1.0)).imag, -1, 1) / (np.pi * self.samples)
@@ -202,14 +214,18 @@ class Lasting:
         power = np.abs(rfft(taper * history, _FINE * self.samples)) ** 2 / (taper @ taper)
         sides = median_filter(power[::_FINE][: len(noise)], _AROUND, mode="reflect")
         sides = np.pad(sides, _AROUND, "edge")
-        least = _TONAL * np.maximum.reduce([sides[_AROUND // 3 :][: len(noise)], sides[: -_AROUND // 3][-len(noise) :], noise])
+        least = _TONAL * np.maximum.reduce(
+            [sides[_AROUND // 3 :][: len(noise)], sides[: -_AROUND // 3][-len(noise) :], noise]
+        )
         peaks = 1 + np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] > power[2:]))
         peaks = peaks[(peaks > 3 * _FINE) & (peaks < _FINE * (len(noise) - 3))]
         peaks = peaks[power[peaks] > least[peaks // _FINE]]
         tones = list(self.tones)
         for peak in peaks[np.argsort(-power[peaks])]:
             below, top, above = np.log(power[peak - 1 : peak + 2])
-            frequency = (peak + (above - below) / (4 * top - 2 * above - 2 * below)) / (_FINE * self.samples)
+            frequency = (peak + (above - below) / (4 * top - 2 * above - 2 * below)) / (
+                _FINE * self.samples
+            )
             apart = all(abs(frequency - tone.frequency) * self.samples > 3 for tone in tones)
             if apart and power[peak] > 1e-3 * power[peaks].max() and len(tones) < _MOST_TONES:
                 variance = 2 * power[peak] * (taper @ taper) / taper.sum() ** 2
@@ -218,4 +234,6 @@ class Lasting:
         for tone in tones[len(self.tones) :]:  # it takes over its own lines
             near = np.abs(np.arange(len(noise)) - tone.frequency * self.samples) < _AROUND
             variances = np.where(near, np.minimum(variances, variances[near].min()), variances)
-        return replace(self, spectrum=self.spectrum._replace(variances=variances), tones=tuple(tones))
+        return replace(
+            self, spectrum=self.spectrum._replace(variances=variances), tones=tuple(tones)
+        )

@@ -25,8 +25,8 @@ class Prior(ABC):
 
     @abstractmethod
     def terms(self, samples: int, step: float) -> tuple[Array, Array]:
-        """For a ``std`` of 1: the variances of the orthonormal cosines, and further (waves, samples)
-        whose amplitudes are standard normal."""
+        """For a ``std`` of 1: the variances of the orthonormal cosines, and further (waves,
+        samples) whose amplitudes are standard normal."""
 
     def variants(self, force: Array, step: float) -> Iterator[Self]:
         """The shapes to try, given an estimate of the force."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -104,7 +105,8 @@ class Instance:
             return np.eye(len(shapes)), shapes @ modes.inputs, self.direct(shapes, past)
         drives, shapes = places.shapes, np.eye(len(modes.inputs))
         if np.isrealobj(modes.inputs):
-            drives, shapes = (drives @ modes.inputs).real, np.linalg.pinv(modes.inputs).real
+            inputs = cast(Array, modes.inputs)
+            drives, shapes = drives @ inputs, cast(Array, np.linalg.pinv(inputs))
         return drives, shapes @ modes.inputs, self.direct(shapes)
 
     def slopes(self, shapes: Array, past: Array) -> Slopes:

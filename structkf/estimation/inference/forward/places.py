@@ -43,8 +43,9 @@ class Place:
         if not tolerance:
             return cls(shape, load=load)
         one = np.ones(1)
-        fields = {"tangents": one[None], "slopes": shape[None], "anchor": one}
-        return cls(shape, 0.0, one, **fields, load=load, tolerance=tolerance, is_size=True)
+        return cls(
+            shape, 0.0, one, None, one[None], shape[None], load, one, tolerance, is_size=True
+        )
 
     @property
     def ways(self) -> int:

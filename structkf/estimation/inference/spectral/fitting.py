@@ -14,7 +14,8 @@ from structkf.estimation.priors.lasting import Lasting, Spectrum, spectrum_of
 from structkf.estimation.priors.sensors import INTERFERENCE
 
 FAINT_INTERFERENCE = INTERFERENCE**2 * np.where(np.arange(len(INTERFERENCE)) < 3, 1.0, 1e-3)
-"""Its variances where no sensor is to spare. Hum is mostly absent, and would take a load's lines."""
+"""Its variances where no sensor is to spare. Hum is mostly absent, and would take a load's
+lines."""
 
 _WORTH = 0.02  # readings that the prior of the interference counts for
 _MOST_INTERFERENCE = 10.0  # times its prior's size: more would pass for a load
@@ -43,8 +44,13 @@ def fitted(hypothesis: SpectralHypothesis, rounds: int) -> SpectralFit:
             # wider doubt.
             h = h.changed(belief=fit.belief_learned(widen=not h.unknown))
         last, fit = fit, SpectralFit.of(learned(h))
-        steady = abs(fit.hypothesis.misfit - last.hypothesis.misfit) < _STEADY * last.hypothesis.misfit + 1e-3
-        plain = number > _WAVES_SETTLE or not any(len(prior.waves) for prior in fit.hypothesis.priors)
+        steady = (
+            abs(fit.hypothesis.misfit - last.hypothesis.misfit)
+            < _STEADY * last.hypothesis.misfit + 1e-3
+        )
+        plain = number > _WAVES_SETTLE or not any(
+            len(prior.waves) for prior in fit.hypothesis.priors
+        )
         if steady and plain and (fit.promise < _TOLERANCE or stuck):
             break
     return fit

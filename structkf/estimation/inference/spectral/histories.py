@@ -18,7 +18,7 @@ from structkf.estimation.inference.findings import (
     strongest_first,
 )
 from structkf.estimation.inference.selection import Candidate
-from structkf.estimation.inference.spectral.fitting import refined, fitted
+from structkf.estimation.inference.spectral.fitting import fitted, refined
 from structkf.estimation.inference.spectral.hypothesis import SpectralHypothesis, inner
 from structkf.estimation.inference.spectral.linearisation import SpectralFit
 from structkf.estimation.inference.spectral.search import blank
@@ -66,11 +66,15 @@ def findings_of(fits: Sequence[SpectralFit], steady: Prior | None, stage: Stage)
 def _on(h: SpectralHypothesis, start: int, stop: int) -> SpectralFit:
     """The same system and places on another stretch."""
     if (start, stop) == (h.lines.start, h.lines.start + h.lines.length):
-        return SpectralFit.of(replace(fitted(replace(h, frozen=True, final=True), 6).hypothesis, frozen=False))
+        return SpectralFit.of(
+            replace(fitted(replace(h, frozen=True, final=True), 6).hypothesis, frozen=False)
+        )
     new = blank(Candidate(h.system, h.belief), h.lines.survey, (start, stop))
     sources = [replace(s, prior=s.prior and Lasting.unseen(stop - start)) for s in h.sources]
     new = replace(new.on(h.instance), sources=tuple(sources), discrepancy=h.discrepancy)
-    return SpectralFit.of(replace(fitted(refined(replace(new, frozen=True, final=True)), 6).hypothesis, frozen=False))
+    return SpectralFit.of(
+        replace(fitted(refined(replace(new, frozen=True, final=True)), 6).hypothesis, frozen=False)
+    )
 
 
 def _estimates(
@@ -97,13 +101,17 @@ def _estimates(
         track, shape, wiener = tracks[number], shapes[number], h.filters[number] * h.spectra[number]
         drawn = irfft(np.einsum("ik,ijk->jk", wiener.conj(), moves), every, norm="ortho")
         drawn += shifts[h.spans[number]].T @ h.priors[number].waves
-        drawn += np.outer(np.mean(drawn * values, axis=1) / (np.mean(values**2) or 1.0), h.ramps[number])
+        drawn += np.outer(
+            np.mean(drawn * values, axis=1) / (np.mean(values**2) or 1.0), h.ramps[number]
+        )
         local, noise = (
             gaussian_filter1d(values**2, TILE / 2),
             variance + shape.tiles.in_time(shape.noise),
         )
         variance = variance + shape.tiles.in_time(shape.errors) + np.mean(drawn**2, axis=0)
-        variance += ((MISFIT_SHARE * h.misfit) ** 2 + h.discrepancy.usual) * local + gaps * np.mean(values**2)
+        variance += ((MISFIT_SHARE * h.misfit) ** 2 + h.discrepancy.usual) * local + gaps * np.mean(
+            values**2
+        )
         peak = int(np.abs(values).argmax())
         if abs(values[peak]) > 1.5 * np.abs(track.values).max():
             row = fit.along(fit.all_terms, _reader(h, number, peak))

@@ -86,8 +86,8 @@ class SpectralHypothesis(Unknowns[Lasting]):
         With no sensor to spare, an error in proportion to the response only scales the load. That
         is no reason to shrink the ``final`` estimate, and is left to its band.
         """
-        found = [self.transfers.envelope(*pair) for pair in zip(self.sources, self.H, strict=True)]
-        found = self.lines.alike(np.reshape(found, self.H.shape))
+        each = [self.transfers.envelope(*pair) for pair in zip(self.sources, self.H, strict=True)]
+        found = self.lines.alike(np.reshape(each, self.H.shape))
         if self.final and not self.is_determined:
             return np.maximum(found - _SCALING * np.abs(self.H) ** 2, 0)
         return found
@@ -147,7 +147,8 @@ class SpectralHypothesis(Unknowns[Lasting]):
 
     @cached_property
     def spans(self) -> list[slice]:
-        """Where each unknown source's tones lie in the linear unknowns, the blurs, and the state."""
+        """Where each unknown source's tones lie in the linear unknowns, the blurs, and the
+        state."""
         sizes = [len(prior.waves) for prior in self.priors]
         bounds = np.cumsum([0, *sizes, self.lines.blurs.shape[1], 2 * len(self.state_sizes)])
         return [slice(a, b) for a, b in pairwise(bounds)]
@@ -163,10 +164,14 @@ class SpectralHypothesis(Unknowns[Lasting]):
         """The response to each linear unknown, (sensors, unknowns, lines)."""
         parts = []
         for source, H, prior in zip(self.unknown, self.H[self.sought], self.priors, strict=True):
-            # A tone goes on beyond the stretch, so its skirts have the response at its own frequency.
+            # A tone goes on beyond the stretch, so its skirts have the response at its own
+            # frequency.
             own = self.at_tones(prior).of(source)
             tones = np.einsum("hit,htwk->itwk", [own, own.conj()], prior.halves)
-            parts += [tones.reshape(len(H), -1, H.shape[1]), H[:, None] * prior.columns[prior.tonal :]]
+            parts += [
+                tones.reshape(len(H), -1, H.shape[1]),
+                H[:, None] * prior.columns[prior.tonal :],
+            ]
         free = self.transfers.free(self.instance.outputs * self.state_sizes)
         return np.concatenate([*parts, self.lines.blurs, free], axis=1)
 
@@ -195,7 +200,9 @@ class SpectralHypothesis(Unknowns[Lasting]):
     @cached_property
     def amplitudes(self) -> Array:
         """The linear unknowns at their best."""
-        score = inner(self.whitened, self.whiten(self.target[:, None]) * np.sqrt(self.weights))[:, 0]
+        score = inner(self.whitened, self.whiten(self.target[:, None]) * np.sqrt(self.weights))[
+            :, 0
+        ]
         return cho_solve(self.factor, score, check_finite=False)
 
     @cached_property
@@ -251,7 +258,9 @@ class SpectralHypothesis(Unknowns[Lasting]):
     def ramps(self) -> Array:
         """The samples of the unknown loads that the gauges' ramps stand for."""
         roots = np.sqrt(self.noise[:, 0] + self.levels[:, 0] * self.lines.ramps**2)
-        sizes = np.linalg.lstsq((self.H[self.sought, :, 0].real / roots).T, self.lines.ramps / roots)
+        sizes = np.linalg.lstsq(
+            (self.H[self.sought, :, 0].real / roots).T, self.lines.ramps / roots
+        )
         return np.outer(sizes[0], np.linspace(-0.5, 0.5, self.lines.length))
 
     @cached_property

@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.linalg import solve_triangular, solveh_banded
 
-from structkf._values import Array, ComplexArray, IndexArray
+from structkf._values import Array, ComplexArray, IndexArray, Mask
 from structkf.estimation.inference.laplace import Fit
 from structkf.estimation.inference.sensitivity import coefficients_of
 from structkf.estimation.inference.spectral.hypothesis import SpectralHypothesis, inner, usual
@@ -51,8 +51,8 @@ class SpectralFit(Fit[SpectralHypothesis]):
             information += rows.T @ rows
         J, A = J * roots, h.whitened[..., lines] * np.sqrt(counts)
         taken = inner(A, A) + np.eye(A.shape[1])
-        taken = np.linalg.cholesky(taken + 1e-10 * np.diag(taken.diagonal()))
-        cross = solve_triangular(taken, inner(A, J), lower=True, check_finite=False)
+        lower = np.linalg.cholesky(taken + 1e-10 * np.diag(taken.diagonal()))
+        cross = solve_triangular(lower, inner(A, J), lower=True, check_finite=False)
         return h.prior[1] + information + inner(J, J) - cross.T @ cross
 
     @cached_property
@@ -134,9 +134,11 @@ class SpectralFit(Fit[SpectralHypothesis]):
             if (rest := random[j - h.sought.start] + hits @ prior.columns[prior.tonal :]).any():
                 loads[j] = rest
             if prior.tones:
-                numbers, own = self._terms(h.at_tones(prior), {j: np.ones(len(prior.tones))})
-                halves = np.einsum("tw,htwk->htk", tones.reshape(len(prior.tones), -1), prior.halves)
-                toned.append((numbers, own @ halves[0] + own.conj() @ halves[1]))
+                used, own = self._terms(h.at_tones(prior), {j: np.ones(len(prior.tones))})
+                halves = np.einsum(
+                    "tw,htwk->htk", tones.reshape(len(prior.tones), -1), prior.halves
+                )
+                toned.append((used, own @ halves[0] + own.conj() @ halves[1]))
         numbers, series = zip(self._terms(h.transfers, loads, h.state), *toned, strict=True)
         return np.concatenate(numbers), np.vstack(series)
 
@@ -198,7 +200,7 @@ def _adjoint(h: SpectralHypothesis, number: int, values: Array) -> Array:
 
 def _smoother(
     h: SpectralHypothesis, number: int, lines: IndexArray, counts: Array | float
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array, Mask]:
     alone = h.priors[number].spectrum.alone[lines]
     seen = counts * (h.spectra * h.sights)[number, lines] ** 2 * ~alone + 1e-6
     stiffness = reaches(len(h.lines.s))[lines[1:]] / (2 * WANDER) ** 2 / np.diff(lines)

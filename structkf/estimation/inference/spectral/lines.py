@@ -88,7 +88,8 @@ class Lines:
 
     def weights(self, shares: Array) -> Array:
         """Of each line's log likelihood, if model error has these ``shares`` of its variance. That
-        error is alike in the lines within half the modes' spacing, so together they count as one."""
+        error is alike in the lines within half the modes' spacing, so together they count as
+        one."""
         k, totals = self._numbers, np.append(0, np.cumsum(shares))
         reach = _ALIKE * k / (1 + 2 * self.density * _ALIKE * k) / 2
         ends = np.interp([k + 0.5 - reach, k + 0.5 + reach], np.arange(len(totals)), totals)
@@ -124,13 +125,16 @@ class Lines:
         own = np.flatnonzero(inside < count)
         pulses = np.exp(-np.outer(own * survey.step, self.s)) / np.sqrt(self.length)
         bends = _BLUR * np.diff(self.samples, 2).std(axis=1, keepdims=True) / (1 + inside[own])
-        sizes = np.hypot(bends, np.sqrt(survey.every * survey.floor)[:, None] / (1 + inside[own]) ** 2)
+        sizes = np.hypot(
+            bends, np.sqrt(survey.every * survey.floor)[:, None] / (1 + inside[own]) ** 2
+        )
         errors = np.einsum("ij,it,tk->ijtk", np.eye(len(sizes)), sizes, pulses)
         return errors.reshape(len(sizes), -1, len(self.s))
 
     def alike(self, powers: Array) -> Array:
-        """(..., sensors, lines) that model error goes with. A mode's shape is as far off at its node
-        as anywhere, so half is a sensor's own, and half that of all which read its quantity."""
+        """(..., sensors, lines) that model error goes with. A mode's shape is as far off at its
+        node as anywhere, so half is a sensor's own, and half that of all which read its
+        quantity."""
         same = self.survey.quantities[:, None] == self.survey.quantities
         return (powers + same / same.sum(axis=1, keepdims=True) @ powers) / 2
 

@@ -18,7 +18,13 @@ from structkf.estimation.inference.selection import (
     one_for_each_place,
     ranked,
 )
-from structkf.estimation.inference.spectral.fitting import FAINT_INTERFERENCE, MOTION, refined, fitted, freed
+from structkf.estimation.inference.spectral.fitting import (
+    FAINT_INTERFERENCE,
+    MOTION,
+    fitted,
+    freed,
+    refined,
+)
 from structkf.estimation.inference.spectral.hypothesis import SpectralHypothesis
 from structkf.estimation.inference.spectral.linearisation import SpectralFit
 from structkf.estimation.inference.spectral.lines import Lines, loudest
@@ -30,7 +36,7 @@ from structkf.estimation.priors.lasting import LEAST_LEVEL, LEVEL, Lasting
 __all__ = ["SpectralHypothesis", "all_listed", "blank", "explain"]
 
 MOST = 4  # loads at once
-_STARTS = 3  # places that are fitted
+_STARTS, _RATIOS = 3, 8  # places that are fitted: more where the sensors give few ratios
 _SCANNED, _SMOOTH = 192, 25  # lines, and how many of them a spectrum is averaged over
 _FURTHER = 0.1  # of the response: a further load that causes less takes up model error
 _STANDING = 0.3  # of the response: a load that causes more is not tried for idle
@@ -49,16 +55,28 @@ def longest(candidate: Candidate) -> int:
 
 
 def explain(
-    survey: Survey, start: int, stop: int, candidates: Sequence[Candidate], most: int = MOST
+    survey: Survey,
+    start: int,
+    stop: int,
+    candidates: Sequence[Candidate],
+    most: int = MOST,
+    first: Source[Any] | None = None,
 ) -> list[SpectralFit]:
-    """The best account of the loudest part of a stretch and its rivals. It may hold no load."""
+    """The best account of the loudest part of a stretch and its rivals. It may hold no load.
+
+    ``first`` has the place of the first load, if its start has shown that.
+    """
     stretch = loudest(survey, start, stop, longest(candidates[0]))
-    first, *others = sorted(candidates, key=lambda c: _first_misfit(c, survey, stretch)) if candidates[1:] else candidates
-    fits = _search(first, survey, stretch, most)
+    likeliest, *others = (
+        sorted(candidates, key=lambda c: _first_misfit(c, survey, stretch))
+        if candidates[1:]
+        else candidates
+    )
+    fits = _search(likeliest, survey, stretch, most, first)
     for other in others:
         best, built = fits[0].hypothesis, other.system.dynamics.built
         if best.is_unexplained and built:
-            fits += _search(other, survey, stretch, most)
+            fits += _search(other, survey, stretch, most, first)
         elif best.sources and built and (fits[0].strain > NEGLIGIBLE or not best.is_determined):
             fits.append(_grown(blank(other, survey, stretch, best.unknown)))
     fits = exact_if_likelier(one_for_each_place(ranked(fits, LATE_MARGIN, _STARTS)), fitted)
@@ -72,11 +90,18 @@ def _as_drawn(fits: Sequence[SpectralFit], drawn: Candidate) -> list[SpectralFit
     not theirs. Nothing but the ratios between sensors vouches for that, and the load would suffer.
     """
     best = fits[0].hypothesis
-    if not best.unknown or best.belief.carried or best.misfit < NEGLIGIBLE or not best.is_determined:
+    if (
+        not best.unknown
+        or best.belief.carried
+        or best.misfit < NEGLIGIBLE
+        or not best.is_determined
+    ):
         return []
-    stretch, kept = (best.lines.start, best.lines.start + best.lines.length), []
+    stretch, kept = (best.lines.start, best.lines.start + best.lines.length), list[SpectralFit]()
     for fit in fits:
-        start = replace(blank(drawn, best.lines.survey, stretch, fit.hypothesis.unknown), fixed=True)
+        start = replace(
+            blank(drawn, best.lines.survey, stretch, fit.hypothesis.unknown), fixed=True
+        )
         h = fitted(refined(fitted(start, 1).hypothesis), 5).hypothesis
         if not kept and (h.misfit > _WRONG or best.misfit < _MENDED * h.misfit):
             return []
@@ -90,7 +115,7 @@ def all_listed(survey: Survey, candidates: Sequence[Candidate]) -> list[Spectral
     fits = []
     for candidate in candidates:
         instance = candidate.system.at(candidate.belief.mean)
-        loads = [Source.at(instance, place, None) for place in candidate.system.places.listed]
+        loads = [Source[Any].at(instance, place, None) for place in candidate.system.places.listed]
         fits.append(_settled(blank(candidate, survey, stretch, loads)))
     return exact_if_likelier(ranked(fits, 0.0, 1)[:1], fitted)
 
@@ -113,7 +138,12 @@ def blank(
         **unknowns,
         motion=np.full(len(poles), MOTION),
         lines=lines,
-        discrepancy=replace(found, growth=0 * found.growth, usual=usual, interference=found.interference if spare else FAINT_INTERFERENCE),
+        discrepancy=replace(
+            found,
+            growth=0 * found.growth,
+            usual=usual,
+            interference=found.interference if spare else FAINT_INTERFERENCE,
+        ),
         power=lines.alike(lines.power),
         rough=True,
     )
@@ -125,11 +155,17 @@ def _first_misfit(candidate: Candidate, survey: Survey, stretch: tuple[int, int]
         return _FAR_OFF
     empty = blank(candidate, survey, stretch)
     loads = _scan(empty)[:1] if len(candidate.system.places.shapes) else []
-    return fitted(replace(blank(candidate, survey, stretch, loads), fixed=True), 2).hypothesis.misfit
+    return fitted(
+        replace(blank(candidate, survey, stretch, loads), fixed=True), 2
+    ).hypothesis.misfit
 
 
 def _search(
-    candidate: Candidate, survey: Survey, stretch: tuple[int, int], most: int
+    candidate: Candidate,
+    survey: Survey,
+    stretch: tuple[int, int],
+    most: int,
+    first: Source[Any] | None,
 ) -> list[SpectralFit]:
     """Loads are added as long as each raises the odds. A searched one needs a sensor to spare."""
     empty, places = blank(candidate, survey, stretch), candidate.system.places
@@ -141,24 +177,25 @@ def _search(
     while len((best := fits[0].hypothesis).unknown) < min(most, len(places.shapes)):
         if best.sources and best.misfit < NEGLIGIBLE:
             break
-        starts = [
-            blank(candidate, survey, stretch, [*best.unknown, source])
-            for source in _scan(best if best.sources else empty)
-        ]
+        sources = [first] if first and not best.unknown else _scan(best if best.sources else empty)
+        starts = [blank(candidate, survey, stretch, [*best.unknown, new]) for new in sources]
         if not (more := _compared(starts)):
             break
-        # Noise of any colour can pass for a load, so only the ratios between sensors tell them apart.
-        first = not best.sources and fits[0].hypothesis.is_unexplained
-        first &= (
-            not more[0].hypothesis.is_determined
-            or bool(places.listed)
-            or not more[0].hypothesis.is_unexplained
-        )
-        least = _FURTHER if best.unknown else NEGLIGIBLE
-        if not (first or (more[0].hypothesis.shares[-1] > least and explains_more(more[0], fits[0]))):
+        if not _is_called_for(more[0], fits[0]):
             break
         fits = [_pruned(more[0]), *more[1:]]
     return fits
+
+
+def _is_called_for(more: SpectralFit, fewer: SpectralFit) -> bool:
+    """Noise of any colour could pass for a load. So a loud record gets a listed one, or one that
+    explains most of it, whatever the odds."""
+    h, before = more.hypothesis, fewer.hypothesis
+    if not before.sources and before.is_unexplained:
+        return bool(h.system.places.listed) or not h.is_unexplained or explains_more(more, fewer)
+    return h.shares[-1] > (_FURTHER if before.unknown else NEGLIGIBLE) and explains_more(
+        more, fewer
+    )
 
 
 def _scan(h: SpectralHypothesis) -> list[Source[Any]]:
@@ -180,13 +217,18 @@ def _scan(h: SpectralHypothesis) -> list[Source[Any]]:
     scores = match, match * ratios / (1 + ratios) - np.log1p(ratios)
     first, second = (h.untaken(score @ h.lines.usual_weights[lines]) for score in scores)
     found = dict.fromkeys([*first[:1], *second[:1], *first[1:], *second[1:]])
-    return [Source.at(h.instance, places.place(k), None) for k in list(found)[:_STARTS]]
+    return [
+        Source.at(h.instance, places.place(k), None)
+        for k in list(found)[: max(_STARTS, _RATIOS // max(len(left) - 1, 1))]
+    ]
 
 
 def _compared(starts: Sequence[SpectralHypothesis]) -> list[SpectralFit]:
     """Only the likely ones are fitted to the end."""
     if len(starts) > 1:
-        rough = ranked((fitted(start, 3) for start in starts), EARLY_MARGIN, _STARTS)
+        few = len(starts) > _STARTS  # then the ratios alone cannot choose
+        rough = [fitted(refined(fitted(h, 1).hypothesis) if few else h, 3) for h in starts]
+        rough = ranked(rough, EARLY_MARGIN, _STARTS)
         starts = [fit.hypothesis for fit in rough]
     fits = [fit for fit in map(_settled, starts) if fit.hypothesis.shares[-1] > NEGLIGIBLE]
     return ranked(fits, LATE_MARGIN, _STARTS)

@@ -27,8 +27,9 @@ _STEPS = 400  # of conjugate gradients
 
 
 class Shape(NamedTuple):
-    """The prior of one load: the ``variances`` of its ``tiles``, and its ``waves`` with the lines of their ``responses``. ``errors`` are
-    the variances that are left, and ``noise`` the part of them that no model error causes."""
+    """The prior of one load: the ``variances`` of its ``tiles``, and its ``waves`` with the lines
+    of their ``responses``. ``errors`` are the variances that are left, and ``noise`` the part of
+    them that no model error causes."""
 
     tiles: Tiles
     variances: Array
@@ -58,7 +59,9 @@ def adaptive_shape(h: SpectralHypothesis, number: int) -> Shape:
     (gain, noise, growth), loudness = _seen_in(tiles, h, number), variances.sum(axis=1)
     unseen = tiles.of_lines(spectrum * np.maximum(1 - gains**2 * h.sight(number).growth, 0))
     variances += np.outer(loudness / loudness.mean() if loudness.any() else loudness + 1, unseen)
-    return _shape(tiles, variances, h.priors[number].waves, h.design[:, h.spans[number]], noise, growth)
+    return _shape(
+        tiles, variances, h.priors[number].waves, h.design[:, h.spans[number]], noise, growth
+    )
 
 
 def steady_shape(h: SpectralHypothesis, number: int, prior: Prior) -> tuple[Shape, Prior]:
@@ -142,6 +145,15 @@ def _seen_in(tiles: Tiles, h: SpectralHypothesis, number: int) -> tuple[Array, A
     return gain, tiles.of_lines(gains**2 * noise) / gain**2, square / gain**2
 
 
-def _shape(tiles: Tiles, variances: Array, waves: Array, responses: ComplexArray, noise: Array, growth: Array) -> Shape:
+def _shape(
+    tiles: Tiles,
+    variances: Array,
+    waves: Array,
+    responses: ComplexArray,
+    noise: Array,
+    growth: Array,
+) -> Shape:
     errors = variances * (1 - variances / (variances * growth + noise))
-    return Shape(tiles, variances, waves, responses, errors, variances * noise / (variances + noise))
+    return Shape(
+        tiles, variances, waves, responses, errors, variances * noise / (variances + noise)
+    )

@@ -30,6 +30,7 @@ from structkf.estimation.inference.transient.fitting import fitted
 from structkf.estimation.inference.transient.hypothesis import Hypothesis
 from structkf.estimation.inference.transient.linearisation import Laplace
 from structkf.estimation.inference.transient.window import Weights, Window
+from structkf.estimation.inference.unknowns import Source
 from structkf.estimation.priors.discrepancy import TEMPERATURE, Discrepancy
 from structkf.estimation.priors.hits import Hit
 
@@ -73,6 +74,23 @@ def explain(event: Event, survey: Survey, candidates: Sequence[Candidate]) -> li
             own = next(c for c in candidates if c.system is fits[0].hypothesis.system)
             fits = _with_images(_with_more(fits, event, windows[0], own))
     return ranked(fits, LATE_MARGIN, _RIVALS)
+
+
+def first_sighting(event: Event, survey: Survey, candidate: Candidate) -> Source[Hit] | None:
+    """A load that begins as a hit does, with the doubt that its first cycles leave of its place."""
+    modes = len(candidate.system.at(candidate.belief.mean).modes.poles)
+    empty = blank(candidate, _windows(event, survey, modes)[0], moving=False)
+    starts = _starts(empty, event, (event.onset - BEFORE + 4, event.last + 12))
+    fits = ranked(
+        [fitted(fit.hypothesis, 6) for fit in ranked(starts, EARLY_MARGIN, 3)], LATE_MARGIN, 3
+    )
+    if len(fits) != 1 or fits[0].hypothesis.misfit > BENT:
+        return None
+    (source,) = fits[0].hypothesis.unknown
+    tolerance = float(np.sqrt(np.trace(fits[0].place_covariance(source))))
+    return replace(
+        source, place=replace(source.place, anchor=source.place.point, tolerance=tolerance)
+    )
 
 
 def blank(candidate: Candidate, window: Window, *, moving: bool) -> Hypothesis:

@@ -141,7 +141,8 @@ class Laplace(Fit[Hypothesis]):
         return Laplace(hypothesis=self.hypothesis.with_priors(**changes), jacobian=self.jacobian)
 
     def _marginal(self, number: int) -> tuple[Array, Array]:
-        """The information on one source's amplitudes and their score, with the rest integrated out."""
+        """The information on one source's amplitudes and their score, with the rest integrated
+        out."""
         h, G, n = self.hypothesis, self.jacobian.information, self.count
         span = h.spans[number]
         own = n + np.arange(span.start, span.stop)
