@@ -322,11 +322,14 @@ class Inference:
         values, std = map(np.hstack, zip(*reads, strict=True))
         values += forces.T @ direct.T + quasi_static
         return histories(
-            virtual, self.record.time, values, np.hypot(std, self._own(virtual, values))
+            virtual, self.record.time, values, np.hypot(std, self.posterior.is_changed * self._own(virtual, values))
         )
 
     def _own(self, virtual: Sequence[Sensor], values: Array) -> Array:
-        """By how much real sensors would differ from these readings, in gain and in delay."""
+        """By how much real sensors would differ from these readings, in gain and in delay.
+
+        That counts where the record has shown that the rig is not as it was drawn.
+        """
         survey, step = self.posterior.survey, self.record.step
         priors = chain(virtual, survey.band or 1 / step, 0.0, self.posterior.setup.tolerances)
         gains, delays, _ = np.reshape([prior.spread for prior in priors], (3, -1))

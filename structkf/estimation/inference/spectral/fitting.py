@@ -79,7 +79,7 @@ def learned(h: SpectralHypothesis) -> SpectralHypothesis:
         prior, total = replace(prior, spectrum=spectrum), spectrum.variances * growth + noise
         prior = prior.with_hits(h.amplitudes[span], lines, total)
         prior = prior.retuned(h.amplitudes[span], taken[span])
-        if h.frozen or h.misfit < _CLEAR:
+        if h.final or h.misfit < _CLEAR:
             prior = prior.with_tones(gains * lines, gains**2 * noise)
         if len(prior.tones) > len(h.priors[number].tones):  # the state stood in for their skirts
             changes["motion"] = np.minimum(changes["motion"], MOTION)

@@ -17,6 +17,7 @@ from structkf.estimation.screening.preprocessing import bridged
 _ALIKE = 0.6  # of a frequency: the widest band within which a model's error is much the same
 _BLURRED, _BLUR, _MOST_BLURS = 5, 0.05, 200  # samples at each end; of their bend; in all
 _ENDS = 32  # a stretch's level at an end is its mean over this fraction of it
+_FAINTEST = 10.0  # times its own power: the most error that a sensor takes from the others
 _LOUD_ENOUGH = 0.5  # of the loudest stretch's energy: an earlier one that has as much is taken
 
 
@@ -41,7 +42,8 @@ class Lines:
         highest = np.abs(poles).max() * (stop - start) * survey.step / (2 * np.pi)
         samples, ends = bridged(survey.readings[start:stop]).T, max((stop - start) // _ENDS, 1)
         ramps = (samples[:, -ends:].mean(axis=1) - samples[:, :ends].mean(axis=1)) * survey.zeroed
-        ramps *= (np.abs(ramps) > samples.std(axis=1)).any() and not survey.inputs.shape[1]
+        rises = np.abs(ramps) / np.maximum(samples.std(axis=1), np.sqrt(survey.floor))
+        ramps *= (rises > 0.5) * (rises.max() > 1 and not survey.inputs.shape[1])
         samples = samples - np.outer(ramps, np.linspace(-0.5, 0.5, stop - start))
         return cls(survey, start, samples, len(poles) / highest, ramps)
 
@@ -136,7 +138,9 @@ class Lines:
         node as anywhere, so half is a sensor's own, and half that of all which read its
         quantity."""
         same = self.survey.quantities[:, None] == self.survey.quantities
-        return (powers + same / same.sum(axis=1, keepdims=True) @ powers) / 2
+        means = same / same.sum(axis=1, keepdims=True)
+        bounds = np.minimum(_FAINTEST * self.sizes**2 / (means @ self.sizes**2), 1)
+        return (powers + bounds[:, None] * means @ powers) / 2
 
     def refilled(self, left: ComplexArray) -> Self:
         """With the gaps as a fit has them, which leaves these lines."""

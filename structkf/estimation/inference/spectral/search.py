@@ -177,11 +177,11 @@ def _search(
     while len((best := fits[0].hypothesis).unknown) < min(most, len(places.shapes)):
         if best.sources and best.misfit < NEGLIGIBLE:
             break
-        sources = [first] if first and not best.unknown else _scan(best if best.sources else empty)
-        starts = [blank(candidate, survey, stretch, [*best.unknown, new]) for new in sources]
-        if not (more := _compared(starts)):
-            break
-        if not _is_called_for(more[0], fits[0]):
+        more = [] if best.unknown or not first else _compared([blank(candidate, survey, stretch, [first])])
+        if not more or more[0].hypothesis.misfit > NEGLIGIBLE:
+            sources = _scan(best if best.sources else empty)
+            more = _compared([blank(candidate, survey, stretch, [*best.unknown, s]) for s in sources])
+        if not more or not _is_called_for(more[0], fits[0]):
             break
         fits = [_pruned(more[0]), *more[1:]]
     return fits
@@ -247,9 +247,14 @@ def _pruned(fit: SpectralFit) -> SpectralFit:
 
 
 def _settled(h: SpectralHypothesis) -> SpectralFit:
-    drawn = h.system.size and not (h.system.dynamics.built or h.belief.carried)
-    fit = _if_right(h.on(h.system.at(h.belief.mean))) if drawn else None
-    return fit if fit is not None and fit.hypothesis.misfit < _SLIPPING else _grown(h)
+    """With as few unknowns as will do: none, the loads' own, or all."""
+    if h.system.size and not (h.system.dynamics.built or h.belief.carried):
+        drawn = h.on(h.system.at(h.belief.mean))
+        for frozen in (True, False)[not (h.rough and h.system.places.listed) :]:
+            fit = _if_right(replace(drawn, fixed=True, frozen=frozen))
+            if fit is not None and fit.hypothesis.misfit < _SLIPPING:
+                return fit
+    return _grown(h)
 
 
 def _grown(h: SpectralHypothesis) -> SpectralFit:
@@ -261,8 +266,8 @@ def _grown(h: SpectralHypothesis) -> SpectralFit:
 
 def _if_right(h: SpectralHypothesis) -> SpectralFit | None:
     """The fit on the drawing, unless the step that the record calls for would earn its keep."""
-    found = fitted(refined(fitted(replace(h, fixed=True), 1).hypothesis), 8)
-    fit = SpectralFit.of(replace(found.hypothesis, fixed=False))
+    found = fitted(refined(fitted(h, 1).hypothesis), 8)
+    fit = SpectralFit.of(replace(found.hypothesis, fixed=False, frozen=False))
     gain = fit.promise + fit.occam - (found.occam if found.count else 0.0)
     return replace(fit, credit=found.evidence - fit.evidence) if gain < 0 else None
 

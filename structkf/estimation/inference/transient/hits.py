@@ -84,7 +84,7 @@ def first_sighting(event: Event, survey: Survey, candidate: Candidate) -> Source
     fits = ranked(
         [fitted(fit.hypothesis, 6) for fit in ranked(starts, EARLY_MARGIN, 3)], LATE_MARGIN, 3
     )
-    if len(fits) != 1 or fits[0].hypothesis.misfit > BENT:
+    if len(fits) != 1 or fits[0].hypothesis.is_unexplained:
         return None
     (source,) = fits[0].hypothesis.unknown
     tolerance = float(np.sqrt(np.trace(fits[0].place_covariance(source))))
