@@ -322,7 +322,10 @@ class Inference:
         values, std = map(np.hstack, zip(*reads, strict=True))
         values += forces.T @ direct.T + quasi_static
         return histories(
-            virtual, self.record.time, values, np.hypot(std, self.posterior.is_changed * self._own(virtual, values))
+            virtual,
+            self.record.time,
+            values,
+            np.hypot(std, self.posterior.is_changed * self._own(virtual, values)),
         )
 
     def _own(self, virtual: Sequence[Sensor], values: Array) -> Array:

@@ -86,7 +86,7 @@ class _Accounts:
             gaps.append((window.stop, event.latest - BEFORE))
             if not number and self.best is not None and self.best.hypothesis.misfit > _HOPELESS:
                 return True
-        return all(self._is_free(*gap) for gap in gaps if self._is_sustained(*gap))
+        return all(self._is_free(*gap) for gap in gaps if self._spare and self._is_sustained(*gap))
 
     def of_hits(self) -> Findings:
         """What the events' fits found."""
@@ -122,6 +122,10 @@ class _Accounts:
             first = hits.first_sighting(self.events[0], survey, drawn)
         return search.explain(survey, 0, len(survey.readings), self.priors, first=first)
 
+    @property
+    def _spare(self) -> bool:
+        return len(self.survey.floor) > 1
+
     def _lasts(self, misfit: float, *, cut_off: bool = False) -> bool:
         """Whether lasting loads leave less than this ``misfit``, and are no mere hits. A hit that
         was ``cut_off`` may be brief, but is too long for its span."""
@@ -143,13 +147,19 @@ class _Accounts:
         best = fits[0].hypothesis
         if (later := self._missed(best, event)) is not None:
             return self._event(replace(event, latest=later.onset - BEFORE)) and self._event(later)
-        if best.unended and best.misfit > NEGLIGIBLE and self._lasts(best.misfit, cut_off=True):
+        # With no sensor to spare, a lasting load would explain any ringing of a wrong model.
+        checked = self._spare or best.is_unexplained
+        if (
+            checked
+            and best.unended
+            and best.misfit > NEGLIGIBLE
+            and self._lasts(best.misfit, cut_off=True)
+        ):
             return None
         stop = min(event.onset + _GLANCE, event.latest)
-        # With no sensor to spare, a lasting load would explain any ringing of a wrong model.
         if (
             best.misfit > _POOR
-            and (len(best.system.orders) > 1 or self._is_sustained(event.onset, stop))
+            and (self._spare or (checked and self._is_sustained(event.onset, stop)))
             and self._lasts(_HOPELESS * best.misfit, cut_off=best.misfit > _HOPELESS)
         ):
             return None

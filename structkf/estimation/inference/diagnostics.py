@@ -14,7 +14,7 @@ from structkf.estimation.inference.selection import LEAST_ODDS
 POOR_FIT = 0.3  # a misfit at which the history's error is commonly a third
 _LOOSE_SIZE = 0.3  # of the peak: a 95 % margin that no longer gives its first digit
 _VAGUE = 0.05  # of the body's extent
-_IMPLAUSIBLE = 4.0  # standard deviations of a prior
+_IMPLAUSIBLE, _ASTRAY = 4.0, 3.0  # standard deviations of a prior with heavy tails, and without
 _LEAST_GAIN_ERROR = 0.04  # a standard deviation that no sensor is held to be better than
 _SOUND = 0.1  # a misfit at which sensors can vouch for each other
 _BESIDE = 0.1  # of the peak's variance: the place's share at which a weak spot is to blame
@@ -118,7 +118,7 @@ def _of_the_place(posterior: Posterior, name: str, track: Track) -> Iterator[Dia
     given = track.source.place
     if given.load is not None and given.anchor is not None and given.point is not None:
         gap = float(np.linalg.norm(given.point - given.anchor))
-        if gap > _IMPLAUSIBLE * given.tolerance:
+        if gap > _ASTRAY * given.tolerance:
             yield Diagnostic.of(
                 "force-misplaced",
                 f'"{name}" fits the record only at {point(given.point)} m, {length(gap)} from its '

@@ -39,9 +39,9 @@ def masses(
     priors = [Parameter("make", 1.0, tolerances.sensor_mass, heavy=False)]
     for i, sensor in enumerate(sensors):
         if sensor.mass:  # its stud and some of its cable move with it
-            priors.append(Parameter("stated mass", sensor.mass, 0.1 * tolerances.sensor_mass, i))
+            priors.append(Parameter("stated mass", sensor.mass, tolerances.sensor_mass / 6, i))
         elif may_weigh(sensor) and tolerances.sensor_mass:
-            priors.append(Parameter("sensor mass", typical, 0.3 * tolerances.sensor_mass, i))
+            priors.append(Parameter("sensor mass", typical, tolerances.sensor_mass / 2, i))
     return priors
 
 

@@ -46,7 +46,7 @@ class Tolerances:
     frequency: float = 0.015
     storey: float = 0.05
     nonlinearity: float = 0.1
-    sensor_mass: float = 1.0
+    sensor_mass: float = 0.6
     gain: float = 0.03
     position: float = 0.003
     delay: float = 0.03

@@ -30,6 +30,7 @@ from structkf.fem.restraints import rebuilt
 from structkf.fem.structure import derivative_of, field_of
 from structkf.modal.model import ModalModel
 
+_FIRM = 2.0  # standard deviations
 MOST_DAMPING = 0.95  # of critical: beyond it a mode's two poles are no conjugate pair
 
 
@@ -147,6 +148,14 @@ class Mechanical(ModalDynamics):
         direct = (self._orders == 2)[:, None] * seen @ vectors.T
         states, slopes = vectors / (1j * poles.imag), partial(self._slopes, found, poles)
         return Modes(poles, seen * factors, vectors, direct, states, slopes)
+
+    def nearly_drawn(self) -> Array:
+        """With clamps far stiffer than is usual, and pins far looser."""
+        u = np.zeros(self.size)
+        for k, restraint in zip(self._restraints, self.basis.restraints, strict=True):
+            if restraint.kind == "support" and not restraint.stated:
+                u[k] = _FIRM if restraint.drawn else -_FIRM
+        return u
 
     def updated(self, u: Array) -> tuple[ModalModel, Array]:
         """Modes above those that were fitted change by the factors that all modes share."""

@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from structkf._values import Array, ComplexArray, IndexArray
 from structkf.estimation.inference.forward.places import Surface
 from structkf.estimation.priors.parameters import Parameters
@@ -55,6 +57,10 @@ class Dynamics(ABC):
     @abstractmethod
     def modes(self, u: Array) -> Modes:
         """The member of the family for these unknowns."""
+
+    def nearly_drawn(self) -> Array:
+        """The unknowns of a member that is held much as the drawing is."""
+        return np.zeros(self.size)
 
 
 class ModalDynamics(Dynamics):

@@ -177,10 +177,16 @@ def _search(
     while len((best := fits[0].hypothesis).unknown) < min(most, len(places.shapes)):
         if best.sources and best.misfit < NEGLIGIBLE:
             break
-        more = [] if best.unknown or not first else _compared([blank(candidate, survey, stretch, [first])])
+        more = (
+            []
+            if best.unknown or not first
+            else _compared([blank(candidate, survey, stretch, [first])])
+        )
         if not more or more[0].hypothesis.misfit > NEGLIGIBLE:
             sources = _scan(best if best.sources else empty)
-            more = _compared([blank(candidate, survey, stretch, [*best.unknown, s]) for s in sources])
+            more = _compared(
+                [blank(candidate, survey, stretch, [*best.unknown, s]) for s in sources]
+            )
         if not more or not _is_called_for(more[0], fits[0]):
             break
         fits = [_pruned(more[0]), *more[1:]]

@@ -71,6 +71,7 @@ def explain(event: Event, survey: Survey, candidates: Sequence[Candidate]) -> li
             fits = one_for_each_place(fits)
         if number == min(1, len(windows) - 1):
             fits = [_lengthened(fit) for fit in fits]
+            fits = _with_firm_supports(fits, candidates[0], windows[0])
             own = next(c for c in candidates if c.system is fits[0].hypothesis.system)
             fits = _with_images(_with_more(fits, event, windows[0], own))
     return ranked(fits, LATE_MARGIN, _RIVALS)
@@ -164,6 +165,17 @@ def _lengthened(fit: Laplace) -> Laplace:
     return fitted(replace(h, sources=tuple(sources)), 4) if h.unended else fit
 
 
+def _with_firm_supports(fits: list[Laplace], built: Candidate, first: Window) -> list[Laplace]:
+    """If the drawing wins only by bending, its supports may be right while its sensors weigh."""
+    best = fits[0].hypothesis
+    if best.system is built.system or fits[0].bend < BENT / 2:
+        return fits
+    start = _in_system(on_window(best, first), built)
+    u = np.pad(built.system.dynamics.nearly_drawn(), (0, len(built.system.chain)))
+    fit = _extended(fitted(start.on(built.system.at(u)), 5), best.window)
+    return ranked([*fits, fit], EARLY_MARGIN, _RIVALS)
+
+
 def _with_more(
     fits: list[Laplace], event: Event, first: Window, candidate: Candidate
 ) -> list[Laplace]:
@@ -213,7 +225,7 @@ def _with_images(fits: list[Laplace]) -> list[Laplace]:
     new = [
         fitted(image, 4)
         for image in scan.images(best, _RIVALS)
-        if not any(same_place(image.sources[-1].place, place, best.system, 1.5) for place in taken)
+        if not any(same_place(image.sources[-1].place, place, best.system, 1.0) for place in taken)
     ]
     return ranked([*fits, *new], EARLY_MARGIN, _RIVALS)
 
