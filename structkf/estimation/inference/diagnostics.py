@@ -173,7 +173,7 @@ def _of_the_size(posterior: Posterior, name: str, track: Track) -> Iterator[Diag
         )
         if track.budget.get("noise", 0.0) > 0.5:
             cause = "It hardly stands out from the noise."
-        weak = places.continuous and np.linalg.norm(track.source.place.shape) < places.size
+        weak = bool(places.listed) or np.linalg.norm(track.source.place.shape) < places.size
         if track.budget.get("place", 0.0) > (_BESIDE if weak else 0.5):
             cause = "Beside a support, a weaker force further from it moves the structure alike."
         yield Diagnostic.of(

@@ -85,6 +85,14 @@ class Instance:
         """The (sensors, modes) rows, as the real sensors read them."""
         return self.modes.outputs * self._factors
 
+    @property
+    def slow_inputs(self) -> Array | ComplexArray:
+        """The modes' inputs, each as it counts in the response to a slow load."""
+        return (
+            self.modes.inputs
+            / np.maximum(np.abs(self.modes.poles), self.system.first_resonance) ** 2
+        )
+
     def direct(self, shapes: Array, past: Array | float = 0.0) -> Array:
         """What the sensors read of the derivatives 0 to 2 of loads, (loads, sensors, 3).
 

@@ -13,10 +13,14 @@ from structkf.estimation.inference.location import joined
 from structkf.estimation.inference.selection import probabilities, same_place
 from structkf.estimation.inference.transient.hypothesis import Hypothesis
 from structkf.estimation.inference.transient.linearisation import Laplace
+from structkf.estimation.inference.unknowns import Source
 from structkf.estimation.priors.discrepancy import MISFIT_SHARE
+from structkf.estimation.priors.hits import Hit
 
 _FADED = 0.1  # of the peak
 _QUASI_STATIC = 2.0  # cycles of the first mode: a hit that takes so many to fade is slow
+_RULER = 0.01  # of the body's extent
+_STEEP = 10.0  # the response's relative slope over that extent, within a fifth of it from a clamp
 _BLUR = 1.5  # samples by which model error spreads a hit
 
 
@@ -32,12 +36,17 @@ def tracks_of(events: Sequence[Sequence[Laplace]], samples: int) -> list[Track]:
             )
             assert prior is not None
             peak = int(np.abs(values).argmax())
+            mimicked = _mimicked(h, h.unknown[number]) * values**2
             if abs(values[peak]) > 1.5 * np.abs(track.values).max():
                 row = np.eye(h.root.shape[0])[h.spans[number].start + peak] @ h.root
                 track.budget = budget_of(fit, np.append(np.zeros(fit.count), row), variance[peak])
+                share = mimicked[peak] / (variance[peak] + mimicked[peak] or 1.0)
+                track.budget = {
+                    k: v * (1 - share) + share * (k == "place") for k, v in track.budget.items()
+                }
                 track.may_stay = _is_slow(h, values)
             track.values += placed(values, prior.first, samples)
-            track.variance += placed(variance, prior.first, samples)
+            track.variance += placed(variance + mimicked, prior.first, samples)
             track.hits.append(prior.first + int(prior.envelope.argmax()))
     for track in tracks:
         peak = int(np.abs(track.values).argmax())
@@ -73,6 +82,21 @@ def _samples(fits: Sequence[Laplace]) -> Iterator[tuple[Array, Array]]:
                 variance = variance + probability * (other.histories[k] * same - values) ** 2
         blurred = gaussian_filter1d(values**2, _BLUR)
         yield values, variance + (MISFIT_SHARE * h.misfit) ** 2 * blurred
+
+
+def _mimicked(h: Hypothesis, source: Source[Hit]) -> float:
+    """The relative variance of a hit's size, if its pulse can mimic a shift of its place.
+
+    Beside a support the modes fade together, so the record fixes the distance little better than
+    a ruler would, and the size goes with that distance.
+    """
+    place, surface, slow = source.place, h.system.places.surface, h.instance.slow_inputs
+    if place.slopes is None or surface is None or not h.has_few_modes(source):
+        return 0.0
+    own = place.shape @ slow
+    growth = np.linalg.norm((place.slopes @ slow @ own.conj()).real) / np.sum(np.abs(own) ** 2)
+    doubt = min(place.tolerance or np.inf, _RULER * surface.extent) * h.system.doubt**0.5
+    return float(growth * doubt) ** 2 * bool(growth * surface.extent > _STEEP)
 
 
 def _is_slow(h: Hypothesis, values: Array) -> bool:

@@ -19,6 +19,7 @@ from structkf.estimation.priors.gaussian import factor_positive
 from structkf.estimation.priors.hits import Hit
 from structkf.estimation.priors.sensors import resolves_hum
 
+_VISIBLE, _FEW = 0.2, 16  # of the loudest mode, and a number of such modes
 _ENDED = 0.1  # of its peak: what a hit has fallen below by the last quarter of its span
 
 
@@ -102,6 +103,11 @@ class Hypothesis(Unknowns[Hit]):
         q = self.system.integrator.respond(self.instance.modes.poles, history)[0]
         rows = self.instance.outputs / self.window.sizes[:, None]
         return np.abs(q).max(axis=1) * np.linalg.norm(rows, axis=0)
+
+    def has_few_modes(self, source: Source[Hit]) -> bool:
+        """Whether a hit rings so few that another pulse at another place could mimic them."""
+        seen = self.visibility(source)
+        return bool(np.sum(seen > _VISIBLE * seen.max()) <= _FEW)
 
     @cached_property
     def decays(self) -> ComplexArray:

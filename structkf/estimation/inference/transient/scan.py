@@ -9,7 +9,6 @@ from structkf.estimation.inference.unknowns import Source
 from structkf.estimation.priors.hits import LARGER_LOAD, Hit
 
 _WIDTHS = (0.8, 1.6, 3.2, 6.4)  # samples: the standard deviations of the pulses that are tried
-_VISIBLE, _FEW = 0.2, 16  # of the loudest mode, and a number of such modes that a pulse can mimic
 _WEAKER, _NEAR = 0.65, 0.06  # of a place's slow response, and of the body's extent
 _ALIKE = 0.95  # the cosine between the responses of two places that may be images of each other
 
@@ -71,7 +70,7 @@ def images(hypothesis: Hypothesis, most: int) -> list[Hypothesis]:
         np.linalg.norm(shapes, axis=1) * np.linalg.norm(own) + 1e-300
     )
     found = [k for k in places.peaks(cosines)[:most] if cosines[k] > _ALIKE]
-    if places.continuous and np.sum(seen > _VISIBLE * seen.max()) <= _FEW:
+    if places.continuous and h.has_few_modes(source):
         found += _towards_support(h, source)
     alike = [places.place(k) for k in found]
     return [
@@ -81,9 +80,9 @@ def images(hypothesis: Hypothesis, most: int) -> list[Hypothesis]:
 
 def _towards_support(h: Hypothesis, source: Source[Hit]) -> list[int]:
     """There the shapes fade together, so a larger load with another pulse is an image too."""
-    places, modes = h.system.places, h.instance.modes
+    places = h.system.places
     assert places.surface is not None
-    slow = modes.inputs / np.maximum(np.abs(modes.poles), h.system.first_resonance)
+    slow = h.instance.slow_inputs
     sizes = np.linalg.norm(places.shapes @ slow, axis=1) / np.linalg.norm(source.place.shape @ slow)
     gaps = np.linalg.norm(places.points - source.place.point, axis=1)  # type: ignore[operator]
     gaps[sizes > _WEAKER] = np.inf
