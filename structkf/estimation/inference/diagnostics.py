@@ -16,6 +16,7 @@ _LOOSE_SIZE = 0.3  # of the peak: a 95 % margin that no longer gives its first d
 _VAGUE = 0.05  # of the body's extent
 _IMPLAUSIBLE, _ASTRAY = 4.0, 3.0  # standard deviations of a prior with heavy tails, and without
 _LEAST_GAIN_ERROR = 0.04  # a standard deviation that no sensor is held to be better than
+_DISTORTED = 0.15  # of the response: the general term at three times its tolerance
 _SOUND = 0.1  # a misfit at which sensors can vouch for each other
 _BESIDE = 0.1  # of the peak's variance: the place's share at which a weak spot is to blame
 _FAR = {
@@ -93,6 +94,12 @@ def _of_the_fit(posterior: Posterior) -> Iterator[Diagnostic]:
             f"The model misses {misfit:.0%} of the response, so the forces are doubtful. Check its "
             "size and supports, the places and signs of the sensors, and whether another load "
             "acted.",
+        )
+    elif (best := posterior.found.best) is not None and best.bend > _DISTORTED:
+        yield Diagnostic.of(
+            "model-implausible",
+            "The record fits only with modes that are far from any this drawing allows, so the "
+            "forces are doubtful. Check for a stiffener, a joint or a mass that the model lacks.",
         )
     instance = posterior.instance
     parameters = instance.system.dynamics.parameters

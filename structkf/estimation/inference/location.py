@@ -15,6 +15,7 @@ from structkf.estimation.inference.selection import LEAST_ODDS, probabilities, s
 from structkf.estimation.inference.unknowns import Source
 from structkf.estimation.result import Location
 
+_WAVE = 1.6  # spacings of the scan in one radian of the shortest wave
 _DRAWS = 20_000
 _SAME = 5.0  # standard deviations within which two sightings are of one place
 _CLOUD, _WIDER = 4000, 2.5  # draws of a cloud, and how much more widely than the Gaussian they lie
@@ -64,6 +65,11 @@ def _spot(fit: Fit[Any], source: Source[Any], probability: float) -> Spot:
     h, place, covariance = fit.hypothesis, source.place, fit.place_covariance(source)
     surface, modes = h.system.places.surface, h.instance.modes
     assert place.point is not None and surface is not None
+    if (
+        place.tangents is not None
+    ):  # shapes that are off by a share move the place by that of a wave
+        shift = fit.strain * _WAVE * h.system.places.spacing
+        covariance = covariance + shift**2 * place.tangents.T @ place.tangents
     if place.tangents is None or np.trace(covariance) < (_STRAIGHT * h.system.places.spacing) ** 2:
         return Spot(place.point, covariance, probability)
     assert place.slopes is not None

@@ -9,8 +9,8 @@ import numpy as np
 from structkf._values import Array
 from structkf.estimation.inference.forward.chain import System
 from structkf.estimation.inference.forward.places import Place
-from structkf.estimation.inference.laplace import Fit
-from structkf.estimation.inference.unknowns import Belief, Source
+from structkf.estimation.inference.laplace import Fit, H
+from structkf.estimation.inference.unknowns import Belief, Source, Unknowns
 from structkf.estimation.priors.discrepancy import TEMPERATURE
 from structkf.estimation.priors.hits import LARGER_LOAD
 
@@ -69,21 +69,36 @@ def _exact(fit: F, fitted: Callable[[Any, int], F]) -> F:
     h = fit.hypothesis
     if not h.sources or not h.system.size or h.system.dynamics.built or h.belief.mean.any():
         return fit
-    sources = []
-    for source in h.sources:
-        place, surface = source.place, h.system.places.surface
-        if place.load is not None and place.anchor is not None and surface is not None:
-            place = surface.movable(place, place.anchor)
-            source = replace(source, place=replace(place, tolerance=_CERTAIN * place.tolerance))
-        sources.append(replace(source, flexibility=0 * source.flexibility))
-    exact = replace(h.on(h.system.at(h.belief.mean)), sources=tuple(sources), fixed=True)
+    exact = pinned(h)
+    exact = replace(
+        exact, sources=tuple(replace(s, flexibility=0 * s.flexibility) for s in exact.sources)
+    )
     if exact.misfit > 2 * h.misfit + BENT or (found := fitted(exact, 3)).evidence < fit.evidence:
         return fit
+    return released(found, h)
+
+
+def pinned(h: H) -> H:
+    """On the drawing, with the listed loads at their given places."""
+    sources, surface = [], h.system.places.surface
+    for source in h.sources:
+        place = source.place
+        if place.load is not None and place.anchor is not None and surface is not None:
+            place = replace(
+                surface.movable(place, place.anchor), tolerance=_CERTAIN * place.tolerance
+            )
+        sources.append(replace(source, place=place))
+    return replace(h.on(h.system.at(h.belief.mean)), sources=tuple(sources), fixed=True)
+
+
+def released(found: F, loose: Unknowns[Any]) -> F:
+    """A fit of what was ``pinned``, with its evidence but all the doubt of the ``loose``
+    account."""
     sources = [
         replace(new, place=replace(new.place, tolerance=old.place.tolerance))
-        for new, old in zip(found.hypothesis.sources, h.sources, strict=True)
+        for new, old in zip(found.hypothesis.sources, loose.sources, strict=True)
     ]
-    kept = fit.of(replace(found.hypothesis, sources=tuple(sources), fixed=False))
+    kept = found.of(replace(found.hypothesis, sources=tuple(sources), fixed=False))
     return replace(kept, credit=found.evidence - kept.evidence)
 
 

@@ -16,6 +16,8 @@ from structkf.estimation.inference.survey import AUDIBLE
 P = TypeVar("P")
 """The prior of a load's history."""
 
+_CORRECTED = 0.2  # of that share: its error
+
 
 @dataclass(frozen=True, eq=False)
 class Source(Generic[P]):
@@ -39,7 +41,9 @@ class Source(Generic[P]):
         lacking = source.lacking_in(
             instance, instance.modes.outputs, instance.system.orders[:, None]
         )
-        return replace(source, lacking=lacking)
+        # A gauge's static share of the modes left out is in the model already, for a listed load.
+        corrected = (instance.system.orders == 0) & (np.asarray(place.direct) != 0)
+        return replace(source, lacking=lacking * np.where(corrected, _CORRECTED, 1.0))
 
     def lacking_in(self, instance: Instance, rows: ComplexArray, orders: IndexArray | int) -> Array:
         """The modes left out give ``rows`` about half of what the kept ones' upper half do."""

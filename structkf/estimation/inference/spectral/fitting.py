@@ -9,7 +9,7 @@ from structkf._values import Array, ComplexArray
 from structkf.estimation.inference.laplace import DAMPINGS, SETTLED
 from structkf.estimation.inference.spectral.hypothesis import SpectralHypothesis
 from structkf.estimation.inference.spectral.linearisation import SpectralFit
-from structkf.estimation.priors.discrepancy import Discrepancy
+from structkf.estimation.priors.discrepancy import UNFITTED, Discrepancy
 from structkf.estimation.priors.lasting import Lasting, Spectrum, spectrum_of
 from structkf.estimation.priors.sensors import INTERFERENCE
 
@@ -23,6 +23,7 @@ MOTION = 0.01  # of the readings' power: the first guess at each mode's free vib
 _MOST_MOTION = 10.0  # times the readings' power, in one mode's free vibration
 _CLEAR = 0.1  # a misfit above which a misplaced resonance could pass for a tone
 _WAVES_SETTLE = 3  # rounds in which tones and hits take over from the spectrum
+_FAINT = 4.0  # a growth at which a line holds mostly model error, and so no tone
 _FREE = 3.0  # times the power that a load would need
 _TOLERANCE, _STEADY = 1.0, 0.03  # a promise, and a share of the misfit: less makes a round the last
 
@@ -65,7 +66,8 @@ def learned(h: SpectralHypothesis) -> SpectralHypothesis:
     changes = {
         "motion": np.clip(h.motion * (squares + 0.02) / (seen + 0.02), 1e-12, _MOST_MOTION),
         "discrepancy": _discrepancy(h),
-        "least_error": h.misfit * h.is_determined,
+        "least_error": h.is_determined
+        * (h.misfit if h.rough else min(h.misfit, max(h.least_error, np.sqrt(UNFITTED)))),
         "lines": h.lines.refilled(h.left),
     }
     if h.rough:
@@ -80,7 +82,9 @@ def learned(h: SpectralHypothesis) -> SpectralHypothesis:
         prior = prior.with_hits(h.amplitudes[span], lines, total)
         prior = prior.retuned(h.amplitudes[span], taken[span])
         if h.final or h.misfit < _CLEAR:
-            prior = prior.with_tones(gains * lines, gains**2 * noise)
+            prior = prior.with_tones(
+                gains * lines, np.where(growth < _FAINT, gains**2 * noise, np.inf)
+            )
         if len(prior.tones) > len(h.priors[number].tones):  # the state stood in for their skirts
             changes["motion"] = np.minimum(changes["motion"], MOTION)
         sources[own] = replace(sources[own], prior=prior)
@@ -96,7 +100,10 @@ def refined(h: SpectralHypothesis) -> SpectralHypothesis:
         return h
     h = h if all(spectrum.any() for spectrum in h.spectra) else freed(h)
     powers = uniform_filter1d(np.abs(np.vstack([h.lines.inputs, h.loads])) ** 2, 3).clip(0)
-    return h.changed(rough=False, power=np.einsum("jik,jk->ik", h.envelopes, powers))
+    found, power = h.discrepancy, np.einsum("jik,jk->ik", h.envelopes, powers)
+    # A share of the readings' own power has stood in for their noise too.
+    level = np.minimum(found.level, h.misfit**2 + found.usual if h.misfit < _CLEAR else np.inf)
+    return h.changed(rough=False, power=power, discrepancy=replace(found, level=level))
 
 
 def freed(h: SpectralHypothesis) -> SpectralHypothesis:

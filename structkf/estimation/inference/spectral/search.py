@@ -16,7 +16,9 @@ from structkf.estimation.inference.selection import (
     explains_more,
     log_odds,
     one_for_each_place,
+    pinned,
     ranked,
+    released,
 )
 from structkf.estimation.inference.spectral.fitting import (
     FAINT_INTERFERENCE,
@@ -44,6 +46,7 @@ _SHORTEST, _LONGEST, _WORK = 1024, 4608, 2e8  # samples of a stretch; times sens
 _DETUNINGS = np.arange(-3, 3.1, 0.5)  # standard deviations
 _MENDED, _WRONG = 1 / 3, 0.6  # of the drawing's misfit; and one that any correction improves on
 _RUNG_DOWN = 0.7  # of a stretch's first half: the energy in its second that may be free vibration
+_NOTHING = 0.99  # a misfit of free vibration that no better modes would mend
 _FAR_OFF = 0.3  # a misfit of the drawing
 _SLIPPING = 0.1  # a misfit at which the modes are too far off to be fitted all at once
 
@@ -171,7 +174,9 @@ def _search(
     empty, places = blank(candidate, survey, stretch), candidate.system.places
     early, late = np.array_split((empty.lines.samples**2).T / survey.floor, 2)
     rings = late.sum() < _RUNG_DOWN * early.sum()
-    fits = [_grown(empty) if empty.sources or rings else fitted(replace(empty, frozen=True), 2)]
+    fits = [_grown(empty) if empty.sources else fitted(replace(empty, frozen=True), 2)]
+    if rings and not empty.sources and fits[0].hypothesis.misfit < _NOTHING:
+        fits = [_grown(empty)]
     spare = not places.listed and (places.continuous or bool(empty.sources))
     most = min(len(empty.system.orders) - spare or not empty.sources, most)
     while len((best := fits[0].hypothesis).unknown) < min(most, len(places.shapes)):
@@ -253,13 +258,19 @@ def _pruned(fit: SpectralFit) -> SpectralFit:
 
 
 def _settled(h: SpectralHypothesis) -> SpectralFit:
-    """With as few unknowns as will do: none, the loads' own, or all."""
+    """The fit on the drawing, unless the step that the record calls for would earn its keep."""
     if h.system.size and not (h.system.dynamics.built or h.belief.carried):
-        drawn = h.on(h.system.at(h.belief.mean))
-        for frozen in (True, False)[not (h.rough and h.system.places.listed) :]:
-            fit = _if_right(replace(drawn, fixed=True, frozen=frozen))
-            if fit is not None and fit.hypothesis.misfit < _SLIPPING:
-                return fit
+        found = fitted(refined(fitted(pinned(h), 1).hypothesis), 8)
+        fit = released(found, h)
+        gain = fit.promise + fit.occam - found.occam
+        # With no sensor to spare only the spectrum's shape calls for it, which a real load may
+        # have.
+        if (
+            gain < 0 and fit.hypothesis.misfit < NEGLIGIBLE / 3
+            if h.is_determined
+            else gain < LATE_MARGIN
+        ):
+            return fit
     return _grown(h)
 
 
@@ -268,14 +279,6 @@ def _grown(h: SpectralHypothesis) -> SpectralFit:
     if h.rough and h.is_determined and (fit := fitted(h, 0)).hypothesis.misfit > _SLIPPING:
         h = fitted(_retuned(fit.hypothesis), 12).hypothesis
     return fitted(refined(h), 12)
-
-
-def _if_right(h: SpectralHypothesis) -> SpectralFit | None:
-    """The fit on the drawing, unless the step that the record calls for would earn its keep."""
-    found = fitted(refined(fitted(h, 1).hypothesis), 8)
-    fit = SpectralFit.of(replace(found.hypothesis, fixed=False, frozen=False))
-    gain = fit.promise + fit.occam - (found.occam if found.count else 0.0)
-    return replace(fit, credit=found.evidence - fit.evidence) if gain < 0 else None
 
 
 def _retuned(h: SpectralHypothesis) -> SpectralHypothesis:

@@ -12,7 +12,8 @@ from structkf.estimation.inference.forward.chain import Instance
 from structkf.estimation.inference.spectral.lines import Lines
 from structkf.estimation.inference.unknowns import Source
 
-_SLOW = 0.3  # of the first resonance: below it, tilt and drift keep a sensor's error from falling
+_SLOW = 0.3  # of the first resonance: below it, tilt and drift keep the error from falling,
+# unless a gauge tells them apart
 _NEAR = 0.01  # of all lines
 _BLUNT = 0.3  # a damping ratio at which a mode has no peak to speak of
 
@@ -82,7 +83,9 @@ class Transfers:
         residues = instance.outputs * (source.place.shape @ instance.modes.inputs)
         residues = residues / poles**orders
         squares = np.abs(poles[:, None]) ** 2
-        w = np.maximum(w, _SLOW * instance.system.first_resonance)
+        w = np.maximum(
+            w, _SLOW * instance.system.first_resonance * (not self.lines.survey.zeroed.any())
+        )
         swinging = 1 / ((squares - w**2) ** 2 + 4 * _BLUNT**2 * squares * w**2)
         parts = np.abs(residues * poles) ** 2 @ swinging * w ** (2 * orders)
         return np.maximum(own, np.minimum(parts, own[:, 1:].max(axis=1, keepdims=True)))

@@ -56,7 +56,8 @@ def events_of(survey: Survey, modes: int) -> tuple[list[Event], float]:
             groups[-1].append(onset)
         else:
             groups.append([onset])
-    events = list[Event]()
+    events, inputs = list[Event](), np.abs(survey.inputs)
+    driven = (inputs[:BEFORE].max(axis=0) > 0.1 * inputs.max(axis=0)).any()
     for number, (onset, *rest) in enumerate(groups):
         earliest = events[-1].last + AFTER // 2 if events else 0
         latest = groups[number + 1][0] - BEFORE // 2 if number + 1 < len(groups) else len(y)
@@ -64,7 +65,8 @@ def events_of(survey: Survey, modes: int) -> tuple[list[Event], float]:
         centre = before.mean(axis=0) if len(before) >= BEFORE // 2 else 0.0
         power = float(np.mean((y[onset : onset + AFTER] - centre) ** 2))
         at_rest = len(before) > 0 and np.mean((before - centre) ** 2) < 2 + _AT_REST * power
-        if at_rest or onset >= BEFORE:  # the start of a record in motion looks like a hit
+        # The start of a record looks like a hit if it is in motion, or if a known load sets in.
+        if onset >= BEFORE or (at_rest and not driven):
             last = rest[-1] if rest and rest[-1] - onset > AFTER // 2 else onset
             events.append(Event(onset, last, earliest, latest, bool(at_rest), power))
     total = surprise.sum()
