@@ -16,6 +16,7 @@ from structkf.estimation.inference.laplace import Fit
 from structkf.estimation.inference.selection import NEGLIGIBLE, Candidate, exact_if_likelier
 from structkf.estimation.inference.spectral import search
 from structkf.estimation.inference.spectral.histories import findings_of
+from structkf.estimation.inference.spectral.hypothesis import SpectralHypothesis
 from structkf.estimation.inference.spectral.linearisation import SpectralFit
 from structkf.estimation.inference.survey import AUDIBLE, Survey
 from structkf.estimation.inference.transient import hits
@@ -132,7 +133,7 @@ class _Accounts:
         h = self.lasting[0].hypothesis
         return bool(h.unknown) and h.misfit < misfit and (cut_off or self._peak(h) is None)
 
-    def _peak(self, h: search.SpectralHypothesis) -> int | None:
+    def _peak(self, h: SpectralHypothesis) -> int | None:
         """The sample at which the loads peak, if they are as brief as the events and one more."""
         energies, peak = np.sum(h.histories**2, axis=0), 0
         total = energies.sum()

@@ -44,14 +44,10 @@ def fitted(hypothesis: SpectralHypothesis, rounds: int) -> SpectralFit:
             # A load that is free on every line could follow any structure, so it calls for no
             # wider doubt.
             h = h.changed(belief=fit.belief_learned(widen=not h.unknown))
-        last, fit = fit, SpectralFit.of(learned(h))
-        steady = (
-            abs(fit.hypothesis.misfit - last.hypothesis.misfit)
-            < _STEADY * last.hypothesis.misfit + 1e-3
-        )
-        plain = number > _WAVES_SETTLE or not any(
-            len(prior.waves) for prior in fit.hypothesis.priors
-        )
+        before, fit = fit.hypothesis.misfit, SpectralFit.of(learned(h))
+        h = fit.hypothesis
+        steady = abs(h.misfit - before) < _STEADY * (before + _STEADY)
+        plain = number > _WAVES_SETTLE or not any(len(prior.waves) for prior in h.priors)
         if steady and plain and (fit.promise < _TOLERANCE or stuck):
             break
     return fit
@@ -59,15 +55,15 @@ def fitted(hypothesis: SpectralHypothesis, rounds: int) -> SpectralFit:
 
 def learned(h: SpectralHypothesis) -> SpectralHypothesis:
     """With the loads' spectra and tones, the state's size and the discrepancy re-estimated."""
-    if not all(spectrum.any() for spectrum in h.spectra):
-        h = freed(h)
+    h = _begun(h)
     state, taken = h.spans[-1], 1 - (h.spread**2).sum(axis=0)
     squares, seen = (x[state].reshape(2, -1).sum(axis=0) for x in (h.amplitudes**2, taken))
+    # A wider error leaves more misfit, which must not widen it without end.
+    most = 1.0 if h.rough else max(h.least_error, np.sqrt(UNFITTED))
     changes = {
         "motion": np.clip(h.motion * (squares + 0.02) / (seen + 0.02), 1e-12, _MOST_MOTION),
         "discrepancy": _discrepancy(h),
-        "least_error": h.is_determined
-        * (h.misfit if h.rough else min(h.misfit, max(h.least_error, np.sqrt(UNFITTED)))),
+        "least_error": min(h.misfit, most) * h.is_determined,
         "lines": h.lines.refilled(h.left),
     }
     if h.rough:
@@ -98,7 +94,7 @@ def refined(h: SpectralHypothesis) -> SpectralHypothesis:
     """No longer rough: its model error goes with the loads as they were found."""
     if not h.rough:
         return h
-    h = h if all(spectrum.any() for spectrum in h.spectra) else freed(h)
+    h = _begun(h)
     powers = uniform_filter1d(np.abs(np.vstack([h.lines.inputs, h.loads])) ** 2, 3).clip(0)
     found, power = h.discrepancy, np.einsum("jik,jk->ik", h.envelopes, powers)
     # A share of the readings' own power has stood in for their noise too.
@@ -115,6 +111,11 @@ def freed(h: SpectralHypothesis) -> SpectralHypothesis:
         free = Spectrum(sizes + 1e-9 * np.median(sizes), sizes >= 0, 0.0)
         sources[own] = replace(sources[own], prior=Lasting(h.lines.length, free))
     return h.changed(sources=tuple(sources))
+
+
+def _begun(h: SpectralHypothesis) -> SpectralHypothesis:
+    blank = any(not (p.spectrum.variances.any() or p.tones or p.hits) for p in h.priors)
+    return freed(h) if blank else h
 
 
 def _seen_power(h: SpectralHypothesis, number: int, lines: ComplexArray, noise: Array) -> float:

@@ -21,8 +21,8 @@ from structkf.estimation.inference.selection import Candidate
 from structkf.estimation.inference.spectral.fitting import fitted, refined
 from structkf.estimation.inference.spectral.hypothesis import SpectralHypothesis, inner
 from structkf.estimation.inference.spectral.linearisation import SpectralFit
-from structkf.estimation.inference.spectral.search import blank
 from structkf.estimation.inference.spectral.smoothing import adaptive_shape, smoothed, steady_shape
+from structkf.estimation.inference.spectral.updating import blank
 from structkf.estimation.inference.survey import AUDIBLE
 from structkf.estimation.priors.discrepancy import MISFIT_SHARE, TILE
 from structkf.estimation.priors.lasting import Lasting
