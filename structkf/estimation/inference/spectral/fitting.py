@@ -24,6 +24,7 @@ _MOST_MOTION = 10.0  # times the readings' power, in one mode's free vibration
 _CLEAR = 0.1  # a misfit above which a misplaced resonance could pass for a tone
 _WAVES_SETTLE = 3  # rounds in which tones and hits take over from the spectrum
 _FAINT = 4.0  # a growth at which a line holds mostly model error, and so no tone
+_ENDS = 0.01  # of the response: the least error, as lines do not hold a stretch's ends exactly
 _FREE = 3.0  # times the power that a load would need
 _TOLERANCE, _STEADY = 1.0, 0.03  # a promise, and a share of the misfit: less makes a round the last
 
@@ -63,7 +64,7 @@ def learned(h: SpectralHypothesis) -> SpectralHypothesis:
     changes = {
         "motion": np.clip(h.motion * (squares + 0.02) / (seen + 0.02), 1e-12, _MOST_MOTION),
         "discrepancy": _discrepancy(h),
-        "least_error": min(h.misfit, most) * h.is_determined,
+        "least_error": np.clip(h.misfit, _ENDS, most) * h.is_determined,
         "lines": h.lines.refilled(h.left),
     }
     if h.rough:

@@ -21,6 +21,7 @@ _FADED = 0.1  # of the peak
 _QUASI_STATIC = 2.0  # cycles of the first mode: a hit that takes so many to fade is slow
 _RULER = 0.01  # of the body's extent
 _STEEP = 10.0  # the response's relative slope over that extent, within a fifth of it from a clamp
+_LOPSIDED = 4.0  # times as long to fade as to rise, which no blow takes
 _BLUR = 1.5  # samples by which model error spreads a hit
 
 
@@ -104,4 +105,7 @@ def _is_slow(h: Hypothesis, values: Array) -> bool:
     sizes, survey = np.abs(values), h.window.survey
     tail = np.count_nonzero(sizes[sizes.argmax() :] > _FADED * sizes.max())
     cycles = tail * survey.step * np.abs(h.instance.modes.poles).min() / (2 * np.pi)
-    return bool(cycles > _QUASI_STATIC and not survey.zeroed.any())
+    # A load that stays sets in at once, and then seems to fade.
+    rise = np.count_nonzero(sizes[: sizes.argmax() + 1] > _FADED * sizes.max())
+    lopsided = tail > _LOPSIDED * rise and cycles > _QUASI_STATIC / 8
+    return bool((cycles > _QUASI_STATIC or lopsided) and not survey.zeroed.any())
