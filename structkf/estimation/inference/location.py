@@ -11,7 +11,7 @@ from structkf._values import Array
 from structkf.estimation.inference.forward.places import Place
 from structkf.estimation.inference.forward.skin import Skin
 from structkf.estimation.inference.laplace import Fit
-from structkf.estimation.inference.selection import LEAST_ODDS, probabilities, same_place
+from structkf.estimation.inference.selection import BENT, LEAST_ODDS, probabilities, same_place
 from structkf.estimation.inference.unknowns import Source
 from structkf.estimation.result import Location
 
@@ -68,7 +68,8 @@ def _spot(fit: Fit[Any], source: Source[Any], probability: float) -> Spot:
     if (
         place.tangents is not None
     ):  # shapes that are off by a share move the place by that of a wave
-        shift = fit.strain * _WAVE * h.system.places.spacing
+        share = np.hypot(h.misfit, max(fit.bend - BENT / 2, 0.0))
+        shift = share * _WAVE * h.system.places.spacing
         covariance = covariance + shift**2 * place.tangents.T @ place.tangents
     if place.tangents is None or np.trace(covariance) < (_STRAIGHT * h.system.places.spacing) ** 2:
         return Spot(place.point, covariance, probability)

@@ -13,7 +13,10 @@ from structkf.estimation.inference.spectral.tiles import Tiles
 from structkf.estimation.priors.lasting import spectrum_of
 
 
-@given(st.integers(32, 200), st.sampled_from([(1, True), (1, False), (2, False), (3, False)]))
+@given(
+    st.integers(32, 200),
+    st.sampled_from([(1, True), (1, True, 9), (1, False), (2, False), (3, False)]),
+)
 def test_tiles_keep_a_signal_and_its_energy(samples, shape):
     tiles, signal = Tiles(samples, *shape), np.random.default_rng(samples).standard_normal(samples)
     assert np.sum(tiles.analyse(signal) ** 2) == pytest.approx(signal @ signal)

@@ -36,7 +36,7 @@ _STANDING = 0.3  # of the response: a load that causes more is not tried for idl
 _SHORTEST, _LONGEST, _WORK = 1024, 4608, 2e8  # samples of a stretch; times sensors and modes^2
 _RUNG_DOWN = 0.7  # of a stretch's first half: the energy in its second that may be free vibration
 _NOTHING = 0.99  # a misfit of free vibration that no better modes would mend
-_FAR_OFF = 0.3  # a misfit of the drawing
+_FAR_OFF, _BEYOND_HELP = 0.3, 0.5  # misfits at which the drawing is tried second, and not at all
 
 
 def longest(candidate: Candidate) -> int:
@@ -59,14 +59,15 @@ def explain(
     """
     stretch = loudest(survey, start, stop, longest(candidates[0]))
     likeliest, *others = candidates
-    if others and _first_misfit(others[-1], survey, stretch) < _FAR_OFF:
+    far = _first_misfit(others[-1], survey, stretch) if others else 0.0
+    if others and far < _FAR_OFF:
         likeliest, *others = reversed(candidates)
     fits = _search(likeliest, survey, stretch, most, first)
-    for other in others:
-        best, built = fits[0].hypothesis, other.system.dynamics.built
-        if best.is_unexplained and built:
+    for other in others if far < _BEYOND_HELP else ():
+        best = fits[0].hypothesis
+        if best.is_unexplained and other.system.dynamics.built:
             fits += _search(other, survey, stretch, most, first)
-        elif best.sources and built and (fits[0].strain > NEGLIGIBLE or not best.is_determined):
+        elif best.sources and (fits[0].strain > NEGLIGIBLE or not best.is_determined):
             fits.append(grown(blank(other, survey, stretch, best.unknown)))
     fits = exact_if_likelier(one_for_each_place(ranked(fits, LATE_MARGIN, STARTS)), fitted)
     return as_drawn(fits, candidates[-1]) or fits

@@ -23,6 +23,7 @@ from structkf.estimation.priors.steady import Prior
 
 _NARROWEST = 16  # samples of a block
 _GRAIN = 0.03  # of the estimate's error variance: detail below it is not followed
+_BEYOND = 32  # samples
 _STEPS = 400  # of conjugate gradients
 
 
@@ -55,6 +56,9 @@ def adaptive_shape(h: SpectralHypothesis, number: int) -> Shape:
         length = np.sum((y**2 + grain) / spread + np.log(spread / grain) - 1) / 2
         offers.append((length + sum(f.price for f in found), tiles, variances))
     _, tiles, variances = min(offers, key=lambda offer: offer[0])
+    if tiles.periodic and not h.lines.ramps.any():  # nothing ties the load's end to its start
+        tiles = replace(tiles, beyond=_BEYOND)
+        variances = tiles.of_lines(np.append(variances[0, :1], variances[0, 1::2]))[None]
     # What the sensors do not see is taken to come and go with what they do.
     (gain, noise, growth), loudness = _seen_in(tiles, h, number), variances.sum(axis=1)
     unseen = tiles.of_lines(spectrum * np.maximum(1 - gains**2 * h.sight(number).growth, 0))

@@ -14,21 +14,23 @@ from structkf._values import Array
 class Tiles:
     """So many ``blocks`` that cover so many ``samples``. Each is folded onto its neighbours, as
     Coifman and Meyer's are, and is even at the record's ends. One block is the cosine transform,
-    or Fourier's if it is ``periodic``."""
+    or Fourier's if it is ``periodic``. Its period then goes so many samples ``beyond`` the
+    record."""
 
     samples: int
     blocks: int
     periodic: bool = False
+    beyond: int = 0
 
     @property
     def width(self) -> int:
         """The samples in a block, and so the number of its frequencies."""
-        return -(-self.samples // self.blocks)
+        return -(-self.samples // self.blocks) + self.beyond
 
     def analyse(self, series: Array) -> Array:
         """(..., samples) as (..., blocks, frequencies)."""
         if self.periodic:
-            return (fftpack.rfft(series) * self._packing)[..., None, :]
+            return (fftpack.rfft(series, self.width) * self._packing)[..., None, :]
         padded = np.zeros((*series.shape[:-1], self.blocks * self.width))
         padded[..., : self.samples] = series
         folded = self._folded(padded.reshape(*series.shape[:-1], self.blocks, self.width), 1.0)
@@ -38,7 +40,7 @@ class Tiles:
     def synthesise(self, tiles: Array) -> Array:
         """The transpose of that."""
         if self.periodic:
-            return fftpack.irfft(tiles[..., 0, :] / self._packing)
+            return fftpack.irfft(tiles[..., 0, :] / self._packing)[..., : self.samples]
         last = idct(tiles[..., -1:, :], norm="ortho")
         folded = np.concatenate([idct(tiles[..., :-1, :], 4, norm="ortho"), last], axis=-2)
         return self._folded(folded, -1.0).reshape(*tiles.shape[:-2], -1)[..., : self.samples]
@@ -46,7 +48,8 @@ class Tiles:
     def of_lines(self, values: Array) -> Array:
         """The mean over the lines of the whole spectrum that each frequency of a block covers."""
         if self.periodic:
-            return values[(np.arange(self.samples) + 1) // 2]
+            lines = (np.arange(self.width) + 1) // 2 * self.samples / self.width
+            return np.interp(lines, np.arange(len(values)), values)
         centres = (np.arange(self.width) + 0.5 * (self.blocks > 1)) * self.samples / self.width / 2
         return np.interp(centres, np.arange(len(values)), _blurred(values, self.blocks / 2))
 
@@ -64,9 +67,9 @@ class Tiles:
 
     @cached_property
     def _packing(self) -> Array:
-        numbers = np.arange(self.samples)
-        real = (numbers == 0) | ((numbers == self.samples - 1) & (self.samples % 2 == 0))
-        return np.sqrt(np.where(real, 1, 2) / self.samples)
+        numbers = np.arange(self.width)
+        real = (numbers == 0) | ((numbers == self.width - 1) & (self.width % 2 == 0))
+        return np.sqrt(np.where(real, 1, 2) / self.width)
 
     @cached_property
     def _turns(self) -> tuple[Array, Array]:
