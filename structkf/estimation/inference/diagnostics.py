@@ -173,6 +173,12 @@ def _of_the_size(posterior: Posterior, name: str, track: Track) -> Iterator[Diag
             "have stayed where it seems to fade. A strain or displacement sensor would read its "
             "static part.",
         )
+    elif track.is_unverified:
+        yield Diagnostic.of(
+            "force-size-uncertain",
+            f'"{name}" is mostly tones, which show too little of a structure that differs from its '
+            "drawing, so their sizes are doubtful. State its supports, or use a measured model.",
+        )
     elif margin > _LOOSE_SIZE and posterior.misfit <= POOR_FIT and not is_ambiguous:
         places, cause = (
             posterior.instance.system.places,

@@ -25,6 +25,7 @@ class Track:
     the peak. ``hits`` are the samples at which it peaks as a hit. If it lasts, ``lasting`` says in
     words what it was taken for. A load that ``may_stay`` can have a static part that no sensor
     reads.
+    One that ``is_unverified`` has too few frequencies to check the structure by.
     """
 
     source: Source[Any]
@@ -36,6 +37,7 @@ class Track:
     hits: list[int] = field(default_factory=list)
     lasting: str = ""
     may_stay: bool = False
+    is_unverified: bool = False
 
     @classmethod
     def of(cls, fits: Sequence[Fit[Any]], number: int, samples: int) -> Self:

@@ -29,6 +29,7 @@ from structkf.estimation.priors.lasting import Lasting
 from structkf.estimation.priors.steady import Prior
 
 _OVERLAP = 1 / 8  # of a stretch. Near its ends a load and the state stand in for each other.
+_ANOTHER_FIT = 0.2  # of a tone: how far its size differs between structures that fit it alike
 _DRAWS = 16
 _FAINT = 0.1  # of the usual sight of a line
 
@@ -112,6 +113,8 @@ def _estimates(
         variance += ((MISFIT_SHARE * h.misfit) ** 2 + h.discrepancy.usual) * local + gaps * np.mean(
             values**2
         )
+        track.is_unverified |= (few := _has_few_lines(h, number))
+        variance += few * _ANOTHER_FIT**2 * local
         peak = int(np.abs(values).argmax())
         if abs(values[peak]) > 1.5 * np.abs(track.values).max():
             row = fit.along(fit.all_terms, _reader(h, number, peak))
@@ -127,6 +130,13 @@ def _reader(h: SpectralHypothesis, number: int, sample: int) -> ComplexArray:
     row = -inner(h.design, X[:, None])[:, 0]
     row[h.spans[number]] += h.priors[number].waves[:, sample]
     return X + h.weights * h.weighed(cho_solve(h.factor, row) @ h.design)
+
+
+def _has_few_lines(h: SpectralHypothesis, number: int) -> bool:
+    """Whether tones alone had to teach a structure that is not as drawn. Many structures then fit
+    them alike, and Laplace's approximation knows of one."""
+    tones, rest = (np.sum(np.abs(x[number]) ** 2) for x in (h.steady[h.sought], h.random))
+    return bool(h.system.dynamics.built and h.priors[number].tones and tones > rest)
 
 
 def _is_slow(h: SpectralHypothesis, number: int) -> bool:
