@@ -28,7 +28,7 @@ from structkf.estimation.priors.lasting import Lasting
 from structkf.estimation.priors.sensors import resolves_hum
 
 _ALL = slice(None)
-_SCALING = 2.0  # times a response's own power
+_KEPT = 0.1  # of an error that only scales a load: what still guards the response's zeros
 _UNREAD = 1e12  # times a sensor's power: the variance of a line that says nothing
 _LEAST_FREEDOM = 0.05  # of a line: what is counted as left to misfit, however free the loads are
 
@@ -89,7 +89,7 @@ class SpectralHypothesis(Unknowns[Lasting]):
         each = [self.transfers.envelope(*pair) for pair in zip(self.sources, self.H, strict=True)]
         found = self.lines.alike(np.reshape(each, self.H.shape))
         if self.final and not self.is_determined:
-            return np.maximum(found - _SCALING * np.abs(self.H) ** 2, 0)
+            return found - (1 - _KEPT) * np.minimum(found, np.abs(self.H) ** 2)
         return found
 
     @property

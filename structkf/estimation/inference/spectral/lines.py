@@ -16,7 +16,7 @@ from structkf.estimation.screening.preprocessing import bridged
 
 _ALIKE = 0.6  # of a frequency: the widest band within which a model's error is much the same
 _BLURRED, _BLUR, _MOST_BLURS = 5, 0.05, 200  # samples at each end; of their bend; in all
-_ENDS = 32  # a stretch's level at an end is its mean over this fraction of it
+_ENDS, _CYCLES = 32, 2  # the level at an end is a mean over this fraction, or cycles of resonance
 _FAINTEST = 10.0  # times its own power: the most error that a sensor takes from the others
 _LOUD_ENOUGH = 0.5  # of the loudest stretch's energy: an earlier one that has as much is taken
 
@@ -37,13 +37,15 @@ class Lines:
     ramps: Array
 
     @classmethod
-    def of(cls, survey: Survey, start: int, stop: int, poles: ComplexArray) -> Self:
-        """Between two samples, for a model with these ``poles``."""
+    def of(cls, survey: Survey, start: int, stop: int, poles: ComplexArray, first: float) -> Self:
+        """Between two samples, for a model with these ``poles`` and ``first`` resonance."""
         highest = np.abs(poles).max() * (stop - start) * survey.step / (2 * np.pi)
-        samples, ends = bridged(survey.readings[start:stop]).T, max((stop - start) // _ENDS, 1)
+        cycles = int(2 * np.pi * _CYCLES / max(first * survey.step, 1e-9))
+        ends = max((stop - start) // _ENDS, min(cycles, (stop - start) // 6), 1)
+        samples = bridged(survey.readings[start:stop]).T
         ramps = (samples[:, -ends:].mean(axis=1) - samples[:, :ends].mean(axis=1)) * survey.zeroed
         rises = np.abs(ramps) / np.maximum(samples.std(axis=1), np.sqrt(survey.floor))
-        ramps *= (rises > 0.5) * (rises.max() > 1 and not survey.inputs.shape[1])
+        ramps *= rises.max() > 1 and not survey.inputs.shape[1]
         samples = samples - np.outer(ramps, np.linspace(-0.5, 0.5, stop - start))
         return cls(survey, start, samples, len(poles) / highest, ramps)
 

@@ -14,7 +14,7 @@ from structkf.estimation.inference.unknowns import Source
 
 _SLOW = 0.3  # of the first resonance: below it, tilt and drift keep the error from falling,
 # unless a gauge tells them apart
-_NEAR = 0.01  # of all lines
+_NEAR = 0.003  # of all lines
 _BLUNT = 0.3  # a damping ratio at which a mode has no peak to speak of
 
 

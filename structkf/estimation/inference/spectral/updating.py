@@ -46,7 +46,7 @@ def blank(
     unseen, system = Lasting.unseen(stretch[1] - stretch[0]), candidate.system
     unknowns = candidate.unknowns(replace(source, prior=unseen) for source in loads)
     poles = unknowns["instance"].modes.poles
-    lines = Lines.of(survey, *stretch, poles)
+    lines = Lines.of(survey, *stretch, poles, system.first_resonance)
     spare = len(unknowns["sources"]) - len(system.known) < len(system.orders)
     usual = system.doubt * (LEAST_LEVEL if spare else LEVEL)
     found = Discrepancy.before_fitting(survey.floor, survey.least, system.known_error)
