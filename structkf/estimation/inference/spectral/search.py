@@ -35,6 +35,7 @@ _FURTHER = 0.1  # of the response: a further load that causes less takes up mode
 _STANDING = 0.3  # of the response: a load that causes more is not tried for idle
 _SHORTEST, _LONGEST, _WORK = 1024, 4608, 2e8  # samples of a stretch; times sensors and modes^2
 _RUNG_DOWN = 0.7  # of a stretch's first half: the energy in its second that may be free vibration
+_BEGINNING = 8  # samples, in which free vibration is as loud as it gets
 _NOTHING = 0.99  # a misfit of free vibration that no better modes would mend
 _FAR_OFF, _BEYOND_HELP = 0.3, 0.5  # misfits at which the drawing is tried second, and not at all
 
@@ -59,8 +60,11 @@ def explain(
     """
     stretch = loudest(survey, start, stop, longest(candidates[0]))
     likeliest, *others = candidates
-    far = _first_misfit(others[-1], survey, stretch) if others else 0.0
-    if others and far < _FAR_OFF:
+    far, loads = _on_the_drawing(candidates[-1], survey, stretch, most)
+    if len(loads) > 1 and far < NEGLIGIBLE:
+        start = blank(candidates[-1], survey, stretch, loads)
+        return exact_if_likelier([_pruned(settled(start))], fitted)
+    if far < _FAR_OFF:
         likeliest, *others = reversed(candidates)
     fits = _search(likeliest, survey, stretch, most, first)
     for other in others if far < _BEYOND_HELP else ():
@@ -84,11 +88,23 @@ def all_listed(survey: Survey, candidates: Sequence[Candidate]) -> list[Spectral
     return exact_if_likelier(ranked(fits, 0.0, 1)[:1], fitted)
 
 
-def _first_misfit(drawn: Candidate, survey: Survey, stretch: tuple[int, int]) -> float:
-    """Of the drawing under its likeliest load. It is tried first, unless that is far off."""
-    empty = blank(drawn, survey, stretch)
-    loads = likely_sources(empty)[:1] if len(drawn.system.places.shapes) else []
-    return fitted(replace(blank(drawn, survey, stretch, loads), fixed=True), 2).hypothesis.misfit
+def _on_the_drawing(
+    drawn: Candidate, survey: Survey, stretch: tuple[int, int], most: int
+) -> tuple[float, list[Source[Any]]]:
+    """The drawing's misfit under its likeliest load, or under several if they leave next to none.
+
+    That is quick, as nothing of the structure is fitted. Each load needs two sensors, or together
+    they could mimic any structure.
+    """
+    h, found = blank(drawn, survey, stretch), list[SpectralHypothesis]()
+    most = min(most, len(drawn.system.places.shapes), max((len(survey.floor) - 1) // 2, 1))
+    for _ in range(max(most, 1)):
+        loads = [*h.unknown, *(likely_sources(h)[:1] if most else [])]
+        h = fitted(replace(blank(drawn, survey, stretch, loads), fixed=True), 2).hypothesis
+        found.append(h)
+        if h.misfit < NEGLIGIBLE and min(h.shares, default=1.0) > _FURTHER:
+            return h.misfit, h.unknown
+    return found[0].misfit, found[0].unknown
 
 
 def _search(
@@ -101,8 +117,9 @@ def _search(
     """Loads are added as long as each raises the odds. A searched one needs a sensor to spare."""
     under, places = partial(blank, candidate, survey, stretch), candidate.system.places
     empty = under([])
-    early, late = np.array_split((empty.lines.samples**2).T / survey.floor, 2)
-    rings = late.sum() < _RUNG_DOWN * early.sum()
+    power = np.mean(empty.lines.samples.T**2 / survey.floor, axis=1)
+    early, late = np.array_split(power, 2)
+    rings = late.mean() < _RUNG_DOWN * early.mean() < power[:_BEGINNING].mean()
     fits = [grown(empty) if empty.sources else fitted(replace(empty, frozen=True), 2)]
     if rings and not empty.sources and fits[0].hypothesis.misfit < _NOTHING:
         fits = [grown(empty)]
