@@ -62,8 +62,8 @@ def explain(
     likeliest, *others = candidates
     far, loads = _on_the_drawing(candidates[-1], survey, stretch, most)
     if len(loads) > 1 and far < NEGLIGIBLE:
-        start = blank(candidates[-1], survey, stretch, loads)
-        return exact_if_likelier([_pruned(settled(start))], fitted)
+        several = blank(candidates[-1], survey, stretch, loads)
+        return exact_if_likelier([_pruned(settled(several))], fitted)
     if far < _FAR_OFF:
         likeliest, *others = reversed(candidates)
     fits = _search(likeliest, survey, stretch, most, first)
