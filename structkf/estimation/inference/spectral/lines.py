@@ -18,6 +18,7 @@ _ALIKE = 0.6  # of a frequency: the widest band within which a model's error is 
 _BLURRED, _BLUR, _MOST_BLURS = 5, 0.05, 200  # samples at each end; of their bend; in all
 _ENDS, _CYCLES = 32, 2  # the level at an end is a mean over this fraction, or cycles of resonance
 _FAINTEST = 10.0  # times its own power: the most error that a sensor takes from the others
+_SLOW = 0.5  # of a gauge's variance: the part slower than that, in a load with a level
 _LOUD_ENOUGH = 0.5  # of the loudest stretch's energy: an earlier one that has as much is taken
 
 
@@ -45,7 +46,8 @@ class Lines:
         samples = bridged(survey.readings[start:stop]).T
         ramps = (samples[:, -ends:].mean(axis=1) - samples[:, :ends].mean(axis=1)) * survey.zeroed
         rises = np.abs(ramps) / np.maximum(samples.std(axis=1), np.sqrt(survey.floor))
-        ramps *= rises.max() > 1 and not survey.inputs.shape[1]
+        slow = uniform_filter1d(samples, ends).var(axis=1) > _SLOW * samples.var(axis=1)
+        ramps *= (slow & (rises > 1)).any() and not survey.inputs.shape[1]
         samples = samples - np.outer(ramps, np.linspace(-0.5, 0.5, stop - start))
         return cls(survey, start, samples, len(poles) / highest, ramps)
 

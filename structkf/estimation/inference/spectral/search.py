@@ -102,9 +102,12 @@ def _on_the_drawing(
         loads = [*h.unknown, *(likely_sources(h)[:1] if most else [])]
         h = fitted(replace(blank(drawn, survey, stretch, loads), fixed=True), 2).hypothesis
         found.append(h)
-        if h.misfit < NEGLIGIBLE and min(h.shares, default=1.0) > _FURTHER:
-            return h.misfit, h.unknown
-    return found[0].misfit, found[0].unknown
+        if h.misfit < NEGLIGIBLE:
+            break
+    each_counts = min(h.shares, default=0.0) > _FURTHER
+    needed = len(found) > 1 and found[-2].misfit > _FURTHER
+    h = h if h.misfit < NEGLIGIBLE and needed and each_counts else found[0]
+    return h.misfit, h.unknown
 
 
 def _search(
