@@ -15,6 +15,8 @@ from structkf.estimation.inference.unknowns import Source
 Stage: TypeAlias = Callable[[str, int, int], object]
 """Called with the name of a stage, and how many of how many parts of it are done."""
 
+_OUTDONE = 1.5  # peaks within this factor have much the same budget, which is costly to redo
+
 
 @dataclass(eq=False)
 class Track:
@@ -45,6 +47,10 @@ class Track:
         source, zeros = fits[0].hypothesis.unknown[number], np.zeros(samples)
         rivals = dict(_rivals(fits, source))
         return cls(source, zeros, zeros.copy(), spots_of(fits, number), rivals)
+
+    def is_outdone_by(self, peak: float) -> bool:
+        """Whether a new part's peak is so much the larger that its budget should be the load's."""
+        return bool(abs(peak) > _OUTDONE * np.abs(self.values).max())
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -16,6 +16,7 @@ from structkf.estimation.inference.survey import AUDIBLE
 P = TypeVar("P")
 """The prior of a load's history."""
 
+_MOST = 0.5  # of the readings' rms: a misfit that is no small error of the model
 _CORRECTED = 0.2  # of that share: its error
 
 
@@ -180,7 +181,7 @@ class Unknowns(ABC, Generic[P]):
     @property
     def is_unexplained(self) -> bool:
         """Whether there is a signal, and most of it is left over."""
-        return self.loudness > AUDIBLE and self.misfit > 0.5
+        return self.loudness > AUDIBLE and self.misfit > _MOST
 
     @cached_property
     def misfit(self) -> float:

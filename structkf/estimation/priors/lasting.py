@@ -128,10 +128,10 @@ class Lasting:
     hits: tuple[Hit, ...] = ()
 
     @classmethod
-    def unseen(cls, samples: int, tones: tuple[Tone, ...] = ()) -> Self:
+    def unseen(cls, samples: int) -> Self:
         """Before the record has said anything of its spectrum."""
         lines = samples // 2 + 1
-        return cls(samples, Spectrum(np.zeros(lines), np.zeros(lines, dtype=bool), 0.0), tones)
+        return cls(samples, Spectrum(np.zeros(lines), np.zeros(lines, dtype=bool), 0.0))
 
     @cached_property
     def carriers(self) -> ComplexArray:

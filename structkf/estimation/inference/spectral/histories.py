@@ -66,16 +66,14 @@ def findings_of(fits: Sequence[SpectralFit], steady: Prior | None, stage: Stage)
 
 def _on(h: SpectralHypothesis, start: int, stop: int) -> SpectralFit:
     """The same system and places on another stretch."""
-    if (start, stop) == (h.lines.start, h.lines.start + h.lines.length):
-        return SpectralFit.of(
-            replace(fitted(replace(h, frozen=True, final=True), 6).hypothesis, frozen=False)
-        )
-    new = blank(Candidate(h.system, h.belief), h.lines.survey, (start, stop))
-    sources = [replace(s, prior=s.prior and Lasting.unseen(stop - start)) for s in h.sources]
-    new = replace(new.on(h.instance), sources=tuple(sources), discrepancy=h.discrepancy)
-    return SpectralFit.of(
-        replace(fitted(refined(replace(new, frozen=True, final=True)), 6).hypothesis, frozen=False)
-    )
+    if (start, stop) != (h.lines.start, h.lines.start + h.lines.length):
+        new = blank(Candidate(h.system, h.belief), h.lines.survey, (start, stop))
+        sources = [replace(s, prior=s.prior and Lasting.unseen(stop - start)) for s in h.sources]
+        h = replace(new.on(h.instance), sources=tuple(sources), discrepancy=h.discrepancy)
+        h = refined(replace(h, frozen=True, final=True))
+    else:
+        h = replace(h, frozen=True, final=True)
+    return SpectralFit.of(replace(fitted(h, 6).hypothesis, frozen=False))
 
 
 def _estimates(
@@ -116,7 +114,7 @@ def _estimates(
         track.is_unverified |= (few := _has_few_lines(h, number))
         variance += few * _ANOTHER_FIT**2 * local
         peak = int(np.abs(values).argmax())
-        if abs(values[peak]) > 1.5 * np.abs(track.values).max():
+        if track.is_outdone_by(values[peak]):
             row = fit.along(fit.all_terms, _reader(h, number, peak))
             track.budget = budget_of(best, row, variance[peak], noise[peak])
             track.may_stay = _is_slow(h, number)

@@ -112,8 +112,11 @@ class SpectralHypothesis(Unknowns[Lasting]):
         """The variance of the sensors' own noise and interference."""
         lines, found = self.lines, self.discrepancy
         bare = found.variance(lines.banded(0 * self.power), np.zeros(1))
-        picked_up = np.outer(lines.sizes**2, found.interference @ lines.interference)
-        return lines.unbanded(bare) + picked_up + _UNREAD * ~lines.read * lines.sizes[:, None] ** 2
+        return (
+            lines.unbanded(bare)
+            + self._picked_up
+            + _UNREAD * ~lines.read * lines.sizes[:, None] ** 2
+        )
 
     @cached_property
     def levels(self) -> Array:
@@ -332,8 +335,7 @@ class SpectralHypothesis(Unknowns[Lasting]):
             across = self.whiten(self.residual[:, None], across=True)[:, 0]
             left = across * np.sqrt(self.variance) * lines.read
             freedom = (1 - (np.abs(self._axes[0]) ** 2).sum(axis=0)) * lines.read
-        picked_up = np.outer(lines.sizes**2, found.interference @ lines.interference)
-        noise = np.minimum(self.noise, picked_up + AUDIBLE * found.surveyed[:, None])
+        noise = np.minimum(self.noise, self._picked_up + AUDIBLE * found.surveyed[:, None])
         chance = 1 + 3 / np.sqrt(freedom.sum() + 1)
         excess = np.sum(np.abs(left) ** 2 - chance * freedom * noise, axis=1)
         whole = np.maximum(freedom, _LEAST_FREEDOM) * np.maximum(np.abs(lines.observed) ** 2, noise)
@@ -355,6 +357,12 @@ class SpectralHypothesis(Unknowns[Lasting]):
         q = self.transfers.gains[0] * self.loads[self.unknown.index(source)]
         rows = self.instance.outputs / self.lines.sizes[:, None]
         return np.linalg.norm(q, axis=1) * np.linalg.norm(rows, axis=0)
+
+    @cached_property
+    def _picked_up(self) -> Array:
+        """The variance of each sensor's drift and hum."""
+        lines = self.lines
+        return np.outer(lines.sizes**2, self.discrepancy.interference @ lines.interference)
 
     @cached_property
     def _axes(self) -> tuple[ComplexArray, Array]:

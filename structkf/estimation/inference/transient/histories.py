@@ -38,7 +38,7 @@ def tracks_of(events: Sequence[Sequence[Laplace]], samples: int) -> list[Track]:
             assert prior is not None
             peak = int(np.abs(values).argmax())
             mimicked = _mimicked(h, h.unknown[number]) * values**2
-            if abs(values[peak]) > 1.5 * np.abs(track.values).max():
+            if track.is_outdone_by(values[peak]):
                 row = np.eye(h.root.shape[0])[h.spans[number].start + peak] @ h.root
                 track.budget = budget_of(fit, np.append(np.zeros(fit.count), row), variance[peak])
                 share = mimicked[peak] / (variance[peak] + mimicked[peak] or 1.0)
