@@ -1,6 +1,6 @@
 """What was mended, assumed or is doubtful, in a form that programs can read.
 
-A new code costs a line in ``CATALOGUE`` and a row in ``docs/diagnostics.md``. Users' programs match
+A new code costs a line in ``CATALOGUE`` and a row in the manual's table. Users' programs match
 on codes, so a code is never renamed, nor reused for something else.
 """
 

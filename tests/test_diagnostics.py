@@ -31,7 +31,9 @@ def texts(node):
 
 
 def test_the_manual_lists_the_catalogue():
-    manual = (ROOT / "docs" / "diagnostics.md").read_text(encoding="utf-8").split("## Codes")[1]
+    manual = (
+        (ROOT / "docs/reference/diagnostics.md").read_text(encoding="utf-8").split("## Codes")[1]
+    )
     rows = re.findall(r"^\| `([a-z-]+)` \| (\w+) \| \S", manual, re.M)
     assert sorted(rows) == sorted(CATALOGUE.items())
 

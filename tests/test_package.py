@@ -26,7 +26,7 @@ def test_importing_and_asking_for_help_load_nothing_heavy():
 
 @pytest.mark.parametrize("module", [skf, skf.viz])
 def test_every_public_name_exists_is_documented_and_is_in_the_manual(module):
-    manual = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[1] / "docs/reference/api.md").read_text(encoding="utf-8")
     for name in module.__all__:
         value = getattr(module, name)
         if inspect.isfunction(value) or inspect.isclass(value):

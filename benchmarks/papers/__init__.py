@@ -1,1 +1,1 @@
-"""The cases of the five papers, rerun with these filters. See docs/papers.md."""
+"""The cases of the five papers, rerun with these filters. See docs/methods/papers.md."""

@@ -32,7 +32,11 @@ def write_json(name, value):
 
 
 def write_interface():
-    pages = [CHECKOUT / "README.md", *CHECKOUT.glob("docs/*.md"), *CHECKOUT.glob("tutorials/*.py")]
+    pages = [
+        CHECKOUT / "README.md",
+        *CHECKOUT.glob("docs/**/*.md"),
+        *CHECKOUT.glob("tutorials/*.py"),
+    ]
     manual = "\n".join(page.read_text(encoding="utf-8") for page in pages)
     words = set(re.findall(r"(?:`|(?<=[\w)\]])\.)(\w+)", manual))
 
