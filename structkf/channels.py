@@ -85,10 +85,27 @@ class Channel:
 class Sensor(Channel):
     """A real or virtual sensor, with what is known of it, in SI. None means not known.
 
-    ``noise`` is the standard deviation of its readings, and ``mass`` what it adds to the structure.
-    Its channel lags by ``delay``, and has a first-order ``high_pass`` with this corner in Hz.
-    ``position_tolerance`` and ``gain_tolerance``, a share, are one standard deviation of the error
-    in its place and in its sensitivity.
+    Args:
+        name: Its name, and by default that of its channel in the record.
+        at: Its place in m: ``x`` on a beam, ``(x, y)`` on a plate, ``(x, y, z)`` or a label such as
+            ``"101Z+"`` on an imported model. On a chain, the number of a mass or a spring, from 1.
+        direction: A vector, or an axis such as ``"-z"``. By default the way the structure bends,
+            and for strain its x axis.
+        channel: Another column of the record, by its name or its number from 0.
+        unit: The channel's unit, in place of the record's.
+        sensitivity: Volts per ``unit``, for a channel that was recorded in volts.
+        quantity: ``"acceleration"``, ``"velocity"``, ``"displacement"``, ``"strain"`` or
+            ``"stress"``.
+        noise: The standard deviation of its readings.
+        mass: What it adds to the structure, in kg.
+        delay: The seconds by which its channel lags.
+        high_pass: The corner of its first-order high-pass filter, in Hz.
+        position_tolerance: One standard deviation of the error in its place, in m.
+        gain_tolerance: One standard deviation of the error in its sensitivity, as a share.
+
+    Example:
+        >>> skf.Sensor("weld", at=0.3, quantity="stress").si_unit
+        'Pa'
     """
 
     quantity: Quantity = "acceleration"
@@ -121,28 +138,28 @@ class Sensor(Channel):
 
 @dataclass(frozen=True)
 class Accelerometer(Sensor):
-    """Measures absolute acceleration."""
+    """Measures absolute acceleration, in m/s^2. It takes the arguments of ``Sensor``."""
 
     quantity: Quantity = field(default="acceleration", kw_only=True)
 
 
 @dataclass(frozen=True)
 class VelocitySensor(Sensor):
-    """Measures velocity relative to the supports."""
+    """Measures velocity relative to the supports, in m/s. It takes the arguments of ``Sensor``."""
 
     quantity: Quantity = field(default="velocity", kw_only=True)
 
 
 @dataclass(frozen=True)
 class DisplacementSensor(Sensor):
-    """Measures displacement relative to the supports."""
+    """Measures displacement relative to the supports. It takes the arguments of ``Sensor``."""
 
     quantity: Quantity = field(default="displacement", kw_only=True)
 
 
 @dataclass(frozen=True)
 class StrainGauge(Sensor):
-    """Measures strain on the upper surface, along ``direction``."""
+    """Measures strain on the upper surface. It takes the arguments of ``Sensor``."""
 
     quantity: Quantity = field(default="strain", kw_only=True)
 
@@ -158,7 +175,19 @@ class Load(Channel):
 
 @dataclass(frozen=True, kw_only=True)
 class Force(Load):
-    """A point force. ``position_tolerance`` is one standard deviation of its place, in m."""
+    """A point force, in N.
+
+    Args:
+        name: Its name in a result, and by default that of its channel in a record.
+        at: Its place, as for a ``Sensor``.
+        direction: A vector, or an axis such as ``"-z"``. By default the way the structure bends.
+        channel: Another column of the record, by its name or its number from 0.
+        unit: The channel's unit, in place of the record's.
+        sensitivity: Volts per ``unit``, for a channel that was recorded in volts.
+        quantity: What the load is. Its class sets that.
+        known: Whether it is read from the record, and not estimated.
+        position_tolerance: One standard deviation of the error in its place, in m.
+    """
 
     quantity: str = "force"
     position_tolerance: float | None = None
@@ -172,7 +201,10 @@ class Force(Load):
 
 @dataclass(frozen=True, kw_only=True)
 class Moment(Load):
-    """A point moment. On a plate or an imported model ``direction`` is the axis it turns about."""
+    """A point moment, in N m. It takes the arguments of ``Force``, but no position tolerance.
+
+    On a plate or an imported model ``direction`` is the axis that it turns about.
+    """
 
     quantity: str = "moment"
 
@@ -181,9 +213,11 @@ class Moment(Load):
 
 @dataclass(frozen=True, kw_only=True)
 class Pressure(Load):
-    """A uniform pressure on ``region``, or on the whole structure.
+    """A uniform pressure, in Pa. It takes the arguments of ``Force``, but no position tolerance.
 
-    ``region`` is a mesh group, ``(x0, x1)`` on a beam or ``(x0, y0, x1, y1)`` on a plate.
+    Args:
+        region: A mesh group, ``(x0, x1)`` on a beam or ``(x0, y0, x1, y1)`` on a plate, in m. By
+            default the whole structure.
     """
 
     region: str | Sequence[float] | None = None
@@ -200,7 +234,10 @@ class Pressure(Load):
 
 @dataclass(frozen=True, kw_only=True)
 class BaseAcceleration(Load):
-    """An acceleration of all supports together."""
+    """An acceleration of all supports together, in m/s^2.
+
+    It takes the arguments of ``Force``, but no position tolerance, and needs no place.
+    """
 
     quantity: str = "acceleration"
 

@@ -122,8 +122,11 @@ CATALOGUE: dict[str, Severity] = {
 class Diagnostic:
     """One thing that was mended, assumed or is doubtful.
 
-    ``code`` is stable, and ``message`` is for reading. The ``severity`` is ``"warning"`` for what
-    deserves a look, and ``"note"`` for what holds of many sound records too.
+    Attributes:
+        code: A stable name, such as ``"sensor-clipped"``.
+        severity: ``"warning"`` for what deserves a look, and ``"note"`` for what holds of many
+            sound records too.
+        message: For reading. Its wording may change.
     """
 
     code: str
@@ -132,7 +135,15 @@ class Diagnostic:
 
     @classmethod
     def of(cls, code: str, message: str) -> Self:
-        """With the severity that the catalogue gives ``code``."""
+        """With the severity that the catalogue gives ``code``.
+
+        Args:
+            code: One of the manual's codes.
+            message: What was found, and what to do.
+
+        Returns:
+            The diagnostic.
+        """
         return cls(code, CATALOGUE[code], message)
 
     def __str__(self) -> str:

@@ -23,7 +23,11 @@ class EstimationError(StructkfError, RuntimeError):
 class StructkfWarning(UserWarning):
     """Something was mended, assumed or is doubtful, and the work went on.
 
-    ``code`` and ``severity`` are those of a ``Diagnostic``.
+    Its ``severity`` is always ``"warning"``.
+
+    Args:
+        *args: The message.
+        code: That of a ``Diagnostic``.
     """
 
     severity = "warning"

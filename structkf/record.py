@@ -18,9 +18,19 @@ from structkf.units import factor_to_si
 class Record(Diagnosed):
     """Channels on one time base.
 
-    ``values`` is (samples, channels) in ``units``, where an empty unit means SI and NaN marks a
-    missing reading. ``start`` is the time of the first sample. ``diagnostics`` says what a
-    reader had to mend or assume, and ``warnings`` holds the same as text.
+    Args:
+        values: (samples, channels), in ``units``. NaN marks a missing reading.
+        sample_rate: In Hz, or None where there is no time base.
+        names: One a channel. By default ``"0"``, ``"1"`` and so on.
+        units: One a channel. An empty one means SI.
+        start: The time of the first sample, in seconds.
+        warnings: The messages of the diagnostics, but for the notes.
+        diagnostics: What a reader had to mend or assume.
+
+    Example:
+        >>> tilted = skf.Record([[0.5], [1.0]], 100, ["a"], units=["g"])
+        >>> print(tilted.readings([skf.Accelerometer("a")]).round(2).T)
+        [[4.9  9.81]]
     """
 
     values: Array
@@ -73,6 +83,15 @@ class Record(Diagnosed):
 
         Names match whatever their case and spacing. An infinite value, which is how some
         instruments mark an overload, becomes a missing reading.
+
+        Args:
+            channels: Sensors or loads.
+
+        Returns:
+            A new array.
+
+        Raises:
+            InputError: If a channel is missing, or its unit does not suit its quantity.
         """
         columns = [column_of(self, channel) for channel in channels]
         readings = self.values.take(columns, axis=1)

@@ -26,7 +26,14 @@ _FOR_NONLINEAR = ("akf", "dkf", "gdf", "mvu")
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Comparison:
-    """Each method's result or the reason it has none, its time, and the true forces by name."""
+    """Several methods on one record, as ``compare`` gives them.
+
+    Attributes:
+        results: The result of each method that ran.
+        failures: For each other method, the reason why it did not.
+        seconds: The time that each took.
+        reference: The true forces by name, each (samples,).
+    """
 
     results: Mapping[str, Result]
     failures: Mapping[str, str]
@@ -84,10 +91,24 @@ def compare(
     bandwidth: float | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Comparison:
-    """Run ``estimate`` with each of ``methods``, or the usual ones. One that fails says why.
+    """Run ``estimate`` with several methods. One that fails says why, and the others go on.
 
-    ``reference`` holds true forces by name, for scoring only; a force not named counts as zero.
-    A single force needs no name. Each method takes those ``options`` that it knows.
+    It takes the arguments of ``estimate``, and each method gets those ``options`` that it knows.
+
+    Args:
+        methods: Their names. By default the usual ones for the model.
+        reference: The true forces by name, each (samples,) in SI, for scoring only. A force that is
+            not named counts as zero, and a single force needs no name.
+
+    Returns:
+        The results, whose ``rows()`` are a table of scores.
+
+    Raises:
+        InputError: If the record lacks a sensor's channel, or a method is unknown.
+
+    Example:
+        >>> list(skf.compare(model, sensors, record, [hammer], methods=["akf", "gdf"]).results)
+        ['akf', 'gdf']
     """
     check_arguments(model, sensors, record, loads, ())
     record.readings(sensors)  # a missing channel is the record's fault, not each method's

@@ -55,6 +55,10 @@ def correct_model(
     Returns:
         The model with its frequencies, shapes and damping as the record shows them. It comes back
         unchanged where the record agrees with it or cannot tell.
+
+    Example:
+        >>> skf.correct_model(model, sensors, record, [hammer]).model.mode_count
+        5
     """
     require_modal(model, "Correcting a model")
     if not sensors or not loads:

@@ -33,7 +33,18 @@ class Diagnosis(Diagnosed):
 
 
 def diagnose(result: Result) -> Diagnosis:
-    """Judge the fit, predict each sensor from the others, and look for what cannot be seen."""
+    """Judge the fit, predict each sensor from the others, and look for what cannot be seen.
+
+    Args:
+        result: An estimate. ``estimate`` has judged its own already.
+
+    Returns:
+        Each sensor's ``fits``, the ``diagnostics``, and a ``suspect`` sensor if there is one.
+
+    Example:
+        >>> [fit.name for fit in skf.diagnose(result).fits]
+        ['a1', 'a2']
+    """
     acting = [force for force in result.forces if force.peak]
     centre = acting[0].peak_index if acting else 0
     start = max(0, min(centre - _EXCERPT // 8, len(result.time) - _EXCERPT))

@@ -30,11 +30,29 @@ def build_filter(
     discretization: Discretization | None = None,
     **options: Any,
 ) -> "Estimator":
-    """The filter called ``method`` for a model, with the keyword ``options`` of its class.
+    """A named filter for a model and its sensors. A non-linear chain gets its non-linear form.
 
-    The default discretization is the first-order hold, or without accelerometers the zero-order
-    hold. For the AKF, ``dummy=True`` or a ``dummy_variance`` adds a dummy displacement at each
-    accelerometer and velocity sensor. A non-linear chain gets the filter's non-linear form.
+    Args:
+        method: The filter's name, such as ``"akf"``.
+        model: A modal or measured model, or a structure.
+        sensors: In the order of the measurements' columns.
+        loads: Those marked ``known`` are given, and the rest estimated.
+        sample_rate: In Hz.
+        discretization: As for ``state_space``. By default the first-order hold, or without
+            accelerometers the zero-order hold.
+        **options: Those of ``Estimator``, and the filter's own. For the AKF, ``dummy=True`` or a
+            ``dummy_variance`` adds a dummy displacement at each accelerometer and velocity sensor.
+
+    Returns:
+        The filter, to ``run``, ``smooth`` or ``stream``.
+
+    Raises:
+        InputError: If the layout breaks a condition of the method, or an option is unknown.
+
+    Example:
+        >>> akf = skf.build_filter("akf", model, sensors, [hammer], record.sample_rate)
+        >>> akf.run(record.readings(sensors)).forces.shape
+        (400, 1)
     """
     if discretization is None:
         discretization = default_discretization(sensors)

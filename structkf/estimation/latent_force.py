@@ -71,10 +71,14 @@ class LatentForceSmoother:
         settle(self, measurement_variance=as_matrix(variance, p).diagonal())
 
     def run(self, measurements: ArrayLike, known_inputs: ArrayLike | None = None) -> Estimate:
-        """Smooth a (samples, sensors) record, in which NaN marks a missing reading.
+        """Smooth a whole record.
 
-        ``known_inputs`` is (samples, known loads). The estimate's ``innovations`` are the residuals
-        of the smoothed fit.
+        Args:
+            measurements: In SI, (samples, sensors). NaN marks a missing reading.
+            known_inputs: The loads marked ``known``, (samples, known loads).
+
+        Returns:
+            The estimate, whose ``innovations`` are the residuals of the smoothed fit.
         """
         system, p = self.system, self.system.output_count
         y = as_rows(measurements, p, "The measurements")

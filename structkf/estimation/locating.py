@@ -56,6 +56,10 @@ def locate(
 
     Returns:
         The places that ``estimate`` would give, and the model as the record shows it.
+
+    Example:
+        >>> print(f"{skf.locate(model, sensors, record).locations[0].point[0]:.2f} m")
+        0.30 m
     """
     require_modal(model, "Locating a force")
     require_cycles(model, record)

@@ -94,6 +94,9 @@ class History:
             resolution: The spacing of the lines, in Hz. By default each segment is a quarter of
                 the record, and at most 4096 samples.
 
+        Returns:
+            The ``density`` at ``frequencies`` in Hz, and its band from ``lower`` to ``upper``.
+
         Raises:
             InputError: If the record is too short or too coarse for this resolution.
         """
@@ -164,6 +167,9 @@ class ResponseHistory(History):
             cycles: How many cycles of the equivalent range do the record's damage. By default one
                 for each second of the record, and at least one.
 
+        Returns:
+            Each cycle's ``ranges``, ``means`` and ``counts``, and the ``equivalent_range``.
+
         Raises:
             InputError: If ``slope`` or ``cycles`` is not positive.
         """
@@ -230,11 +236,23 @@ class Learned:
 class Result(Diagnosed):
     """An estimate with all that is needed to judge it and to draw it.
 
-    ``forces`` are strongest first, and empty when no force stands out from the noise. ``model`` is
-    the one that was used, with any correction. ``measured`` and ``fitted`` are (samples, sensors)
-    in SI. ``choices`` says in plain words what was decided and why, and ``settings`` holds the same
-    as numbers and text. ``diagnostics`` says what is doubtful, and ``warnings`` holds the text of
-    all but its notes. ``learned`` is what the record taught of the structure and its sensors.
+    Attributes:
+        method: The one that ran.
+        time: In seconds, (samples,).
+        forces: Strongest first. Empty when no force stands out from the noise.
+        model: The one that was used, with any correction.
+        sensors: Those that were used.
+        measured: Their readings in SI, (samples, sensors).
+        fitted: What the estimate makes of those.
+        motion: That of the modes, from which any field follows. None where the model has no mesh.
+        virtual: The histories of the virtual sensors.
+        fits: How well each sensor is explained.
+        tuning: The search for a filter's force variance, where one was asked for.
+        warnings: The messages of the diagnostics, but for the notes.
+        diagnostics: What is doubtful.
+        choices: What was decided and why, in plain words.
+        settings: The same as numbers and text.
+        learned: What the record taught of the structure and its sensors.
     """
 
     method: str
@@ -264,7 +282,17 @@ class Result(Diagnosed):
         }
 
     def force(self, name: str) -> ForceHistory:
-        """The force of this name."""
+        """The force of this name.
+
+        Args:
+            name: That of a listed load, or the one that a located force was given.
+
+        Returns:
+            Its history.
+
+        Raises:
+            InputError: If no force has that name.
+        """
         named = {force.name: force for force in self.forces}
         if name not in named:
             raise InputError(f'The result has no force "{name}". {suggest(str(name), named)}')

@@ -41,6 +41,8 @@ def estimate(
 ) -> Result:
     """Say what force acted on a structure, where, when, and how sure that is.
 
+    Whatever is doubtful is in the result's ``diagnostics``, and is not raised as a Python warning.
+
     Args:
         model: A modal or measured model, or a structure, which is reduced to suit the record.
         sensors: The sensors, each of which names a channel of ``record``.
@@ -61,7 +63,17 @@ def estimate(
         progress: Called with the work done and its total. ``"auto"`` also passes ``stage``, in
             words, to a function that has an argument of that name.
 
-    Whatever is doubtful is in the result's ``diagnostics``, and is not raised as a Python warning.
+    Returns:
+        The forces with their standard deviations, and what is needed to judge and to draw them.
+
+    Raises:
+        InputError: If the model, the sensors, the record and the settings do not suit each other.
+        EstimationError: If a filter diverges, or the record would not fit in memory.
+
+    Example:
+        >>> found = skf.estimate(model, sensors, record).forces[0]
+        >>> print(f"{found.peak:.0f} N at {found.at[0]:.2f} m")
+        20 N at 0.30 m
     """
     check_arguments(model, sensors, record, loads, virtual)
     solver = Method(

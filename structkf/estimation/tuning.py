@@ -26,13 +26,31 @@ def tune(
 ) -> tuple[AnyEstimator, TuningCurve]:
     """The estimator with the best values of its ``parameters`` on a record, and the search's curve.
 
-    ``"minor"`` minimises the mean square of the innovations over their sensors' noise (Aucejo, De
-    Smet and Deu 2019). ``"l-curve"`` finds the corner between that and the size of the force, for
-    one parameter, and warns if there is none. ``"likelihood"`` maximises the probability of the
-    record, for optimal filters. Of equally good values the least is taken.
+    Of equally good values the least is taken. A variance that differs between channels keeps its
+    proportions, and its value is their mean.
 
-    ``values`` are the trials, one row each; by default they are searched for, to half a decade. A
-    variance that differs between channels keeps its proportions, and its value is their mean.
+    Args:
+        estimator: A named filter.
+        measurements: In SI, (samples, sensors).
+        known_inputs: The loads marked ``known``, (samples, known loads).
+        criterion: ``"minor"`` minimises the mean square of the innovations over their sensors'
+            noise (Aucejo, De Smet and Deu 2019). ``"l-curve"`` finds the corner between that and
+            the size of the force, for one parameter, and warns if there is none. ``"likelihood"``
+            maximises the probability of the record, for optimal filters.
+        parameters: The names of the variances to choose.
+        values: The trials, one row each. By default they are searched for, to half a decade.
+
+    Returns:
+        The tuned estimator, and the curve.
+
+    Raises:
+        InputError: If the filter has no such variance, or does not suit the criterion.
+
+    Example:
+        >>> akf = skf.build_filter("akf", model, sensors, [hammer], record.sample_rate)
+        >>> tuned, curve = skf.tune(akf, record.readings(sensors), values=[1e-6, 1])
+        >>> print(tuned.force_variance)
+        1.0
     """
     names = [parameters] if isinstance(parameters, str) else list(parameters)
     _check(estimator, criterion, names)

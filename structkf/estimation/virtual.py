@@ -106,7 +106,24 @@ def response_field(
 ) -> tuple[Array, Array | None]:
     """A quantity at the mesh's nodes at one sample, and its standard deviation at worst.
 
-    The second is None where the estimator gave no covariance.
+    Args:
+        result: An estimate on a modal model.
+        quantity: ``"displacement"``, ``"velocity"``, ``"acceleration"``, ``"strain"`` or
+            ``"stress"``.
+        sample: Its number from 0, or from the end if it is negative.
+        direction: As for a sensor.
+
+    Returns:
+        The values and their standard deviations in SI, each (nodes,). The second is None where the
+        estimator gave no covariance.
+
+    Raises:
+        InputError: If the model has no mesh, or the record no such sample.
+
+    Example:
+        >>> stress, std = skf.response_field(result, "stress", result.forces[0].peak_index)
+        >>> len(stress) == len(model.body.coordinates)
+        True
     """
     body = _modal(result)[0].body
     sensor = Sensor("field", quantity=quantity, direction=direction)
@@ -122,7 +139,20 @@ def response_field(
 def virtual_sensor(result: Result, sensor: Sensor) -> ResponseHistory:
     """What one more sensor would have read.
 
-    Its ``std`` is that at the least certain instant, and NaN where the estimator gave none.
+    Args:
+        result: An estimate on a modal model.
+        sensor: Of any quantity, anywhere on the body.
+
+    Returns:
+        Its history in SI. The ``std`` is that at the least certain instant, and NaN where the
+        estimator gave none.
+
+    Raises:
+        InputError: If the model has no mesh, or the sensor is off it.
+
+    Example:
+        >>> skf.virtual_sensor(result, skf.StrainGauge("root", at=0.1)).values.shape
+        (400,)
     """
     body = _modal(result)[0].body
     point, direction = body.place(sensor)

@@ -14,7 +14,13 @@ Item = TypeVar("Item")
 
 @dataclass(frozen=True)
 class PointMass:
-    """A mass in kg. On a beam it may have a ``rotary_inertia`` in kg m^2."""
+    """A mass that is fixed to a beam or a plate.
+
+    Args:
+        at: Its place, in m.
+        mass: In kg.
+        rotary_inertia: In kg m^2, on a beam only.
+    """
 
     at: Place
     mass: float
@@ -32,7 +38,13 @@ class PointMass:
 
 @dataclass(frozen=True)
 class PointSpring:
-    """A spring to the ground in N/m. On a beam it may resist rotation too, in N m/rad."""
+    """A spring from a beam or a plate to the ground.
+
+    Args:
+        at: Its place, in m.
+        stiffness: In N/m.
+        rotational_stiffness: In N m/rad, on a beam only.
+    """
 
     at: Place
     stiffness: float = 0.0

@@ -17,7 +17,12 @@ from structkf.fem.structure import Body
 
 @dataclass(frozen=True)
 class Rayleigh:
-    """``C = a M + b K``, which gives a mode the damping ratio ``a / (2 w) + b w / 2``."""
+    """``C = a M + b K``, which gives a mode the damping ratio ``a / (2 w) + b w / 2``.
+
+    Args:
+        mass_coefficient: ``a``, in 1/s.
+        stiffness_coefficient: ``b``, in seconds.
+    """
 
     mass_coefficient: float = 0.0
     stiffness_coefficient: float = 0.0
@@ -28,7 +33,15 @@ class Rayleigh:
 
     @classmethod
     def from_ratios(cls, frequencies: ArrayLike, ratios: ArrayLike) -> "Rayleigh":
-        """The damping that has ``ratios``, one for both or one each, at two frequencies in Hz."""
+        """The damping that has given ratios at two frequencies.
+
+        Args:
+            frequencies: In Hz, (2,).
+            ratios: One for both, or one each.
+
+        Returns:
+            The damping.
+        """
         f = frozen(frequencies, "The frequencies of Rayleigh damping")
         if f.shape != (2,) or f.min() <= 0 or f[0] == f[1]:
             raise InputError("Rayleigh damping needs two different frequencies above zero.")
@@ -53,7 +66,14 @@ class Rayleigh:
 
 @dataclass(frozen=True)
 class Dashpot:
-    """A viscous damper in N s/m, from ``at`` to the ground or to the point ``to``."""
+    """A viscous damper, from a point to the ground or to another point.
+
+    Args:
+        at: Its place, in m.
+        coefficient: In N s/m.
+        to: The place of its other end. By default the ground.
+        direction: The way it acts. By default the way the structure bends.
+    """
 
     at: Place
     coefficient: float

@@ -13,7 +13,13 @@ from structkf.errors import InputError
 
 @dataclass(frozen=True)
 class Material:
-    """An isotropic material, in Pa and kg/m^3."""
+    """An isotropic material.
+
+    Args:
+        youngs_modulus: In Pa.
+        poisson_ratio: Above -1, and at most 0.5.
+        density: In kg/m^3.
+    """
 
     youngs_modulus: float
     poisson_ratio: float
@@ -49,8 +55,13 @@ class Material:
 class OrthotropicMaterial:
     """A material with a grain, such as wood or a fibre composite.
 
-    ``poisson_ratio`` is the contraction across the grain for a stretch along it. The grain is
-    turned by ``angle_degrees`` from the structure's x axis towards its y axis.
+    Args:
+        modulus_along: Young's modulus along the grain, in Pa.
+        modulus_across: Young's modulus across the grain, in Pa.
+        shear_modulus: In the plane, in Pa.
+        poisson_ratio: The contraction across the grain for a stretch along it.
+        density: In kg/m^3.
+        angle_degrees: The grain's turn from the structure's x axis towards its y axis.
     """
 
     _: KW_ONLY

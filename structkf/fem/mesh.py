@@ -14,10 +14,13 @@ from structkf.errors import InputError
 class Mesh:
     """Nodes and cells in space.
 
-    ``points`` is (nodes, 3) in metres. ``cells`` maps meshio's names (``"line"``, ``"triangle"``,
-    ``"quad"``, ``"hexahedron"``, ...) to (cells, corners) arrays of 0-based nodes. ``node_groups``
-    names sets of nodes, and ``cell_groups`` sets of cells, as indices for each kind of cell.
-    ``labels`` holds the node numbers of the program that made the mesh.
+    Args:
+        points: In m, (nodes, 3).
+        cells: From meshio's names (``"line"``, ``"triangle"``, ``"quad"``, ``"hexahedron"``, ...)
+            to (cells, corners) arrays of 0-based nodes.
+        node_groups: Named sets of nodes.
+        cell_groups: Named sets of cells, as indices for each kind of cell.
+        labels: The node numbers of the program that made the mesh, (nodes,).
     """
 
     points: Array

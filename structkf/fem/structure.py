@@ -45,11 +45,27 @@ class Body(ABC):
 
     @abstractmethod
     def rows(self, field: Field, points: Array, direction: Direction | None = None) -> csr_array:
-        """The (n, dofs) rows that give ``field`` at points on the body."""
+        """The (n, dofs) rows that give ``field`` at points on the body.
+
+        Args:
+            field: ``"displacement"``, ``"strain"`` or another field that the body has.
+            points: In m, (n, d).
+            direction: As for a sensor.
+
+        Returns:
+            A sparse matrix, (n, dofs).
+        """
 
     @abstractmethod
     def nearest(self, points: Array) -> Array:
-        """The nearest points on the body, (n, d)."""
+        """The nearest points on the body, (n, d).
+
+        Args:
+            points: In m, (n, d).
+
+        Returns:
+            Points of the same shape.
+        """
 
     def positions(self, points: Array) -> Array:
         """Where points lie in space, (n, 3)."""

@@ -22,8 +22,9 @@ CONDITIONS = {
 class ElasticSupport:
     """A beam's end or a plate's edge on springs, as a bolted one is.
 
-    ``rotational_stiffness`` is in N m/rad and ``stiffness`` in N/m; on an edge both count per
-    metre of its length. Without ``stiffness`` the support holds the deflection.
+    Args:
+        rotational_stiffness: In N m/rad, on an edge for each metre of its length.
+        stiffness: In N/m, likewise. Without it the support holds the deflection.
     """
 
     rotational_stiffness: float

@@ -36,13 +36,18 @@ _SIGNIFICANT = 10.0
 class Estimator(ABC):
     """Estimates the unknown inputs and the states of ``system`` from its outputs.
 
-    Each variance is one number, one for each channel, or a matrix. Those left at None are
-    estimated from the record. ``measurement_variance`` is that of the sensors' noise, and
-    ``process_variance`` is added to the states at each step.
+    Each variance is one number, one for each channel, or a matrix, in SI. Those left at None are
+    estimated from the record. ``build_filter`` and ``make_filter`` make an estimator.
 
-    By default the structure is at rest and unloaded before the record. ``initial_state`` is
-    otherwise the physical state at the first sample, in error by ``initial_variance``, or
-    ``"unknown"``. ``keep_states=False`` saves memory, and ``keep_covariances`` costs much of it.
+    Args:
+        system: The discrete system, whose loads marked ``known`` are given.
+        measurement_variance: Of the sensors' noise. By default the square of each one's ``noise``.
+        process_variance: Added to that of the states at each step.
+        initial_state: The physical state at the first sample, (states,), or ``"unknown"``. By
+            default the structure is at rest and unloaded before the record.
+        initial_variance: Of the error in that state.
+        keep_states: Whether to return the states. False saves memory and time.
+        keep_covariances: Whether to return the covariance at each sample, which costs much memory.
     """
 
     system: StateSpace
@@ -85,7 +90,19 @@ class Estimator(ABC):
         *,
         progress: Progress | None = None,
     ) -> Estimate:
-        """Filter a (samples, sensors) record, in which NaN marks a missing reading."""
+        """Filter a whole record.
+
+        Args:
+            measurements: In SI, (samples, sensors). NaN marks a missing reading.
+            known_inputs: The loads marked ``known``, (samples, known loads).
+            progress: Called with the samples done and their total.
+
+        Returns:
+            The estimate, with what is doubtful about it.
+
+        Raises:
+            EstimationError: If the filter diverges.
+        """
         y, known = self._record(measurements, known_inputs)
         return self._judged(self.tuned(y, known_inputs)._whole_record(y, known, progress), y, known)
 
@@ -96,13 +113,33 @@ class Estimator(ABC):
         *,
         progress: Progress | None = None,
     ) -> Estimate:
-        """Estimate every sample from the whole record."""
+        """Estimate every sample from the whole record.
+
+        Args:
+            measurements: In SI, (samples, sensors). NaN marks a missing reading.
+            known_inputs: The loads marked ``known``, (samples, known loads).
+            progress: Called with the work done and its total.
+
+        Returns:
+            The smoothed estimate.
+
+        Raises:
+            InputError: If the method has no smoother.
+        """
         raise self._no_smoother()
 
     def stream(self, *, lag: int = 0, state: Mapping[str, ArrayLike] | None = None) -> Stream:
-        """Filter chunks as they arrive, or resume from the ``state`` of an earlier stream.
+        """Filter chunks as they arrive.
 
-        With a ``lag`` each sample is held back, and smoothed by that many later ones.
+        Args:
+            lag: Each sample is held back for this many later ones, and smoothed by them.
+            state: The ``state`` of an earlier stream, from which to resume.
+
+        Returns:
+            A stream, to ``push`` readings to and then ``finish``.
+
+        Raises:
+            InputError: If a variance is missing, which ``tuned`` mends, or the state is another's.
         """
         if missing := self.missing_variances:
             raise InputError(
@@ -114,7 +151,15 @@ class Estimator(ABC):
         return Stream(self, self._start_lagged(lag) if lag else self._start(), state)
 
     def tuned(self, measurements: ArrayLike, known_inputs: ArrayLike | None = None) -> Self:
-        """The same estimator, with every missing variance estimated from a record."""
+        """The same estimator, with every missing variance estimated from a record.
+
+        Args:
+            measurements: A typical record in SI, (samples, sensors).
+            known_inputs: The loads marked ``known``, (samples, known loads).
+
+        Returns:
+            An estimator that can stream.
+        """
         if not self.missing_variances:
             return self
         y, known = self._record(measurements, known_inputs)
@@ -139,7 +184,14 @@ class Estimator(ABC):
         return [name for name in self._variance_sizes() if name not in (*self.variances, *optional)]
 
     def covariance(self, name: str) -> Array:
-        """The variance called ``name`` as a matrix."""
+        """The variance called ``name`` as a matrix.
+
+        Args:
+            name: That of its argument, such as ``"measurement_variance"``.
+
+        Returns:
+            A square matrix.
+        """
         return as_matrix(getattr(self, name), self._variance_sizes()[name])
 
     @classmethod

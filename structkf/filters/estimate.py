@@ -16,13 +16,20 @@ HISTORIES = ("forces", "force_std", "innovations", "states", "state_std", "covar
 class Estimate(Diagnosed):
     """Time-first histories. Row k of each belongs to the time of measurement k.
 
-    ``forces`` holds the unknown inputs. ``states`` are those of the state space, so
-    ``states @ C.T + inputs @ D.T`` is the fitted response; they are None where they were not
-    kept. ``innovations`` are the measurements less their prediction, and NaN where a reading was
-    missing. ``variances`` holds those that the estimator used, given or estimated, by the name of
-    their argument. ``covariances`` are those of the error in ``[states, forces]``, where they were
-    kept, and ``final_covariance`` is the last of them, given wherever the states are.
-    ``diagnostics`` says what is doubtful, and ``warnings`` holds the same as text.
+    Attributes:
+        forces: The unknown inputs, (samples, unknown loads).
+        force_std: Their standard deviations.
+        innovations: The measurements less their prediction, (samples, sensors). NaN where a reading
+            was missing.
+        states: Those of the state space, so that ``states @ C.T + inputs @ D.T`` is the fitted
+            response. None where they were not kept.
+        state_std: Their standard deviations.
+        covariances: Of the error in ``[states, forces]`` at each sample, where they were kept.
+        final_covariance: The last of them, given wherever the states are.
+        log_likelihood: Of the AKF, and up to a constant of the filters with an unknown force.
+        variances: Those that were used, given or estimated, by the name of their argument.
+        warnings: The messages of the diagnostics, but for the notes.
+        diagnostics: What is doubtful.
     """
 
     forces: Array
@@ -49,7 +56,12 @@ class Estimate(Diagnosed):
     def join(cls, parts: Iterable["Estimate"], samples: int | None = None) -> "Estimate":
         """One estimate from the consecutive parts that a stream returned.
 
-        Where the total of ``samples`` is given, only one part is held at a time.
+        Args:
+            parts: What ``push`` and ``finish`` returned, in their order.
+            samples: Their total length. Where it is given, only one part is held at a time.
+
+        Returns:
+            The whole estimate.
         """
         if samples is None:
             parts = list(parts)
@@ -75,8 +87,14 @@ class Estimate(Diagnosed):
 class TuningCurve:
     """The search for one or more variances.
 
-    ``values`` is (trials, parameters), ``scores`` the criterion at each trial, and ``best`` the
-    chosen row. The L-curve also fills ``residual_norms`` and ``force_norms``.
+    Attributes:
+        criterion: ``"minor"``, ``"l-curve"`` or ``"likelihood"``.
+        parameters: The names of the variances.
+        values: Those tried, (trials, parameters).
+        scores: The criterion at each trial.
+        best: The row that was chosen.
+        residual_norms: The size of the innovations at each trial, for the L-curve.
+        force_norms: The size of the force at each trial, likewise.
     """
 
     criterion: str

@@ -30,6 +30,17 @@ def spectral_peak(signal: ArrayLike, sample_rate: float) -> Sinusoid:
 
     This is the method of Nguyen et al. Between two lines it reads up to 9 % low, half a line off
     in frequency and a quarter turn off in phase; ``fit_sine`` does not.
+
+    Args:
+        signal: One history, (samples,).
+        sample_rate: In Hz.
+
+    Returns:
+        The same fields as ``fit_sine``.
+
+    Example:
+        >>> print(skf.spectral_peak(np.sin(2 * np.pi * 7.3 * np.arange(100) / 100), 100).frequency)
+        7.0
     """
     y, rate = _checked(signal, sample_rate)
     lines = _spectrum(y)
@@ -38,7 +49,20 @@ def spectral_peak(signal: ArrayLike, sample_rate: float) -> Sinusoid:
 
 
 def fit_sine(signal: ArrayLike, sample_rate: float) -> Sinusoid:
-    """The least-squares fit of a sine and a straight line, which takes up an estimate's drift."""
+    """The least-squares fit of a sine and a straight line, which takes up an estimate's drift.
+
+    Args:
+        signal: One history, (samples,).
+        sample_rate: In Hz.
+
+    Returns:
+        Its ``amplitude``, ``frequency`` in Hz, ``phase`` in radians, and ``residual`` as a share.
+
+    Example:
+        >>> sine = skf.fit_sine(3 * np.sin(2 * np.pi * 7.3 * np.arange(200) / 100), 100)
+        >>> print(f"{sine.amplitude:.3f} at {sine.frequency:.3f} Hz")
+        3.000 at 7.300 Hz
+    """
     from scipy.optimize import least_squares
 
     y, rate = _checked(signal, sample_rate)

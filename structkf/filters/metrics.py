@@ -15,8 +15,18 @@ def global_relative_error(
 ) -> float:
     """The GRE of Ghibaudo, Aucejo and De Smet (2023): ``max_k sum_i |e| / max_k sum_i |u|``.
 
-    That scores only the worst instant k. ``entrywise`` sums over time as well, and so also sees
-    drift and the noise of idle channels.
+    Args:
+        estimate: (samples,) or (samples, channels).
+        reference: The truth ``u``, of the same shape.
+        entrywise: Sum over time as well. That sees drift and the noise of idle channels, where the
+            default scores only the worst instant k.
+
+    Returns:
+        The error, as a share.
+
+    Example:
+        >>> skf.global_relative_error([1, 4, 1], [0, 4, 0], entrywise=True)
+        0.5
     """
     estimate, reference = _pair(estimate, reference)
     over_time = np.sum if entrywise else np.max
@@ -25,7 +35,19 @@ def global_relative_error(
 
 
 def relative_error(estimate: ArrayLike, reference: ArrayLike) -> float:
-    """The rms of the error over that of the reference. Its square is the E of Aucejo 2019."""
+    """The rms of the error over that of the reference. Its square is the E of Aucejo 2019.
+
+    Args:
+        estimate: (samples,) or (samples, channels).
+        reference: The truth, of the same shape.
+
+    Returns:
+        The error, as a share.
+
+    Example:
+        >>> skf.relative_error([3, 5], [3, 4])
+        0.2
+    """
     estimate, reference = _pair(estimate, reference)
     return float(np.linalg.norm(estimate - reference) / np.linalg.norm(reference))
 
@@ -35,6 +57,17 @@ def peak_error(estimate: ArrayLike, reference: ArrayLike) -> float:
 
     The estimate's peak is sought where the reference is above half of its own, so that drift
     long after a hit is not taken for it.
+
+    Args:
+        estimate: (samples,) or (samples, channels).
+        reference: The truth, of the same shape.
+
+    Returns:
+        The error, as a share of the true peak.
+
+    Example:
+        >>> skf.peak_error([0, 3, 0], [0, 4, 0])
+        -0.25
     """
     estimate, reference = _strongest(estimate, reference)
     peak = reference[np.abs(reference).argmax()]
@@ -42,7 +75,19 @@ def peak_error(estimate: ArrayLike, reference: ArrayLike) -> float:
 
 
 def correlation(estimate: ArrayLike, reference: ArrayLike) -> float:
-    """The cosine between the histories, on the channel where the reference is largest."""
+    """The cosine between the histories, on the channel where the reference is largest.
+
+    Args:
+        estimate: (samples,) or (samples, channels).
+        reference: The truth, of the same shape.
+
+    Returns:
+        A value from -1 to 1.
+
+    Example:
+        >>> skf.correlation([0, 2, 0], [0, 1, 0])
+        1.0
+    """
     estimate, reference = _strongest(estimate, reference)
     size = np.linalg.norm(estimate) * np.linalg.norm(reference)
     return float(np.clip(estimate @ reference / size, -1, 1)) if size else 0.0

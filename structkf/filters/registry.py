@@ -57,7 +57,25 @@ def filter_class(name: str, *, linear: bool = True) -> type["Estimator"]:
 
 
 def make_filter(name: str, system: Any, **options: Any) -> "Estimator":
-    """The estimator called ``name`` for ``system``, with the keyword ``options`` of its class."""
+    """A named filter for a bare system.
+
+    Args:
+        name: The filter's name, such as ``"akf"``.
+        system: A ``StateSpace`` or a ``NonlinearSystem``.
+        **options: Those of ``Estimator``, and the filter's own.
+
+    Returns:
+        The filter, to ``run``, ``smooth`` or ``stream``.
+
+    Raises:
+        InputError: If the system breaks a condition of the method, or an option is unknown.
+
+    Example:
+        >>> system = skf.StateSpace([[0.5]], [[1]], [[1]], [[1]])
+        >>> gdf = skf.make_filter("gdf", system, measurement_variance=1e-6)
+        >>> print(gdf.run(skf.response(system, [1, 3, 2])).forces.T.round(2))
+        [[1. 3. 2.]]
+    """
     linear = isinstance(system, StateSpace) or not hasattr(system, "unknown_inputs")
     cls = filter_class(name, linear=linear)
     for option in options:

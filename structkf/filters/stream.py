@@ -104,7 +104,19 @@ class Stream:
         return {name: np.array(value) for name, value in self._open().items()}
 
     def push(self, measurements: ArrayLike, known_inputs: ArrayLike | None = None) -> Estimate:
-        """Take one sample or a (samples, sensors) chunk, and return the samples now complete."""
+        """Filter what has arrived.
+
+        Args:
+            measurements: One sample or a chunk in SI, (samples, sensors). NaN marks a missing
+                reading.
+            known_inputs: The loads marked ``known``, (samples, known loads).
+
+        Returns:
+            The samples that are now complete.
+
+        Raises:
+            EstimationError: If the filter diverges.
+        """
         state, system = self._open(), self.estimator.system
         y = as_rows(measurements, system.output_count, "The measurements")
         known = as_known_inputs(known_inputs, len(y), len(system.known_inputs))

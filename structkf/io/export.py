@@ -22,8 +22,17 @@ if TYPE_CHECKING:
 def export(result: "Result", path: FilePath) -> None:
     """Write the forces and virtual sensors, in SI, in the format of the file's suffix.
 
-    That is ``.csv``, ``.mat``, or ``.uff`` or ``.unv`` for dataset 58. ``.pvd`` gives the motion of
-    the whole mesh for ParaView, ``.json`` the summary, and ``.h5`` all that ``load`` needs.
+    Args:
+        result: An estimate.
+        path: Ends in ``.csv``, ``.mat``, or ``.uff`` or ``.unv`` for dataset 58. ``.pvd`` gives the
+            motion of the whole mesh for ParaView, ``.json`` the summary, and ``.h5`` all that
+            ``load`` needs.
+
+    Raises:
+        InputError: If the suffix is none of these.
+
+    Example:
+        >>> skf.export(result, "forces.mat")
     """
     from structkf.estimation.result import Result
 

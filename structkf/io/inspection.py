@@ -21,10 +21,22 @@ from structkf.units import parse_unit
 def inspect_file(path: str | os.PathLike[str], **options: Any) -> dict[str, Any]:
     """Describe a record, frequency responses, a mesh, matrices, modes or a stored value.
 
-    ``kind`` says which it is, and ``diagnostics`` and ``warnings`` what is doubtful. The
-    ``guesses`` of a record are named after the ``options`` that override them, which are those of
-    `read_record`. Its ``sample_rate_source`` and each channel's ``unit_source`` say where in the
-    file those stand.
+    Args:
+        path: The file.
+        **options: Those of ``read_record``.
+
+    Returns:
+        Plain values. ``kind`` says what the file is, and ``diagnostics`` and ``warnings`` what is
+        doubtful. A record's ``guesses`` are named after the options that override them, and its
+        ``sample_rate_source`` and each channel's ``unit_source`` say where in the file those stand.
+
+    Raises:
+        InputError: If the file cannot be read as any of these.
+
+    Example:
+        >>> skf.write_record(record, "hit.csv")
+        >>> skf.inspect_file("hit.csv")["kind"]
+        'record'
     """
     file, chosen = existing_file(path), ReadOptions.of(options)
     # A universal file often holds the test geometry beside its functions, which then come first.

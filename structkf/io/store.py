@@ -33,7 +33,18 @@ _UNITS = "SI (m, kg, s, N, Pa, rad), with frequencies in Hz. A Record names its 
 
 
 def save(value: object, path: FilePath) -> None:
-    """Write a model, layout, record or result, or a tuple or dict of them, to an HDF5 file."""
+    """Write a model, layout, record or result, or a tuple or dict of them, to an HDF5 file.
+
+    Args:
+        value: What to keep. ``load`` gives it back.
+        path: The file. An earlier one stays whole if the write fails.
+
+    Raises:
+        InputError: If the value is of a kind that cannot be stored.
+
+    Example:
+        >>> skf.save({"model": model, "result": result}, "test.h5")
+    """
     import h5py
 
     # Built in memory, since HDF5 can crash the interpreter after a write to a full disk.
@@ -53,7 +64,22 @@ def save(value: object, path: FilePath) -> None:
 
 
 def load(path: FilePath) -> Any:
-    """What ``save`` wrote to ``path``. Nothing in the file is run or imported."""
+    """What ``save`` wrote to ``path``. Nothing in the file is run or imported.
+
+    Args:
+        path: An HDF5 file from this release or an earlier one.
+
+    Returns:
+        The value, with read-only arrays.
+
+    Raises:
+        InputError: If the file is damaged, is not one of ours, or has a newer format.
+
+    Example:
+        >>> skf.save(model, "model.h5")
+        >>> skf.load("model.h5").mode_count
+        5
+    """
     with reading(path, "a saved model or result") as source, open_hdf5(source) as file:
         if str(file.attrs.get("format")) != FORMAT:
             raise FormatError("structkf did not write it. For measurements, use read_record.")

@@ -90,7 +90,15 @@ def write_signals_csv(result: "Result", path: FilePath) -> None:
 
 
 def write_record(record: Record, path: FilePath) -> None:
-    """Write a record as CSV: ``time`` where it has a time base, then ``NAME [unit]`` columns."""
+    """Write a record as CSV: ``time`` where it has a time base, then ``NAME [unit]`` columns.
+
+    Args:
+        record: The record, in its own units.
+        path: The file, which ``read_record`` reads back.
+
+    Example:
+        >>> skf.write_record(record, "hit.csv")
+    """
     columns = [("time", record.time)] if record.sample_rate is not None else []
     for name, unit, values in zip(record.names, record.units, record.values.T, strict=True):
         named = not unit or name.endswith((f"[{unit}]", f"({unit})"))
@@ -99,7 +107,18 @@ def write_record(record: Record, path: FilePath) -> None:
 
 
 def to_frame(result: "Result") -> "pd.DataFrame":
-    """The forces and virtual sensors, indexed by time. ``attrs["units"]`` has their units."""
+    """The forces and virtual sensors, indexed by time. ``attrs["units"]`` has their units.
+
+    Args:
+        result: An estimate.
+
+    Returns:
+        A frame with the columns ``NAME`` and ``NAME_std``, in SI.
+
+    Example:
+        >>> list(skf.to_frame(result))
+        ['hammer', 'hammer_std', 'middle', 'middle_std']
+    """
     import pandas as pd
 
     frame = pd.DataFrame(dict(_columns(result, signals(result)))).set_index("time")

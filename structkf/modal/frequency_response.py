@@ -24,7 +24,23 @@ def frequency_response(
     """What each sensor reads per unit of each load ``exp(i w t)``, (frequencies, sensors, loads).
 
     For a modal model it is ``(i w)^d S inv(diag(w_n^2) - w^2 + i w Z) L + direct``, where ``d`` is
-    1 for velocity and 2 for acceleration. ``frequencies`` are in Hz.
+    1 for velocity and 2 for acceleration.
+
+    Args:
+        model: A modal or measured model.
+        sensors: The outputs. Their own mass, delay and high-pass are left out.
+        loads: The inputs.
+        frequencies: In Hz, (frequencies,).
+
+    Returns:
+        The complex responses, in SI.
+
+    Raises:
+        InputError: If the model is a structure that has not been reduced.
+
+    Example:
+        >>> skf.frequency_response(model, sensors, [hammer], [10, 20, 30]).shape
+        (3, 2, 1)
     """
     f = frozen(frequencies, "The frequencies").ravel()
     if isinstance(model, MeasuredModel):

@@ -14,10 +14,24 @@ from structkf.modal.model import ModalModel
 def mac(first: ModalModel | ArrayLike, second: ModalModel | ArrayLike | None = None) -> Array:
     """The modal assurance criterion ``|a* b|^2 / (a* a  b* b)``, (first's modes, second's modes).
 
-    Shapes are real or complex (points, modes) arrays, such as ``model.sensor_shapes(sensors)``. A
-    model stands for its displacements at the nodes of the first model given, so two models may
-    have different meshes; nodes with no position are matched by number. Without ``second``, the
-    shapes are compared with each other. A shape that is zero at every point resembles nothing.
+    A model stands for its displacements at the nodes of the first model given, so two models may
+    have different meshes; nodes with no position are matched by number. A shape that is zero at
+    every point resembles nothing.
+
+    Args:
+        first: A model, or real or complex shapes, (points, modes), such as
+            ``model.sensor_shapes(sensors)``.
+        second: Likewise. By default the first's shapes are compared with each other.
+
+    Returns:
+        Values from 0 to 1.
+
+    Raises:
+        InputError: If the two have different numbers of points.
+
+    Example:
+        >>> print(skf.mac(model, skf.modal_model(beam, count=3)).argmax(axis=0))
+        [0 1 2]
     """
     pair = (first, first if second is None else second)
     models = [shapes for shapes in pair if isinstance(shapes, ModalModel)]

@@ -28,7 +28,14 @@ class Transfer:
     held_out_errors: Array | None = None
 
     def response(self, z: ComplexArray) -> ComplexArray:
-        """``H(z)``, (len(z), sensors)."""
+        """``H(z)``, (len(z), sensors).
+
+        Args:
+            z: Points of the z plane, (lines,): ``exp(2 pi i f step)`` at the frequency ``f``.
+
+        Returns:
+            The complex responses, (lines, sensors).
+        """
         poles, residues = self.poles, self.residues.T
         conjugates = (poles.imag > 0) / (z[:, None] - poles.conj())
         return self.direct + 1 / (z[:, None] - poles) @ residues + conjugates @ residues.conj()
@@ -38,8 +45,11 @@ class Transfer:
 class MeasuredModel:
     """Complex modes and a direct term from each calibrated force to the sensors.
 
-    ``transfers`` has one entry for each of the ``forces``, at a time ``step`` in seconds. Those
-    that were identified together have the same poles.
+    Attributes:
+        sensors: Those of the calibration.
+        forces: The calibrated forces.
+        transfers: One for each force. Those that were identified together have the same poles.
+        step: The time between samples, in seconds.
     """
 
     sensors: Sequence[Sensor]

@@ -17,9 +17,14 @@ from structkf.modal.eigen import factorise, shifted
 class ModalModel:
     """``q'' + Z q' + diag(w^2) q = shapes' f``, with ``w = 2 pi frequencies``.
 
-    ``shapes`` is (dofs, modes) and mass-normalised. ``damping_matrix`` is ``Z``: diagonal, with
-    entries ``2 zeta w``, unless dashpots couple the modes. With ``static_correction`` displacement
-    and strain include the static response of the modes left out.
+    Args:
+        body: The structure, or the nodes that the shapes belong to.
+        frequencies: In Hz, (modes,).
+        damping_matrix: ``Z`` in 1/s, (modes, modes): diagonal, with entries ``2 zeta w``, unless
+            dashpots couple the modes.
+        shapes: Mass-normalised, (dofs, modes).
+        static_correction: Whether displacement and strain include the static response of the modes
+            left out.
     """
 
     body: Body
@@ -62,16 +67,39 @@ class ModalModel:
     def shapes_at(
         self, points: Array, field: Field = "displacement", direction: Direction | None = None
     ) -> Array:
-        """The modes' values of ``field`` at (n, d) points, (n, modes)."""
+        """The modes' values anywhere on the body.
+
+        Args:
+            points: In m, (n, d).
+            field: ``"displacement"``, ``"strain"`` or ``"stress"``.
+            direction: As for a sensor.
+
+        Returns:
+            The values per unit modal coordinate, (n, modes).
+        """
         return self.body.rows(field, frozen(points, "The points"), direction) @ self.shapes
 
     def sensor_shapes(self, sensors: Sequence[Sensor]) -> Array:
-        """What each sensor reads of each mode, (sensors, modes)."""
+        """What each sensor reads of each mode, (sensors, modes).
+
+        Args:
+            sensors: Of any quantity. A motion sensor gets the displacement at its place.
+
+        Returns:
+            Values per unit modal coordinate, (sensors, modes).
+        """
         rows = [self.body.sensor_row(sensor) @ self.shapes for sensor in sensors]
         return np.reshape(rows, (len(sensors), self.mode_count))
 
     def load_shapes(self, loads: Sequence[Load]) -> Array:
-        """How much each load drives each mode, (loads, modes)."""
+        """How much each load drives each mode, (loads, modes).
+
+        Args:
+            loads: Of any kind.
+
+        Returns:
+            The modal forces per unit of each load.
+        """
         rows = [self.body.load_vector(load) @ self.shapes for load in loads]
         return np.reshape(rows, (len(loads), self.mode_count))
 
@@ -105,7 +133,15 @@ class ModalModel:
     def updated(
         self, frequencies: ArrayLike | None = None, damping_ratios: ArrayLike | None = None
     ) -> "ModalModel":
-        """The same shapes with other frequencies or damping ratios. Coupling is kept."""
+        """The same shapes with other frequencies or damping ratios. Coupling is kept.
+
+        Args:
+            frequencies: In Hz, (modes,).
+            damping_ratios: One for all, or (modes,).
+
+        Returns:
+            A new model.
+        """
         f = self.frequencies if frequencies is None else frozen(frequencies, "The frequencies")
         zeta = (
             self.damping_ratios if damping_ratios is None else frozen(damping_ratios, "The damping")

@@ -29,12 +29,28 @@ def modal_model(
     damping: ArrayLike | Rayleigh | None = None,
     static_correction: bool = False,
 ) -> ModalModel:
-    """The lowest ``count`` modes of a structure within a band in Hz, rigid-body modes included.
+    """Reduce a structure to its modes, rigid-body ones included.
 
-    A beam or rectangle whose mesh was left open is refined for these modes, and the model's
-    ``body`` is the refined one. ``damping`` is one ratio, one a mode, or ``Rayleigh``; it adds to
-    the structure's own damping, whose coupling between modes is kept. With ``static_correction``
-    displacement and strain include the static response of the higher modes.
+    Args:
+        structure: A beam, a plate, a chain, or what ``read_matrices`` gives.
+        count: Keep this many of the lowest modes in the band, at most 2500. With neither this nor
+            ``max_frequency``, a fixed mesh of up to 500 DOFs keeps all.
+        max_frequency: Keep the modes below this many Hz.
+        min_frequency: Keep the modes above this many Hz.
+        damping: One ratio, one a mode, or ``Rayleigh``. It adds to the structure's own damping,
+            whose coupling between modes is kept.
+        static_correction: Add the static response of the higher modes to displacement and strain.
+
+    Returns:
+        The model. A mesh that was left open is refined for these modes, and is the model's
+        ``body``.
+
+    Raises:
+        InputError: If a large or refinable structure gets no limit, or the band holds no mode.
+
+    Example:
+        >>> print(skf.modal_model(beam, max_frequency=120, damping=0.01).frequencies.round(1))
+        [ 11.7  46.9 105.5]
     """
     if not isinstance(structure, Structure):
         raise InputError(

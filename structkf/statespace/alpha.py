@@ -13,8 +13,11 @@ from structkf.statespace.system import StateSpace
 class GeneralizedAlpha:
     """A second-order accurate member of the generalized-alpha family.
 
-    The inertia is balanced at ``t[k+1] - alpha_m h`` and the other forces at
-    ``t[k+1] - alpha_f h``. Use the three constructors rather than the raw weights.
+    Use the three constructors rather than the raw weights.
+
+    Args:
+        alpha_m: The inertia is balanced at ``t[k+1] - alpha_m h``.
+        alpha_f: The other forces are balanced at ``t[k+1] - alpha_f h``.
     """
 
     alpha_m: float
@@ -26,7 +29,14 @@ class GeneralizedAlpha:
 
     @classmethod
     def with_spectral_radius(cls, radius: float = 1.0) -> "GeneralizedAlpha":
-        """Chung and Hulbert's scheme: very high modes shrink by ``radius`` each step."""
+        """Chung and Hulbert's scheme.
+
+        Args:
+            radius: The factor, from 0 to 1, by which very high modes shrink at each step.
+
+        Returns:
+            The scheme.
+        """
         if not 0 <= radius <= 1:
             raise InputError(f"The spectral radius must lie between 0 and 1, but it is {radius:g}.")
         return cls((2 * radius - 1) / (1 + radius), radius / (1 + radius))
@@ -38,7 +48,14 @@ class GeneralizedAlpha:
 
     @classmethod
     def hht(cls, alpha: float = 0.05) -> "GeneralizedAlpha":
-        """Hilber, Hughes and Taylor's scheme, with ``alpha`` from 0 to 1/3."""
+        """Hilber, Hughes and Taylor's scheme.
+
+        Args:
+            alpha: From 0, with no numerical damping, to 1/3.
+
+        Returns:
+            The scheme.
+        """
         if not 0 <= alpha <= 1 / 3:
             raise InputError(f"HHT's alpha must lie between 0 and 1/3, but it is {alpha:g}.")
         return cls(0.0, alpha)

@@ -39,11 +39,25 @@ def state_space(
 ) -> StateSpace:
     """The discrete system from ``loads`` to ``sensors``.
 
-    A ``ModalModel`` gives modal coordinates, with the state ``(w q, dq/dt)`` mode by mode, and a
-    structure gives its physical DOFs. ``discretization`` is ``"foh"``, ``"zoh"``, ``"euler"``,
-    ``"generalized-alpha"``, ``"newmark"``, ``"hht"`` or a ``GeneralizedAlpha``. A measured model
-    is discrete already, and ignores it. A non-linear chain gives its small motion about rest,
-    with a warning.
+    Args:
+        model: A modal model gives the state ``(w q, dq/dt)`` mode by mode, and a structure its
+            physical DOFs. A non-linear chain gives its small motion about rest, with a warning.
+        sensors: The outputs.
+        loads: The inputs.
+        sample_rate: In Hz.
+        discretization: ``"foh"``, ``"zoh"``, ``"euler"``, ``"generalized-alpha"``, ``"newmark"``,
+            ``"hht"`` or a ``GeneralizedAlpha``. A measured model is discrete already, and ignores
+            it.
+
+    Returns:
+        The system, in SI.
+
+    Raises:
+        InputError: If a channel is off the structure, or the scheme is unstable at this rate.
+
+    Example:
+        >>> skf.state_space(model, sensors, [hammer], 2000).A.shape
+        (10, 10)
     """
     step = 1 / positive(sample_rate, "The sample rate")
     require_distinct_names([*sensors, *loads])
@@ -83,6 +97,17 @@ def largest_step(cutoff_frequency: float, tolerance: float = 0.01) -> float:
     """The time step that resolves a force up to ``cutoff_frequency`` Hz to within ``tolerance``.
 
     ``(w h)^2 <= 12 tolerance``, from Appendix A of Aucejo, De Smet and Deu 2019.
+
+    Args:
+        cutoff_frequency: The force's highest frequency, in Hz.
+        tolerance: The error allowed, as a share.
+
+    Returns:
+        The step ``h``, in seconds.
+
+    Example:
+        >>> round(skf.largest_step(500), 5)
+        0.00011
     """
     w = 2 * math.pi * positive(cutoff_frequency, "The cut-off frequency")
     return math.sqrt(12 * positive(tolerance, "The tolerance")) / w

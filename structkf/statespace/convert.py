@@ -15,8 +15,21 @@ def as_state_space(
 ) -> StateSpace:
     """A scipy.signal or python-control system as a ``StateSpace``.
 
-    A continuous one needs ``sample_rate``, and is discretised by ``"foh"``, ``"zoh"`` or
-    ``"euler"``.
+    Args:
+        system: The other library's state space.
+        sample_rate: In Hz. A system with no time step needs it.
+        discretization: For a continuous system: ``"foh"``, ``"zoh"`` or ``"euler"``.
+
+    Returns:
+        The discrete system.
+
+    Raises:
+        InputError: If it is no such system, or has no time step and is given none.
+
+    Example:
+        >>> from scipy import signal
+        >>> skf.as_state_space(signal.StateSpace(-1, 1, 1, 0), sample_rate=100).step
+        0.01
     """
     system = system.to_ss() if hasattr(system, "to_ss") else system
     if not all(hasattr(system, name) for name in ("A", "B", "C", "D", "dt")):

@@ -22,9 +22,22 @@ def state_history(system: StateSpace, inputs: Array, state: Array) -> tuple[Arra
 def response(
     system: StateSpace, inputs: ArrayLike, initial_state: ArrayLike | None = None
 ) -> Array:
-    """The (samples, outputs) response to (samples, inputs) inputs.
+    """Run a discrete system forward.
 
-    ``initial_state`` is the physical state at the first sample, and rest by default.
+    Args:
+        system: The system.
+        inputs: (samples, inputs).
+        initial_state: The physical state at the first sample, (states,). By default at rest.
+
+    Returns:
+        The outputs, (samples, outputs).
+
+    Raises:
+        InputError: If a shape does not suit the system.
+
+    Example:
+        >>> print(skf.response(skf.StateSpace([[0.5]], [[1]], [[1]], [[0]]), [1, 0, 0]).T)
+        [[0.  1.  0.5]]
     """
     u = frozen(inputs, "The inputs")
     u = u[:, None] if u.ndim == 1 else u

@@ -21,10 +21,15 @@ def seeded(seed: int) -> np.random.Generator:
 
 @dataclass(frozen=True, kw_only=True)
 class Hammer:
-    """A hit that reaches ``peak`` at ``time``, and is ``width`` wide at half its height.
+    """A hit, as a function of time.
 
     The pulse is ``(r exp(1 - r))^8.7``, with ``r`` linear in time and 1 at the peak, as in Aucejo,
     De Smet and Deu 2019.
+
+    Args:
+        peak: Its largest value, in the load's SI unit.
+        time: That of the peak, in seconds.
+        width: At half its height, in seconds.
     """
 
     peak: float
@@ -42,7 +47,15 @@ class Hammer:
 
 @dataclass(frozen=True, kw_only=True)
 class Sine:
-    """``amplitude sin(2 pi frequency (t - start) + phase)`` from ``start`` until ``stop``."""
+    """``amplitude sin(2 pi frequency (t - start) + phase)``, as a function of time.
+
+    Args:
+        amplitude: In the load's SI unit.
+        frequency: In Hz.
+        phase: In radians.
+        start: It is zero before this many seconds.
+        stop: It is zero after this many seconds.
+    """
 
     amplitude: float
     frequency: float
@@ -60,7 +73,15 @@ class Sine:
 
 @dataclass(frozen=True, kw_only=True)
 class Sweep:
-    """A sine whose frequency runs linearly from ``low`` Hz at ``start`` to ``high`` at ``stop``."""
+    """A sine whose frequency runs linearly, as a function of time.
+
+    Args:
+        amplitude: In the load's SI unit.
+        low: The frequency at the start, in Hz.
+        high: The frequency at the stop, in Hz.
+        start: In seconds.
+        stop: In seconds.
+    """
 
     amplitude: float
     low: float
@@ -79,7 +100,13 @@ class Sweep:
 
 @dataclass(frozen=True, kw_only=True)
 class Noise:
-    """Gaussian noise with a flat spectrum up to ``bandwidth`` Hz, on evenly spaced times."""
+    """Gaussian noise with a flat spectrum, as a function of evenly spaced times.
+
+    Args:
+        rms: In the load's SI unit.
+        bandwidth: Its highest frequency, in Hz.
+        seed: Of the random numbers.
+    """
 
     rms: float
     bandwidth: float

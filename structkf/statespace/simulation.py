@@ -35,11 +35,31 @@ def simulate(
 ) -> Record:
     """The record of a structure that starts at rest, with the loads as its last channels.
 
-    Each load's history is a function of time, or an array at ``sample_rate`` that is followed by
-    zeros. Linear models are integrated exactly on a ten times finer grid, and a non-linear chain
-    to convergence. White noise is added ``snr`` dB below each sensor's mean square, or else at the
-    sensor's own ``noise``. A channel's ``unit``, ``sensitivity`` or column number is honoured,
-    and so are a sensor's ``mass``, ``delay`` and ``high_pass``, unless the model was measured.
+    Linear models are integrated exactly on a ten times finer grid, and a non-linear chain to
+    convergence. A channel's ``unit``, ``sensitivity`` or column number is honoured, and so are a
+    sensor's ``mass``, ``delay`` and ``high_pass``, unless the model was measured.
+
+    Args:
+        model: A modal or measured model, or a structure.
+        sensors: The first channels.
+        loads: Each load with its history in SI: a function of time such as a ``Hammer``, or an
+            array at the sample rate, which is followed by zeros.
+        sample_rate: In Hz.
+        duration: In seconds.
+        snr: White noise is added this many dB below each sensor's mean square. By default it is
+            each sensor's own ``noise``, or none.
+        seed: Of that noise.
+
+    Returns:
+        The record.
+
+    Raises:
+        InputError: If a channel is off the structure, or the record would be too large.
+
+    Example:
+        >>> sine = {hammer: skf.Sine(amplitude=5, frequency=30)}
+        >>> skf.simulate(model, sensors, sine, sample_rate=1000, duration=0.5).values.shape
+        (500, 3)
     """
     rate = positive(sample_rate, "The sample rate")
     samples = round(min(positive(duration, "The duration") * rate, _MOST_VALUES))

@@ -48,10 +48,17 @@ class ContinuousSystem:
 class StateSpace:
     """``x[k+1] = A x[k] + B u[k]`` and ``y[k] = C x[k] + D u[k]``, every ``step`` seconds.
 
-    A scheme in which the next force moves the next state (first-order hold, generalized-alpha)
-    takes this form by a change of state: the physical state is ``x + shift @ u``. ``sensors`` and
-    ``loads`` describe the outputs and inputs, where that is known; a load marked ``known`` is an
-    input that the estimators are given.
+    Args:
+        A: (states, states).
+        B: (states, inputs).
+        C: (outputs, states).
+        D: (outputs, inputs).
+        step: In seconds.
+        shift: (states, inputs). A scheme in which the next force moves the next state (first-order
+            hold, generalized-alpha) takes this form by a change of state: the physical state is ``x
+            + shift @ u``.
+        sensors: What the outputs are, where that is known.
+        loads: What the inputs are. One marked ``known`` is given to the estimators.
     """
 
     A: Array
@@ -136,9 +143,14 @@ class StateSpace:
         return control.ss(self.A, self.B, self.C, self.D, self.step)
 
     def frequency_response(self, frequencies: Array) -> ComplexArray:
-        """``C inv(z I - A) B + D`` at frequencies in Hz, (frequencies, outputs, inputs).
+        """``C inv(z I - A) B + D``.
 
-        A complex frequency ``f - i s / (2 pi)`` gives the response under the window ``exp(-s t)``.
+        Args:
+            frequencies: In Hz, (lines,). A complex one, ``f - i s / (2 pi)``, gives the response
+                under the window ``exp(-s t)``.
+
+        Returns:
+            The responses, (lines, outputs, inputs).
         """
         z = np.exp(2j * np.pi * self.step * np.atleast_1d(unmasked(frequencies)))
         H = np.tile(self.D.astype(complex), (len(z), 1, 1))

@@ -27,6 +27,13 @@ def plot_tuning(tuning: Result | TuningCurve, *, ax: Axes | None = None) -> Axes
     Args:
         tuning: A tuning curve, or a result that has one.
         ax: The axes to draw on.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> tuned = skf.estimate(model, sensors, record, [hammer], method="akf", tuning="minor")
+        >>> ax = skf.viz.plot_tuning(tuned.tuning)
     """
     curve = tuning.tuning if isinstance(tuning, Result) else tuning
     if curve is None:
@@ -60,6 +67,13 @@ def plot_zeros(check: Feasibility, *, ax: Axes | None = None) -> Axes:
     Args:
         check: What ``check_layout`` returns.
         ax: The axes to draw on.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> check = skf.check_layout(model, sensors, [hammer], sample_rate=2000)
+        >>> ax = skf.viz.plot_zeros(check)
     """
     ax, turn = styled(ax), np.exp(2j * np.pi * np.linspace(0, 1, 181))
     ax.plot(turn.real, turn.imag, color=MUTED, linewidth=0.8)
@@ -85,6 +99,13 @@ def plot_visibility(check: Feasibility, *, ax: Axes | None = None) -> Axes:
     Args:
         check: What ``check_layout`` returns.
         ax: The axes to draw on.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> check = skf.check_layout(model, sensors, [hammer], sample_rate=2000)
+        >>> ax = skf.viz.plot_visibility(check)
     """
     ax, modes = styled(ax), np.arange(1, len(check.visibility) + 1)
     weak = check.visibility < WEAK
@@ -108,6 +129,13 @@ def plot_layout_errors(layout: Layout, *, ax: Axes | None = None) -> Axes:
     Args:
         layout: What ``place_sensors`` returns.
         ax: The axes to draw on.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> layout = skf.place_sensors(model, 2, loads=[hammer], sample_rate=2000)
+        >>> ax = skf.viz.plot_layout_errors(layout)
     """
     ax, errors = styled(ax), layout.errors[np.isfinite(layout.errors)]
     ax.plot(layout.counts, layout.errors, "o-", color=BLUE)

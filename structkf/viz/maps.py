@@ -42,6 +42,12 @@ def force_map(
         show: Each load's ``"peak"``, ``"rms"`` or ``"impulse"``, or the ``"force"`` at ``time``.
             By default the peak, unless a time is given.
         off_screen: Open no window, so that ``screenshot`` works at once.
+
+    Returns:
+        A plotter, to ``show()`` or ``screenshot()``.
+
+    Example:
+        >>> skf.viz.force_map(result).close()
     """
     if show is not None and show not in FORCES:
         raise InputError(f'A force map cannot show "{show}". {suggest(str(show), FORCES)}')
@@ -59,6 +65,12 @@ def location_map(
         result: An estimate whose force was searched for.
         force: The name of a located force. By default the strongest.
         off_screen: Open no window, so that ``screenshot`` works at once.
+
+    Returns:
+        A plotter, to ``show()`` or ``screenshot()``.
+
+    Example:
+        >>> skf.viz.location_map(skf.estimate(model, sensors, record)).close()
     """
     require_result(result)
     return _plotter_of(location_scene(result, stage_of(result), force), off_screen)
@@ -82,6 +94,12 @@ def response_map(
         direction: The component, as for a sensor.
         uncertainty: Colour by the quantity's standard deviation at the least certain instant.
         off_screen: Open no window, so that ``screenshot`` works at once.
+
+    Returns:
+        A plotter, to ``show()`` or ``screenshot()``.
+
+    Example:
+        >>> skf.viz.response_map(result, "stress").close()
     """
     require_result(result)
     scene = response_scene(result, stage_of(result), quantity, direction, uncertainty)
@@ -95,6 +113,12 @@ def mode_map(model: ModalModel, mode: int = 1, *, off_screen: bool = False) -> p
         model: A modal model.
         mode: The mode's number, from 1.
         off_screen: Open no window, so that ``screenshot`` works at once.
+
+    Returns:
+        A plotter, to ``show()`` or ``screenshot()``.
+
+    Example:
+        >>> skf.viz.mode_map(model, 1).close()
     """
     return _plotter_of(mode_scene(model, mode), off_screen)
 
@@ -113,6 +137,12 @@ def layout_map(
         sensors: The sensors to show.
         loads: The loads to show.
         off_screen: Open no window, so that ``screenshot`` works at once.
+
+    Returns:
+        A plotter, to ``show()`` or ``screenshot()``.
+
+    Example:
+        >>> skf.viz.layout_map(beam, sensors, [hammer]).close()
     """
     layout = None
     if isinstance(model, Layout):

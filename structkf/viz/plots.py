@@ -47,6 +47,12 @@ def plot_forces(
         reference: The true history of the strongest force, or histories by name.
         span: The start and end, in seconds.
         ax: The axes to draw on.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> skf.viz.plot_forces(result, span=(0, 0.05)).figure.savefig("force.png")
     """
     forces, stretch = _chosen(result, names), within(result.time, span)
     truth = references(result, reference)
@@ -89,6 +95,12 @@ def plot_spectra(
         reference: The true history of the strongest force, or histories by name.
         density: Draw power spectral densities with their 95 % bands, as suits a lasting load.
         ax: The axes to draw on.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = skf.viz.plot_spectra(result)
     """
     forces, truth = acting(_chosen(result, names)), references(result, reference)
     ax, step = styled(ax), result.time[1] - result.time[0]
@@ -121,6 +133,12 @@ def plot_fit(
         spectrum: Draw Fourier magnitudes in place of histories.
         span: The start and end, in seconds.
         ax: The axes to draw on.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = skf.viz.plot_fit(result, "a1")
     """
     require_result(result)
     names = [channel.name for channel in result.sensors]
@@ -155,6 +173,12 @@ def plot_virtual(
         sensor: The virtual sensor's name. By default the first.
         span: The start and end, in seconds.
         ax: The axes to draw on.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = skf.viz.plot_virtual(result)
     """
     require_result(result)
     names = [history.sensor.name for history in result.virtual]
@@ -193,6 +217,13 @@ def plot_comparison(
         comparison: What ``compare`` returns.
         span: The start and end, in seconds.
         ax: The axes to draw on.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> table = skf.compare(model, sensors, record, [hammer], methods=["akf", "gdf"])
+        >>> ax = skf.viz.plot_comparison(table)
     """
     if not comparison.results:
         raise InputError("No method gave an estimate, so there is nothing to compare.")

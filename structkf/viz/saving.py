@@ -46,6 +46,12 @@ def save(
         span: The start and end of an animation, in seconds. By default those of the event.
         frames: The most frames of an animation.
         size: Width and height in pixels.
+
+    Raises:
+        InputError: If the suffix is none of these, or the result has no such picture.
+
+    Example:
+        >>> skf.viz.save(result, "stress.png", show="stress")
     """
     path = Path(path)
     suffix = path.suffix.lower()

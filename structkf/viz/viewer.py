@@ -31,6 +31,12 @@ def view(
         show: What to show, as for ``save``. All that change with time get a slider.
         time: The instant at which to open, in seconds. By default that of the largest value.
         direction: The component of a response, as for a sensor.
+
+    Returns:
+        The plotter.
+
+    Example:
+        >>> skf.viz.view(result)  # doctest: +SKIP
     """
     scene = scene_of(result, show, time, direction)
     if scene.stretch is None:

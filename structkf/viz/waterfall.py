@@ -30,6 +30,12 @@ def plot_waterfall(
         quantity: ``"force"``, or what a sensor can measure.
         span: The start and end, in seconds.
         ax: The axes to draw on.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = skf.viz.plot_waterfall(result, "displacement")
     """
     require_result(result)
     stretch = within(result.time, span)

@@ -29,7 +29,26 @@ _MOST_BYTES = 10**7
 
 
 def read_case(path: FilePath, *, data: FilePath | None = None, method: str | None = None) -> "Case":
-    """Read and check a case file. ``data`` and ``method`` take the place of the file's own."""
+    """Read and check a case file.
+
+    Args:
+        path: The TOML file.
+        data: A record's file, in place of the case's own.
+        method: A method, in place of the case's own.
+
+    Returns:
+        The case, whose ``estimate()`` runs it.
+
+    Raises:
+        InputError: If a key is unknown or missing, or a value cannot be used.
+
+    Example:
+        >>> from pathlib import Path
+        >>> text = 'structure = { kind = "chain", masses = [2], stiffnesses = 9, dampings = 1 }'
+        >>> _ = Path("case.toml").write_text(text)
+        >>> skf.read_case("case.toml").model.mode_count
+        1
+    """
     with reading(path, "a case file") as file:
         if file.stat().st_size > _MOST_BYTES:
             raise FormatError("it is far too large. Is it the record?")
@@ -58,13 +77,26 @@ def read_case(path: FilePath, *, data: FilePath | None = None, method: str | Non
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """What a case file describes. The record is read, and the model built, when first needed."""
+    """What a case file describes. The record is read, and the model built, when first needed.
+
+    Attributes:
+        path: The case file, to which the paths in it are relative.
+        tables: Its checked content.
+    """
 
     path: Path
     tables: CaseTable
 
     def using(self, *, data: FilePath | None = None, method: str | None = None) -> "Case":
-        """The same case with another record file or another method."""
+        """The same case with another record file or another method.
+
+        Args:
+            data: The record's file.
+            method: A method of ``estimate``. The file's options that it lacks are dropped.
+
+        Returns:
+            A new case.
+        """
         tables = self.tables
         if data is not None:
             changed = tables.data.model_copy(update={"file": Path(data)})
@@ -126,7 +158,14 @@ class Case:
         return self.built[0]
 
     def estimate(self, *, progress: "Progress | None" = None) -> "Result":
-        """Run the case's method on its record."""
+        """Run the case's method on its record.
+
+        Args:
+            progress: As for ``estimate``.
+
+        Returns:
+            The result, with what was assumed of the model among its diagnostics.
+        """
         self.require_sensors()
         self.record.readings(self.sensors)  # before the model, which may take long to build
         return self.estimate_on(self.record, *self.built, progress)

@@ -35,7 +35,13 @@ class Prior(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class Matern(Prior):
-    """The spectrum ``(2 order / length^2 + w^2)^-(order + 1/2)``, with ``length`` in seconds."""
+    """A prior for a smooth random force, of spectrum ``(2 order / length^2 + w^2)^-(order + 1/2)``.
+
+    Args:
+        std: The force's rms, in its SI unit. By default it is taken from the record.
+        length: Its correlation time in seconds, likewise.
+        order: Its smoothness. At 0.5 it is as rough as a random walk.
+    """
 
     length: float | None = None
     order: float = 2.5
@@ -58,7 +64,11 @@ class Matern(Prior):
 
 @dataclass(frozen=True, kw_only=True)
 class RandomWalk(Prior):
-    """A force that wanders by ``std`` in one second, from an unknown start."""
+    """A prior for a force that wanders from an unknown start.
+
+    Args:
+        std: By how much in one second, in its SI unit. By default it is taken from the record.
+    """
 
     def terms(self, samples: int, step: float) -> tuple[Array, Array]:
         """The cosines are its principal components. Its mean is far wider than they are."""
@@ -69,7 +79,13 @@ class RandomWalk(Prior):
 
 @dataclass(frozen=True, kw_only=True)
 class Harmonic(Prior):
-    """A sine of ``frequency`` Hz whose amplitude and phase hold for about ``coherence`` seconds."""
+    """A prior for a force that is a sine. What is left at None is taken from the record.
+
+    Args:
+        std: The force's rms, in its SI unit.
+        frequency: In Hz. By default the record's strongest line.
+        coherence: For about how many seconds the amplitude and the phase hold.
+    """
 
     frequency: float | None = None
     coherence: float | None = None

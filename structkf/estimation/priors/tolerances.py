@@ -34,7 +34,7 @@ class Tolerances:
         force_position: Of a given force's place, as a share of the structure's diagonal.
 
     Example:
-        >>> Tolerances(gain=0.01, supports=0).thickness
+        >>> skf.Tolerances(gain=0.01, supports=0).thickness
         0.02
     """
 

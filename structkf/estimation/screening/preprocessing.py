@@ -19,6 +19,17 @@ def remove_offsets(record: Record, *, slower_than: float | None = None) -> Recor
 
     The true static part of a displacement or strain goes too. ``auto`` needs neither step, as it
     estimates offsets and slow bias with the force.
+
+    Args:
+        record: The record.
+        slower_than: The corner of a high-pass filter in Hz, which runs forwards and backwards.
+
+    Returns:
+        A new record.
+
+    Example:
+        >>> print(skf.remove_offsets(skf.Record([5, 5, 7], 100)).values.T)
+        [[0. 0. 2.]]
     """
     if slower_than is None:
         return _processed(record, lambda y: y - np.median(y, axis=0))
@@ -37,9 +48,22 @@ def band_limit(
 ) -> Record:
     """Remove what lies above ``bandwidth`` Hz, such as the modes that a model leaves out.
 
-    ``"kaiser"`` is flat to 0.01 % up to 0.8 of the bandwidth, and 80 dB down from it on.
-    ``"chebyshev"`` (type I with 0.05 dB of ripple, as in Ghibaudo, Aucejo and De Smet 2023) and
-    ``"butterworth"`` are of eighth order, and run forwards and backwards.
+    Args:
+        record: The record.
+        bandwidth: In Hz.
+        design: ``"kaiser"`` is flat to 0.01 % up to 0.8 of the bandwidth, and 80 dB down from it
+            on. ``"chebyshev"`` (type I with 0.05 dB of ripple, as in Ghibaudo, Aucejo and De Smet
+            2023) and ``"butterworth"`` are of eighth order, and run forwards and backwards.
+
+    Returns:
+        A new record, which is not shifted in time.
+
+    Raises:
+        InputError: If the bandwidth is not below half the sample rate.
+
+    Example:
+        >>> skf.band_limit(record, 300).samples == record.samples
+        True
     """
     from scipy import signal
 
@@ -66,6 +90,20 @@ def resample(record: Record, sample_rate: float) -> Record:
     """The record at another rate, from the same start.
 
     It keeps all up to 0.4 of the lower of the two rates, and nothing that could alias.
+
+    Args:
+        record: The record.
+        sample_rate: The new rate, in Hz.
+
+    Returns:
+        A new record.
+
+    Raises:
+        InputError: If the two rates are in no simple ratio.
+
+    Example:
+        >>> skf.resample(record, 1000).samples
+        200
     """
     from scipy.signal import resample_poly
 

@@ -49,10 +49,26 @@ AIMED_PHASE, MAX_PHASE = 0.6, 0.85
 class Beam(Continuum):
     """``(EI w'')'' + rho A w_tt = f`` on ``0 <= x <= length``, by cubic Hermite elements.
 
-    ``supports`` holds the left and the right end: pinned, clamped, free, sliding or an
-    ``ElasticSupport``. ``intermediate_supports`` lists the x of further pins. ``segments`` replace
-    the section or the material over stretches, and ``joints`` change their bending stiffness.
-    Without ``elements``, ``modal_model`` makes the mesh fine enough.
+    Args:
+        length: In m.
+        section: The cross-section, wherever no segment has another.
+        material: The material, likewise.
+        supports: The left and the right end: ``"pinned"``, ``"clamped"``, ``"free"``, ``"sliding"``
+            or an ``ElasticSupport``.
+        elements: How many, at most 5000. By default ``modal_model`` makes the mesh fine enough.
+        segments: Stretches with their own section or material. Where they overlap, the later
+            counts.
+        joints: Bolted or welded stretches, which cannot overlap.
+        intermediate_supports: The x of further pins, in m.
+        masses: Point masses.
+        springs: Springs to the ground.
+        dashpots: Viscous dampers.
+        rayleigh: Damping in proportion to the mass and the stiffness.
+
+    Example:
+        >>> bar = skf.Beam(1.0, skf.Section.circle(0.01), skf.STEEL, supports=("clamped", "free"))
+        >>> print(skf.modal_model(bar, count=2).frequencies.round(1))
+        [ 7.2 45.3]
     """
 
     length: float

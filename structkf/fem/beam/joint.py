@@ -22,11 +22,14 @@ def checked_stretch(noun: str, start: float, end: float) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class Joint:
-    """A bolted or welded stretch of a beam, from ``start`` to ``end`` in m.
+    """A bolted or welded stretch of a beam. Its mass is that of the solid section.
 
-    Its bending stiffness is ``stiffness`` times that of the solid section there, and its mass is
-    the solid's. Leave ``stiffness`` out if it is not known: the beam is then drawn with 0.4.
-    ``middle_stiffness`` takes its place over the middle half, where bolts press a lap together.
+    Args:
+        start: Its left end, in m.
+        end: Its right end, in m.
+        stiffness: Its bending stiffness over that of the solid section. Leave it out if it is not
+            known: the beam is then drawn with 0.4.
+        middle_stiffness: The same over the middle half, where bolts press a lap together.
     """
 
     start: float

@@ -12,8 +12,12 @@ from structkf.errors import InputError, suggest
 class Section:
     """A cross-section's area, and its second moment about the axis of bending.
 
-    Strain needs ``fibre_distance``, from the neutral axis to the upper surface, and pressure needs
-    ``width``. ``shape`` serves drawing only.
+    Args:
+        area: In m^2.
+        second_moment: In m^4.
+        fibre_distance: From the neutral axis to the upper surface, in m. Strain needs it.
+        width: In m. Pressure needs it.
+        shape: ``"rectangle"`` or ``"circle"``, for drawing only.
     """
 
     area: float
@@ -32,13 +36,29 @@ class Section:
 
     @classmethod
     def rectangle(cls, width: float, height: float) -> "Section":
-        """A solid rectangle that bends along its ``height``."""
+        """A solid rectangle.
+
+        Args:
+            width: In m.
+            height: In m, along the way it bends.
+
+        Returns:
+            The section.
+        """
         b, h = positive(width, "The section's width"), positive(height, "The section's height")
         return cls(b * h, b * h**3 / 12, fibre_distance=h / 2, width=b)
 
     @classmethod
     def circle(cls, diameter: float, *, inner_diameter: float = 0.0) -> "Section":
-        """A rod, or with ``inner_diameter`` a tube."""
+        """A rod or a tube.
+
+        Args:
+            diameter: In m.
+            inner_diameter: That of a tube, in m.
+
+        Returns:
+            The section.
+        """
         D = positive(diameter, "The section's diameter")
         d = positive(inner_diameter, "The section's inner diameter", or_zero=True)
         if d >= D:

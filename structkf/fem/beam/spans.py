@@ -21,7 +21,14 @@ SHORTEST_SPAN = 1e-4
 
 @dataclass(frozen=True)
 class Segment:
-    """A stretch of a beam, from ``start`` to ``end`` in m, with its own section or material."""
+    """A stretch of a beam with its own section or material.
+
+    Args:
+        start: Its left end, in m.
+        end: Its right end, in m.
+        section: By default the beam's.
+        material: By default the beam's.
+    """
 
     start: float
     end: float

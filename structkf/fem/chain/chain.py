@@ -29,13 +29,24 @@ class Chain(Structure):
     """Springs with the force ``k e + k3 e^3 + c r + c3 r^3``, plus that of their ``laws``.
 
     Masses and springs are numbered from 1 along the row. A spring's drift ``e`` is the displacement
-    of its later end less that of its earlier end, and ``r`` is the rate of it. ``grounded`` says
-    which masses a spring joins to the ground: by default the ``"first"``, so that spring i is the
-    storey below floor i of a shear frame; else ``"last"``, ``"both"`` or ``"none"``.
-
-    Each property of the springs is one number or one a spring. A strain gauge ``at = [i]`` reads
-    the drift of spring i over its length. ``mass``, ``stiffness`` and ``damping`` are the matrices
+    of its later end less that of its earlier end, and ``r`` is the rate of it. Each property of the
+    springs is one number or one a spring. ``mass``, ``stiffness`` and ``damping`` are the matrices
     of small motion about rest.
+
+    Args:
+        masses: In kg, (masses,).
+        stiffnesses: ``k``, in N/m.
+        dampings: ``c``, in N s/m.
+        cubic_stiffnesses: ``k3``, in N/m^3. A negative one softens.
+        cubic_dampings: ``c3``, in N s^3/m^3.
+        laws: Further forces of the springs.
+        grounded: The masses that a spring joins to the ground: ``"first"``, so that spring i is the
+            storey below floor i of a shear frame, or ``"last"``, ``"both"`` or ``"none"``.
+        lengths: Of the springs, in m. A strain gauge ``at=i`` reads the drift of spring i over it.
+
+    Example:
+        >>> print(skf.Chain([2, 2], 4000, cubic_stiffnesses=2e7).spring_forces([0.01, 0], [0, 0]))
+        [ 60. -60.]
     """
 
     masses: ArrayLike
@@ -138,20 +149,44 @@ class Chain(Structure):
         return Springs.of([np.asarray(row) for row in table], self.laws)
 
     def spring_forces(self, displacements: ArrayLike, velocities: ArrayLike) -> Array:
-        """The force in each spring, for one state or a time-first history."""
+        """The force in each spring, for one state or a time-first history.
+
+        Args:
+            displacements: Of the masses in m, (masses,) or (samples, masses).
+            velocities: Likewise, in m/s.
+
+        Returns:
+            The forces in N, (springs,) or (samples, springs).
+        """
         return self.springs.forces(*self._drifts(displacements, velocities))
 
     def tangent_matrices(
         self, displacements: ArrayLike, velocities: ArrayLike
     ) -> tuple[csr_array, csr_array]:
-        """``K`` and ``C`` that give the change of the internal forces near a state."""
+        """``K`` and ``C`` that give the change of the internal forces near a state.
+
+        Args:
+            displacements: Of the masses in m, (masses,).
+            velocities: Likewise, in m/s.
+
+        Returns:
+            Both matrices, (masses, masses).
+        """
         k, c = self.springs.slopes(*self._drifts(displacements, velocities, 1))
         return self._assembled(k), self._assembled(c)
 
     def secant_matrices(
         self, displacements: ArrayLike, velocities: ArrayLike
     ) -> tuple[csr_array, csr_array]:
-        """``K`` and ``C`` for which ``K x + C v`` are the internal forces at a state."""
+        """``K`` and ``C`` for which ``K x + C v`` are the internal forces at a state.
+
+        Args:
+            displacements: ``x`` in m, (masses,).
+            velocities: ``v`` in m/s, (masses,).
+
+        Returns:
+            Both matrices, (masses, masses).
+        """
         e, r = self._drifts(displacements, velocities, 1)
         k, c = self.springs.slopes(e, r)
         elastic = self.springs.forces(e, 0 * r)

@@ -24,9 +24,13 @@ OPERAND_COUNTS = {
 class SpringLaw:
     """A force that depends on a spring's drift and its rate, and adds to the spring's own.
 
-    Make one with ``from_expression``. ``stiffness`` and ``damping`` are the derivatives of
-    ``force`` by drift and by rate. ``springs`` numbers those that follow the law, from 1; None
-    stands for all.
+    Make one with ``from_expression``.
+
+    Attributes:
+        force: In N, as a plain tree of operations.
+        stiffness: Its derivative by the drift.
+        damping: Its derivative by the rate.
+        springs: The numbers of those that follow the law, from 1. None stands for all.
     """
 
     force: Tree
@@ -51,7 +55,20 @@ class SpringLaw:
         *,
         springs: Sequence[int] | None = None,
     ) -> Self:
-        """The law whose force in N is a sympy expression in the symbols ``drift`` and ``rate``."""
+        """The law of a sympy expression.
+
+        Args:
+            force: The expression, in N. It must be zero at rest.
+            drift: Its symbol for the spring's drift, in m.
+            rate: Its symbol for the drift's rate, in m/s.
+            springs: The numbers of those that follow the law, from 1. By default all.
+
+        Returns:
+            The law, with its derivatives.
+
+        Raises:
+            InputError: If ``force`` is text, or holds other symbols or an unknown function.
+        """
         import sympy
 
         if not isinstance(force, sympy.Expr):

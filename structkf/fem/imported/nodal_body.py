@@ -26,17 +26,20 @@ from structkf.fem.structure import Body, Field
 class NodalBody(Body):
     """DOFs at the nodes of ``geometry``, with the cells' shape functions between them.
 
-    ``dofs`` names each DOF by a label such as ``"101Z+"``, or by a node's number and a component
-    from 1 to 6. A DOF that is not listed does not move. Components lie along the rows of ``axes``
-    (nodes, 3, 3), by default the global ones. ``dependents`` are the DOFs that follow from these.
-
-    For strain and stress, ``thickness`` is that of the shells, as one value or one a node, and
-    ``elasticity`` is Young's modulus and Poisson's ratio. ``tensors`` holds a solver's own
-    ``"strain"`` and ``"stress"`` as (nodes, 6, k) arrays of xx, yy, zz, xy, yz and zx, with NaN
-    where it gave none. They are those of the last k DOFs, which are modal coordinates.
-
     A place is a point, a label or a node's number; without geometry, one of the last two.
     Directions are global, and by default normal to the surface.
+
+    Args:
+        dofs: Each DOF, by a label such as ``"101Z+"``, or by a node's number and a component from 1
+            to 6. A DOF that is not listed does not move.
+        geometry: The nodes and cells.
+        axes: The components lie along their rows, (nodes, 3, 3). By default the global ones.
+        thickness: Of the shells in m, for strain: one value or one a node.
+        elasticity: Young's modulus in Pa and Poisson's ratio, for stress.
+        tensors: A solver's own ``"strain"`` and ``"stress"`` as (nodes, 6, k) arrays of xx, yy, zz,
+            xy, yz and zx, with NaN where it gave none. They are those of the last k DOFs, which are
+            modal coordinates.
+        dependents: The DOFs that follow from these.
     """
 
     dofs: IndexArray

@@ -38,14 +38,21 @@ AIMED_PHASE, MAX_PHASE = 1.1, 1.3
 class Plate(Continuum):
     """A Kirchhoff plate on a flat mesh of triangles and quadrilaterals, which is mended first.
 
-    ``thickness`` and ``material`` are single values, or tables by mesh group in which
-    ``"default"`` covers the rest. ``edges`` is pinned, clamped, free, sliding or an
-    ``ElasticSupport`` for the whole boundary, or a table of these. Its keys are mesh groups,
-    ``"left"``, ``"right"``, ``"bottom"``, ``"top"``, ``"boundary"``, or functions
-    ``(x, y) -> mask`` that pick nodes; the rest is free.
-    With ``refine``, ``modal_model`` makes the mesh fine enough for the modes asked for.
+    Places are ``(x, y, z)`` in space, or two coordinates in the plate's plane.
 
-    Places are ``(x, y, z)`` in space, or two coordinates in the plate's ``Plane``.
+    Args:
+        mesh: The mid-surface.
+        thickness: In m: one value, or a table by mesh group in which ``"default"`` covers the rest.
+        material: One, or such a table.
+        edges: ``"pinned"``, ``"clamped"``, ``"free"``, ``"sliding"`` or an ``ElasticSupport`` for
+            the whole boundary, or a table of these. Its keys are mesh groups, ``"left"``,
+            ``"right"``, ``"bottom"``, ``"top"``, ``"boundary"``, or functions ``(x, y) -> mask``
+            that pick nodes; the rest is free.
+        masses: Point masses, without rotary inertia.
+        springs: Springs to the ground, without rotational stiffness.
+        dashpots: Viscous dampers.
+        rayleigh: Damping in proportion to the mass and the stiffness.
+        refine: Let ``modal_model`` cut the cells until they are fine enough for its modes.
     """
 
     mesh: Mesh
@@ -113,8 +120,21 @@ class Plate(Continuum):
     ) -> Self:
         """The plate ``0 <= x <= length``, ``0 <= y <= width``.
 
-        ``elements`` counts the cells along x and y, or along the longer side. Without it,
-        ``modal_model`` makes the mesh fine enough.
+        It takes the arguments of ``Plate``, with its size in place of a mesh.
+
+        Args:
+            length: In m.
+            width: In m.
+            elements: The cells along x and y, or along the longer side. By default ``modal_model``
+                makes the mesh fine enough.
+
+        Returns:
+            The plate.
+
+        Example:
+            >>> plate = skf.Plate.rectangle(0.42, 0.36, thickness=3e-3, material=skf.ALUMINIUM)
+            >>> print(skf.modal_model(plate, count=2).frequencies.round(1))
+            [ 97.2 220.7]
         """
         size = np.array(
             [positive(length, "The plate's length"), positive(width, "The plate's width")]

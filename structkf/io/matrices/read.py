@@ -42,7 +42,21 @@ _PENALTY = 1e30  # Abaqus holds a DOF with a stiffness of 1e36, whatever the uni
 def read_matrix(path: FilePath, *, name: str | None = None) -> csr_array:
     """A matrix in a Matrix Market, Abaqus, CalculiX, OP4 or MAT file, in the file's units.
 
-    ``name`` chooses among several. Where a format lists one triangle, the whole matrix is returned.
+    Args:
+        path: The file.
+        name: Chooses among several.
+
+    Returns:
+        The whole matrix, also where the format lists one triangle.
+
+    Raises:
+        InputError: If the file holds no such matrix.
+
+    Example:
+        >>> from scipy.io import mmwrite
+        >>> mmwrite("mass.mtx", np.eye(3))
+        >>> skf.read_matrix("mass.mtx").shape
+        (3, 3)
     """
     return _listed(path if name is None else f"{os.fspath(path)}:{name}", "").matrix
 
@@ -61,14 +75,31 @@ def read_matrices(
 ) -> ImportedStructure:
     """A structure from the matrices of another program.
 
-    Each matrix is an array, a file, or ``"file:NAME"`` where the file holds several and the name is
-    not a usual one such as ``K`` or ``KXX``. ``dofs`` names the rows, by a file or a list of labels
-    such as ``"101Z+"``; Abaqus and CalculiX files bring their own. Without it the rows run through
-    the nodes of ``mesh`` in ascending order, or with no mesh each row is a node. ``units``, such as
-    ``"mm-tonne"``, are those of the matrices, and of a mesh's file that names none. ``fixed`` adds
-    supports, each a mesh group, a node's number or a label. ``thickness`` in metres is that of the
-    shells, for strain, and ``material`` gives stress. A deck given as ``mesh`` supplies both, and
-    the motion of the nodes that its ties, rigid links and equations took out of the matrices.
+    Args:
+        mass: An array, a file, or ``"file:NAME"`` where the file holds several and the name is not
+            a usual one such as ``M`` or ``MXX``.
+        stiffness: Likewise.
+        damping: Likewise, for viscous damping.
+        dofs: What the rows are, as a file or a list of labels such as ``"101Z+"``. Abaqus and
+            CalculiX files bring their own. By default the rows run through the nodes of ``mesh`` in
+            ascending order, or with no mesh each row is a node.
+        mesh: A file or a mesh. A deck also supplies the thickness, the material, and the motion of
+            the nodes that its ties, rigid links and equations took out of the matrices.
+        units: Those of the matrices, such as ``"mm-tonne"``, and of a mesh's file that names none.
+        fixed: Further supports, each a mesh group, a node's number or a label.
+        thickness: That of the shells in m, for strain.
+        material: An isotropic one, for stress.
+
+    Returns:
+        A structure in SI, for ``modal_model``.
+
+    Raises:
+        InputError: If a file cannot be read, the sizes disagree, or a matrix is not symmetric.
+
+    Example:
+        >>> spring = skf.read_matrices([[0.002]], [[250.0]], dofs=["1Z+"], units="mm-tonne")
+        >>> print(skf.modal_model(spring).frequencies.round(1))
+        [56.3]
     """
     system = unit_system(units)
     elasticity_of(material)

@@ -30,8 +30,22 @@ MESH_SUFFIXES = tuple(_READERS)
 def read_mesh(path: FilePath, *, unit: str | None = None) -> Mesh:
     """The mesh in a gmsh, Abaqus, CalculiX, Nastran, Ansys, UFF or VTK file, in metres.
 
-    ``unit`` is the file's unit of length: by default the one that it names, or else metres. Cells
-    keep their order, nodes their numbers as ``labels``, and sets become groups.
+    Args:
+        path: The file.
+        unit: Its unit of length, such as ``"mm"``. By default the one that it names, or else
+            metres.
+
+    Returns:
+        The mesh. Cells keep their order, nodes their numbers as ``labels``, and sets become groups.
+
+    Raises:
+        InputError: If the format is unknown, or the file is faulty.
+
+    Example:
+        >>> import meshio
+        >>> meshio.Mesh([[0, 0, 0], [400, 0, 0]], {"line": [[0, 1]]}).write("bar.vtu")
+        >>> print(skf.read_mesh("bar.vtu", unit="mm").extent)
+        0.4
     """
     return read_geometry(path, None if unit is None else length_in_metres(unit)).mesh
 

@@ -54,17 +54,37 @@ def read_modes(
     thickness: float | None = None,
     material: Material | None = None,
 ) -> ModalModel:
-    """The modes in a result file of CalculiX (``.frd``), Nastran (``.op2``) or Ansys (``.rst``),
-    in a universal file (dataset 55 or 2414), or in a VTU file's point data.
+    """Mode shapes from a solver or a test. The options supply what the file lacks, or override it.
 
-    ``mesh``, ``frequencies`` in Hz, ``damping`` ratios, ``modal_mass`` and ``units`` (such as
-    ``"mm-tonne"``) supply what the file lacks, or override it. Lists follow the file's order.
-    ``fields`` names the point data that are modes. ``axes`` says whether the shapes lie along the
-    nodes' local axes. ``count`` and ``max_frequency`` keep only the lowest modes. ``thickness`` in
-    metres is that of the shells, for strain, and ``material`` gives stress where the file has none.
+    Args:
+        path: A result file of CalculiX (``.frd``), Nastran (``.op2``) or Ansys (``.rst``), a
+            universal file (dataset 55 or 2414), or a VTU file with the shapes as point data.
+        mesh: The geometry. A result file keeps its own, and takes the groups and the material from
+            a deck that is given here.
+        frequencies: In Hz, in the file's order.
+        damping: One ratio, or one a mode.
+        modal_mass: One, or one a mode, in ``units``.
+        units: Those of the file, such as ``"mm-tonne"``. A result file needs them, unless Ansys
+            stated them.
+        fields: The names of the point data that are modes.
+        axes: Whether the shapes lie along the nodes' ``"local"`` axes or the ``"global"`` ones.
+        count: Keep only this many of the lowest modes.
+        max_frequency: Keep only the modes below this many Hz.
+        thickness: That of the shells in m, for strain.
+        material: An isotropic one, for stress where the file has none.
 
-    A result file needs ``units``, unless Ansys stated them. It keeps its own mesh, and takes from
-    a deck given as ``mesh`` the groups and the material.
+    Returns:
+        The model, in SI.
+
+    Raises:
+        InputError: If the file holds no real modes, or their units or scale are unknown.
+
+    Example:
+        >>> import meshio
+        >>> nodes, shapes = [[0, 0, 0], [1, 0, 0]], {"mode 1 (31 Hz)": [[0, 0, 0], [0, 0, 2.0]]}
+        >>> meshio.Mesh(nodes, {"line": [[0, 1]]}, point_data=shapes).write("modes.vtu")
+        >>> print(skf.read_modes("modes.vtu", damping=0.01, modal_mass=1).frequencies)
+        [31.]
     """
     system = None if units is None else unit_system(units)
     elasticity_of(material)

@@ -24,9 +24,23 @@ def read_frequency_responses(
 ) -> tuple[FrequencyResponse, ...]:
     """The frequency response functions in a universal file, among arrays or in a table.
 
-    ``dataset`` chooses some: datasets of a universal file by their numbers from 0, or arrays by
-    their names. ``encoding`` is that of a text. Raises `InputError` where there are none, or where
-    they are in volts or have no phase.
+    Args:
+        path: The file.
+        dataset: Chooses some: datasets of a universal file by their numbers from 0, or arrays by
+            their names.
+        encoding: That of a text.
+
+    Returns:
+        Functions, each with ``frequencies`` in Hz, complex ``values`` in SI, and the labels of its
+        ``response`` and ``reference``.
+
+    Raises:
+        InputError: If there are none, or they are in volts or have no phase.
+
+    Example:
+        >>> np.savez("frf.npz", freq=np.arange(1.0, 9), tip=np.full(8, 2 + 1j), tip_unit="1/kg")
+        >>> print(skf.read_frequency_responses("frf.npz")[0].values[0])
+        (2+1j)
     """
     file, options = existing_file(path), ReadOptions(dataset=dataset, encoding=encoding)
     with reading(str(file)):

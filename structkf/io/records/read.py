@@ -17,11 +17,26 @@ from structkf.record import Record
 
 
 def read_record(source: Any, *, sample_rate: float | None = None, **options: Any) -> Record:
-    """Read a record from a path, a pandas frame or an array.
+    """Read a record. Its format, layout, units and time base are worked out from the content.
 
-    The format, layout, units and time base are worked out from the content, and each guess can be
-    overridden by one of the ``options`` of `ReadOptions`. ``sample_rate`` is needed where there is
-    no time base. The record keeps the file's units, and its ``warnings`` say what was assumed.
+    Args:
+        source: A path, a pandas frame or an array.
+        sample_rate: In Hz. It is needed where there is no time base.
+        **options: Override the guesses: ``start``, ``format``, ``encoding``, ``separator``,
+            ``decimal``, ``skip_rows``, ``header_row``, ``unit_row``, ``time_column``,
+            ``time_unit``, ``names``, ``units``, ``variable``, ``dataset``, ``group``, ``sheet`` and
+            ``transpose``. The manual's page on records explains each.
+
+    Returns:
+        The record, in the file's units. Its ``diagnostics`` say what was assumed.
+
+    Raises:
+        InputError: If the file is ambiguous or faulty, with the line or the option.
+
+    Example:
+        >>> skf.write_record(record, "hit.csv")
+        >>> skf.read_record("hit.csv").names
+        ('a1', 'a2', 'hammer')
     """
     plan = survey(source, ReadOptions.of({"sample_rate": sample_rate, **options}), keep=True)
     with reading(_title(source)):
@@ -31,10 +46,24 @@ def read_record(source: Any, *, sample_rate: float | None = None, **options: Any
 def read_chunks(
     source: Any, *, samples: int = 65536, sample_rate: float | None = None, **options: Any
 ) -> Iterator[Record]:
-    """The record that `read_record` gives, in pieces of ``samples``.
+    """The record that ``read_record`` gives, in pieces. It takes the arguments of ``read_record``.
 
     The file is passed over twice, so that the first piece already has the true rate and all
     warnings. Of a text, NPY, WAV or HDF5 file only the time column is ever held whole.
+
+    Args:
+        samples: The length of each piece but the last.
+
+    Returns:
+        The pieces, in their order.
+
+    Raises:
+        InputError: If the file is ambiguous or faulty.
+
+    Example:
+        >>> skf.write_record(record, "hit.csv")
+        >>> [chunk.samples for chunk in skf.read_chunks("hit.csv", samples=150)]
+        [150, 150, 100]
     """
     if not isinstance(samples, int | np.integer) or samples < 1:
         raise InputError(f"A chunk must have one sample or more, not {samples!r}.")

@@ -39,6 +39,8 @@ def identify(
 ) -> MeasuredModel:
     """Fit one set of stable complex modes to records that hold the force as well.
 
+    A force that is little more than a few tones draws the warning ``calibration-narrow``.
+
     Args:
         calibration: Each force, with its record or records. Each holds that force's channel and
             every sensor's, with no gaps. Hits, sweeps and random forces all serve.
@@ -51,7 +53,12 @@ def identify(
     Raises:
         InputError: If a record is too short, or a channel has gaps or never changes.
 
-    A force that is little more than a few tones draws the warning ``calibration-narrow``.
+    Example:
+        >>> noise = {hammer: skf.Noise(rms=5, bandwidth=900)}
+        >>> shaken = skf.simulate(model, sensors, noise, sample_rate=2000, duration=1, snr=50)
+        >>> measured = skf.identify({hammer: shaken}, sensors)
+        >>> bool(measured.transfers[0].held_out_errors.max() < 0.05)
+        True
     """
     records = {
         force: [given] if isinstance(given, Record) else list(given)
@@ -85,6 +92,13 @@ def identify_from_frequency_responses(
 
     Raises:
         InputError: If the shapes do not agree, or too few lines lie below half the sample rate.
+
+    Example:
+        >>> lines = np.arange(1.0, 500)
+        >>> H = skf.frequency_response(model, sensors, [hammer], lines)
+        >>> measured = skf.identify_from_frequency_responses(lines, H, sensors, [hammer], 2000)
+        >>> bool(np.isclose(measured.frequencies, model.frequencies[0], rtol=1e-3).any())
+        True
     """
     step = 1 / positive(sample_rate, "The sample rate")
     f, H = frozen(frequencies, "The frequencies", 1), unmasked(responses).astype(complex)

@@ -57,6 +57,24 @@ def check_layout(
     Errors are predicted for loads of ``force_rms`` up to ``bandwidth`` Hz, by default the highest
     mode. A sensor without ``noise`` gets noise ``snr`` dB below a typical reading of its kind. The
     response error is that of the ``virtual`` sensors, or without any, of the real ones.
+
+    Args:
+        model: A model, a structure, or a state space with its own sensors and loads.
+        sensors: The layout.
+        loads: The loads that it is to recover.
+        sample_rate: In Hz.
+        discretization: As for ``state_space``.
+        virtual: Sensors whose response is wanted.
+        force_rms: The size of the loads, in SI.
+        bandwidth: Their highest frequency, in Hz.
+        snr: In dB, for sensors without a ``noise``.
+
+    Returns:
+        The verdict, its reasons and the predicted errors.
+
+    Example:
+        >>> skf.check_layout(model, sensors, [hammer], sample_rate=2000).drifts
+        True
     """
     if isinstance(model, StateSpace):
         if sensors or loads or virtual or sample_rate is not None:

@@ -70,11 +70,32 @@ class PredictedErrors:
 class Feasibility:
     """Whether a layout can recover its loads. ``print`` it for the whole account.
 
-    ``invertible`` says that the loads can be told apart at all, and ``delay`` after how many
-    samples. ``stability`` is that of the inverse, from its ``zeros``. ``drifts`` says that some
-    steady load leaves no trace. ``condition_number`` is that of the feedthrough in units of the
-    noise. ``visibility`` and ``excitation`` give, for the mode at each of ``frequencies``, how well
-    it is seen and driven: 1 as at a typical point, 0 not at all. Modes are numbered from 1.
+    Attributes:
+        observable: Whether the sensors see every mode.
+        controllable: Whether the loads drive every mode.
+        directly_invertible: Whether each load shows in the sample in which it acts.
+        unique: Whether the readings determine the loads from an unknown start.
+        stability: That of the inverse, from its zeros.
+        zeros: The transmission zeros, in the z plane.
+        poles: The system's poles, likewise.
+        invertible: Whether the loads can be told apart at all.
+        delay: After how many samples they can.
+        condition_number: That of the feedthrough, in units of the noise.
+        drifts: Whether some steady load leaves no trace.
+        discretization: The scheme under which the layout was judged.
+        sample_rate: In Hz.
+        sensors: Their names.
+        loads: Their names.
+        responses: The names of the sensors whose response error is predicted.
+        frequencies: Of the modes, which are numbered from 1, in Hz.
+        visibility: How well each mode is seen: 1 as at a typical point, 0 not at all.
+        excitation: How well each is driven, likewise.
+        errors: The predicted errors.
+        conditions: Whether each condition holds, by name.
+        estimators: The methods whose conditions are met.
+        unsupported: For each other method, the reason.
+        findings: What is wrong or doubtful, with remedies.
+        assumptions: What the prediction assumed, in words.
     """
 
     observable: bool

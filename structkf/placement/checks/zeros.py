@@ -44,6 +44,16 @@ def transmission_zeros(system: StateSpace) -> ComplexArray:
     The system may have more outputs than inputs or fewer; inputs marked ``known`` are left out.
     Zeros come largest first and as often as they are repeated. They include the poles of modes
     that no output sees. The units of states, inputs and outputs do not matter.
+
+    Args:
+        system: A discrete system.
+
+    Returns:
+        The zeros, (zeros,).
+
+    Example:
+        >>> print(skf.transmission_zeros(skf.StateSpace([[0.5]], [[1]], [[1]], [[1]])).real)
+        [-0.5]
     """
     if not isinstance(system, StateSpace):
         raise InputError(

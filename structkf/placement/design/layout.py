@@ -28,9 +28,20 @@ _KEYS = (
 class Layout:
     """The ``fixed_count`` sensors that were given, then the new ones from most to least useful.
 
-    ``errors[k]`` is the objective for the first ``counts[k]`` sensors, after the worst loss of one
-    if the layout is ``robust``. ``candidates`` and ``excluded`` are the points that were allowed
-    and kept out.
+    Attributes:
+        sensors: The layout.
+        model: The model that it was chosen on.
+        loads: The loads that it was chosen for.
+        virtual: The virtual sensors that it was chosen for.
+        check: Its feasibility.
+        objective: What was minimised.
+        fixed_count: How many sensors were given.
+        robust: Whether the errors are those after the worst loss of one sensor.
+        counts: Numbers of sensors.
+        errors: ``errors[k]`` is the objective for the first ``counts[k]`` sensors.
+        error_label: The objective in words.
+        candidates: The points that were allowed, in m.
+        excluded: The points that were kept out, in m.
     """
 
     sensors: Sequence[Sensor]

@@ -64,6 +64,32 @@ def place_sensors(
     New sensors are of the given ``types``, at least ``spacing`` from all others, and at
     ``candidates`` outside the ``keep_out`` regions. ``noise`` gives standard deviations by
     quantity. The force and the noise are otherwise those that ``check_layout`` assumes.
+
+    Args:
+        model: A structure or its modes.
+        count: How many sensors.
+        objective: What to minimise.
+        loads: The loads to recover.
+        virtual: Sensors whose response is wanted.
+        types: The kinds of sensor that may be chosen.
+        candidates: The points allowed, (n, d) in m, or a mesh group.
+        keep_out: Regions with no new sensor.
+        spacing: The least distance between sensors, in m.
+        fixed: Sensors that stay.
+        robust: Plan for the loss of one sensor.
+        noise: Standard deviations in SI, by quantity.
+        sample_rate: In Hz.
+        force_rms: The size of the loads, in SI.
+        bandwidth: Their highest frequency, in Hz.
+        snr: In dB, for quantities without a ``noise``.
+        seed: Of the search's random numbers.
+
+    Returns:
+        The layout, with its check.
+
+    Example:
+        >>> len(skf.place_sensors(model, 2, loads=[hammer], sample_rate=2000).sensors)
+        2
     """
     if not isinstance(model, ModalModel | Structure):
         raise InputError(

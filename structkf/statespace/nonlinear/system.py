@@ -26,8 +26,14 @@ _CHUNK = 4096
 class NonlinearSystem:
     """``M a = L u - T' g(T x, T v)``, where ``T`` gives the drifts and ``g`` the springs' forces.
 
-    The state is the displacement and the velocity of each mass in turn, in SI. Between samples the
-    loads are taken as linear (``"foh"``) or as held (``"zoh"``).
+    The state is the displacement and the velocity of each mass in turn, in SI.
+
+    Args:
+        chain: The structure.
+        sensors: The outputs.
+        loads: The inputs ``u``.
+        sample_rate: In Hz.
+        discretization: Between samples the loads are linear (``"foh"``) or held (``"zoh"``).
     """
 
     chain: Chain
@@ -92,10 +98,16 @@ class NonlinearSystem:
         samples: int | None = None,
         initial_state: ArrayLike | None = None,
     ) -> tuple[Array, Array]:
-        """The (samples, sensors) readings and the states, integrated to about ten digits.
+        """Integrate the motion to about ten digits.
 
-        ``inputs`` is (samples, loads), and held between samples as ``discretization`` says. Or it
-        is a function from evenly spaced times to such an array, which is followed between samples.
+        Args:
+            inputs: (samples, loads), held between samples as ``discretization`` says. Or a function
+                from evenly spaced times to such an array, which is followed between samples.
+            samples: How many, for a function.
+            initial_state: (states,). By default at rest.
+
+        Returns:
+            The readings, (samples, sensors), and the states, (samples, states).
         """
         u, pieces, fineness = self._pieces(inputs, samples)
         states = np.zeros((len(u), self.state_count))

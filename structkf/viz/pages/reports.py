@@ -54,6 +54,12 @@ def report(
         check: The verdict on its sensors, from ``check_layout``.
         reference: The true history of the strongest force, or histories by name.
         title: The page's title.
+
+    Returns:
+        The page, as HTML that needs no other file.
+
+    Example:
+        >>> page = skf.viz.report(result)
     """
     require_result(result)
     truth = references(result, reference)
@@ -101,6 +107,13 @@ def check_report(
         loads: Its loads.
         check: What ``check_layout`` returned for them.
         title: The page's title.
+
+    Returns:
+        The page, as HTML that needs no other file.
+
+    Example:
+        >>> check = skf.check_layout(model, sensors, [hammer], sample_rate=2000)
+        >>> page = skf.viz.check_report(model, sensors, [hammer], check)
     """
     return _layout_page(model, sensors, loads, check, title).html()
 
@@ -111,6 +124,13 @@ def layout_report(layout: Layout, *, title: str = "") -> str:
     Args:
         layout: What ``place_sensors`` returned.
         title: The page's title.
+
+    Returns:
+        The page, as HTML that needs no other file.
+
+    Example:
+        >>> layout = skf.place_sensors(model, 2, loads=[hammer], sample_rate=2000)
+        >>> page = skf.viz.layout_report(layout)
     """
     page = _layout_page(layout.model, layout.sensors, layout.loads, layout.check, title, layout)
     choice = [
@@ -127,6 +147,13 @@ def comparison_report(comparison: "Comparison", *, title: str = "") -> str:
     Args:
         comparison: What ``compare`` returned.
         title: The page's title.
+
+    Returns:
+        The page, as HTML that needs no other file.
+
+    Example:
+        >>> table = skf.compare(model, sensors, record, [hammer], methods=["akf", "gdf"])
+        >>> page = skf.viz.comparison_report(table)
     """
     rows, results = comparison.rows(), comparison.results
     alerts = [("note", f"{m} gave no estimate. {why}") for m, why in comparison.failures.items()]
