@@ -103,7 +103,7 @@ class Sensor(Channel):
         position_tolerance: One standard deviation of the error in its place, in m.
         gain_tolerance: One standard deviation of the error in its sensitivity, as a share.
 
-    Example:
+    Examples:
         >>> skf.Sensor("weld", at=0.3, quantity="stress").si_unit
         'Pa'
     """

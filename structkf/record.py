@@ -27,7 +27,7 @@ class Record(Diagnosed):
         warnings: The messages of the diagnostics, but for the notes.
         diagnostics: What a reader had to mend or assume.
 
-    Example:
+    Examples:
         >>> tilted = skf.Record([[0.5], [1.0]], 100, ["a"], units=["g"])
         >>> print(tilted.readings([skf.Accelerometer("a")]).round(2).T)
         [[4.9  9.81]]

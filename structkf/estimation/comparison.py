@@ -106,7 +106,7 @@ def compare(
     Raises:
         InputError: If the record lacks a sensor's channel, or a method is unknown.
 
-    Example:
+    Examples:
         >>> list(skf.compare(model, sensors, record, [hammer], methods=["akf", "gdf"]).results)
         ['akf', 'gdf']
     """

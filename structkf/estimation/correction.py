@@ -56,7 +56,7 @@ def correct_model(
         The model with its frequencies, shapes and damping as the record shows them. It comes back
         unchanged where the record agrees with it or cannot tell.
 
-    Example:
+    Examples:
         >>> skf.correct_model(model, sensors, record, [hammer]).model.mode_count
         5
     """

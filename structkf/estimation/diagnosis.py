@@ -41,7 +41,7 @@ def diagnose(result: Result) -> Diagnosis:
     Returns:
         Each sensor's ``fits``, the ``diagnostics``, and a ``suspect`` sensor if there is one.
 
-    Example:
+    Examples:
         >>> [fit.name for fit in skf.diagnose(result).fits]
         ['a1', 'a2']
     """

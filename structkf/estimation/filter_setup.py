@@ -49,7 +49,7 @@ def build_filter(
     Raises:
         InputError: If the layout breaks a condition of the method, or an option is unknown.
 
-    Example:
+    Examples:
         >>> akf = skf.build_filter("akf", model, sensors, [hammer], record.sample_rate)
         >>> akf.run(record.readings(sensors)).forces.shape
         (400, 1)

@@ -57,7 +57,7 @@ def locate(
     Returns:
         The places that ``estimate`` would give, and the model as the record shows it.
 
-    Example:
+    Examples:
         >>> print(f"{skf.locate(model, sensors, record).locations[0].point[0]:.2f} m")
         0.30 m
     """

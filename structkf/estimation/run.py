@@ -70,7 +70,7 @@ def estimate(
         InputError: If the model, the sensors, the record and the settings do not suit each other.
         EstimationError: If a filter diverges, or the record would not fit in memory.
 
-    Example:
+    Examples:
         >>> found = skf.estimate(model, sensors, record).forces[0]
         >>> print(f"{found.peak:.0f} N at {found.at[0]:.2f} m")
         20 N at 0.30 m

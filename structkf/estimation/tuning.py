@@ -46,7 +46,7 @@ def tune(
     Raises:
         InputError: If the filter has no such variance, or does not suit the criterion.
 
-    Example:
+    Examples:
         >>> akf = skf.build_filter("akf", model, sensors, [hammer], record.sample_rate)
         >>> tuned, curve = skf.tune(akf, record.readings(sensors), values=[1e-6, 1])
         >>> print(tuned.force_variance)

@@ -120,7 +120,7 @@ def response_field(
     Raises:
         InputError: If the model has no mesh, or the record no such sample.
 
-    Example:
+    Examples:
         >>> stress, std = skf.response_field(result, "stress", result.forces[0].peak_index)
         >>> len(stress) == len(model.body.coordinates)
         True
@@ -150,7 +150,7 @@ def virtual_sensor(result: Result, sensor: Sensor) -> ResponseHistory:
     Raises:
         InputError: If the model has no mesh, or the sensor is off it.
 
-    Example:
+    Examples:
         >>> skf.virtual_sensor(result, skf.StrainGauge("root", at=0.1)).values.shape
         (400,)
     """

@@ -38,7 +38,7 @@ def spectral_peak(signal: ArrayLike, sample_rate: float) -> Sinusoid:
     Returns:
         The same fields as ``fit_sine``.
 
-    Example:
+    Examples:
         >>> print(skf.spectral_peak(np.sin(2 * np.pi * 7.3 * np.arange(100) / 100), 100).frequency)
         7.0
     """
@@ -58,7 +58,7 @@ def fit_sine(signal: ArrayLike, sample_rate: float) -> Sinusoid:
     Returns:
         Its ``amplitude``, ``frequency`` in Hz, ``phase`` in radians, and ``residual`` as a share.
 
-    Example:
+    Examples:
         >>> sine = skf.fit_sine(3 * np.sin(2 * np.pi * 7.3 * np.arange(200) / 100), 100)
         >>> print(f"{sine.amplitude:.3f} at {sine.frequency:.3f} Hz")
         3.000 at 7.300 Hz

@@ -24,7 +24,7 @@ def global_relative_error(
     Returns:
         The error, as a share.
 
-    Example:
+    Examples:
         >>> skf.global_relative_error([1, 4, 1], [0, 4, 0], entrywise=True)
         0.5
     """
@@ -44,7 +44,7 @@ def relative_error(estimate: ArrayLike, reference: ArrayLike) -> float:
     Returns:
         The error, as a share.
 
-    Example:
+    Examples:
         >>> skf.relative_error([3, 5], [3, 4])
         0.2
     """
@@ -65,7 +65,7 @@ def peak_error(estimate: ArrayLike, reference: ArrayLike) -> float:
     Returns:
         The error, as a share of the true peak.
 
-    Example:
+    Examples:
         >>> skf.peak_error([0, 3, 0], [0, 4, 0])
         -0.25
     """
@@ -84,7 +84,7 @@ def correlation(estimate: ArrayLike, reference: ArrayLike) -> float:
     Returns:
         A value from -1 to 1.
 
-    Example:
+    Examples:
         >>> skf.correlation([0, 2, 0], [0, 1, 0])
         1.0
     """

@@ -70,7 +70,7 @@ def make_filter(name: str, system: Any, **options: Any) -> "Estimator":
     Raises:
         InputError: If the system breaks a condition of the method, or an option is unknown.
 
-    Example:
+    Examples:
         >>> system = skf.StateSpace([[0.5]], [[1]], [[1]], [[1]])
         >>> gdf = skf.make_filter("gdf", system, measurement_variance=1e-6)
         >>> print(gdf.run(skf.response(system, [1, 3, 2])).forces.T.round(2))

@@ -31,7 +31,7 @@ def export(result: "Result", path: FilePath) -> None:
     Raises:
         InputError: If the suffix is none of these.
 
-    Example:
+    Examples:
         >>> skf.export(result, "forces.mat")
     """
     from structkf.estimation.result import Result

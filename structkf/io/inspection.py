@@ -33,7 +33,7 @@ def inspect_file(path: str | os.PathLike[str], **options: Any) -> dict[str, Any]
     Raises:
         InputError: If the file cannot be read as any of these.
 
-    Example:
+    Examples:
         >>> skf.write_record(record, "hit.csv")
         >>> skf.inspect_file("hit.csv")["kind"]
         'record'

@@ -42,7 +42,7 @@ def save(value: object, path: FilePath) -> None:
     Raises:
         InputError: If the value is of a kind that cannot be stored.
 
-    Example:
+    Examples:
         >>> skf.save({"model": model, "result": result}, "test.h5")
     """
     import h5py
@@ -75,7 +75,7 @@ def load(path: FilePath) -> Any:
     Raises:
         InputError: If the file is damaged, is not one of ours, or has a newer format.
 
-    Example:
+    Examples:
         >>> skf.save(model, "model.h5")
         >>> skf.load("model.h5").mode_count
         5

@@ -96,7 +96,7 @@ def write_record(record: Record, path: FilePath) -> None:
         record: The record, in its own units.
         path: The file, which ``read_record`` reads back.
 
-    Example:
+    Examples:
         >>> skf.write_record(record, "hit.csv")
     """
     columns = [("time", record.time)] if record.sample_rate is not None else []
@@ -115,7 +115,7 @@ def to_frame(result: "Result") -> "pd.DataFrame":
     Returns:
         A frame with the columns ``NAME`` and ``NAME_std``, in SI.
 
-    Example:
+    Examples:
         >>> list(skf.to_frame(result))
         ['hammer', 'hammer_std', 'middle', 'middle_std']
     """

@@ -38,7 +38,7 @@ def frequency_response(
     Raises:
         InputError: If the model is a structure that has not been reduced.
 
-    Example:
+    Examples:
         >>> skf.frequency_response(model, sensors, [hammer], [10, 20, 30]).shape
         (3, 2, 1)
     """

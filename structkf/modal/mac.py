@@ -29,7 +29,7 @@ def mac(first: ModalModel | ArrayLike, second: ModalModel | ArrayLike | None = N
     Raises:
         InputError: If the two have different numbers of points.
 
-    Example:
+    Examples:
         >>> print(skf.mac(model, skf.modal_model(beam, count=3)).argmax(axis=0))
         [0 1 2]
     """

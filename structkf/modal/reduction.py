@@ -48,7 +48,7 @@ def modal_model(
     Raises:
         InputError: If a large or refinable structure gets no limit, or the band holds no mode.
 
-    Example:
+    Examples:
         >>> print(skf.modal_model(beam, max_frequency=120, damping=0.01).frequencies.round(1))
         [ 11.7  46.9 105.5]
     """

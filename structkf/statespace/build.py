@@ -55,7 +55,7 @@ def state_space(
     Raises:
         InputError: If a channel is off the structure, or the scheme is unstable at this rate.
 
-    Example:
+    Examples:
         >>> skf.state_space(model, sensors, [hammer], 2000).A.shape
         (10, 10)
     """
@@ -105,7 +105,7 @@ def largest_step(cutoff_frequency: float, tolerance: float = 0.01) -> float:
     Returns:
         The step ``h``, in seconds.
 
-    Example:
+    Examples:
         >>> round(skf.largest_step(500), 5)
         0.00011
     """

@@ -26,7 +26,7 @@ def as_state_space(
     Raises:
         InputError: If it is no such system, or has no time step and is given none.
 
-    Example:
+    Examples:
         >>> from scipy import signal
         >>> skf.as_state_space(signal.StateSpace(-1, 1, 1, 0), sample_rate=100).step
         0.01

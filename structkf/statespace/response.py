@@ -35,7 +35,7 @@ def response(
     Raises:
         InputError: If a shape does not suit the system.
 
-    Example:
+    Examples:
         >>> print(skf.response(skf.StateSpace([[0.5]], [[1]], [[1]], [[0]]), [1, 0, 0]).T)
         [[0.  1.  0.5]]
     """

@@ -56,7 +56,7 @@ def simulate(
     Raises:
         InputError: If a channel is off the structure, or the record would be too large.
 
-    Example:
+    Examples:
         >>> sine = {hammer: skf.Sine(amplitude=5, frequency=30)}
         >>> skf.simulate(model, sensors, sine, sample_rate=1000, duration=0.5).values.shape
         (500, 3)

@@ -31,7 +31,7 @@ def plot_tuning(tuning: Result | TuningCurve, *, ax: Axes | None = None) -> Axes
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> tuned = skf.estimate(model, sensors, record, [hammer], method="akf", tuning="minor")
         >>> ax = skf.viz.plot_tuning(tuned.tuning)
     """
@@ -71,7 +71,7 @@ def plot_zeros(check: Feasibility, *, ax: Axes | None = None) -> Axes:
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> check = skf.check_layout(model, sensors, [hammer], sample_rate=2000)
         >>> ax = skf.viz.plot_zeros(check)
     """
@@ -103,7 +103,7 @@ def plot_visibility(check: Feasibility, *, ax: Axes | None = None) -> Axes:
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> check = skf.check_layout(model, sensors, [hammer], sample_rate=2000)
         >>> ax = skf.viz.plot_visibility(check)
     """
@@ -133,7 +133,7 @@ def plot_layout_errors(layout: Layout, *, ax: Axes | None = None) -> Axes:
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> layout = skf.place_sensors(model, 2, loads=[hammer], sample_rate=2000)
         >>> ax = skf.viz.plot_layout_errors(layout)
     """

@@ -46,7 +46,7 @@ def force_map(
     Returns:
         A plotter, to ``show()`` or ``screenshot()``.
 
-    Example:
+    Examples:
         >>> skf.viz.force_map(result).close()
     """
     if show is not None and show not in FORCES:
@@ -69,7 +69,7 @@ def location_map(
     Returns:
         A plotter, to ``show()`` or ``screenshot()``.
 
-    Example:
+    Examples:
         >>> skf.viz.location_map(skf.estimate(model, sensors, record)).close()
     """
     require_result(result)
@@ -98,7 +98,7 @@ def response_map(
     Returns:
         A plotter, to ``show()`` or ``screenshot()``.
 
-    Example:
+    Examples:
         >>> skf.viz.response_map(result, "stress").close()
     """
     require_result(result)
@@ -117,7 +117,7 @@ def mode_map(model: ModalModel, mode: int = 1, *, off_screen: bool = False) -> p
     Returns:
         A plotter, to ``show()`` or ``screenshot()``.
 
-    Example:
+    Examples:
         >>> skf.viz.mode_map(model, 1).close()
     """
     return _plotter_of(mode_scene(model, mode), off_screen)
@@ -141,7 +141,7 @@ def layout_map(
     Returns:
         A plotter, to ``show()`` or ``screenshot()``.
 
-    Example:
+    Examples:
         >>> skf.viz.layout_map(beam, sensors, [hammer]).close()
     """
     layout = None

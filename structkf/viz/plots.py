@@ -51,7 +51,7 @@ def plot_forces(
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> skf.viz.plot_forces(result, span=(0, 0.05)).figure.savefig("force.png")
     """
     forces, stretch = _chosen(result, names), within(result.time, span)
@@ -99,7 +99,7 @@ def plot_spectra(
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> ax = skf.viz.plot_spectra(result)
     """
     forces, truth = acting(_chosen(result, names)), references(result, reference)
@@ -137,7 +137,7 @@ def plot_fit(
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> ax = skf.viz.plot_fit(result, "a1")
     """
     require_result(result)
@@ -177,7 +177,7 @@ def plot_virtual(
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> ax = skf.viz.plot_virtual(result)
     """
     require_result(result)
@@ -221,7 +221,7 @@ def plot_comparison(
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> table = skf.compare(model, sensors, record, [hammer], methods=["akf", "gdf"])
         >>> ax = skf.viz.plot_comparison(table)
     """

@@ -50,7 +50,7 @@ def save(
     Raises:
         InputError: If the suffix is none of these, or the result has no such picture.
 
-    Example:
+    Examples:
         >>> skf.viz.save(result, "stress.png", show="stress")
     """
     path = Path(path)

@@ -35,7 +35,7 @@ def view(
     Returns:
         The plotter.
 
-    Example:
+    Examples:
         >>> skf.viz.view(result)  # doctest: +SKIP
     """
     scene = scene_of(result, show, time, direction)

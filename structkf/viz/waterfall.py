@@ -34,7 +34,7 @@ def plot_waterfall(
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> ax = skf.viz.plot_waterfall(result, "displacement")
     """
     require_result(result)

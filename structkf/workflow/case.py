@@ -42,7 +42,7 @@ def read_case(path: FilePath, *, data: FilePath | None = None, method: str | Non
     Raises:
         InputError: If a key is unknown or missing, or a value cannot be used.
 
-    Example:
+    Examples:
         >>> from pathlib import Path
         >>> text = 'structure = { kind = "chain", masses = [2], stiffnesses = 9, dampings = 1 }'
         >>> _ = Path("case.toml").write_text(text)

@@ -33,7 +33,7 @@ class Tolerances:
         delay: Of each channel's delay, in periods of the highest frequency in the record.
         force_position: Of a given force's place, as a share of the structure's diagonal.
 
-    Example:
+    Examples:
         >>> skf.Tolerances(gain=0.01, supports=0).thickness
         0.02
     """

@@ -27,7 +27,7 @@ def remove_offsets(record: Record, *, slower_than: float | None = None) -> Recor
     Returns:
         A new record.
 
-    Example:
+    Examples:
         >>> print(skf.remove_offsets(skf.Record([5, 5, 7], 100)).values.T)
         [[0. 0. 2.]]
     """
@@ -61,7 +61,7 @@ def band_limit(
     Raises:
         InputError: If the bandwidth is not below half the sample rate.
 
-    Example:
+    Examples:
         >>> skf.band_limit(record, 300).samples == record.samples
         True
     """
@@ -101,7 +101,7 @@ def resample(record: Record, sample_rate: float) -> Record:
     Raises:
         InputError: If the two rates are in no simple ratio.
 
-    Example:
+    Examples:
         >>> skf.resample(record, 1000).samples
         200
     """

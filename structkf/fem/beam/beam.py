@@ -65,7 +65,7 @@ class Beam(Continuum):
         dashpots: Viscous dampers.
         rayleigh: Damping in proportion to the mass and the stiffness.
 
-    Example:
+    Examples:
         >>> bar = skf.Beam(1.0, skf.Section.circle(0.01), skf.STEEL, supports=("clamped", "free"))
         >>> print(skf.modal_model(bar, count=2).frequencies.round(1))
         [ 7.2 45.3]

@@ -44,7 +44,7 @@ class Chain(Structure):
             storey below floor i of a shear frame, or ``"last"``, ``"both"`` or ``"none"``.
         lengths: Of the springs, in m. A strain gauge ``at=i`` reads the drift of spring i over it.
 
-    Example:
+    Examples:
         >>> print(skf.Chain([2, 2], 4000, cubic_stiffnesses=2e7).spring_forces([0.01, 0], [0, 0]))
         [ 60. -60.]
     """

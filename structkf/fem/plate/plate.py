@@ -131,7 +131,7 @@ class Plate(Continuum):
         Returns:
             The plate.
 
-        Example:
+        Examples:
             >>> plate = skf.Plate.rectangle(0.42, 0.36, thickness=3e-3, material=skf.ALUMINIUM)
             >>> print(skf.modal_model(plate, count=2).frequencies.round(1))
             [ 97.2 220.7]

@@ -52,7 +52,7 @@ def read_matrix(path: FilePath, *, name: str | None = None) -> csr_array:
     Raises:
         InputError: If the file holds no such matrix.
 
-    Example:
+    Examples:
         >>> from scipy.io import mmwrite
         >>> mmwrite("mass.mtx", np.eye(3))
         >>> skf.read_matrix("mass.mtx").shape
@@ -96,7 +96,7 @@ def read_matrices(
     Raises:
         InputError: If a file cannot be read, the sizes disagree, or a matrix is not symmetric.
 
-    Example:
+    Examples:
         >>> spring = skf.read_matrices([[0.002]], [[250.0]], dofs=["1Z+"], units="mm-tonne")
         >>> print(skf.modal_model(spring).frequencies.round(1))
         [56.3]

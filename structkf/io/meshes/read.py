@@ -41,7 +41,7 @@ def read_mesh(path: FilePath, *, unit: str | None = None) -> Mesh:
     Raises:
         InputError: If the format is unknown, or the file is faulty.
 
-    Example:
+    Examples:
         >>> import meshio
         >>> meshio.Mesh([[0, 0, 0], [400, 0, 0]], {"line": [[0, 1]]}).write("bar.vtu")
         >>> print(skf.read_mesh("bar.vtu", unit="mm").extent)

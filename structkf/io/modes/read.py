@@ -79,7 +79,7 @@ def read_modes(
     Raises:
         InputError: If the file holds no real modes, or their units or scale are unknown.
 
-    Example:
+    Examples:
         >>> import meshio
         >>> nodes, shapes = [[0, 0, 0], [1, 0, 0]], {"mode 1 (31 Hz)": [[0, 0, 0], [0, 0, 2.0]]}
         >>> meshio.Mesh(nodes, {"line": [[0, 1]]}, point_data=shapes).write("modes.vtu")

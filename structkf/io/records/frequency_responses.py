@@ -37,7 +37,7 @@ def read_frequency_responses(
     Raises:
         InputError: If there are none, or they are in volts or have no phase.
 
-    Example:
+    Examples:
         >>> np.savez("frf.npz", freq=np.arange(1.0, 9), tip=np.full(8, 2 + 1j), tip_unit="1/kg")
         >>> print(skf.read_frequency_responses("frf.npz")[0].values[0])
         (2+1j)

@@ -33,7 +33,7 @@ def read_record(source: Any, *, sample_rate: float | None = None, **options: Any
     Raises:
         InputError: If the file is ambiguous or faulty, with the line or the option.
 
-    Example:
+    Examples:
         >>> skf.write_record(record, "hit.csv")
         >>> skf.read_record("hit.csv").names
         ('a1', 'a2', 'hammer')
@@ -60,7 +60,7 @@ def read_chunks(
     Raises:
         InputError: If the file is ambiguous or faulty.
 
-    Example:
+    Examples:
         >>> skf.write_record(record, "hit.csv")
         >>> [chunk.samples for chunk in skf.read_chunks("hit.csv", samples=150)]
         [150, 150, 100]

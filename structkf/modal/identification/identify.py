@@ -53,7 +53,7 @@ def identify(
     Raises:
         InputError: If a record is too short, or a channel has gaps or never changes.
 
-    Example:
+    Examples:
         >>> noise = {hammer: skf.Noise(rms=5, bandwidth=900)}
         >>> shaken = skf.simulate(model, sensors, noise, sample_rate=2000, duration=1, snr=50)
         >>> measured = skf.identify({hammer: shaken}, sensors)
@@ -93,7 +93,7 @@ def identify_from_frequency_responses(
     Raises:
         InputError: If the shapes do not agree, or too few lines lie below half the sample rate.
 
-    Example:
+    Examples:
         >>> lines = np.arange(1.0, 500)
         >>> H = skf.frequency_response(model, sensors, [hammer], lines)
         >>> measured = skf.identify_from_frequency_responses(lines, H, sensors, [hammer], 2000)

@@ -72,7 +72,7 @@ def check_layout(
     Returns:
         The verdict, its reasons and the predicted errors.
 
-    Example:
+    Examples:
         >>> skf.check_layout(model, sensors, [hammer], sample_rate=2000).drifts
         True
     """

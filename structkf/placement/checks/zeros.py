@@ -51,7 +51,7 @@ def transmission_zeros(system: StateSpace) -> ComplexArray:
     Returns:
         The zeros, (zeros,).
 
-    Example:
+    Examples:
         >>> print(skf.transmission_zeros(skf.StateSpace([[0.5]], [[1]], [[1]], [[1]])).real)
         [-0.5]
     """

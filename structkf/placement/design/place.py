@@ -87,7 +87,7 @@ def place_sensors(
     Returns:
         The layout, with its check.
 
-    Example:
+    Examples:
         >>> len(skf.place_sensors(model, 2, loads=[hammer], sample_rate=2000).sensors)
         2
     """

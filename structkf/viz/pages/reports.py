@@ -58,7 +58,7 @@ def report(
     Returns:
         The page, as HTML that needs no other file.
 
-    Example:
+    Examples:
         >>> page = skf.viz.report(result)
     """
     require_result(result)
@@ -111,7 +111,7 @@ def check_report(
     Returns:
         The page, as HTML that needs no other file.
 
-    Example:
+    Examples:
         >>> check = skf.check_layout(model, sensors, [hammer], sample_rate=2000)
         >>> page = skf.viz.check_report(model, sensors, [hammer], check)
     """
@@ -128,7 +128,7 @@ def layout_report(layout: Layout, *, title: str = "") -> str:
     Returns:
         The page, as HTML that needs no other file.
 
-    Example:
+    Examples:
         >>> layout = skf.place_sensors(model, 2, loads=[hammer], sample_rate=2000)
         >>> page = skf.viz.layout_report(layout)
     """
@@ -151,7 +151,7 @@ def comparison_report(comparison: "Comparison", *, title: str = "") -> str:
     Returns:
         The page, as HTML that needs no other file.
 
-    Example:
+    Examples:
         >>> table = skf.compare(model, sensors, record, [hammer], methods=["akf", "gdf"])
         >>> page = skf.viz.comparison_report(table)
     """
