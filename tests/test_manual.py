@@ -7,9 +7,10 @@ from pathlib import Path
 
 import pytest
 
+from docs import tutorials
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-TUTORIALS = sorted(ROOT.glob("tutorials/*.py"))
 
 
 def blocks(page, language):
@@ -28,13 +29,33 @@ def test_the_code_of_a_page_runs(page):
     runpy.run_path("page.py", run_name="__main__")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)", page.read_text(encoding="utf-8"), re.M)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize(
+    "page", [*PAGES, *sorted(ROOT.glob("tutorials/*.md"))], ids=lambda p: p.name
+)
 def test_the_links_of_a_page_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!http)([^)#\s]+)", page.read_text(encoding="utf-8")):
-        assert (page.parent / target).exists(), target
+    for link in re.findall(r"\]\((?!http)([^)\s]+)", page.read_text(encoding="utf-8")):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors(target), link
 
 
-@pytest.mark.parametrize("tutorial", TUTORIALS, ids=lambda p: p.name)
+@pytest.mark.parametrize("tutorial", tutorials.SCRIPTS, ids=lambda p: p.name)
+def test_the_page_of_a_tutorial_is_that_of_its_script(tutorial):
+    page = tutorial.with_suffix(".md").read_text(encoding="utf-8")
+    source = re.sub(r"```text\n.*?```|!\[.*?\)", "", page, flags=re.S)
+    written = source.rpartition("This page is written")[0].split()
+    advice = f"Run python docs/tutorials.py {tutorial.name[:2]}"
+    assert written == " ".join(text for text, _ in tutorials.cells(tutorial)).split(), advice
+    assert tutorials.index() in (ROOT / "tutorials/README.md").read_text(encoding="utf-8"), advice
+
+
+@pytest.mark.parametrize("tutorial", tutorials.SCRIPTS, ids=lambda p: p.name)
 def test_a_tutorial_opens_as_a_notebook_and_its_assertions_hold(tutorial):
     import jupytext
 

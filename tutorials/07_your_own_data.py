@@ -21,19 +21,21 @@ output.mkdir(exist_ok=True)
 # ## The files that you would bring
 #
 # These two cells only make the files, so skip them if you have your own. The laboratory is a steel
-# cantilever with 14 modes. Its logger writes milliseconds, g, semicolons and decimal commas.
+# cantilever whose clamp gives a little, with two accelerometers of 5 g. Its logger writes
+# milliseconds, g, semicolons and decimal commas.
 
 # %%
-arm = skf.Beam(0.5, skf.Section.rectangle(0.03, 0.008), skf.STEEL, supports=("clamped", "free"))
+section = skf.Section.rectangle(0.03, 0.0079)
+arm = skf.Beam(0.5, section, skf.STEEL, supports=(skf.ElasticSupport(30_000), "free"))
 rig = skf.modal_model(arm, count=14, damping=0.015)
-mounted = [skf.Accelerometer(f"a{i}", at=x) for i, x in enumerate([0.15, 0.3, 0.5], start=1)]
+mounted = [skf.Accelerometer("a1", 0.151, mass=0.005), skf.Accelerometer("a2", 0.498, mass=0.005)]
 
 
 def log(name, history, seed, *, with_force):
     loads = {skf.Force("hammer", at=0.35): history}
-    record = skf.simulate(rig, mounted, loads, sample_rate=8000, duration=1, snr=40, seed=seed)
-    table = np.column_stack([1000 * record.time, record.values / [9.80665, 9.80665, 9.80665, 1]])
-    titles = ["Time [ms]", "Acc 1 [g]", "Acc 2 [g]", "Acc 3 [g]"] + with_force * ["Hammer [N]"]
+    record = skf.simulate(rig, mounted, loads, sample_rate=8000, duration=0.25, snr=40, seed=seed)
+    table = np.column_stack([1000 * record.time, record.values / [9.80665, 9.80665, 1]])
+    titles = ["Time [ms]", "Acc 1 [g]", "Acc 2 [g]"] + with_force * ["Hammer [N]"]
     rows = [";".join(f"{x:.7g}" for x in row[: len(titles)]).replace(".", ",") for row in table]
     (output / name).write_text("\n".join(["Bench 2, steel arm", ";".join(titles), *rows]))
 
@@ -48,8 +50,9 @@ log("07_calibration.csv", skf.Hammer(peak=80, time=0.01, width=0.001), seed=1, w
 log("07_knock.csv", knock, seed=2, with_force=False)
 
 # %% [markdown]
-# The other program is ten textbook beam elements, in millimetres and tonnes. It writes Matrix
-# Market files without the clamped node 1, and a list of what each row is.
+# The other program has the arm as drawn, 0.1 mm thicker and rigidly clamped: ten beam elements, in
+# millimetres and tonnes. It writes Matrix Market files without the clamped node 1, and a list of
+# what each row is.
 
 # %%
 h, EI, mass_per_length = 50.0, 210e3 * 30 * 8**3 / 12, 7.85e-9 * 30 * 8
@@ -80,12 +83,12 @@ assert record.sample_rate == 8000
 # ## Way 1: a calibration hit
 #
 # Hit the point once with a hammer whose force is recorded, and more sharply than the forces that
-# you want to find. Record until the lowest mode has rung down, or the slow part of later forces
-# suffers. `identify` fits the path from there to each sensor. It needs no geometry, so nothing has
-# an `at`.
+# you want to find. This record stops after a quarter of a second, while the arm still rings.
+# `identify` fits the path from the hammer to each sensor. It needs no geometry, so nothing has an
+# `at`.
 
 # %%
-sensors = [skf.Accelerometer(f"a{i}", channel=f"Acc {i}") for i in (1, 2, 3)]
+sensors = [skf.Accelerometer(f"a{i}", channel=f"Acc {i}") for i in (1, 2)]
 calibration = skf.read_record(output / "07_calibration.csv")
 measured = skf.identify({skf.Force("hammer"): calibration}, sensors)
 print("Misfit to the calibration:", measured.transfers[0].errors.round(3))
@@ -109,7 +112,7 @@ structure = skf.read_matrices(
 imported = skf.modal_model(structure, count=6, damping=0.01)
 print("Modes in Hz:", imported.frequencies.round(1))
 
-nodes = {1: "4Y+", 2: "7Y+", 3: "11Y+"}
+nodes = {1: "4Y+", 2: "11Y+"}
 sensors = [skf.Accelerometer(f"a{i}", at=node, channel=f"Acc {i}") for i, node in nodes.items()]
 by_matrices = skf.estimate(imported, sensors, record, [skf.Force("hammer", at="8Y+")])
 
