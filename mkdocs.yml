@@ -26,7 +26,6 @@ plugins:
           options:
             docstring_options: { warn_missing_types: false }
             docstring_section_style: list
-            inherited_members: true
             separate_signature: true
             show_bases: false
             show_root_full_path: false

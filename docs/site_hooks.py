@@ -4,6 +4,7 @@ Pages link to each other as they lie in the repository, so that they can be read
 """
 
 import inspect
+import json
 import posixpath
 import re
 import textwrap
@@ -46,10 +47,17 @@ def api_pages():
             for name, member in inspect.getmembers(value)
             if name[0] != "_"
             and (inspect.isroutine(member) or hasattr(member, "__get__"))
-            and (name in promised - {"rows"} or "Args:" in (member.__doc__ or ""))
+            and (name in promised or "Args:" in (member.__doc__ or ""))
         ]
         path = f"{value.__module__}.{value.__qualname__}"
-        return f"::: {path}\n    options: {{members: {members}}}\n"
+        heading = "viz." * path.startswith("structkf.viz") + value.__name__
+        options = {
+            "heading": heading,
+            "toc_label": heading,
+            "members": members,
+            "inherited_members": bool(members),
+        }
+        return f"::: {path}\n    options: {json.dumps(options)}\n"
 
     start = textwrap.dedent(skf.__doc__[skf.__doc__.index("    >>>") :])
     pages = {"Examples' set-up": f"The examples go on from this one.\n\n```pycon\n{start}```\n"}
