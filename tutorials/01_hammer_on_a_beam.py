@@ -36,27 +36,30 @@ print("Modes in Hz:", model.frequencies.round(1))
 # only at nodes.
 #
 # Your own record would come from `skf.read_record("hit.csv")`. Here it is simulated. A record made
-# by the estimator's own model would flatter it, so this one comes from 40 modes, with noise 30 dB
-# below the signal.
+# by the estimator's own model would flatter it, so this one comes from the bar as built: 1.5 %
+# thinner, on pins that resist a little, with 40 modes and with noise 30 dB below the signal.
 
 # %%
 sensors = [skf.Accelerometer(f"a{i}", at=x) for i, x in enumerate([0.17, 0.71, 0.98], start=1)]
 hammer = skf.Force("hammer", at=0.43)
 
-truth = skf.modal_model(beam, count=40, damping=0.01)
+thinner = skf.Section.rectangle(width=0.04, height=0.00591)
+built = skf.Beam(1.2, thinner, skf.STEEL, supports=skf.ElasticSupport(50))
+truth = skf.modal_model(built, count=40, damping=0.013)
 hit = skf.Hammer(peak=20, time=0.02, width=0.002)
 record = skf.simulate(truth, sensors, {hammer: hit}, sample_rate=10_000, duration=0.2, snr=30)
 
 # %% [markdown]
 # ## The estimate
 #
-# There is nothing to tune. The estimator reads the sensors' channels only, and learns the noise and
-# the force's size from them.
+# There is nothing to tune. The estimator reads the sensors' channels only, and learns from them
+# the noise, the force, and how the bar differs from its drawing.
 
 # %%
 result = skf.estimate(model, sensors, record, [hammer])
 force = result.forces[0]
-print(f"Peak: {force.peak:.2f} +/- {force.peak_std:.2f} N at {1000 * force.peak_time:.1f} ms")
+margin = 1.96 * force.peak_std
+print(f"Peak: {force.peak:.2f} +/- {margin:.2f} N (95 %) at {1000 * force.peak_time:.1f} ms")
 
 # %% [markdown]
 # ## Can it be trusted?

@@ -37,11 +37,12 @@ rate = 100
 # %% [markdown]
 # The one real gauge is there for the slow part of the load, which accelerometers cannot see.
 #
-# The logger's file is simulated with all twelve modes: one minute of gusts, on a mean load that
-# builds up.
+# The logger's file is simulated on the frame as built, whose storeys are each some 3 % off, with
+# all twelve modes: one minute of gusts, on a mean load that builds up.
 
 # %%
-truth = skf.modal_model(frame, damping=0.02)
+as_built = frame.stiffnesses * np.random.default_rng(0).normal(1, 0.03, 12)
+truth = skf.modal_model(skf.Chain([2e5] * 12, as_built, lengths=3.2), damping=0.025)
 gusts = skf.Noise(rms=2e4, bandwidth=4)
 
 

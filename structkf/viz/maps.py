@@ -44,10 +44,10 @@ def force_map(
         off_screen: Open no window, so that ``screenshot`` works at once.
 
     Returns:
-        A plotter, to ``show()`` or ``screenshot()``.
+        A plotter, to ``show()`` or ``screenshot()``. Without OpenGL, a matplotlib figure.
 
     Examples:
-        >>> skf.viz.force_map(result).close()
+        >>> plotter = skf.viz.force_map(result)
     """
     if show is not None and show not in FORCES:
         raise InputError(f'A force map cannot show "{show}". {suggest(str(show), FORCES)}')
@@ -67,10 +67,10 @@ def location_map(
         off_screen: Open no window, so that ``screenshot`` works at once.
 
     Returns:
-        A plotter, to ``show()`` or ``screenshot()``.
+        A plotter, to ``show()`` or ``screenshot()``. Without OpenGL, a matplotlib figure.
 
     Examples:
-        >>> skf.viz.location_map(skf.estimate(model, sensors, record)).close()
+        >>> plotter = skf.viz.location_map(skf.estimate(model, sensors, record))
     """
     require_result(result)
     return _plotter_of(location_scene(result, stage_of(result), force), off_screen)
@@ -96,10 +96,10 @@ def response_map(
         off_screen: Open no window, so that ``screenshot`` works at once.
 
     Returns:
-        A plotter, to ``show()`` or ``screenshot()``.
+        A plotter, to ``show()`` or ``screenshot()``. Without OpenGL, a matplotlib figure.
 
     Examples:
-        >>> skf.viz.response_map(result, "stress").close()
+        >>> plotter = skf.viz.response_map(result, "stress")
     """
     require_result(result)
     scene = response_scene(result, stage_of(result), quantity, direction, uncertainty)
@@ -115,10 +115,10 @@ def mode_map(model: ModalModel, mode: int = 1, *, off_screen: bool = False) -> p
         off_screen: Open no window, so that ``screenshot`` works at once.
 
     Returns:
-        A plotter, to ``show()`` or ``screenshot()``.
+        A plotter, to ``show()`` or ``screenshot()``. Without OpenGL, a matplotlib figure.
 
     Examples:
-        >>> skf.viz.mode_map(model, 1).close()
+        >>> plotter = skf.viz.mode_map(model, 1)
     """
     return _plotter_of(mode_scene(model, mode), off_screen)
 
@@ -139,10 +139,10 @@ def layout_map(
         off_screen: Open no window, so that ``screenshot`` works at once.
 
     Returns:
-        A plotter, to ``show()`` or ``screenshot()``.
+        A plotter, to ``show()`` or ``screenshot()``. Without OpenGL, a matplotlib figure.
 
     Examples:
-        >>> skf.viz.layout_map(beam, sensors, [hammer]).close()
+        >>> plotter = skf.viz.layout_map(beam, sensors, [hammer])
     """
     layout = None
     if isinstance(model, Layout):
