@@ -22,6 +22,7 @@ from .estimation.comparison import Comparison as Comparison, compare as compare
 from .estimation.correction import correct_model as correct_model
 from .estimation.diagnosis import diagnose as diagnose
 from .estimation.filter_setup import build_filter as build_filter
+from .estimation.force_field import force_field as force_field
 from .estimation.latent_force import LatentForceSmoother as LatentForceSmoother
 from .estimation.locating import locate as locate
 from .estimation.priors.steady import (

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
@@ -18,6 +18,9 @@ a label such as ``"101Z+"`` on an imported model. Stored as a tuple or a string.
 
 Direction: TypeAlias = Sequence[float] | str
 """A vector, or an axis such as ``"z"`` or ``"-x"``. Stored as a unit vector in space."""
+
+UNKNOWN = "unknown"
+"""The direction of a force that is to be estimated with it."""
 
 SI_UNITS: dict[str, str] = {
     "acceleration": "m/s^2",
@@ -60,7 +63,9 @@ class Channel:
         if self.at is not None and not isinstance(self.at, str):
             at = frozen(self.at, f"The place of {self.title}")
             settle(self, at=tuple(at.ravel().tolist()))
-        if self.direction is not None:
+        if is_unknown(self.direction) and isinstance(self, Force) and not self.known:
+            settle(self, direction=UNKNOWN)
+        elif self.direction is not None:
             settle(self, direction=unit_vector(self.direction, self.title))
         if self.sensitivity is not None:
             positive(abs(self.sensitivity), f"The sensitivity of {self.title}")
@@ -244,9 +249,30 @@ class BaseAcceleration(Load):
     role: ClassVar[str] = "Base acceleration"
 
 
+def is_unknown(direction: Direction | None) -> bool:
+    """Whether a direction is to be estimated."""
+    return isinstance(direction, str) and direction.strip().lower() == UNKNOWN
+
+
+def require_direction(channel: Channel) -> None:
+    """Refuse a force whose direction is unknown."""
+    if channel.direction == UNKNOWN:
+        unit_vector(UNKNOWN, channel.title)
+
+
+def along_normal(load: Load) -> Load:
+    """A load whose direction is unknown, with the default one in its place."""
+    return replace(load, direction=None) if load.direction == UNKNOWN else load
+
+
 def unit_vector(direction: Direction, owner: str) -> tuple[float, float, float]:
     """The unit vector in space for an axis name or for two or three components."""
     vector = np.zeros(3)
+    if is_unknown(direction):
+        raise InputError(
+            f'{owner} has the direction "unknown", which only a force that the method "auto" '
+            'estimates can have. Give a vector, or an axis such as "z" or "-x".'
+        )
     if isinstance(direction, str):
         axis = direction.strip().lower().strip("+-")
         if axis not in ("x", "y", "z"):

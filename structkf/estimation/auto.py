@@ -13,11 +13,12 @@ import numpy as np
 
 from structkf._values import Array
 from structkf.channels import (
+    UNKNOWN,
     Channel,
     Direction,
-    Force,
     Load,
     Sensor,
+    is_unknown,
     require_distinct_names,
     unit_vector,
 )
@@ -26,9 +27,10 @@ from structkf.errors import InputError, StructkfWarning
 from structkf.estimation.inference import explanation
 from structkf.estimation.inference.diagnostics import diagnostics_of, faulty_sensor
 from structkf.estimation.inference.findings import Stage
+from structkf.estimation.inference.forward.footprint import Spread
 from structkf.estimation.inference.forward.integration import derivatives
 from structkf.estimation.inference.learned import learned_of
-from structkf.estimation.inference.location import location_of
+from structkf.estimation.inference.loads import forces_of, parts_of, total_of
 from structkf.estimation.inference.memory import require_memory
 from structkf.estimation.inference.posterior import Posterior, usable
 from structkf.estimation.inference.survey import shifted
@@ -86,7 +88,9 @@ class Inference:
         """
         _check(sensors, loads, tolerances, prior, max_forces)
         if direction is not None:
-            direction = unit_vector(direction, "The force to locate")
+            direction = (
+                UNKNOWN if is_unknown(direction) else unit_vector(direction, "The force to locate")
+            )
         model = modal_model(model) if isinstance(model, Structure) else model
         known, readings = [load for load in loads if load.known], record.readings(sensors)
         require_memory(
@@ -103,6 +107,7 @@ class Inference:
             tolerances=tolerances or Tolerances(),
             direction=direction,
             search=search,
+            blends=prior is None,
         )
         if isinstance(model, ModalModel):
             top = (
@@ -189,41 +194,17 @@ class Inference:
 
     def forces(self) -> list[ForceHistory]:
         """Those that acted, strongest first, and then the listed loads that did not."""
-        posterior, time, forces = self.posterior, self.record.time, []
-        places = posterior.instance.system.places
         error = _calibration_error(self.model)
-        for name, track, drive in zip(self.names, posterior.tracks, posterior.drives, strict=False):
-            place, location = track.source.place, None
-            if (load := place.load) is None:
-                assert places.surface is not None
-                location = location_of(track.spots, places.surface.skin)
-                load = Force(name, location.point, direction=place.direction)
-            std = np.sqrt(drive.std**2 + posterior.unseen(place) ** 2 + (error * drive.values) ** 2)
-            forces.append(
-                ForceHistory(
-                    time=time,
-                    values=drive.values,
-                    std=std,
-                    load=load,
-                    location=location,
-                    budget=track.budget,
-                )
-            )
-        for place in places.listed:
-            if place.load is not None and place.load.name not in self.names:
-                std = posterior.idle_std(place)
-                forces.append(
-                    ForceHistory(time=time, values=np.zeros(len(time)), std=std, load=place.load)
-                )
-        return forces
+        return forces_of(self.posterior, self.names, self.record.time, error)
 
     def result(self, virtual: Sequence[Sensor] = ()) -> Result:
         """With the motion, and what the ``virtual`` sensors would have read."""
         posterior, sensors, record = self.posterior, self.posterior.setup.sensors, self.record
         lags = np.array([sensor.delay or 0.0 for sensor in sensors]) / record.step
         given, found = explanation.frequencies_of(posterior)
+        forces = tuple(self.forces())
         settings = {
-            "active": tuple(self.names),
+            "active": tuple(force.name for force in forces if force.values.any()),
             "noise": explanation.noise_of(posterior),
             "starts_at_rest": explanation.starts_at_rest(posterior),
             "model_misfit": posterior.misfit,
@@ -236,7 +217,8 @@ class Inference:
         return Result(
             method="auto",
             time=record.time,
-            forces=tuple(self.forces()),
+            forces=forces,
+            total=total_of(posterior, record.time, 0.0),
             model=self.learned_model,
             sensors=tuple(sensors),
             measured=record.readings(sensors),
@@ -256,8 +238,8 @@ class Inference:
         (model, frame), motion = self.posterior.model, self.posterior.motion
         q, v, a = (motion.read(frame, order) for order in range(3))
         above = ~frame.any(axis=1)
-        for shape, values in self._loads(model) if above.any() else ():
-            static = shape[above] / model.angular_frequencies[above] ** 2
+        for load, values in zip(*self._acting(), strict=True) if above.any() else ():
+            static = model.load_shapes([load])[0, above] / model.angular_frequencies[above] ** 2
             for x, rate in zip((q, v, a), derivatives(values, self.record.step), strict=True):
                 x[:, above] += np.outer(rate, static)
         factors = [motion.error_factor(frame, order) for order in range(3)]
@@ -265,23 +247,33 @@ class Inference:
             displacement=q, velocity=v, acceleration=a, error_factor=np.array(factors)
         )
 
-    def _loads(self, model: ModalModel) -> Iterator[tuple[Array, Array]]:
-        for load, values in self._acting():
-            yield model.load_shapes([load])[0], values
+    def _parts(self) -> tuple[list[Load], Array]:
+        """The loads that reach sensors past the fitted modes, and their (loads, drives) sizes.
 
-    def _acting(self) -> Iterator[tuple[Load, Array]]:
-        for source, values, _ in self.posterior.motion.drives:
-            place = source.place
-            yield place.load or Force("force", place.point, direction=place.direction), values  # type: ignore[arg-type]
+        A spread load drives no short wave.
+        """
+        places = [drive.source.place for drive in self.posterior.motion.drives]
+        parts = [
+            (load, size * unit)
+            for place, unit in zip(places, np.eye(len(places)), strict=True)
+            for load, size in parts_of(place)
+            if not isinstance(place.form, Spread)
+        ]
+        return [load for load, _ in parts], np.reshape(
+            [x for _, x in parts], (len(parts), len(places))
+        )
+
+    def _acting(self) -> tuple[list[Load], Array]:
+        """The same loads, and their (loads, samples) histories."""
+        (loads, parts), drives = self._parts(), self.posterior.motion.drives
+        return loads, parts @ np.reshape(
+            [d.values for d in drives], (len(drives), self.record.samples)
+        )
 
     def _virtual(self, virtual: Sequence[Sensor]) -> tuple[ResponseHistory, ...]:
         if not virtual:
             return ()
-        motion, acting = self.posterior.motion, list(self._acting())
-        loads, forces = (
-            [load for load, _ in acting],
-            np.reshape([x for _, x in acting], (len(acting), self.record.samples)),
-        )
+        motion, parts, (loads, forces) = self.posterior.motion, self._parts()[1], self._acting()
         quasi_static: Array | float = 0.0
         if isinstance(self.model, MeasuredModel):
             with warnings.catch_warnings(action="ignore", category=StructkfWarning):  # said already
@@ -317,7 +309,7 @@ class Inference:
             quasi_static = np.einsum("ij,jik->ki", static, rates[:, orders])
         reads = [
             (motion.read(row[None], order), motion.std(row[None], order, past[None]))
-            for row, order, past in zip(rows, orders, direct, strict=True)
+            for row, order, past in zip(rows, orders, direct @ parts, strict=True)
         ]
         values, std = map(np.hstack, zip(*reads, strict=True))
         values += forces.T @ direct.T + quasi_static

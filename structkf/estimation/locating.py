@@ -7,8 +7,9 @@ from structkf.channels import Direction, Force, Load, Sensor
 from structkf.diagnostics import DERIVED, Diagnosed, Diagnostic
 from structkf.errors import InputError
 from structkf.estimation.auto import Inference
+from structkf.estimation.inference.explanation import length
 from structkf.estimation.priors.tolerances import Tolerances, in_force
-from structkf.estimation.result import Location
+from structkf.estimation.result import ForceHistory, Location
 from structkf.modal.model import ModalModel
 from structkf.record import Record
 
@@ -78,7 +79,15 @@ def locate(
         forces=tuple(force.load for force in forces if isinstance(force.load, Force)),
         model=found.posterior.model[0],
         choices=found.choices,
-        diagnostics=tuple(found.diagnostics),
+        diagnostics=(*found.diagnostics, *(_spread(force) for force in forces if force.width)),
+    )
+
+
+def _spread(force: ForceHistory) -> Diagnostic:
+    return Diagnostic.of(
+        "load-spread",
+        f'"{force.name}" is spread over a width of {length(force.width)}, so a point force at its '
+        'centre comes out too small. The method "auto" gives its total force and its field.',
     )
 
 

@@ -28,6 +28,7 @@ def low_passed(result: Result, bandwidth: float) -> Result:
         result,
         forces=tuple(map(history, result.forces)),
         virtual=tuple(map(history, result.virtual)),
+        total=result.total and history(result.total),
         measured=cut(result.measured),
         fitted=cut(result.fitted),
         motion=motion,

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from structkf.diagnostics import DERIVED, Diagnosed, Diagnostic
 from structkf.errors import InputError, suggest
 from structkf.estimation.fatigue import Rainflow, count_cycles
 from structkf.estimation.spectrum import Spectrum, default_segment, lasts, welch_spectrum
+from structkf.fem.structure import Body
 from structkf.filters.estimate import TuningCurve
 from structkf.statespace.build import Model
 
@@ -41,6 +43,21 @@ class Location:
     region: Mask
     covariance: Array
     alternatives: Sequence[tuple[float, ...]] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Footprint:
+    """How a load is spread.
+
+    Attributes:
+        density: Its share for each m^2, or each m of a beam, at the mesh's nodes. It integrates to
+        1. std: The standard deviation of that. resolution: The finest detail that the record's
+        modes show, in m: half their shortest wave.
+    """
+
+    density: Array
+    std: Array
+    resolution: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -125,11 +142,19 @@ class ForceHistory(History):
     ``budget`` says what the variance of the peak is made of, in shares that sum to 1: the doubt
     about the ``place``, the ``sensors`` and the ``structure``, the ``noise``, and the ``misfit``
     that is left.
+
+    A load that is spread has a ``footprint``. Its ``values`` are then its total force and ``at`` is
+    its centre. ``width`` is the footprint's standard deviation along one axis in m, and zero for a
+    point. An estimated direction lies within the half angle ``cone`` of the load's, in rad at 95 %.
     """
 
     load: Load
     location: Location | None = None
     budget: Mapping[str, float] = field(default_factory=dict)
+    width: float = 0.0
+    width_std: float = 0.0
+    footprint: Footprint | None = None
+    cone: float | None = None
 
     @property
     def name(self) -> str:
@@ -232,6 +257,12 @@ class Learned:
         return f"{text[0].upper()}{text[1:]}."
 
 
+def require_sample(time: Array, sample: int) -> None:
+    """Refuse the number of a sample that a record lacks."""
+    if not isinstance(sample, Integral) or not -len(time) <= sample < len(time):
+        raise InputError(f"The record has {len(time)} samples, so there is no {sample}.")
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result(Diagnosed):
     """An estimate with all that is needed to judge it and to draw it.
@@ -253,6 +284,7 @@ class Result(Diagnosed):
         choices: What was decided and why, in plain words.
         settings: The same as numbers and text.
         learned: What the record taught of the structure and its sensors.
+        total: The force of several listed pressures together, in N.
     """
 
     method: str
@@ -271,6 +303,7 @@ class Result(Diagnosed):
     choices: Sequence[str] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
     learned: Sequence[Learned] = ()
+    total: History | None = None
 
     @property
     def fatigue(self) -> dict[str, Rainflow]:
@@ -280,6 +313,20 @@ class Result(Diagnosed):
             for history in self.virtual
             if history.sensor.quantity in ("strain", "stress") and np.isfinite(history.peak)
         }
+
+    def direction_of(self, force: ForceHistory) -> tuple[float, ...]:
+        """The unit vector in space along which a force is positive.
+
+        Args:
+            force: One of the ``forces``.
+        """
+        load, body = force.load, getattr(self.model, "body", self.model)
+        if not isinstance(body, Body):
+            return tuple(load.direction or (0.0, 0.0, 1.0))  # type: ignore[arg-type]
+        point, direction = body.coordinates.mean(axis=0, keepdims=True), load.direction
+        if load.at is not None:
+            point, direction = body.place(load)
+        return tuple((body.directions(point, direction)[0] + 0.0).tolist())
 
     def force(self, name: str) -> ForceHistory:
         """The force of this name.

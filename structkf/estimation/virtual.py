@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from structkf._values import Array
 from structkf.channels import BaseAcceleration, Direction, Quantity, Sensor
 from structkf.errors import InputError
-from structkf.estimation.result import ModalMotion, ResponseHistory, Result
+from structkf.estimation.result import ModalMotion, ResponseHistory, Result, require_sample
 from structkf.fem.structure import derivative_of, field_of
 from structkf.filters.estimate import Estimate
 from structkf.modal.model import ModalModel
@@ -127,8 +127,7 @@ def response_field(
     """
     body = _modal(result)[0].body
     sensor = Sensor("field", quantity=quantity, direction=direction)
-    if not -len(result.time) <= sample < len(result.time):
-        raise InputError(f"The record has {len(result.time)} samples, so there is no {sample}.")
+    require_sample(result.time, sample)
     if result not in _last_reader or _last_reader[result][0] != sensor:
         rows = body.rows(field_of(quantity), body.coordinates, sensor.direction)
         _last_reader[result] = sensor, _Reader.of(result, sensor, rows, body.coordinates)
@@ -194,7 +193,8 @@ class _Reader:
         order, shapes = derivative_of(sensor.quantity), rows @ model.shapes
         direct = np.zeros((len(points), len(loads)))
         if order == 0:
-            direct = rows @ model.residual_shapes(loads)
+            points_only = [not force.width for force in result.forces]  # others drive no short wave
+            direct = rows @ model.residual_shapes(loads) * points_only
         for j, load in enumerate(loads):
             if order == 2 and isinstance(load, BaseAcceleration):
                 along = model.body.directions(points, sensor.direction)

@@ -154,6 +154,11 @@ class Continuum(Structure):
         except InputError as error:
             raise InputError(f"{load.title}: {error}") from None
 
+    def nodal_forces(self, load: Pressure) -> Array:
+        """The force at each node under a unit pressure, the supported ones too."""
+        forces = self._pressure_vector(load)[self._translation != 0]
+        return self._share_of_bending(load.direction) * forces
+
     @property
     def _translation(self) -> Array:
         return self._unsupported_motions[:, 0]

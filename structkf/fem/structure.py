@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from structkf._values import Array
-from structkf.channels import Channel, Direction, Force, Load, Moment, Sensor
+from structkf.channels import Channel, Direction, Force, Load, Moment, Sensor, require_direction
 from structkf.errors import InputError
 from structkf.fem.mesh import Mesh
 
@@ -111,6 +111,7 @@ class Body(ABC):
         raise InputError(f"{load.title} cannot act on this {self.noun}. Use point forces.")
 
     def _row(self, channel: Channel, field: Field) -> Array:
+        require_direction(channel)
         point, direction = self.place(channel)
         try:
             return self.rows(field, point, direction).toarray()[0]

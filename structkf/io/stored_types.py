@@ -53,6 +53,8 @@ STORED_TYPES: dict[str, str] = {
     "Harmonic": "structkf.estimation.priors.steady",
     "Matern": "structkf.estimation.priors.steady",
     "RandomWalk": "structkf.estimation.priors.steady",
+    "Footprint": "structkf.estimation.result",
+    "History": "structkf.estimation.result",
     "ForceHistory": "structkf.estimation.result",
     "Location": "structkf.estimation.result",
     "ModalMotion": "structkf.estimation.result",

@@ -29,7 +29,8 @@ def summarise(result: "Result") -> dict[str, Any]:
         {
             "method": result.method,
             **as_keys(result.diagnostics),
-            "forces": [_force(force) for force in result.forces],
+            "forces": [_force(force, result) for force in result.forces],
+            **({"total": _size(result.total, "N")} if result.total else {}),
             "virtual": virtual,
             "sensors": result.fits,
             "learned": [plain(fact) | {"text": str(fact)} for fact in result.learned],
@@ -53,12 +54,15 @@ def summary_text(summary: dict[str, Any]) -> str:
     return re.sub(r"\[\n([-+.,\deEnul\s]+)\]", lambda m: f"[{' '.join(m[1].split())}]", text) + "\n"
 
 
-def _force(force: "ForceHistory") -> dict[str, Any]:
+def _force(force: "ForceHistory", result: "Result") -> dict[str, Any]:
     entry = {"name": force.name, "at": force.at} | _size(force, force.load.si_unit)
     entry["impulse"] = force.impulse
     entry["budget"] = force.budget
-    if force.load.direction is not None:
-        entry["direction"] = force.load.direction
+    entry |= {"width": force.width, "direction": result.direction_of(force)}
+    if force.footprint is not None:
+        entry |= {"width_std": force.width_std, "resolution": force.footprint.resolution}
+    if force.cone is not None:
+        entry["cone"] = force.cone
     if force.location is not None:
         entry["at_std"] = np.sqrt(np.diag(force.location.covariance))
         entry["alternatives"] = force.location.alternatives

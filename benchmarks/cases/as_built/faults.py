@@ -41,17 +41,29 @@ class Rig:
 
     def measured(self, rng):
         """The readings, and the force on the time base that they can know: their mean delay."""
-        modes, force = modes_of(self.body), self.hit(FINE_TIME)
+        force = self.hit(FINE_TIME)
+        return self.read(self.motion([self.place], [1.0], force), rng), self.timed(force)
+
+    def motion(self, points, shares, force):
+        """The sensors' accelerations on the fine grid, under a force that ``points`` share."""
+        modes = modes_of(self.body)
         bounce = 2 * np.pi * self.body.suspension
         damping = self.damping + BED_DAMPING * bounce / np.maximum(modes.omega, bounce or 1)
-        gains = modes.at(self.points) * modes.at([self.place])
+        gains = modes.at(self.points) * (shares @ modes.at(points))
         kept = modes.omega < 2 * np.pi * 3 * RATE  # the fine grid would alias a beam's last modes
-        motion = accelerations(modes.omega[kept], damping[kept], gains[:, kept], force)
+        return accelerations(modes.omega[kept], damping[kept], gains[:, kept], force)
+
+    def read(self, motion, rng):
+        """What the recorder stores of that."""
         readings = np.column_stack(
             [c.read(a, self.hit.start) for c, a in zip(self.channels, motion.T, strict=True)]
         )
         noise = readings.std(axis=0) * 10 ** (-self.snr / 20) * rng.standard_normal(readings.shape)
-        return readings + noise, sampled(force, np.mean([c.delay for c in self.channels]))
+        return readings + noise
+
+    def timed(self, force):
+        """A force on the fine grid, on the readings' time base."""
+        return sampled(force, np.mean([c.delay for c in self.channels]))
 
 
 def log_uniform(rng, low, high):

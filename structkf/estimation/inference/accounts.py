@@ -21,11 +21,12 @@ from structkf.estimation.inference.spectral.linearisation import SpectralFit
 from structkf.estimation.inference.survey import AUDIBLE, Survey
 from structkf.estimation.inference.transient import hits
 from structkf.estimation.inference.transient.events import AFTER, BEFORE, Event, events_of
-from structkf.estimation.inference.transient.fitting import fitted
+from structkf.estimation.inference.transient.fitting import blank, fitted, on_window
 from structkf.estimation.inference.transient.histories import tracks_of
 from structkf.estimation.inference.transient.hypothesis import Hypothesis
 from structkf.estimation.inference.transient.linearisation import Laplace
 from structkf.estimation.inference.transient.onsets import missed_onset
+from structkf.estimation.inference.transient.spreading import with_doubt_of_shape
 from structkf.estimation.inference.transient.window import Window
 from structkf.estimation.inference.unknowns import Belief
 from structkf.estimation.priors.discrepancy import TILE
@@ -167,6 +168,7 @@ class _Accounts:
         if best.sources:
             fits = exact_if_likelier([hits.loosened(fit) for fit in fits], fitted)
         if fits[0].hypothesis.unknown:
+            fits[0] = with_doubt_of_shape(fits[0])
             self.fits.append(fits)
         self._adopt(fits[0], teaches=True)
         return fits[0].hypothesis.window
@@ -181,7 +183,7 @@ class _Accounts:
         if block is None:
             return None
         onset = h.window.start + block * TILE - TILE  # a soft hit shows some samples late
-        until = fitted(hits.on_window(h, replace(h.window, stop=onset - BEFORE)), 4).hypothesis
+        until = fitted(on_window(h, replace(h.window, stop=onset - BEFORE)), 4).hypothesis
         if until.misfit > h.misfit / 4:
             return None
         earliest = event.last + AFTER // 2
@@ -196,7 +198,7 @@ class _Accounts:
             if len(y) < _SHORTEST or np.mean(y.var(axis=0)) < least:
                 return True
             window = Window(survey, start, min(stop, start + _GLANCE))
-            still = replace(hits.blank(self.candidates[0], window, moving=False), frozen=True)
+            still = replace(blank(self.candidates[0], window, moving=False), frozen=True)
             if len(y) <= _GLANCE and fitted(still, 3).hypothesis.loudness < AUDIBLE:  # hum or drift
                 return True
         fit = (self.lasting if whole else search.explain(survey, start, stop, self.candidates, 1))[

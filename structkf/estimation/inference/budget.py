@@ -24,7 +24,7 @@ def budget_of(fit: Fit[Any], row: Array, total: float, noise: float = 0.0) -> di
     kinds[[k for kind in _SENSOR_KINDS for k in dynamics.parameters.of_kind(kind)]] = "sensors"
     first = h.system.size
     for source in h.sources:
-        kinds[first : first + source.place.ways], first = "place", first + source.size
+        kinds[first : first + source.place.size], first = "place", first + source.size
     free, variances = np.ones(len(row), dtype=bool), []
     for kind in ("place", "sensors", "structure", "noise"):
         lower = np.tril(factor_positive(fit.precision[np.ix_(free, free)])[0])

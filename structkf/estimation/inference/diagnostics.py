@@ -7,12 +7,14 @@ import numpy as np
 from structkf.diagnostics import Diagnostic
 from structkf.estimation.cross_validation import misplaced, sensor_fault
 from structkf.estimation.inference.explanation import length, listed, point, reach_of
+from structkf.estimation.inference.extent import MOST_SENSORS, RESOLVED
 from structkf.estimation.inference.findings import Track
 from structkf.estimation.inference.posterior import Posterior
 from structkf.estimation.inference.selection import LEAST_ODDS
 
 POOR_FIT = 0.3  # a misfit at which the history's error is commonly a third
 _LOOSE_SIZE = 0.3  # of the peak: a 95 % margin that no longer gives its first digit
+_WIDE_CONE = 0.3  # rad: a part across the direction of as much as that share of the force
 _VAGUE = 0.05  # of the body's extent
 _IMPLAUSIBLE, _ASTRAY = 4.0, 3.0  # standard deviations of a prior with heavy tails, and without
 _LEAST_GAIN_ERROR = 0.04  # a standard deviation that no sensor is held to be better than
@@ -33,6 +35,7 @@ def diagnostics_of(posterior: Posterior, names: Sequence[str]) -> list[Diagnosti
     found = list(_of_the_fit(posterior))
     for name, track in zip(names, posterior.tracks, strict=True):
         found += [*_of_the_place(posterior, name, track), *_of_the_size(posterior, name, track)]
+        found += _of_the_form(posterior, name, track)
     return found
 
 
@@ -156,6 +159,29 @@ def _of_the_place(posterior: Posterior, name: str, track: Track) -> Iterator[Dia
         )
 
 
+def _of_the_form(posterior: Posterior, name: str, track: Track) -> Iterator[Diagnostic]:
+    if (extent := track.extent) is not None and extent.error() > RESOLVED:
+        count = len(posterior.setup.sensors)
+        needed = extent.sensors_needed(count)
+        remedy = (
+            f"About {needed} sensors would resolve it, in place of {count}."
+            if needed
+            else f"Even {MOST_SENSORS * count:g} sensors would not resolve it, as the record's "
+            f"modes show no detail under {length(posterior.resolution)}."
+        )
+        yield Diagnostic.of(
+            "field-unresolved",
+            f'The shape of the field of "{name}" is uncertain by {extent.error():.0%}. {remedy}',
+        )
+    if track.cone > _WIDE_CONE:
+        yield Diagnostic.of(
+            "direction-uncertain",
+            f'The direction of "{name}" is uncertain by {np.degrees(track.cone):.0f} degrees, '
+            "as the sensors hardly show a part of the force across it. That part was taken as "
+            "small, and widens the band. Sensors along other axes, or higher modes, may show it.",
+        )
+
+
 def _is_one_tone(track: Track) -> bool:
     """Whether a lasting load has most of its power on a few lines."""
     power = np.abs(np.fft.rfft(track.values)) ** 2
@@ -186,7 +212,7 @@ def _of_the_size(posterior: Posterior, name: str, track: Track) -> Iterator[Diag
         )
         if track.budget.get("noise", 0.0) > 0.5:
             cause = "It hardly stands out from the noise."
-        weak = bool(places.listed) or np.linalg.norm(track.source.place.shape) < places.size
+        weak = bool(places.listed) or places.mobility(track.source.place.shape) < 1
         if track.budget.get("place", 0.0) > (_BESIDE if weak else 0.5):
             cause = "Beside a support, a weaker force further from it moves the structure alike."
         yield Diagnostic.of(

@@ -4,7 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from structkf._values import with_margin
 from structkf.estimation.inference.findings import Track
+from structkf.estimation.inference.forward.blend import ALL_PATCHES, Blend
 from structkf.estimation.inference.posterior import Posterior
 from structkf.estimation.priors.sensors import HUM_LINES
 
@@ -30,9 +32,10 @@ def _search(posterior: Posterior, names: Sequence[str]) -> Iterator[str]:
         body = places.surface.skin.body
         where = "the whole" if body.continuous else f"the {len(body.coordinates)} nodes of the"
         yield f"Searched {where} {body.noun}, {band}."
-    if 0 < len(names) < len(places.listed):
+    count = sum(place.load is not ALL_PATCHES for place in places.listed)
+    if 0 < len(names) < count and ALL_PATCHES.name not in names:
         yield (
-            f"Of the {len(places.listed)} candidate loads, {listed(names)} acted. No other "
+            f"Of the {count} candidate loads, {listed(names)} acted. No other "
             "explains enough of the rest, so each is zero, with the size that could have "
             "gone unseen as its standard deviation."
         )
@@ -45,6 +48,13 @@ def _load(posterior: Posterior, name: str, track: Track, start: float) -> str:
     if times := [f"{start + peak * step:.4g}" for peak in sorted(track.hits)]:
         count = f"{len(times)} hits" if times[1:] else "a hit"
         kinds.append(f"{count} at {', '.join(times[:6])}{', ...' * (len(times) > 6)} s")
+    if track.extent is not None:
+        width, std = (1e3 * x for x in track.extent.width)
+        kinds[-1] += f", spread over a width of {with_margin(width, 1.96 * std)} mm"
+    if track.turns.any():
+        kinds[-1] += f", in a direction that is known to {np.degrees(track.cone):.2g} degrees"
+    if isinstance(track.source.place.form, Blend):
+        return f"The listed pressures acted together, each with its share: {' and '.join(kinds)}."
     if not track.spots:
         return f'"{name}" stands out from the noise: {" and ".join(kinds)}.'
     within = f" m, to within {length(reach_of(track))} (95 %)" if reach_of(track) else ""

@@ -7,14 +7,19 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from structkf._values import Array
+from structkf.estimation.inference.extent import Extent
+from structkf.estimation.inference.forward.aim import Aim
 from structkf.estimation.inference.laplace import Fit
 from structkf.estimation.inference.location import Spot, spots_of
 from structkf.estimation.inference.selection import probabilities
 from structkf.estimation.inference.unknowns import Source
+from structkf.estimation.priors.discrepancy import MISFIT_SHARE
+from structkf.estimation.priors.footprints import AIM
 
 Stage: TypeAlias = Callable[[str, int, int], object]
 """Called with the name of a stage, and how many of how many parts of it are done."""
 
+_CONE = 2.45  # standard deviations that hold 95 % in two dimensions
 _OUTDONE = 1.5  # peaks within this factor have much the same budget, which is costly to redo
 
 
@@ -28,6 +33,7 @@ class Track:
     words what it was taken for. A load that ``may_stay`` can have a static part that no sensor
     reads.
     One that ``is_unverified`` has too few frequencies to check the structure by.
+    A spread load has an ``extent``, and ``form_spread`` is a root of any form's covariance.
     """
 
     source: Source[Any]
@@ -40,13 +46,35 @@ class Track:
     lasting: str = ""
     may_stay: bool = False
     is_unverified: bool = False
+    extent: Extent | None = None
+    form_spread: Array | None = None
 
     @classmethod
     def of(cls, fits: Sequence[Fit[Any]], number: int, samples: int) -> Self:
         """For the best fit's unknown source of this ``number``, as yet with no history."""
-        source, zeros = fits[0].hypothesis.unknown[number], np.zeros(samples)
+        source, zeros = (h := fits[0].hypothesis).unknown[number], np.zeros(samples)
         rivals = dict(_rivals(fits, source))
-        return cls(source, zeros, zeros.copy(), spots_of(fits, number), rivals)
+        track = cls(source, zeros, zeros.copy(), spots_of(fits, number), rivals)
+        if source.place.form is not None:
+            track.extent = Extent.of(fits[0], source)
+            spread = fits[0].place_spread(source)[source.place.ways :]
+            if isinstance(source.place.form, Aim):  # shapes that are off by a share turn it as much
+                spread = np.hstack([spread, MISFIT_SHARE * h.misfit / AIM * np.eye(2)])
+            track.form_spread = spread
+        return track
+
+    @property
+    def turns(self) -> Array:
+        """The standard deviations of an estimated direction about two axes in rad, largest
+        first."""
+        if not isinstance(self.source.place.form, Aim) or self.form_spread is None:
+            return np.zeros(2)
+        return AIM * np.minimum(np.linalg.svd(self.form_spread, compute_uv=False), 1.0)
+
+    @property
+    def cone(self) -> float:
+        """The half angle in rad of a cone that holds that direction at 95 %."""
+        return float(_CONE * np.linalg.norm(self.turns) / np.sqrt(2))
 
     def is_outdone_by(self, peak: float) -> bool:
         """Whether a new part's peak is so much the larger that its budget should be the load's."""

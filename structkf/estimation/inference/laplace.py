@@ -107,14 +107,17 @@ class Fit(ABC, Generic[H]):
         """A root of the covariance of some non-linear unknowns."""
         return self.spread[own]
 
+    def place_spread(self, source: Source[Any]) -> Array:
+        """The same of a source's place: the ways it can move, then its form."""
+        first = self.hypothesis.own(source).start
+        return self.spread_of(slice(first, first + source.place.size))
+
     def place_covariance(self, source: Source[Any]) -> Array:
         """Of a source's point, (d, d)."""
         h, place = self.hypothesis, source.place
         if place.tangents is None:
             return np.zeros((0 if place.point is None else len(place.point),) * 2)
-        first = h.own(source).start
-        spread = self.spread_of(slice(first, first + place.ways))
-        spread = h.unit_step(place) * spread.T @ place.tangents
+        spread = h.unit_step(place) * self.place_spread(source)[: place.ways].T @ place.tangents
         return spread.T @ spread
 
     def step(self, damping: float) -> Array:

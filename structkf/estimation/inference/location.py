@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from structkf._values import Array
+from structkf.estimation.inference.extent import Extent
 from structkf.estimation.inference.forward.places import Place
 from structkf.estimation.inference.forward.skin import Skin
 from structkf.estimation.inference.laplace import Fit
@@ -65,13 +66,20 @@ def _spot(fit: Fit[Any], source: Source[Any], probability: float) -> Spot:
     h, place, covariance = fit.hypothesis, source.place, fit.place_covariance(source)
     surface, modes = h.system.places.surface, h.instance.modes
     assert place.point is not None and surface is not None
+    if extent := Extent.of(fit, source):
+        place, covariance = replace(place, point=extent.centre[0]), extent.centre[1]
+    assert place.point is not None
     if (
         place.tangents is not None
     ):  # shapes that are off by a share move the place by that of a wave
         share = np.hypot(h.misfit, max(fit.bend - BENT / 2, 0.0))
         shift = share * _WAVE * h.system.places.spacing
         covariance = covariance + shift**2 * place.tangents.T @ place.tangents
-    if place.tangents is None or np.trace(covariance) < (_STRAIGHT * h.system.places.spacing) ** 2:
+    if (
+        extent
+        or place.tangents is None
+        or np.trace(covariance) < (_STRAIGHT * h.system.places.spacing) ** 2
+    ):
         return Spot(place.point, covariance, probability)
     assert place.slopes is not None
     root = np.linalg.cholesky(place.tangents @ covariance @ place.tangents.T)

@@ -164,6 +164,15 @@ class Posterior:
                 self.found.fitted,
             )
 
+    @property
+    def resolution(self) -> float:
+        """Half the shortest wave of the modes that the record holds, by Weyl's law, in m."""
+        surface, poles = self.instance.system.places.surface, self.instance.modes.poles
+        assert surface is not None and surface.skin.simplices is not None
+        simplices = surface.skin.simplices
+        each = simplices.sizes.sum() / max(np.sum(np.abs(poles) < 2 * np.pi * self.survey.band), 1)
+        return float(each if simplices.dimension == 1 else np.sqrt(np.pi * each / 4))
+
     def unseen(self, place: Place) -> float:
         """The size of a short pulse at a place that the noise could have hidden."""
         instance, survey = self.instance, self.survey

@@ -8,6 +8,7 @@ import numpy as np
 
 from structkf._values import Array
 from structkf.estimation.inference.forward.chain import System
+from structkf.estimation.inference.forward.footprint import Spread
 from structkf.estimation.inference.forward.places import Place
 from structkf.estimation.inference.laplace import Fit, H
 from structkf.estimation.inference.unknowns import Belief, Source, Unknowns
@@ -53,10 +54,12 @@ def carried_over(place: Place, system: System) -> Place:
     places = system.places
     if place.load is not None:
         new = next(other for other in places.listed if other.load is place.load)
+        if new.form is not None and place.form is not None:
+            return new.form.like(place.form).placed(places.surface, new, place.point)  # type: ignore[arg-type]
     else:
         assert places.surface is not None and place.point is not None
         new = replace(place, shape=places.surface.shapes(place.point[None], place.direction)[0])
-    return places.surface.movable(new, place.point) if place.ways else new  # type: ignore[union-attr,arg-type]
+    return places.surface.movable(new, place.point) if place.size else new  # type: ignore[union-attr,arg-type]
 
 
 def exact_if_likelier(fits: list[F], fitted: Callable[[Any, int], F]) -> list[F]:
@@ -118,9 +121,9 @@ def log_odds(fit: Fit[Any]) -> float:
     odds, places = fit.odds + np.log(ONE_MORE) * len(h.unknown), h.system.places
     for source in h.unknown:
         place = source.place
-        if places.continuous:  # the size of its shape is that of the response to a given load
-            size = np.clip(np.linalg.norm(place.shape) / places.size, np.finfo(float).tiny, 1)
-            odds += LARGER_LOAD / TEMPERATURE * np.log(size)
+        odds += place.form.odds if place.form else 0.0
+        if places.continuous and not isinstance(place.form, Spread):
+            odds += LARGER_LOAD / TEMPERATURE * np.log(places.mobility(place.shape))
     return float(odds)
 
 
@@ -182,5 +185,9 @@ def same_place(one: Place, other: Place, system: System, spacings: float = 0.5) 
 def _alike(one: Fit[Any], other: Fit[Any]) -> bool:
     a, b = one.hypothesis, other.hypothesis
     return len(a.unknown) == len(b.unknown) and all(
-        any(same_place(s.place, t.place, a.system) for t in b.unknown) for s in a.unknown
+        any(
+            type(s.place.form) is type(t.place.form) and same_place(s.place, t.place, a.system)
+            for t in b.unknown
+        )
+        for s in a.unknown
     )

@@ -36,11 +36,11 @@ def coefficients_of(h: Unknowns[Any]) -> Array:
         place = source.place
         modal = padded(d_rows * (place.shape @ modes.inputs) + rows * slopes.inputs[:, k])
         direct = padded(slopes.direct[:, :, k].transpose(1, 0, 2))
-        if place.slopes is not None:
-            ways, moves = slice(first, first + place.ways), h.unit_step(place) * place.slopes
+        if place.size:
+            ways, moves = slice(first, first + place.size), place.moves(h.unit_step(place))
             modal[:, ways] = rows * (moves @ modes.inputs)
             direct[:, ways] = instance.direct(moves).transpose(1, 0, 2)
-        direct[np.arange(p), first + place.ways + np.arange(p), h.system.orders] = source.lacking
+        direct[np.arange(p), first + place.size + np.arange(p), h.system.orders] = source.lacking
         blocks += [modal.real, modal.imag, direct]
         first += source.size
     for shared in [d_rows] * (h.motion is not None) + [rows * slopes.poles] if size else ():

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from structkf._values import Array
-from structkf.channels import Direction, Force, Load, Sensor
+from structkf.channels import UNKNOWN, Direction, Force, Load, Sensor, along_normal
+from structkf.estimation.inference.forward.aim import AimedPlaces, aimed
+from structkf.estimation.inference.forward.blend import Blend
 from structkf.estimation.inference.forward.chain import System
 from structkf.estimation.inference.forward.coupled import Coupled
 from structkf.estimation.inference.forward.discrete import Discrete
@@ -29,6 +31,7 @@ _GUARD = 1.5  # of the signal's band: modes up to there are kept, as they may be
 _FEWEST_MODES = 24  # which carry most of the static response
 _WEAK_COUPLING = 0.05  # by damping, as the share of one mode's shape that it mixes into another's
 _LEAST_DOUBT = 0.1  # of the usual model error: what even an exact model is allowed
+_MOST_AIMED = 1500  # points in a scan that tries every direction at each
 _POINTS_A_MODE = 25  # in the scan: about five to the shortest half wave along each way
 
 
@@ -42,13 +45,15 @@ class Tension(Force):
 @dataclass(frozen=True, kw_only=True)
 class Setup:
     """With no unknown one among the ``loads``, a force along ``direction`` is sought anywhere,
-    unless ``search`` is off. The known loads are the survey's inputs, in their order."""
+    unless ``search`` is off. The known loads are the survey's inputs, in their order.
+    With ``blends``, listed pressures may act together."""
 
     sensors: Sequence[Sensor]
     loads: Sequence[Load]
     tolerances: Tolerances
     direction: Direction | None = None
     search: bool = True
+    blends: bool = True
     known_error: float = 0.0
 
 
@@ -74,7 +79,7 @@ def modal_systems(model: ModalModel, setup: Setup, survey: Survey) -> list[Syste
             Mechanical(model, sensors, count, points, tolerances, built=built, slowest=slowest)
             for built in (True, False)[not differs :]
         ]
-    past = model.feedthrough(sensors, setup.loads).T
+    past = model.feedthrough(sensors, [*map(along_normal, setup.loads)]).T
     systems = []
     for family in families:
         given = [
@@ -84,8 +89,11 @@ def modal_systems(model: ModalModel, setup: Setup, survey: Survey) -> list[Syste
         system = _system(family, given, setup, survey)
         places = replace(system.places, surface=family.surface)
         if setup.search and all(load.known for load in setup.loads):
-            places = Places.anywhere(family.surface, points, setup.direction)
-        systems.append(replace(system, places=places))
+            places = _anywhere(family.surface, points, setup.direction)
+        elif setup.blends:
+            listed = [*places.listed, *Blend.of(family.surface, places.listed)]
+            places = replace(places, shapes=np.array([p.shape for p in listed]), listed=listed)
+        systems.append(replace(system, places=replace(places, modes=count)))
     return systems
 
 
@@ -137,11 +145,22 @@ def _system(family: Dynamics, given: Sequence[Place], setup: Setup, survey: Surv
     )
 
 
+def _anywhere(surface: Surface, points: Array, direction: Direction | None) -> Places:
+    if direction == UNKNOWN:
+        return AimedPlaces.of(
+            surface, points[:_MOST_AIMED] if surface.skin.body.continuous else points
+        )
+    return Places.anywhere(surface, points, direction)
+
+
 def _place(surface: Surface, load: Load, past: Array, tolerances: Tolerances) -> Place:
     body = surface.skin.body
     if isinstance(load, Tension) and isinstance(body, Chain):
         shape = -(body.drift_rows @ surface.vectors)[load.spring - 1]
         return Place.sized(shape, load, tolerances.nonlinearity)
+    if load.direction == UNKNOWN:
+        place = _place(surface, along_normal(load), 0 * past, tolerances)
+        return aimed(surface, replace(place, load=load), body.place(along_normal(load))[0][0])
     place = Place(body.load_vector(load) @ surface.vectors, past, load=load)
     if not (isinstance(load, Force) and body.continuous) or isinstance(load.at, str):
         return place

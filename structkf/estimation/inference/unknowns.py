@@ -68,8 +68,8 @@ class Source(Generic[P]):
 
     @property
     def size(self) -> int:
-        """The number of its own unknowns: the ways it can move, then the flexibilities."""
-        return self.place.ways + len(self.flexibility)
+        """The number of its own unknowns: those of its place, then the flexibilities."""
+        return self.place.size + len(self.flexibility)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,28 +132,36 @@ class Unknowns(ABC, Generic[P]):
                 offsets.append(place.tangents @ (place.point - place.anchor) / place.tolerance)  # type: ignore[operator]
             else:
                 offsets.append(np.zeros(place.ways))
+            offsets += [place.form.values] if place.form else []
             offsets.append(source.flexibility)
             spread = 1.0 if place.anchor is not None or not place.ways else self._anywhere(place)
-            precisions += [spread**-2] * place.ways + [1.0] * len(source.flexibility)
+            precisions += [spread**-2] * place.ways + [1.0] * (source.size - place.ways)
         return np.concatenate(offsets), block_diag(
             self.belief.precision[own, own], np.diag(precisions)
         )
 
     def unit_step(self, place: Place) -> float:
         """The metres that a place moves for each unit of its unknowns."""
-        return place.tolerance if place.anchor is not None else self.system.places.spacing
+        return (
+            place.tolerance
+            if place.anchor is not None or not place.ways
+            else self.system.places.spacing
+        )
 
     def moved(self, step: Array) -> Self:
         """After a step of the non-linear unknowns."""
         sources, end = [], self.shared
         for source in self.sources:
             own, place, end = step[end : end + source.size], source.place, end + source.size
+            along, formed, flexibility = np.split(own, [place.ways, place.size])
+            surface, point = self.system.places.surface, place.point
             if place.ways:
-                assert self.system.places.surface is not None
-                assert place.point is not None and place.tangents is not None
-                shift = self.unit_step(place) * own[: place.ways] @ place.tangents
-                place = self.system.places.surface.movable(place, place.point + shift)
-            flexibility = source.flexibility + own[source.place.ways :]
+                point = point + self.unit_step(place) * along @ place.tangents  # type: ignore[operator]
+            if place.form is not None:
+                place = place.form.stepped(formed).placed(surface, place, point)  # type: ignore[arg-type]
+            elif place.ways:
+                place = surface.movable(place, point)  # type: ignore[union-attr,arg-type]
+            flexibility = source.flexibility + flexibility
             sources.append(replace(source, place=place, flexibility=flexibility))
         instance = (
             self.instance

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from structkf.channels import Force, Load, Sensor
+from structkf.channels import UNKNOWN, Force, Load, Sensor
 from structkf.errors import InputError
 from structkf.fem.structure import field_of
 from structkf.modal.model import ModalModel
@@ -26,7 +26,10 @@ def require_movable(model: ModalModel, loads: Sequence[Load]) -> None:
     """Refuse unknown forces that all go straight into the supports."""
     unknown = [load for load in loads if not load.known]
     if unknown and all(
-        isinstance(load, Force) and _is_nil(model.body.load_vector(load)) for load in unknown
+        isinstance(load, Force)
+        and load.direction != UNKNOWN
+        and _is_nil(model.body.load_vector(load))
+        for load in unknown
     ):
         raise InputError(
             f"{unknown[0].title} acts on a support, or along an axis that the model lacks, so it "

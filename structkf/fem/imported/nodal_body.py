@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from structkf._values import Array, IndexArray, Mask, frozen, positive, settle
-from structkf.channels import Channel, Direction, Load, Pressure, unit_vector
+from structkf.channels import Channel, Direction, Load, Pressure, require_direction, unit_vector
 from structkf.diagnostics import warn
 from structkf.errors import InputError, suggest
 from structkf.fem.imported.dependents import Dependents
@@ -166,6 +166,7 @@ class NodalBody(Body):
             raise InputError(f"{load.title}: {error}") from None
 
     def _row(self, channel: Channel, field: Field) -> Array:
+        require_direction(channel)
         placed = self._places.of(channel)
         position, direction, label, offset = (
             placed.position,

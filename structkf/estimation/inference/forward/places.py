@@ -1,20 +1,45 @@
 """Where a load may act: anywhere on a body, or at one of a list of loads."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from structkf._values import Array, IndexArray
+from structkf._values import Array, IndexArray, Mask
 from structkf.channels import Direction, Load
 from structkf.errors import InputError
 from structkf.estimation.inference.forward.skin import Skin
+from structkf.fem.imported.nodal_body import NodalBody
 
 _IMMOBILE = 0.02  # of the usual size of the mode shapes: a support, where no force shows
 _SAME_FACE = 0.8  # the cosine between two normals below which an edge lies between them
 _REACH = 1e-4  # of the body's extent: the step of the differences that give slopes
+
+
+@dataclass(frozen=True, eq=False)
+class Form(ABC):
+    """What is unknown of how a load is applied at its place: ``values`` that are standard normal
+    before any record. ``odds`` is the logarithm of its prior odds against a plain point force."""
+
+    values: Array
+
+    odds: ClassVar[float] = 0.0
+
+    def stepped(self, step: Array) -> Self:
+        """After a step of the values."""
+        return replace(self, values=self.values + step)
+
+    def like(self, other: Self) -> Self:
+        """As ``other``, which belongs to another system."""
+        return other
+
+    @abstractmethod
+    def placed(self, surface: "Surface", place: "Place", point: Array | None) -> "Place":
+        """``place`` in this form at ``point``, with its shape and all its slopes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +48,8 @@ class Place:
 
     A place that can move has ``tangents`` (ways, d), and the ``slopes`` (ways, coordinates) along
     them. ``load`` is the listed load that it stands for, whose ``anchor`` it may leave by
-    ``tolerance``. A place that was searched for has neither.
+    ``tolerance``. A place that was searched for has neither. ``form_slopes`` are those by the
+    values of its ``form``.
     """
 
     shape: Array
@@ -36,6 +62,8 @@ class Place:
     anchor: Array | None = None
     tolerance: float = 0.0
     is_size: bool = False
+    form: Form | None = None
+    form_slopes: Array | None = None
 
     @classmethod
     def sized(cls, shape: Array, load: Load, tolerance: float) -> "Place":
@@ -52,6 +80,16 @@ class Place:
         """In how many directions it can move."""
         return 0 if self.slopes is None else len(self.slopes)
 
+    @property
+    def size(self) -> int:
+        """The number of its unknowns: the ways it can move, then its form's."""
+        return self.ways + (0 if self.form is None else len(self.form.values))
+
+    def moves(self, unit: float) -> Array:
+        """The slopes by all of them, (size, coordinates), if it moves by ``unit`` metres."""
+        along = [] if self.slopes is None else [unit * self.slopes]
+        return np.vstack(along + ([] if self.form_slopes is None else [self.form_slopes]))
+
 
 @dataclass(frozen=True, eq=False)
 class Surface:
@@ -59,6 +97,7 @@ class Surface:
 
     skin: Skin
     vectors: Array
+    _spread: dict[Direction | None, Array] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def extent(self) -> float:
@@ -68,6 +107,20 @@ class Surface:
     def shapes(self, points: Array, direction: Direction | None) -> Array:
         """What a unit force at each point gives each coordinate."""
         return self.skin.body.rows("displacement", points, direction) @ self.vectors
+
+    def axes(self, points: Array) -> Array:
+        """The same for a force along each axis of space, (points, 3, coordinates)."""
+        body = self.skin.body
+        if isinstance(body, NodalBody):
+            return np.stack([self.shapes(points, axis) for axis in "xyz"], axis=1)
+        return body.directions(points)[:, :, None] * self.shapes(points, None)[:, None]
+
+    def spread_shapes(self, direction: Direction | None) -> Array:
+        """The same at the points of the skin's quadrature."""
+        if direction not in self._spread:
+            assert self.skin.quadrature is not None
+            self._spread[direction] = self.shapes(self.skin.quadrature.points, direction)
+        return self._spread[direction]
 
     def around(self, point: Array, *, on_skin: bool = True) -> Array:
         """A point and its neighbours to both sides along each axis, all on the body."""
@@ -87,6 +140,8 @@ class Surface:
 
     def movable(self, place: Place, point: Array) -> Place:
         """``place`` at the point of the skin that is nearest to ``point``, with its slopes."""
+        if place.form is not None:
+            return place.form.placed(self, place, point)
         if place.is_size and place.slopes is not None:
             return replace(place, shape=point @ place.slopes, point=point)
         points = self.around(point)
@@ -100,26 +155,34 @@ class Surface:
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """The places to try: the ``listed`` ones, or else ``points`` spread over the ``surface``."""
+    """The places to try: the ``listed`` ones, or else ``points`` spread over the ``surface``.
+
+    Only so many of the coordinates are ``modes``. The rest serve to change their shapes.
+    """
 
     shapes: Array
     surface: Surface | None = None
     listed: Sequence[Place] = ()
     points: Array | None = None
     direction: Direction | None = None
+    modes: int | None = None
 
     @classmethod
     def anywhere(cls, surface: Surface, points: Array, direction: Direction | None) -> "Places":
         """Those of ``points`` at which a force moves the structure."""
         shapes = surface.shapes(points, direction)
-        size = np.linalg.norm(shapes, axis=1)
+        mobile = cls.mobile(np.linalg.norm(shapes, axis=1), surface)
+        return cls(shapes[mobile], surface, (), points[mobile], direction)
+
+    @staticmethod
+    def mobile(size: Array, surface: Surface) -> Mask:
+        """Which points lie off the supports, by the ``size`` of their shapes."""
         if not size.any():
             raise InputError(
                 f"A force in this direction drives no mode of the {surface.skin.body.noun}. "
                 "Give another."
             )
-        mobile = size > _IMMOBILE * np.median(size[size > 1e-6 * size.max()])
-        return cls(shapes[mobile], surface, (), points[mobile], direction)
+        return size > _IMMOBILE * np.median(size[size > 1e-6 * size.max()])
 
     @property
     def continuous(self) -> bool:
@@ -132,16 +195,25 @@ class Places:
         return float(1.3 * np.median(self._neighbours[0][:, :2].max(axis=1)))
 
     @cached_property
-    def size(self) -> float:
-        """The usual length of a shape."""
-        return float(np.median(np.linalg.norm(self.shapes, axis=1)))
+    def _usual(self) -> float:
+        return float(np.median(np.linalg.norm(self.shapes[:, : self.modes], axis=1)))
+
+    def mobility(self, shapes: Array) -> Array:
+        """How much loads of these shapes drive the modes, against the usual place's, up to 1."""
+        sizes = np.linalg.norm(shapes[..., : self.modes], axis=-1) / self._usual
+        return np.clip(sizes, np.finfo(float).tiny, 1)
 
     def peaks(self, score: Array) -> IndexArray:
-        """The places that no neighbour beats, best first. Separate places have no neighbours."""
+        """The places that no neighbour beats, best first. Separate places have no neighbours.
+
+        Where a point has several shapes, only its best counts.
+        """
+        each = score.reshape(len(score) if self.points is None else len(self.points), -1)
+        score, best = each.max(axis=1), each.argmax(axis=1) + each.shape[1] * np.arange(len(each))
         order = np.argsort(-score, kind="stable")
-        if not self.continuous:
-            return order
-        return order[(score >= score[self._neighbours[1]].max(axis=1))[order]]
+        if self.continuous:
+            order = order[(score >= score[self._neighbours[1]].max(axis=1))[order]]
+        return best[order]
 
     def place(self, index: int) -> Place:
         """One of the places."""
@@ -152,7 +224,7 @@ class Places:
         return self.surface.movable(place, self.points[index]) if self.continuous else place
 
     @cached_property
-    def _neighbours(self) -> tuple[Array, IndexArray]:
+    def _neighbours(self) -> tuple[Array, IndexArray, Mask]:
         assert self.points is not None and self.surface is not None
         count = min(len(self.points), 5 if self.points.shape[1] == 1 else 8)
         points = _unfolded(self.points, self.surface.skin)

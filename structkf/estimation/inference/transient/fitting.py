@@ -6,10 +6,13 @@ import numpy as np
 
 from structkf._values import Array
 from structkf.estimation.inference.laplace import DAMPINGS, SETTLED
+from structkf.estimation.inference.selection import NEGLIGIBLE, Candidate
 from structkf.estimation.inference.transient.hypothesis import Hypothesis
 from structkf.estimation.inference.transient.linearisation import Laplace
-from structkf.estimation.inference.transient.window import Weights
+from structkf.estimation.inference.transient.window import Weights, Window
+from structkf.estimation.priors.discrepancy import Discrepancy
 
+_MOTION = 0.03  # of the readings' power: the first guess at each mode's part in it
 _SLACK = 30.0  # of the evidence: the priors' prices may cost as much, but a larger fall fails
 
 
@@ -34,6 +37,38 @@ def fitted(hypothesis: Hypothesis, rounds: int, tolerance: float = 3.0) -> Lapla
         if abs(fit.evidence - last.evidence) < tolerance:
             break
     return best
+
+
+def blank(candidate: Candidate, window: Window, *, moving: bool) -> Hypothesis:
+    """The window under the known loads alone. A system that was learned already starts fixed."""
+    survey, unknowns = window.survey, candidate.unknowns()
+    error = candidate.system.known_error
+    return Hypothesis(
+        **unknowns,
+        weights=Weights(window, Discrepancy.before_fitting(survey.floor, survey.least, error)),
+        motion=np.full(len(unknowns["instance"].modes.poles), _MOTION) if moving else None,
+        fixed=candidate.belief.carried,
+    )
+
+
+def on_window(hypothesis: Hypothesis, window: Window) -> Hypothesis:
+    """The same unknowns, held against another stretch of the record."""
+    return replace(hypothesis, weights=Weights(window, hypothesis.discrepancy))
+
+
+def in_system(h: Hypothesis, candidate: Candidate) -> Hypothesis:
+    """The same hits, on the likeliest structure of another family."""
+    new = blank(candidate, h.window, moving=h.motion is not None)
+    return replace(new, **candidate.unknowns(h.unknown))
+
+
+def extended(fit: Laplace, window: Window, rounds: int = 4) -> Laplace:
+    """On a longer window. A hit may ring modes that the earlier ones have taught nothing of."""
+    h = fit.hypothesis
+    fit = fitted(h if h.window is window else on_window(h, window), rounds)
+    if fit.hypothesis.fixed and not fit.hypothesis.frozen and fit.hypothesis.misfit > NEGLIGIBLE:
+        return fitted(replace(fit.hypothesis, fixed=False), rounds)
+    return fit
 
 
 def _if_better(fit: Laplace, step: Array) -> Hypothesis | None:

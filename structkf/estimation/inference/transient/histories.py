@@ -8,7 +8,9 @@ from scipy.ndimage import gaussian_filter1d
 from structkf._values import Array
 from structkf.estimation.inference.budget import budget_of
 from structkf.estimation.inference.findings import Track, strongest_first
+from structkf.estimation.inference.forward.aim import Aim
 from structkf.estimation.inference.forward.integration import placed
+from structkf.estimation.inference.forward.places import Place
 from structkf.estimation.inference.location import joined
 from structkf.estimation.inference.selection import probabilities, same_place
 from structkf.estimation.inference.transient.hypothesis import Hypothesis
@@ -22,6 +24,7 @@ _QUASI_STATIC = 2.0  # cycles of the first mode: a hit that takes so many to fad
 _RULER = 0.01  # of the body's extent
 _STEEP = 10.0  # the response's relative slope over that extent, within a fifth of it from a clamp
 _LOPSIDED = 4.0  # times as long to fade as to rise, which no blow takes
+_PARALLEL = np.cos(np.radians(10))  # hits in directions that differ by less are one load
 _BLUR = 1.5  # samples by which model error spreads a hit
 
 
@@ -36,6 +39,7 @@ def tracks_of(events: Sequence[Sequence[Laplace]], samples: int) -> list[Track]:
                 h.unknown[number].prior,
             )
             assert prior is not None
+            values = values * np.sign(_cosine(track.source.place, h.unknown[number].place))
             peak = int(np.abs(values).argmax())
             mimicked = _mimicked(h, h.unknown[number]) * values**2
             if track.is_outdone_by(values[peak]):
@@ -58,12 +62,23 @@ def tracks_of(events: Sequence[Sequence[Laplace]], samples: int) -> list[Track]:
 def _among(tracks: list[Track], new: Track, h: Hypothesis) -> Track:
     """The track at the place of the ``new`` one, which is added if there is none."""
     for track in tracks:
+        one, other = track.source.place, new.source.place
+        unlike = type(one.form) is not type(other.form) or abs(_cosine(one, other)) < _PARALLEL
+        if unlike and one.load is None:
+            continue
         spots = joined(track.spots, new.spots)
         if spots or same_place(track.source.place, new.source.place, h.system):
             track.spots = spots or track.spots
             return track
     tracks.append(new)
     return new
+
+
+def _cosine(one: Place, other: Place) -> float:
+    """Between two estimated directions, and 1 for any others."""
+    if isinstance(one.form, Aim) and isinstance(other.form, Aim):
+        return float(one.form.vector @ other.form.vector)
+    return 1.0
 
 
 def _samples(fits: Sequence[Laplace]) -> Iterator[tuple[Array, Array]]:

@@ -26,12 +26,19 @@ from structkf.estimation.inference.selection import (
 from structkf.estimation.inference.survey import Survey
 from structkf.estimation.inference.transient import scan
 from structkf.estimation.inference.transient.events import AFTER, BEFORE, Event
-from structkf.estimation.inference.transient.fitting import fitted
+from structkf.estimation.inference.transient.fitting import (
+    blank,
+    extended,
+    fitted,
+    in_system,
+    on_window,
+)
 from structkf.estimation.inference.transient.hypothesis import Hypothesis
 from structkf.estimation.inference.transient.linearisation import Laplace
-from structkf.estimation.inference.transient.window import Weights, Window
+from structkf.estimation.inference.transient.spreading import spread
+from structkf.estimation.inference.transient.window import Window
 from structkf.estimation.inference.unknowns import Source
-from structkf.estimation.priors.discrepancy import TEMPERATURE, Discrepancy
+from structkf.estimation.priors.discrepancy import TEMPERATURE
 from structkf.estimation.priors.hits import Hit
 
 SHORTEST, LONGEST = 64, 1024
@@ -39,7 +46,7 @@ SHORTEST, LONGEST = 64, 1024
 
 MOST_AT_ONCE = 4
 _STARTS, _RIVALS = 8, 6  # places that are fitted, and that are followed
-_MOTION = 0.03  # of the readings' power: the first guess at each mode's part in it
+_FURTHER = 3  # places that are fitted for each further hit
 _PROMISING = 0.6  # of the best gain in the scan
 
 
@@ -52,20 +59,20 @@ def explain(event: Event, survey: Survey, candidates: Sequence[Candidate]) -> li
         empty = blank(candidate, windows[0], moving=not event.at_rest)
         still = not empty.sources and event.at_rest
         if not (still and nothing):
-            nothing.append(_extended(fitted(replace(empty, frozen=still), 1), windows[0], 2))
+            nothing.append(extended(fitted(replace(empty, frozen=still), 1), windows[0], 2))
         if not still:
             empty = replace(nothing[-1].hypothesis, instance=empty.instance, belief=empty.belief)
         if len(system.places.shapes):
             starts = _starts(empty, event, (event.onset - BEFORE + 4, event.last + 12))
             fits += ranked(starts, EARLY_MARGIN, _RIVALS)
-    fits = [_extended(fit, windows[0], 6) for fit in _hopeful(fits)]
+    fits = [extended(fit, windows[0], 6) for fit in _hopeful(fits)]
     fits, none = ranked(fits, EARLY_MARGIN, _RIVALS), ranked(nothing, 0.0, 1)[0]
     # Model error can pass for any signal, so only a fit that explains something wins by default.
     if not fits or not (explains_more(fits[0], none) or none.hypothesis.is_unexplained):
         return [none]
     for number, window in enumerate(windows):
         if number:
-            fits = [_extended(fit, window) for fit in fits]
+            fits = [extended(fit, window) for fit in fits]
             fits = ranked(fits, EARLY_MARGIN if number == 1 else LATE_MARGIN, _RIVALS)
         if number == min(2, len(windows) - 1):
             fits = one_for_each_place(fits)
@@ -73,7 +80,7 @@ def explain(event: Event, survey: Survey, candidates: Sequence[Candidate]) -> li
             fits = [_lengthened(fit) for fit in fits]
             fits = _with_firm_supports(fits, candidates[0], windows[0])
             own = next(c for c in candidates if c.system is fits[0].hypothesis.system)
-            fits = _with_images(_with_more(fits, event, windows[0], own))
+            fits = _with_images(_with_all_loads(fits, event, windows[0], own))
     return ranked(fits, LATE_MARGIN, _RIVALS)
 
 
@@ -94,48 +101,16 @@ def first_sighting(event: Event, survey: Survey, candidate: Candidate) -> Source
     )
 
 
-def blank(candidate: Candidate, window: Window, *, moving: bool) -> Hypothesis:
-    """The window under the known loads alone. A system that was learned already starts fixed."""
-    survey, unknowns = window.survey, candidate.unknowns()
-    error = candidate.system.known_error
-    return Hypothesis(
-        **unknowns,
-        weights=Weights(window, Discrepancy.before_fitting(survey.floor, survey.least, error)),
-        motion=np.full(len(unknowns["instance"].modes.poles), _MOTION) if moving else None,
-        fixed=candidate.belief.carried,
-    )
-
-
-def on_window(hypothesis: Hypothesis, window: Window) -> Hypothesis:
-    """The same unknowns, held against another stretch of the record."""
-    return replace(hypothesis, weights=Weights(window, hypothesis.discrepancy))
-
-
 def loosened(fit: Laplace) -> Laplace:
     """With the system's unknowns free, so that it teaches them and has their doubt."""
     h = fit.hypothesis
     return fitted(replace(h, fixed=False, frozen=False), 2) if h.fixed or h.frozen else fit
 
 
-def _in_system(h: Hypothesis, candidate: Candidate) -> Hypothesis:
-    """The same hits, on the likeliest structure of another family."""
-    new = blank(candidate, h.window, moving=h.motion is not None)
-    return replace(new, **candidate.unknowns(h.unknown))
-
-
 def _hopeful(fits: Sequence[Laplace]) -> list[Laplace]:
     """The rough fits that may yet win, if their next steps keep twice what they promise."""
     least = max(map(log_odds, fits), default=0.0) - EARLY_MARGIN
     return [fit for fit in fits if log_odds(fit) + 2 * fit.promise / TEMPERATURE > least]
-
-
-def _extended(fit: Laplace, window: Window, rounds: int = 4) -> Laplace:
-    """On a longer window. A hit may ring modes that the earlier ones have taught nothing of."""
-    h = fit.hypothesis
-    fit = fitted(h if h.window is window else on_window(h, window), rounds)
-    if fit.hypothesis.fixed and not fit.hypothesis.frozen and fit.hypothesis.misfit > NEGLIGIBLE:
-        return fitted(replace(fit.hypothesis, fixed=False), rounds)
-    return fit
 
 
 def _windows(event: Event, survey: Survey, modes: int) -> list[Window]:
@@ -170,30 +145,45 @@ def _with_firm_supports(fits: list[Laplace], built: Candidate, first: Window) ->
     best = fits[0].hypothesis
     if best.system is built.system or fits[0].bend < BENT / 2:
         return fits
-    start = _in_system(on_window(best, first), built)
+    start = in_system(on_window(best, first), built)
     u = np.pad(built.system.dynamics.nearly_drawn(), (0, len(built.system.chain)))
-    fit = _extended(fitted(start.on(built.system.at(u)), 5), best.window)
+    fit = extended(fitted(start.on(built.system.at(u)), 5), best.window)
     return ranked([*fits, fit], EARLY_MARGIN, _RIVALS)
 
 
-def _with_more(
+def _with_all_loads(
     fits: list[Laplace], event: Event, first: Window, candidate: Candidate
 ) -> list[Laplace]:
-    """With further hits, for as long as each raises the odds.
+    """With further hits and footprints. Either can mimic the other, so each is tried first."""
+    known = len(candidate.system.known)
+    wide = spread(fits[0], known, first, candidate)
+    most = 2 if wide.strain < NEGLIGIBLE else MOST_AT_ONCE  # two points can pass for a line
+    accounts = [_with_more(fits, event, first, candidate, most)]
+    if wide is not fits[0]:
+        most = 1 if accounts[0][0].strain < NEGLIGIBLE else MOST_AT_ONCE
+        accounts.append(_with_more([wide], event, first, candidate, most))
+    best, *rivals = max(accounts, key=lambda account: log_odds(account[0]))
+    if len(best.hypothesis.unknown) > 1:
+        for number in range(known, len(best.hypothesis.sources)):
+            best = spread(best, number, first, candidate)
+    return ranked([best, *rivals, *accounts[0]], EARLY_MARGIN, _RIVALS)
+
+
+def _with_more(
+    fits: list[Laplace], event: Event, first: Window, candidate: Candidate, most: int
+) -> list[Laplace]:
+    """With up to ``most`` hits, for as long as each raises the odds.
 
     The structure may have bent to mimic the missing hit, so each trial starts from the prior.
     """
-    while len((best := fits[0].hypothesis).unknown) < MOST_AT_ONCE and fits[0].strain > NEGLIGIBLE:
+    while len((best := fits[0].hypothesis).unknown) < most and fits[0].strain > NEGLIGIBLE:
         if best.unended:  # a load that lasts, which no number of hits would explain
             break
-        centres = event.onset - BEFORE + 4, event.last + AFTER - BEFORE
         bases = [on_window(best, first)]
         if fits[0].strain > BENT:
-            unbent = fitted(replace(on_window(_in_system(best, candidate), first), frozen=True), 2)
+            unbent = fitted(replace(on_window(in_system(best, candidate), first), frozen=True), 2)
             bases.append(replace(unbent.hypothesis, frozen=False))
-        pairs = [pair for h in bases for pair in scan.hits(h, event.span, centres, 1)]
-        found = [start for gain, start in pairs if gain / TEMPERATURE > -np.log(ONE_MORE) / 2]
-        starts = [_in_system(start, candidate) for start in found if _is_loud(start)]
+        starts = [in_system(start, candidate) for start in _further(bases, event)]
         more = ranked([fitted(start, 2) for start in starts], 0.0, 1)[:1]
         for window in (first, best.window):
             more = [fitted(on_window(_loud(fit.hypothesis), window), 5) for fit in more]
@@ -205,7 +195,45 @@ def _with_more(
         if not (more and _is_loud(more[0].hypothesis) and explains_more(more[0], fits[0])):
             break
         fits = more
+    if len(fits[0].hypothesis.unknown) > 1 and not fits[0].hypothesis.unended:
+        return [_as_sharp(fits[0], event, first), *fits[1:]]
     return fits
+
+
+def _as_sharp(fit: Laplace, event: Event, first: Window) -> Laplace:
+    """With the softest of several hits placed again, as a pulse as sharp as the sharpest.
+
+    It was placed while others passed for model error, which blurs a scan. It can then have slid
+    towards a support, where a larger and softer hit mimics it.
+    """
+    h = fit.hypothesis
+    widths = [abs(x.sum()) / np.abs(x).max() / np.sqrt(2 * np.pi) for x in h.histories]
+    taken = h.unknown[int(np.argmax(widths))]
+    others = replace(on_window(h, first), sources=tuple(s for s in h.sources if s is not taken))
+    for _, start in scan.hits(
+        others, event.span, _centres(event), 1, [max(min(widths), scan.WIDTHS[0])]
+    ):
+        if not same_place(start.sources[-1].place, taken.place, h.system, 1.5):
+            fit = max(fit, extended(fitted(start, 6), h.window), key=log_odds)
+    return fit
+
+
+def _centres(event: Event) -> tuple[int, int]:
+    """The samples between which a further hit may peak."""
+    return event.onset - BEFORE + 4, event.last + AFTER - BEFORE
+
+
+def _further(bases: Sequence[Hypothesis], event: Event) -> list[Hypothesis]:
+    """With one more hit, at each of the places that promise most on any of the ``bases``."""
+    starts = list[Hypothesis]()
+    for base in bases:
+        found = scan.hits(base, event.span, _centres(event), _FURTHER)
+        for gain, start in found:
+            least = max(_PROMISING * found[0][0], -TEMPERATURE * np.log(ONE_MORE) / 2)
+            place, system = start.sources[-1].place, base.system
+            tried = any(same_place(place, h.sources[-1].place, system, 1.5) for h in starts)
+            starts += [start] * bool(gain >= least and not tried and _is_loud(start))
+    return starts
 
 
 def _loud(h: Hypothesis) -> Hypothesis:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from structkf._values import Array
+from structkf.estimation.inference.forward.aim import Aim
 from structkf.estimation.inference.laplace import Fit
 from structkf.estimation.inference.transient.hypothesis import Hypothesis
 from structkf.estimation.inference.transient.jacobian import Jacobian
@@ -49,8 +50,11 @@ class Laplace(Fit[Hypothesis]):
         tilt = growth * (z @ z)
         first = h.shared
         for source in h.sources if n else ():  # a place that needs a smaller load is likelier
-            ways = slice(first, first + source.place.ways)
-            tilt[ways] -= LARGER_LOAD * growth[ways] * (source.place.anchor is None)
+            place = source.place
+            ways = slice(first, first + place.ways)
+            tilt[ways] -= LARGER_LOAD * growth[ways] * (place.anchor is None)
+            turns = slice(ways.stop, first + place.size)
+            tilt[turns] -= LARGER_LOAD * growth[turns] * isinstance(place.form, Aim)
             first += source.size
         return tilt
 

@@ -1,20 +1,26 @@
 """Where one more hit would explain most of what a hypothesis leaves."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from structkf.estimation.inference.forward.footprint import Spread
 from structkf.estimation.inference.transient.hypothesis import Hypothesis
 from structkf.estimation.inference.unknowns import Source
 from structkf.estimation.priors.hits import LARGER_LOAD, Hit
 
-_WIDTHS = (0.8, 1.6, 3.2, 6.4)  # samples: the standard deviations of the pulses that are tried
+WIDTHS = (0.8, 1.6, 3.2, 6.4)  # samples: the standard deviations of the pulses that are tried
 _WEAKER, _NEAR = 0.65, 0.06  # of a place's slow response, and of the body's extent
 _ALIKE = 0.95  # the cosine between the responses of two places that may be images of each other
 
 
 def hits(
-    hypothesis: Hypothesis, span: tuple[int, int], centres: tuple[int, int], most: int
+    hypothesis: Hypothesis,
+    span: tuple[int, int],
+    centres: tuple[int, int],
+    most: int,
+    widths: Sequence[float] = WIDTHS,
 ) -> list[tuple[float, Hypothesis]]:
     """The hypothesis with a hit at each of the ``most`` likeliest places, and the cost that falls.
 
@@ -23,7 +29,7 @@ def hits(
     """
     h, (first, count) = hypothesis, span
     time = first + np.arange(count)
-    shapes = [(c, w) for w in _WIDTHS for c in np.arange(centres[0], centres[1] + 2 * w, w)]
+    shapes = [(c, w) for w in widths for c in np.arange(centres[0], centres[1] + 2 * w, w)]
     centre, width = np.array(shapes).T
     pulses = np.exp(-(((time - centre[:, None]) / width[:, None]) ** 2) / 2)
     drives, inputs, direct = h.instance.unit_loads()
@@ -47,9 +53,7 @@ def hits(
     energies += 1e-9 * energies.max() + np.finfo(float).tiny
     gains = matches**2 / energies / 2
     if (places := h.system.places).continuous:
-        gains += LARGER_LOAD * np.minimum(
-            np.log(np.linalg.norm(places.shapes, axis=1) / places.size), 0
-        )
+        gains += LARGER_LOAD * np.log(places.mobility(places.shapes))
     best, found = gains.argmax(axis=0), []
     for index in h.untaken(gains.max(axis=0))[:most]:
         k = best[index]
@@ -64,13 +68,15 @@ def images(hypothesis: Hypothesis, most: int) -> list[Hypothesis]:
     """The hypothesis with its last load at other places that drive the visible modes alike."""
     h, places, modes = hypothesis, hypothesis.system.places, hypothesis.instance.modes
     *others, source = h.sources
+    if isinstance(source.place.form, Spread):
+        return []
     seen = h.visibility(source)
     own, shapes = (x @ modes.inputs * seen for x in (source.place.shape, places.shapes))
     cosines = np.abs(shapes @ own.conj()) / (
         np.linalg.norm(shapes, axis=1) * np.linalg.norm(own) + 1e-300
     )
     found = [k for k in places.peaks(cosines)[:most] if cosines[k] > _ALIKE]
-    if places.continuous and h.has_few_modes(source):
+    if places.continuous and source.place.form is None and h.has_few_modes(source):
         found += _towards_support(h, source)
     alike = [places.place(k) for k in found]
     return [
