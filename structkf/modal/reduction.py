@@ -13,6 +13,7 @@ from structkf.fem.continuum import Continuum
 from structkf.fem.damping import Rayleigh, damping_ratios
 from structkf.fem.structure import Structure
 from structkf.modal.eigen import Eigenproblem
+from structkf.modal.memory import require_mesh_room, require_mode_room, require_refined_room
 from structkf.modal.model import ModalModel
 
 # A structure of up to this many DOFs keeps all its modes unless told otherwise.
@@ -129,6 +130,7 @@ def _problem(structure: Structure) -> Eigenproblem:
 
 def _modes(structure: Structure, request: _Request) -> tuple[Array, Array]:
     """The frequencies and shapes from the lowest mode to the last one asked for."""
+    require_mesh_room(structure)
     problem = _problem(structure)
 
     def below(frequency: float) -> int:
@@ -141,6 +143,7 @@ def _modes(structure: Structure, request: _Request) -> tuple[Array, Array]:
     if request.high < math.inf:
         count = min(count, below(request.high) + 6)
     _refuse_too_many(count, structure)
+    require_mode_room(structure, count)
     values, shapes = problem.lowest(count)
     frequencies = np.sqrt(values) / (2 * np.pi)
     end = np.searchsorted(frequencies, request.high * (1 + 1e-9), side="right")
@@ -157,7 +160,9 @@ def _refined_modes(structure: Continuum, request: _Request) -> tuple[Continuum, 
         top = min(top, request.low + structure.rough_frequency(request.count))
     if top > structure.rough_frequency(MAX_MODES):
         _refuse_too_many(math.inf, structure)
-    structure = structure.refined_for(top)
+    coarse, structure = structure, structure.refined_for(top)
+    if structure is not coarse:
+        require_refined_room(structure, top)
     while True:
         frequencies, shapes = _modes(structure, request)
         finer = structure.refined_for(frequencies.max(initial=0))

@@ -1,32 +1,9 @@
 """Refusing a record that would not fit, since the system would end the process without a word."""
 
-import os
-import re
-from contextlib import suppress
-from pathlib import Path
-
-import numpy as np
-
+from structkf._memory import available_memory
 from structkf.errors import EstimationError
 
 _WINDOW = 2e7  # numbers that the fit of one window holds
-_SOURCES = (
-    ("/proc/meminfo", r"MemAvailable:\s*(\d+) kB", 1024),
-    ("/sys/fs/cgroup/memory.max", r"(\d+)", 1),  # a container's limit
-    ("/sys/fs/cgroup/memory/memory.limit_in_bytes", r"(\d+)", 1),
-)
-
-
-def available_memory() -> float:
-    """The bytes that this process can hope for; infinite where the system does not say."""
-    limits = [np.inf]
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for path, pattern, unit in _SOURCES:
-        with suppress(OSError):
-            if found := re.search(pattern, Path(path).read_text(encoding="ascii")):
-                limits.append(int(found[1]) * unit)
-    return min(limit for limit in limits if limit > 0)
 
 
 def require_memory(samples: int, *, sensors: int, states: int = 0, loads: int = 0) -> None:

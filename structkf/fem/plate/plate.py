@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from scipy.sparse import csr_array
 
+from structkf._memory import require_room
 from structkf._values import Array, IndexArray, frozen, positive, settle
 from structkf.channels import Channel, Direction, Pressure, unit_vector
 from structkf.diagnostics import warn
@@ -18,6 +19,7 @@ from structkf.fem.continuum import FIELD_ORDERS, Continuum
 from structkf.fem.damping import Dashpot, Rayleigh
 from structkf.fem.elements import hct
 from structkf.fem.material import AnyMaterial, require_material
+from structkf.fem.memory import FEW_MODES, PLATE_COUPLINGS, assembly_bytes, modal_bytes
 from structkf.fem.mesh import Mesh
 from structkf.fem.plate import meshing
 from structkf.fem.plate.deflection import DeflectionSpace
@@ -246,6 +248,14 @@ class Plate(Continuum):
 
     @cached_property
     def _bare_matrices(self) -> tuple[csr_array, csr_array]:
+        cells, each = self.mesh.cell_count, self._space.size / self.mesh.cell_count
+        require_room(
+            f"A plate of {cells:,} cells",
+            assembly_bytes(cells * each, PLATE_COUPLINGS),
+            "Use a mesh of at most {} cells, which leaves room for its lowest modes.",
+            cells,
+            lambda fewer: modal_bytes(fewer * each, PLATE_COUPLINGS, FEW_MODES),
+        )
         return self._space.matrices(self._properties.rigidity, self._properties.area_density)
 
     @property

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.cases.loadings import HIT, plate_trial
+from structkf import _memory
 from structkf.errors import EstimationError
 from structkf.estimation.inference import memory
 from structkf.estimation.run import estimate
@@ -24,7 +25,7 @@ def test_a_containers_limit_counts_and_a_missing_one_does_not(tmp_path, monkeypa
     (tmp_path / "limited").write_text("2000000\n")
     (tmp_path / "unlimited").write_text("max\n")
     sources = [(tmp_path / name, r"(\d+)", 1) for name in ("limited", "unlimited", "absent")]
-    monkeypatch.setattr(memory, "_SOURCES", sources)
+    monkeypatch.setattr(_memory, "_SOURCES", sources)
     assert memory.available_memory() == 2e6
 
 
