@@ -5,7 +5,7 @@
 # drives the free end hard enough for that to matter. Such a structure has no fixed modes, so the
 # chain itself is the model, and the estimate follows its equations.
 #
-# The first run compiles the non-linear kernels, which takes up to half a minute once.
+# The first run compiles the non-linear kernels, which takes about ten seconds once.
 
 # %%
 from pathlib import Path

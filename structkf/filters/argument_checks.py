@@ -44,7 +44,7 @@ def is_covariance(V: Array, *, definite: bool = False) -> bool:
 
 def as_matrix(variance: Variance | None, size: int) -> Array:
     """The (size, size) covariance that a checked variance stands for; zero for None."""
-    V = np.array(0.0 if variance is None else variance, dtype=float)
+    V = np.array(0.0 if variance is None else variance, dtype=float, order="C")
     return V if V.ndim == 2 else np.diag(np.broadcast_to(V, size))
 
 

@@ -58,11 +58,13 @@ class Estimate(Diagnosed):
 
         Args:
             parts: What ``push`` and ``finish`` returned, in their order.
-            samples: Their total length. Where it is given, only one part is held at a time.
+            samples: Their total length. Where it is given, only one part is held at a time, and
+                the arrays of one that holds all the samples are taken over.
 
         Returns:
             The whole estimate.
         """
+        passing = samples is not None
         if samples is None:
             parts = list(parts)
             samples = sum(map(len, parts))
@@ -71,6 +73,9 @@ class Estimate(Diagnosed):
         likelihoods, start = [], 0
         for part in parts:
             for name, rows in part.histories.items():
+                if passing and len(rows) == samples and rows.flags.owndata and rows.flags.carray:
+                    whole[name] = rows
+                    continue
                 if name not in whole:
                     whole[name] = np.empty((samples, *rows.shape[1:]))
                 whole[name][start : start + len(rows)] = rows

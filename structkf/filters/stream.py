@@ -209,7 +209,7 @@ def _signature(value: Any) -> list[float]:
 
 
 def _resumed(fresh: State, saved: Mapping[str, ArrayLike]) -> State:
-    state = {name: np.array(saved[name]) for name in saved}
+    state = {name: np.array(saved[name], order="C") for name in saved}
     if (version := state.get("version", 1)) > STATE_VERSION:
         raise InputError(
             f"The saved state has version {version}, and this structkf reads up to version "

@@ -7,18 +7,24 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from structkf._compiled import kernel, subroutine
 from structkf._values import Array, IndexArray
 from structkf.fem.chain.spring_law import OPERAND_COUNTS, SpringLaw, Tree
-
-# Typed, because numba would compile a function anew for each plain integer that it is given.
-FORCE, STIFFNESS, DAMPING = np.arange(3)
 
 _CODES = {name: code for code, name in enumerate(("number", *OPERAND_COUNTS))}
 _NUMBER, _DRIFT, _RATE = range(3)
 _ABS, _SIGN, _EXP, _LOG, _SIN, _COS, _TAN, _ATAN, _SINH, _COSH, _TANH = range(3, 14)
 _ADD, _MUL, _POW, _MIN, _MAX, _LESS, _WHERE = range(14, 21)
+
+
+class Laws(NamedTuple):
+    """The laws of ``Springs``, with a ``stack`` for their programs to work on."""
+
+    program: Array
+    bounds: IndexArray
+    members: IndexArray
+    stack: Array
 
 
 class Springs(NamedTuple):
@@ -46,17 +52,31 @@ class Springs(NamedTuple):
         program = np.array([step for tree in trees for step in tree], dtype=float).reshape(-1, 2)
         return cls(table, program, np.cumsum([0, *map(len, trees)]), members)
 
+    def laws(self) -> Laws | None:
+        """None if there are none, which spares compiling their interpreter."""
+        if not len(self.members):
+            return None
+        stack = np.empty((len(self.program), self.coefficients.shape[1]))
+        return Laws(self.program, self.bounds, self.members, stack)
+
     def forces(self, drifts: Array, rates: Array) -> Array:
         """The forces at (..., springs) drifts and rates."""
-        return self._values(FORCE, drifts, rates)
+        return self.table(_paired(drifts, rates), 1).reshape(drifts.shape)
 
     def slopes(self, drifts: Array, rates: Array) -> tuple[Array, Array]:
         """The forces' derivatives by drift and by rate."""
-        return self._values(STIFFNESS, drifts, rates), self._values(DAMPING, drifts, rates)
+        table = self.table(_paired(drifts, rates), 3)
+        return table[:, 1].reshape(drifts.shape), table[:, 2].reshape(drifts.shape)
 
-    def _values(self, which: np.integer, drifts: Array, rates: Array) -> Array:
-        e, r = (np.array(a, dtype=float, order="C", ndmin=2) for a in (drifts, rates))
-        return _evaluate_rows(self, which, e, r).reshape(drifts.shape)
+    def table(self, motion: Array, rows: int) -> Array:
+        """For (cases, 2, springs) drifts and rates, the 1 or 3 ``rows`` of ``evaluate``."""
+        out = np.empty((len(motion), rows, motion.shape[2]))
+        _evaluate_cases(self.coefficients, self.laws(), motion, out)
+        return out
+
+
+def _paired(drifts: Array, rates: Array) -> Array:
+    return np.array([drifts, rates], float).reshape(2, -1, drifts.shape[-1]).swapaxes(0, 1).copy()
 
 
 def _postfix(tree: Tree) -> Iterator[tuple[int, float]]:
@@ -68,41 +88,41 @@ def _postfix(tree: Tree) -> Iterator[tuple[int, float]]:
         yield _NUMBER, tree
 
 
-@njit(cache=True, fastmath={"contract"}, forceinline=True)
-def evaluate(springs: Springs, which: int, e: Array, r: Array, out: Array) -> None:
-    """``k e + k3 e^3 + c r + c3 r^3`` and the laws, or its derivative by ``e`` or by ``r``."""
-    T = springs.coefficients
-    if which == FORCE:
-        for i in range(len(e)):
-            out[i] = e[i] * (T[0, i] + T[1, i] * e[i] ** 2) + r[i] * (T[2, i] + T[3, i] * r[i] ** 2)
-    else:
-        row, x = (0, e) if which == STIFFNESS else (2, r)
-        for i in range(len(e)):
-            out[i] = T[row, i] + 3 * T[row + 1, i] * x[i] ** 2
-    for law in range(len(springs.members)):
-        first, last = springs.bounds[3 * law + which], springs.bounds[3 * law + which + 1]
-        _add_law(springs.program[first:last], springs.members[law], e, r, out)
+@subroutine
+def evaluate(coefficients: Array, laws: Laws | None, motion: Array, out: Array, rows: int) -> None:
+    """``k e + k3 e^3 + c r + c3 r^3`` and the laws, for ``motion = [e; r]``, into ``out[0]``.
+
+    With three ``rows``, its derivatives by ``e`` and by ``r`` follow.
+    """
+    T = coefficients
+    for i in range(T.shape[1]):
+        e, r = motion[0, i], motion[1, i]
+        out[0, i] = e * (T[0, i] + T[1, i] * (e * e)) + r * (T[2, i] + T[3, i] * (r * r))
+    for v in range(rows - 1):
+        for i in range(T.shape[1]):
+            out[v + 1, i] = T[2 * v, i] + 3 * T[2 * v + 1, i] * (motion[v, i] * motion[v, i])
+    if laws is not None:
+        for law in range(len(laws.members)):
+            for row in range(rows):
+                program = laws.program[laws.bounds[3 * law + row] : laws.bounds[3 * law + row + 1]]
+                _add_law(program, laws.members[law], laws.stack, motion, out[row])
 
 
-@njit(cache=True)
-def _evaluate_rows(springs: Springs, which: int, e: Array, r: Array) -> Array:
-    out = np.empty(e.shape)
-    for k in range(len(e)):
-        evaluate(springs, which, e[k], r[k], out[k])
-    return out
+@kernel
+def _evaluate_cases(coefficients: Array, laws: Laws | None, motion: Array, out: Array) -> None:
+    for case in range(len(motion)):
+        evaluate(coefficients, laws, motion[case], out[case], out.shape[1])
 
 
-@njit(cache=True, error_model="numpy")
-def _add_law(program: Array, members: IndexArray, e: Array, r: Array, out: Array) -> None:
+@subroutine
+def _add_law(program: Array, members: IndexArray, stack: Array, motion: Array, out: Array) -> None:
     count, top = members[0], -1
-    stack = np.empty((len(program), count))
     for step in range(len(program)):
         code, number = int(program[step, 0]), program[step, 1]
         if code <= _RATE:
             top += 1
-            source = e if code == _DRIFT else r
             for i in range(count):
-                stack[top, i] = number if code == _NUMBER else source[members[i + 1]]
+                stack[top, i] = number if code == _NUMBER else motion[code - _DRIFT, members[i + 1]]
         elif code < _ADD:
             for i in range(count):
                 stack[top, i] = _function(code, stack[top, i])
@@ -118,7 +138,7 @@ def _add_law(program: Array, members: IndexArray, e: Array, r: Array, out: Array
         out[members[i + 1]] += stack[0, i]
 
 
-@njit(cache=True, error_model="numpy")
+@subroutine
 def _function(code: int, x: float) -> float:
     if code <= _SIGN:
         return abs(x) if code == _ABS else np.sign(x)
@@ -133,7 +153,7 @@ def _function(code: int, x: float) -> float:
     return np.tanh(x)
 
 
-@njit(cache=True, error_model="numpy")
+@subroutine
 def _operator(code: int, a: float, b: float) -> float:
     if code <= _MUL:
         return a + b if code == _ADD else a * b

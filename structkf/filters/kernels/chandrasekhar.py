@@ -15,11 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
+from scipy.linalg.lapack import dpotrf
 
+from structkf._compiled import kernel, subroutine
 from structkf._values import Array
 from structkf.filters.kernels.factors import inverse_root
 from structkf.filters.kernels.joint import GainRule
-from structkf.filters.kernels.transition import Transition, add_band, add_scaled
+from structkf.filters.kernels.small_product import add_product, add_square, product
+from structkf.filters.kernels.transition import Transition, add_band, mirror, transpose
 
 # Changes below this share of the covariance are within the round-off of the full recursion.
 _NEGLIGIBLE = 1e-13
@@ -34,10 +37,20 @@ def factorise(change: Array, std: Array) -> tuple[Array, Array]:
 
 def compress(L: Array, signs: Array, std: Array) -> tuple[Array, Array]:
     """The same change without the directions that have died away."""
-    Q, T = np.linalg.qr((L / np.where(std > 0, std, 1.0)).T)
+    scaled = L / np.where(std > 0, std, 1.0)
+    if abs(signs.sum()) == len(signs) and _independent(scaled):
+        return L, signs
+    Q, T = np.linalg.qr(scaled.T)
     values, vectors = np.linalg.eigh(T * signs @ T.T)
     fewer = _significant(values, (Q @ vectors).T * std)
     return fewer if len(fewer[1]) < len(signs) else (L, signs)
+
+
+def _independent(rows: Array) -> bool:
+    """Whether every combination is well clear of negligible. This is cheaper than finding them."""
+    gram = rows @ rows.T
+    gram.flat[:: len(gram) + 1] -= _NEGLIGIBLE * (2 + gram.trace())
+    return bool(len(gram) and dpotrf(gram)[1] == 0)
 
 
 def _significant(values: Array, rows: Array) -> tuple[Array, Array]:
@@ -49,8 +62,25 @@ def _significant(values: Array, rows: Array) -> tuple[Array, Array]:
 def signed_square(L: Array, signs: Array) -> Array:
     """The sum of ``L[k]' J L[k]``, as products of the symmetric kind that cost half as much."""
     positive, n = np.count_nonzero(signs > 0), L.shape[-1]
-    up, down = L[:, :positive].reshape(-1, n), L[:, positive:].reshape(-1, n)
-    return up.T @ up - down.T @ down if len(down) else up.T @ up
+    total = np.zeros((n, n))
+    for sign, rows in ((1.0, L[:, :positive]), (-1.0, L[:, positive:])):
+        add_square(total, sign, np.ascontiguousarray(rows).reshape(-1, n))
+    mirror(total)
+    return total
+
+
+@kernel
+def accumulate_rows(L: Array, signs: Array, first: int, before: Array, table: Array) -> None:
+    """Rows of the covariance from the ``first`` on, after each change ``L[k]' J L[k]``."""
+    positive = 0
+    for sign in signs:
+        positive += sign > 0
+    for k in range(len(L)):
+        _copy(table[k], table[k - 1] if k else before)
+        up, down, rows = L[k, :positive], L[k, positive:], slice(first, first + len(before))
+        add_product(up[:, rows].T, up, table[k], 1.0)
+        if len(down):
+            add_product(down[:, rows].T, down, table[k], -1.0)
 
 
 class Recurring(NamedTuple):
@@ -116,35 +146,28 @@ def _recur(F: Transition, prediction: Array, signs: Array, tables: Recurring, ri
     """
     (band, dense), (n, p), r = F, prediction.shape, len(signs)
     q, count = len(dense), len(tables.variance)
-    # One product of [last columns of L, -Y] with [dense; K'] gives all of N but the band's share.
-    rows, moved = np.empty((r + 1, n)), np.empty((r + 1, n))
-    left, right = np.empty((r + 1, q + p)), np.empty((q + p, n))
+    rows, moved, Yt = np.empty((r + 1, n)), np.empty((r + 1, n)), np.empty((p, r))
     Y, YW, Z, JZ = np.empty((r + 1, p)), np.empty((r + 1, p)), np.empty((r, p)), np.empty((r, p))
-    T, U, step, loss = np.empty((r, r)), np.empty((r, r)), np.empty((p, n)), np.empty((p, p))
-    L, z, K, W = rows[:r], rows[r], right[q:], tables.weight[0].copy()
+    T, U, step = np.empty((r, r)), np.empty((r, r)), np.empty((p, n))
+    L, z, K, W = rows[:r], rows[r], tables.gain[0].copy(), tables.weight[0].copy()
     variance, log_determinant = tables.variance[0].copy(), tables.log_determinant[0]
-    _copy(right[:q], dense)
-    _copy(K, tables.gain[0])
     _copy(L, tables.change[0])
     _copy(rows[r:], ride.mean.reshape(1, n))
     for k in range(count):
-        np.dot(rows, prediction, Y)
+        product(rows, prediction, Y)
         for j in range(p if len(ride.readings) else 0):
             Y[r, j] -= ride.readings[k, j]
-        np.dot(Y, W, YW)
-        np.dot(YW[:r], Y[:r].T, T)
+        product(Y, W, YW)
+        transpose(Y[:r], Yt)
+        product(YW[:r], Yt, T)
         for i in range(r):
             T[i, i] += signs[i]
         log_determinant += inverse_root(T, signs, U)
-        for i in range(r + 1):
-            for j in range(q):
-                left[i, j] = rows[i, np.uint64(n - q + j)]
-            for j in range(p):
-                left[i, np.uint64(q + j)] = -Y[i, j]
-        np.dot(left, right, moved)
+        product(rows[:, n - q :], dense, moved)
+        add_product(Y, K, moved, -1.0)
         add_band(band, rows, moved)
-        np.dot(U, moved[:r], L)
-        np.dot(U, YW[:r], Z)
+        product(U, moved[:r], L)
+        product(U, YW[:r], Z)
         for j in range(n):
             z[j] = moved[r, j]
         misfit = 0.0
@@ -159,10 +182,8 @@ def _recur(F: Transition, prediction: Array, signs: Array, tables: Recurring, ri
             for j in range(n):
                 variance[j] += sign * L[i, j] ** 2
                 z[j] += pull * L[i, j]
-        np.dot(JZ.T, L, step)
-        add_scaled(K, 1.0, step)
-        np.dot(JZ.T, Z, loss)
-        add_scaled(W, -1.0, loss)
+        add_product(JZ.T, L, K, 1.0)
+        add_product(JZ.T, Z, W, -1.0)
 
         tables.log_determinant[k] = log_determinant
         for j in range(n):
@@ -179,12 +200,13 @@ def _recur(F: Transition, prediction: Array, signs: Array, tables: Recurring, ri
             for j in range(ride.estimates.shape[1]):
                 ride.estimates[k, j] = z[np.uint64(ride.first + j)]
     _copy(ride.mean.reshape(1, n), rows[r:])
+    product(JZ.T, L, step)
     return step
 
 
-@njit(cache=True)
+@subroutine
 def _copy(target: Array, source: Array) -> None:
-    """For contiguous matrices. A slice would take seconds to compile."""
-    flat, values = target.reshape(-1), source.reshape(-1)
-    for i in range(len(flat)):
-        flat[i] = values[i]
+    """A slice would take seconds to compile."""
+    for i in range(len(target)):
+        for j in range(target.shape[1]):
+            target[i, j] = source[i, j]

@@ -7,9 +7,12 @@ After a step that changed it by ``X``, the growth ``Y`` since the sample before 
 Two maps of that form make another, so ``b`` steps take ``log b`` products of maps (Anderson 1978).
 """
 
+from functools import reduce
+
 import numpy as np
 
 from structkf._values import Array
+from structkf.filters.kernels.banded_product import banded_product
 from structkf.filters.kernels.joint import GainRule
 
 
@@ -24,8 +27,14 @@ def growth_after(
     Y = X
     while steps:
         if steps % 2:
-            Y = X + Phi @ np.linalg.solve(identity + Y @ G, Y) @ Phi.T
+            Y = X + _times(Phi, np.linalg.solve(identity + _times(Y, G), Y), Phi.T)
         if steps := steps // 2:
-            carried, spread = np.hsplit(np.linalg.solve(identity + X @ G, np.hstack([Phi, X])), 2)
-            X, G, Phi = X + Phi @ spread @ Phi.T, G + Phi.T @ G @ carried, Phi @ carried
+            both = np.linalg.solve(identity + _times(X, G), np.hstack([Phi, X]))
+            carried, spread = both[:, : len(X)], both[:, len(X) :]
+            X, G = X + _times(Phi, spread, Phi.T), G + _times(Phi.T, G, carried)
+            Phi = _times(Phi, carried)
     return (Y + Y.T) / 2 * unit * unit[:, None] - change
+
+
+def _times(*matrices: np.ndarray) -> Array:
+    return reduce(banded_product, map(np.ascontiguousarray, matrices))

@@ -1,8 +1,11 @@
 """Small factorisations. At these sizes a call to LAPACK costs more than the arithmetic."""
 
+import math
+
 import numpy as np
 from numba import njit
 
+from structkf._compiled import kernel
 from structkf._values import Array, IndexArray
 
 
@@ -36,15 +39,21 @@ def inverse_root(S: Array, signs: Array, U: Array) -> float:
     return log_determinant
 
 
-@njit(cache=True, fastmath={"contract"}, error_model="numpy")
 def triangularise(M: Array, count: int) -> IndexArray:
     """Reflect the rows of ``M`` until its first ``count`` columns are upper triangular.
 
     Returns the order that those columns are then in. Pivoting both rows and columns keeps every
     row accurate, however their sizes differ (Powell and Reid 1969).
     """
-    rows, width = M.shape
-    order, sums = np.arange(count), np.empty(width)
+    order = np.arange(count)
+    reflect(M, order, np.empty(M.shape[1]))
+    return order
+
+
+@kernel
+def reflect(M: Array, order: IndexArray, sums: Array) -> None:
+    """The work of ``triangularise``, which permutes ``order``. ``sums`` has room for a row."""
+    (rows, width), count = M.shape, len(order)
     for k in range(count):
         for j in range(count):
             sums[j] = 0.0
@@ -63,7 +72,7 @@ def triangularise(M: Array, count: int) -> IndexArray:
         for j in range(width):
             M[k, j], M[row, j] = M[row, j], M[k, j]
         order[k], order[column] = order[column], order[k]
-        diagonal = -np.copysign(np.sqrt(sums[column]), M[k, k])
+        diagonal = -math.copysign(math.sqrt(sums[column]), M[k, k])
         head = M[k, k] - diagonal
         for j in range(width):
             sums[j] = head * M[k, j]
@@ -76,7 +85,6 @@ def triangularise(M: Array, count: int) -> IndexArray:
             for j in range(width):
                 M[i, j] += ratio * sums[j]
             M[i, k] = diagonal if i == k else 0.0
-    return order
 
 
 def square_root(P: Array) -> Array:

@@ -17,6 +17,7 @@ from structkf._values import Array, Mask
 from structkf.filters.kernels.chandrasekhar import (
     Recurring,
     Ride,
+    accumulate_rows,
     compress,
     factorise,
     signed_square,
@@ -176,10 +177,9 @@ class GainSchedule:
         state.update((name, np.array(table[-1])) for name, table in tables._asdict().items())
         state["gain_step"], (L, gain, weight, variance, log_determinant) = step, tables
         if wanted:
-            kept = np.matmul(L[:, :, rows].mT * signs, L)
-            kept[0] += state["rows"] if state["behind"] else P[rows]
-            for k in range(1, count):
-                kept[k] += kept[k - 1]
+            before = np.array(state["rows"] if state["behind"] else P[rows], order="C")
+            kept = np.empty((count, *before.shape))
+            accumulate_rows(L, signs, rows.start, before, kept)
             state["rows"] = kept[-1]
         if lazy:
             state["behind"] = state["behind"] + count

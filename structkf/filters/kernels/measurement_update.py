@@ -10,7 +10,7 @@ import numpy as np
 from numba import njit
 
 from structkf._values import Array, Mask
-from structkf.filters.kernels.factors import inverse_root, triangularise
+from structkf.filters.kernels.factors import inverse_root, reflect
 from structkf.filters.kernels.transition import add_block, add_scaled
 
 
@@ -62,7 +62,8 @@ def measurement_update(
     add_block(M, 0, 0, E)
     add_block(M, 0, q, whiten)
     add_block(M, p, 0, prior)
-    order = triangularise(M, q)
+    order = np.arange(q)
+    reflect(M, order, np.empty(q + p))
     explained, factor, J = np.dot(E.T, loss), np.empty_like(G), np.empty(G.shape[1])
     for i in range(q):
         for j in range(len(J)):

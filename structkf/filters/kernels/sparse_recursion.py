@@ -17,8 +17,17 @@ from numba import njit
 
 from structkf._values import Array
 from structkf.filters.kernels.factors import inverse_root
+from structkf.filters.kernels.small_product import add_product, add_square, product
 from structkf.filters.kernels.sparse_prior import SparsePrior, sparse_force
-from structkf.filters.kernels.transition import Transition, add_scaled, advance, mirror, propagate
+from structkf.filters.kernels.transition import (
+    Transition,
+    add_band,
+    add_congruence,
+    add_scaled,
+    mirror,
+    propagate,
+    transpose,
+)
 
 
 class SparseModel(NamedTuple):
@@ -60,28 +69,29 @@ def sparse_recursion(
     root, weights = force[:m], np.empty((m + 1, p))
     whiten, weigh, CP = np.empty((p, p)), np.empty((p, p)), np.empty((p, n))
     # The rows of V = inv(L) C P, of the force's share of the states' error, and the states.
-    now, later, signed = (
-        np.zeros((p + m + 1, n)),
-        np.empty((p + m + 1, n)),
-        np.zeros((p + m + 1, n)),
-    )
+    now, later = np.zeros((p + m + 1, n)), np.empty((p + m + 1, n))
+    Ct, S, H = C.T.copy(), np.empty((p, p)), np.empty((m, m))
+    E, Et = np.empty((p, m)), np.empty((m, p))
     V, passed, change = now[:p], now[p:-1], np.empty((n, n))
     for k in range(samples):
         y = readings[k]
-        S, expected = np.dot(np.dot(C, P, CP), C.T), np.dot(C, x)
+        product(C, P, CP)
+        product(CP, Ct, S)
+        expected = np.dot(C, x)
         add_scaled(S, 1.0, R)
         for i in range(p):
             innovations[k, i] = y[i] - expected[i]
             error[i] = 0.0 if np.isnan(y[i]) else innovations[k, i]
         _whitener(S, y, ones, whiten)
-        E, white = np.dot(whiten, D), np.dot(whiten, error)
+        product(whiten, D, E)
+        white = np.dot(whiten, error)
         if against_noise:
             _whitener(R, y, ones, weigh)
             seen, target = np.dot(weigh, D), np.dot(weigh, error)
         else:
             seen, target = E, white
 
-        H = np.dot(seen.T, seen)
+        product(seen.T, seen, H)
         exponent[0] = sparse_force(prior, H, np.dot(target, seen), u, exponent[0], d)
         for j in range(m):
             H[j, j] += d[j]
@@ -89,17 +99,18 @@ def sparse_recursion(
         if against_noise:
             _widen(root, d, np.dot(seen.T, weigh), S, ones)
 
-        np.dot(whiten, CP, V)
+        product(whiten, CP, V)
         # The force's error and the force itself, and what each does to the states.
         for j in range(m):
             force[m, j] = u[j]
-        np.dot(force, E.T, weights)
+        transpose(E, Et)
+        product(force, Et, weights)
         for j in range(m + 1):
             for i in range(p):
                 weights[j, i] = (white[i] if j == m else 0.0) - weights[j, i]
-        np.dot(weights, V, now[p:])
+        product(weights, V, now[p:])
         if len(entry):
-            add_scaled(now[p:], 1.0, np.dot(force, entry))
+            add_product(force, entry, now[p:], 1.0)
         for i in range(n):
             now[-1, i] += x[i]
         _report(now, p, P, u, root, means[k], variances[k])
@@ -107,45 +118,23 @@ def sparse_recursion(
         if kept >= 0:
             _joint(V, passed, P, root, covariances[kept])
 
-        advance(A, now, later)
-        add_scaled(later[p:], 1.0, np.dot(force, Bt))
+        product(now[:, n - len(A.dense) :], A.dense, later)
+        add_band(A.band, now, later)
+        add_product(force, Bt, later[p:], 1.0)
         for i in range(n):
             x[i] = later[-1, i]
-        for j in range(p + m):
-            sign = -1.0 if j < p else 1.0
-            for i in range(n):
-                signed[j, i] = sign * later[j, i]
-        np.dot(later[:-1].T, signed[:-1], change)
+        change.fill(0.0)
+        if len(A.dense):
+            change = propagate(A, P, change)
+        else:
+            add_congruence(A.band, P, change)
+        add_square(change, -1.0, later[:p])
+        add_square(change, 1.0, later[p:-1])
         if len(Q):
             add_scaled(change, 1.0, Q)
-        _add_spread(A, P, change)
+        mirror(change)
         P, change = change, P
     return means, variances, innovations, P
-
-
-@njit(cache=True, fastmath={"contract"})
-def _add_spread(A: Transition, P: Array, out: Array) -> None:
-    """``out += A P A'``, exactly symmetric."""
-    (band, dense), n = A, len(P)
-    if len(band) > 3 or len(dense):
-        whole = propagate(A, P, out)
-        out.fill(0.0)
-        add_scaled(out, 1.0, whole)
-        return
-    # A modal A is tridiagonal, so a row of the result needs only three rows of P, and no transpose.
-    below, middle, above, row = band[0], band[1], band[2], np.zeros(n + 2)
-    for i in range(n):
-        up, down = max(i - 1, 0), min(i + 1, n - 1)
-        a, b, c, one = below[i], middle[i], above[i], np.uint64(1)
-        for k in range(n - up):
-            j = np.uint64(up + k)
-            row[j + one] = a * P[up, j] + b * P[i, j] + c * P[down, j]
-        for k in range(n - i):
-            j = np.uint64(i + k)
-            out[i, j] += (
-                below[j] * row[j] + middle[j] * row[j + one] + above[j] * row[j + one + one]
-            )
-    mirror(out)
 
 
 @njit(cache=True)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from structkf._compiled import kernel
 from structkf._values import Array
 
 _WIDEST_BAND = 4
@@ -31,6 +32,11 @@ class Transition(NamedTuple):
         band = np.zeros((2 * w + 1, n))
         band[w + j - i, i] = F[i, j]
         return cls(band, np.array(F[:, first:].T, order="C"))
+
+    def turned_band(self) -> Array:
+        """The transpose of the banded part, in the same form."""
+        w = len(self.band) // 2
+        return np.array([np.roll(self.band[w - d], -d) for d in range(-w, w + 1)])
 
     def apply(self, Z: Array) -> Array:
         """``Z F'``: each row of ``Z`` one step later."""
@@ -100,7 +106,7 @@ def propagate(F: Transition, P: Array, Q: Array) -> Array:
     return product
 
 
-@njit(cache=True)
+@kernel
 def transpose(M: Array, out: Array) -> None:
     """``out = M'``."""
     for i in range(len(out)):
@@ -108,7 +114,7 @@ def transpose(M: Array, out: Array) -> None:
             out[i, j] = M[j, i]
 
 
-@njit(cache=True)
+@kernel
 def mirror(M: Array) -> None:
     """Copy the upper triangle to the lower."""
     for i in range(len(M)):
@@ -130,3 +136,34 @@ def add_block(out: Array, row: int, column: int, block: Array) -> None:
     for i in range(len(block)):
         for j in range(block.shape[1]):
             out[np.uint64(row + i), np.uint64(column + j)] += block[i, j]
+
+
+@njit(cache=True, fastmath={"contract"})
+def add_congruence(band: Array, P: Array, out: Array) -> None:
+    """``out += A P A'`` for the banded part ``A``, on and above the diagonal.
+
+    A row of the result needs only a few rows of ``P``, and no transpose.
+    """
+    n, w = len(P), len(band) // 2
+    row, one = np.zeros(n + 2 * w), np.uint64(1)
+    below, middle, above = band[w - 1], band[w], band[w + 1]
+    for i in range(n):
+        up, down, first = max(i - 1, 0), min(i + 1, n - 1), max(i - w, 0)
+        a, b, c, shift = below[i], middle[i], above[i], np.uint64(w)
+        for k in range(n - first):
+            j = np.uint64(first + k)
+            row[j + shift] = a * P[up, j] + b * P[i, j] + c * P[down, j]
+        for d in range(-w, w + 1):
+            if abs(d) > 1 and 0 <= i + d < n:
+                for k in range(n - first):
+                    j = np.uint64(first + k)
+                    row[j + shift] += band[w + d, i] * P[i + d, j]
+        for k in range(n - i):
+            j = np.uint64(i + k)
+            at = j + shift
+            out[i, j] += below[j] * row[at - one] + middle[j] * row[at] + above[j] * row[at + one]
+        for d in range(-w, w + 1):
+            if abs(d) > 1:
+                for k in range(n - i):
+                    j = np.uint64(i + k)
+                    out[i, j] += band[w + d, j] * row[j + np.uint64(w + d)]

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, islice, pairwise
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -108,7 +108,12 @@ class LinearFilter(Estimator):
         rows = self._columns if self.keep_covariances else NO_ROWS
         brief = not (self.keep_covariances or self.reuse_gains)
         blocks = self._blocks(state, readings, rows, brief=brief)
-        return self._joined([self._report(block) for block in blocks])
+        parts = map(self._report, blocks)
+        first = list(islice(parts, 2))
+        # The blocks of a longer chunk are joined as they come, while they are still in the cache.
+        if len(first) < 2:
+            return self._joined(first)
+        return Estimate.join(chain(first, parts), len(readings))
 
     def _finish(self, state: State) -> Estimate:
         if self._columns.start or not len(state["covariance"]):

@@ -16,7 +16,7 @@ from structkf.filters.kernels.banded_product import banded_propagate, without_fa
 from structkf.filters.kernels.factors import inverse_root, unseen
 from structkf.filters.kernels.joint import GainRule, Posterior, held_force_matrices, held_scale
 from structkf.filters.kernels.measurement_update import Update, measurement_update
-from structkf.filters.kernels.transition import Transition, mirror, propagate
+from structkf.filters.kernels.transition import Transition, propagate
 from structkf.filters.linear.base import STABLE, LinearFilter
 from structkf.filters.preconditions import require_feedthrough
 from structkf.filters.tuning.variances import tuned_on_excerpt
@@ -71,7 +71,7 @@ class DualGain(GainRule):
         F[:, -m:] *= self.coupled
         banded, thin = Transition.of(F), without_faint_couplings(F)
         if len(banded.dense) > _FEW_COLUMNS and np.count_nonzero(thin) < thin.size / 2:
-            return partial(_mirrored, thin)
+            return partial(banded_propagate, thin)
         return partial(propagate, banded)
 
     def _force_update(self, prior: Array, rows: Mask) -> Update:
@@ -101,12 +101,6 @@ class DualGain(GainRule):
         if (Pu.diagonal() <= scale**2).all():
             return prior
         return np.concatenate([prior, unseen((self.D * scale / noise[:, None])[rows]) / scale])
-
-
-def _mirrored(F: Array, P: Array, Q: Array) -> Array:
-    P = banded_propagate(F, P.copy(), Q)
-    mirror(P)
-    return P
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

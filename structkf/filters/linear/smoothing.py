@@ -8,7 +8,16 @@ from numba import njit
 
 from structkf._values import Array
 from structkf.filters.kernels.joint import GainRule
-from structkf.filters.kernels.transition import Transition, add_block, add_scaled, times_band
+from structkf.filters.kernels.small_product import ROWS, add_product, product
+from structkf.filters.kernels.transition import (
+    Transition,
+    add_block,
+    add_congruence,
+    add_scaled,
+    mirror,
+    times_band,
+    transpose,
+)
 from structkf.filters.linear.base import Block
 from structkf.filters.stream import State
 
@@ -30,7 +39,7 @@ class Backward:
         n = len(rule.F)
         self._F, self._HF = rule.transition, np.ascontiguousarray(rule.prediction.T)
         self._columns, self._r, self._N = columns, np.zeros((1, n)), np.zeros((n, n))
-        self._largest = np.zeros(n)
+        self._largest, self._turned = np.zeros(n), self._F.turned_band()
 
     @property
     def information(self) -> Array:
@@ -51,7 +60,8 @@ class Backward:
             shift = r @ rows[0].T + gains.between[:, None] * (r @ (rows[1] - rows[0]).T)
             # The covariance grows only where the sensors are blind, so P N P is as at the start.
             rows, std = rows[:1], np.sqrt(np.abs(gains.variance[0]))
-        gained = _gained(self._F, self._HF, gains.gain, gains.weight, rows, std, self._N, len(e))
+        model = self._F, self._turned, self._HF, gains.gain, gains.weight
+        gained, self._N = _gained(*model, rows, std, self._N, len(e))
         smoothed = variance - gained
         self._largest = np.maximum(self._largest, self._N.diagonal())
         reach = np.abs(gains.variance).max(axis=0) @ self._largest
@@ -79,6 +89,7 @@ def _adjoints(F: Transition, HF: Array, gains: Array, weights: Array, e: Array, 
 @njit(cache=True, fastmath={"contract", "reassoc"})
 def _gained(
     F: Transition,
+    turned: Array,
     HF: Array,
     gains: Array,
     weights: Array,
@@ -86,68 +97,72 @@ def _gained(
     std: Array,
     N: Array,
     count: int,
-) -> Array:
-    """The diagonal of ``P N P`` at each sample. ``N`` is left at the sample before the first.
+) -> tuple[Array, Array]:
+    """The diagonal of ``P N P`` at each sample, and ``N`` before the first. Overwrites ``N``.
 
     Under a fixed gain, ``std`` is the scale on which ``N`` is seen to settle.
     """
     kept, n = rows.shape[1:]
-    table, PN = np.zeros((count, kept)), np.empty((kept, n))
+    table, PN, M = np.zeros((count, kept)), np.empty((kept, n)), np.zeros((n, n))
     settled = False
     for k in range(count - 1, -1, -1):
         entry = min(k, len(gains) - 1)
         if settled:
             add_block(table, k, 0, table[k + 1 : k + 2])
             continue
-        np.dot(rows[entry], N, PN)
+        product(rows[entry], N, PN)
         for i in range(kept):
             total = 0.0
             for j in range(n):
                 total += PN[i, j] * rows[entry, i, j]
             table[k, i] = total
-        M = _earlier(F, HF, gains[entry], weights[entry], N)
+        _earlier(F, turned, HF, gains[entry], weights[entry], N, M)
         settled = len(std) > 0
         for i in range(len(std)):
             for j in range(i + 1):
-                settled &= abs((M[i, j] + M[j, i]) / 2 - N[i, j]) * std[i] * std[j] <= _SETTLED
-        for i in range(n):
-            for j in range(i + 1):
-                N[i, j] = N[j, i] = (M[i, j] + M[j, i]) / 2
-    return table
+                settled &= abs(M[i, j] - N[i, j]) * std[i] * std[j] <= _SETTLED
+        N, M = M, N
+    return table, N
 
 
 @njit(cache=True, fastmath={"contract"})
-def _earlier(F: Transition, HF: Array, gain: Array, weight: Array, N: Array) -> Array:
-    """A matrix whose symmetric part is the ``N`` of one sample before.
+def _earlier(
+    F: Transition, turned: Array, HF: Array, gain: Array, weight: Array, N: Array, M: Array
+) -> None:
+    """Fill ``M`` with the ``N`` of one sample before.
 
-    ``Phi = band + U' V`` with ``U = [dense columns of F; -K']`` and ``V = [0 I; H F]``, so
+    ``turned`` is the band of ``F'``. ``Phi = band + U' V`` with ``U = [dense columns of F; -K']``
+    and ``V = [0 I; H F]``, so
 
-        M = band' N band + V' Y        Y = 2 U N band + (U N U' + W) V
+        M = band' N band + V' Y + Y' V        Y = U N band + (U N U' + W) V / 2
     """
     band, dense = F
-    p, n = HF.shape
-    q, w = len(dense), len(band) // 2
-    U = np.zeros((q + p, n))
-    add_scaled(U[:q], 1.0, dense)
-    add_scaled(U[q:], -1.0, gain)
-    X = np.dot(U, N)
-    T = np.dot(X, U.T)
+    (p, n), q = HF.shape, len(dense)
+    U, Ut, X = np.empty((q + p, n)), np.empty((n, q + p)), np.empty((q + p, n))
+    T, Y = np.empty((q + p, q + p)), np.empty((q + p, n))
+    for i in range(q + p):
+        source, sign = (dense[i], 1.0) if i < q else (gain[i - q], -1.0)
+        for j in range(n):
+            U[i, j] = sign * source[j]
+    transpose(U, Ut)
+    product(U, N, X)
+    for top in range(0, q + p, ROWS):
+        product(X[top : top + ROWS], Ut[:, top:], T[top : top + ROWS, top:])
     add_block(T, q, q, weight)
-    Y = np.dot(T[q:].T, HF)
-    add_block(Y, 0, n - q, T[:, :q])
-    X_band, N_band = np.empty_like(X), np.empty_like(N)
-    times_band(X, band, X_band)
-    add_scaled(Y, 2.0, X_band)
-    M = np.dot(HF.T, Y[q:])
+    mirror(T)
+    times_band(X, band, Y)
+    add_product(T[:, q:], HF, Y, 0.5)
+    for i in range(q + p):
+        for j in range(q):
+            Y[i, np.uint64(n - q + j)] += T[i, j] / 2
+    for top in range(0, n, ROWS):
+        panel = slice(top, top + ROWS)
+        product(HF[:, panel].T, Y[q:, top:], M[panel, top:])
+        add_product(Y[q:, panel].T, HF[:, top:], M[panel, top:], 1.0)
+    add_block(M, 0, n - q, Y[:q].T)
     add_scaled(M[n - q :], 1.0, Y[:q])
-    times_band(N, band, N_band)
-    for i in range(n):
-        for d in range(max(-w, -i), min(w, n - 1 - i) + 1):
-            entry = band[w + d, i]
-            if entry != 0:
-                for j in range(n):
-                    M[np.uint64(i + d), j] += entry * N_band[i, j]
-    return M
+    add_congruence(turned, N, M)
+    mirror(M)
 
 
 class FixedLag:

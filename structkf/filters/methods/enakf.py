@@ -21,7 +21,6 @@ from structkf.filters.nonlinear.prediction import CHANGE, INPUTS, predict, remem
 from structkf.filters.nonlinear.update import correct, precision_root
 from structkf.filters.stream import State
 from structkf.statespace.nonlinear.integration import PREDICTED, integrate
-from structkf.statespace.nonlinear.sensing import add_linearisation_error, read
 from structkf.statespace.system import StateSpace
 
 
@@ -171,20 +170,19 @@ class ChainEnsembleFilter(EnsembleFilter, ChainFilter):  # type: ignore[misc]
         if state["sample"]:
             offsets = draws.unit(len(centre.offsets)).T @ centre.offsets
             pieces = stepper.pieces(inputs + offsets, change, loads[CHANGE])
-            moved = integrate(stepper.row, members[:n].T.copy(), pieces, stepper.step, PREDICTED)[0]
+            moved = integrate(stepper.row, members[:n].T, pieces, stepper.step, PREDICTED)[0]
             members[:n] = moved.T
         draws.add(
             members, self._roots["process_variance" if state["sample"] else "initial_variance"]
         )
         members[n:] += centre.increment[:, None]
-        readings = read(stepper.row, stepper.sensing, members[:n].T.copy(), inputs + change)
+        readings = stepper.sensing.read(members[:n].T, inputs + change)
         mean, expected = members.mean(axis=1), readings.mean(axis=0)
         Z, Y = members - mean[:, None], (readings - expected).T.copy()
         # A linear update of so curved a model is too sure of itself without this further noise.
         missed = np.zeros((len(y), len(y)))
-        add_linearisation_error(
-            stepper.row, stepper.sensing, mean[:n], Z @ Z.T / draws.freedom, missed
-        )
+        tangent = stepper.sensing.tangent(mean[:n])
+        stepper.sensing.add_linearisation_error(tangent, Z @ Z.T / draws.freedom, missed)
         if np.isfinite(missed).all():
             draws.add(Y, square_root(missed).T.copy())
         return Forecast(mean, Z, expected, Y, centre.increment, centre.G, centre.E)

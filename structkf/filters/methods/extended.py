@@ -39,7 +39,6 @@ from structkf.filters.nonlinear.smoothing import Backward, Update
 from structkf.filters.nonlinear.update import correct, precision_root
 from structkf.filters.stream import State, one_thread
 from structkf.filters.tuning.variances import alike, tuned_on_excerpt
-from structkf.statespace.nonlinear.sensing import add_linearisation_error
 
 _EXCERPT = 512
 
@@ -159,13 +158,13 @@ class ExtendedFilter(ChainFilter):
         if self.dual:
             P[n:] = P[:, n:] = 0.0
         HP, S = project_covariance(ahead.H, P, R)
-        add_linearisation_error(stepper.row, stepper.sensing, ahead.mean[:n], P, S)
+        stepper.sensing.add_linearisation_error(ahead.tangent, P, S)
         case = innovation_and_pull(ahead, prior)
-        changes, roots, deviance = correct(S, HP, ahead.E, ahead.G, prior, case, present)
+        changes, V, factor, deviance = correct(S, HP, ahead.E, ahead.G, prior, case, present)
         if self.dual:
-            roots[len(y) :, :n] = 0.0
-        state["P"] = P = update_covariance(P, roots, len(y))
-        state["mean"], state["scatter"] = ahead.mean + changes[0], S
+            factor[:, :n] = 0.0
+        update_covariance(P, V, factor)
+        state.update(P=P, mean=ahead.mean + changes[0], scatter=S)
         remember(stepper, loads, state["mean"], known, first)
         return Update(ahead, S, HP, prior, present, P), deviance
 

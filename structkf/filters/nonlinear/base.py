@@ -19,7 +19,6 @@ from structkf.filters.misfit import misfit_diagnostics, start_tally, tally
 from structkf.filters.noise import initial_spread
 from structkf.filters.nonlinear.prediction import Stepper
 from structkf.filters.stream import State, Stream
-from structkf.statespace.nonlinear.sensing import read
 from structkf.statespace.nonlinear.system import NonlinearSystem
 
 
@@ -134,7 +133,9 @@ class ChainFilter(StepwiseFilter):
     @cached_property
     def _signature(self) -> Array:
         row, sensing = self._stepper.row, self._stepper.sensing
-        parts = *row.springs, row.masses, row.drive, *sensing, self._stepper.unknown
+        rows = np.hstack([sensing.of_springs, sensing.of_states]).T
+        terms = *np.nonzero(rows), rows[rows != 0], sensing.feedthrough
+        parts = *row.springs, row.masses, row.drive, *terms, self._stepper.unknown
         sizes = [(np.size(part), np.abs(part).sum()) for part in parts]
         return np.append(sizes, self.system.step)
 
@@ -150,7 +151,7 @@ class ChainFilter(StepwiseFilter):
         stepper, n = self._stepper, self.system.state_count
         inputs = np.empty((len(means), self.system.input_count))
         inputs[:, stepper.unknown], inputs[:, stepper.known] = means[:, n:], known
-        fitted = read(stepper.row, stepper.sensing, means[:, :n].copy(), inputs)
+        fitted = stepper.sensing.read(means[:, :n], inputs)
         tally(state, readings, readings - fitted)
 
     def _finish(self, state: State) -> Estimate:

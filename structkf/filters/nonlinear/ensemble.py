@@ -4,8 +4,7 @@ import numpy as np
 from scipy.linalg.blas import dgemm
 
 from structkf._values import Array
-from structkf.filters.kernels.banded_product import banded_product
-from structkf.filters.nonlinear.update import WHOLE, add_product
+from structkf.filters.kernels.banded_product import add_banded, banded_product
 from structkf.filters.stream import State
 
 
@@ -30,7 +29,7 @@ class Draws:
     def add(self, members: Array, root: Array) -> None:
         """Add noise of covariance ``root root'`` to the first rows of ``members``."""
         if root.size:
-            add_product(members[: len(root)], root, self.unit(root.shape[1]), WHOLE)
+            add_banded(members[: len(root)], root, self.unit(root.shape[1]))
 
 
 def product(M: Array, members: Array) -> Array:
@@ -38,9 +37,7 @@ def product(M: Array, members: Array) -> Array:
     typical = M[:: 1 + len(M) // 8]
     if np.count_nonzero(typical) > typical.size / 2:
         return M @ members
-    out = np.empty((len(M), members.shape[1]))
-    banded_product(M, members, out)
-    return out
+    return banded_product(M, members)
 
 
 def add_dense_product(out: Array, M: Array, members: Array) -> Array:

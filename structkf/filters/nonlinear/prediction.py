@@ -1,16 +1,18 @@
 """One step of a non-linear chain towards the next readings, for the filters that run on it."""
 
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from structkf._compiled import kernel
 from structkf._values import Array, IndexArray, Mask
 from structkf.filters.nonlinear.update import correct
 from structkf.filters.stream import State
 from structkf.statespace.nonlinear.integration import PREDICTED, Row, integrate
-from structkf.statespace.nonlinear.sensing import Sensing, jacobian, read
-from structkf.statespace.nonlinear.system import NonlinearSystem, lines
+from structkf.statespace.nonlinear.sensing import Sensing, Tangent
+from structkf.statespace.nonlinear.system import NonlinearSystem
 from structkf.statespace.nonlinear.transition import discretise
 
 # The rows of what is remembered of the loads: their last values and differences, and the recent
@@ -21,8 +23,9 @@ _FADING = 0.95
 _PERSISTENCE = 3.0
 
 
-class Stepper(NamedTuple):
-    """A system as compiled code takes it.
+@dataclass(frozen=True, eq=False)
+class Stepper:
+    """A system, and how its loads behave between samples.
 
     ``jumps`` is 1 for each load that takes its new value at the start of a step, and ``ramps`` for
     each that goes there gradually. ``offsets`` is a factor of the variance of the loads' means over
@@ -53,21 +56,37 @@ class Stepper(NamedTuple):
         jumps[unknown], offsets[:, unknown] = late, hold_root
         ramps = (1 - jumps) * (system.discretization == "foh")
         iterates = bool(late or ramps.any() or not len(offsets))
-        row, sensing = system._row, system._sensing
+        sensing = replace(system._sensing, width=system.state_count + len(unknown))
         # The differences of a force that no sensor feels at once are noise, which would grow.
         follows = np.zeros(system.input_count)
         if not len(offsets):
             follows[sensing.feedthrough.any(axis=0)] = follows[known] = 1.0
-        return cls(
-            row, sensing, system.step, unknown, known, jumps, ramps, follows, offsets, iterates
-        )
+        loads = unknown, known, jumps, ramps, follows, offsets
+        return cls(system._row, sensing, system.step, *loads, iterates)
+
+    @cached_property
+    def powers(self) -> Array:
+        """What a load's value, change and last change give its polynomial: (3, 4, loads)."""
+        powers, bend = np.zeros((3, 4, len(self.jumps))), self.follows * self.ramps / 2
+        powers[0, 0], powers[1, :3] = 1.0, (self.jumps, self.ramps - bend, bend)
+        powers[2, 1:3] = bend, -bend
+        return powers
+
+    @cached_property
+    def entry(self) -> Array:
+        """The shares of ``B`` and of ``B1`` in what a change of each load does to the states."""
+        return np.array([self.jumps - self.follows * self.ramps / 12, self.ramps])
+
+    @cached_property
+    def misses(self) -> Array:
+        """The mean of a load over a step is off its hold by half its first difference, or by a
+        twelfth of the second if it is ramped. This has a row for each of the two."""
+        return _PERSISTENCE * self.follows * np.array([(1 - self.ramps) / 2, self.ramps / 12])
 
     def pieces(self, inputs: Array, change: Array, last_change: Array) -> Array:
         """The loads over a step as polynomials, from each row of ``inputs`` on."""
-        pieces = lines(inputs + self.jumps * change, self.ramps * change)
-        pieces[:, 2] = self.follows * self.ramps * (change - last_change) / 2
-        pieces[:, 1] -= pieces[:, 2]
-        return pieces
+        powers = self.powers
+        return powers[0] * inputs[:, None] + (powers[1] * change + powers[2] * last_change)
 
     def start(self) -> State:
         """An empty ``scatter``, the covariance of the last readings, marks the first sample."""
@@ -91,6 +110,7 @@ class Prediction(NamedTuple):
     E: Array
     offsets: Array
     hold: Array
+    tangent: Tangent
 
 
 def predict(
@@ -119,88 +139,66 @@ def predict(
     return _stepped(stepper, loads, mean, change, y, first)
 
 
-@njit(cache=True)
 def innovation_and_pull(ahead: Prediction, prior: Array) -> Array:
     """The case that ``correct`` takes, for an increment whose prior mean is zero."""
-    p = len(ahead.innovation)
-    case = np.zeros((p + len(prior), 1))
-    for i in range(p):
-        case[i, 0] = ahead.innovation[i]
-    for i in range(len(prior)):
-        for j in range(prior.shape[1]):
-            case[p + i, 0] -= prior[i, j] * ahead.increment[j]
-    return case
+    return np.concatenate([ahead.innovation, -(prior @ ahead.increment)])[:, None]
 
 
-@njit(cache=True)
 def remember(stepper: Stepper, loads: Array, mean: Array, known: Array, first: bool) -> None:
     """Note the loads of the sample just filtered."""
-    now, m = np.empty(loads.shape[1]), len(stepper.unknown)
-    for i, j in enumerate(stepper.unknown):
-        now[j] = mean[len(mean) - m + i]
-    for i, j in enumerate(stepper.known):
-        now[j] = known[i]
-    for j in range(len(now)):
-        change = 0.0 if first else now[j] - loads[INPUTS, j]
-        loads[SWING, j], loads[BEND, j] = _unevenness(loads, j, change)
-        loads[INPUTS, j], loads[CHANGE, j] = now[j], change
+    now = np.empty(loads.shape[1])
+    now[stepper.unknown], now[stepper.known] = mean[len(mean) - len(stepper.unknown) :], known
+    change = np.zeros(len(now)) if first else now - loads[INPUTS]
+    _unevenness(loads, change, loads[SWING:])
+    loads[INPUTS], loads[CHANGE] = now, change
 
 
 def _stepped(
     stepper: Stepper, loads: Array, mean: Array, change: Array, y: Array, first: bool
 ) -> Prediction:
-    # Called from here, each kernel compiles once. Called from another, it would be compiled again.
-    size = len(mean)
-    x = mean[None, : size - len(stepper.unknown)]
+    sensing, unknown, size = stepper.sensing, stepper.unknown, len(mean)
+    x, inputs = mean[None, : size - len(unknown)], loads[INPUTS] + change
     if first:
         F, (B, B1) = np.eye(size), np.zeros((2, len(change), size))
     else:
         pieces = stepper.pieces(loads[None, INPUTS], change, loads[CHANGE])
         x, slopes, _ = integrate(stepper.row, x, pieces, stepper.step, PREDICTED)
         F, B, B1 = discretise(stepper.row, slopes, stepper.step, size)
-    return _augmented(stepper, loads, change, y, x, F, B, B1)
-
-
-@njit(cache=True)
-def _augmented(
-    stepper: Stepper, loads: Array, change: Array, y: Array, x: Array, F: Array, B: Array, B1: Array
-) -> Prediction:
-    """Join the unknown forces to the states ``x`` and to their padded derivatives."""
-    row, sensing, unknown = stepper.row, stepper.sensing, stepper.unknown
-    size, n, m, inputs = len(F), x.shape[1], len(unknown), np.empty((1, len(change)))
-    for j in range(len(change)):
-        inputs[0, j] = loads[INPUTS, j] + change[j]
-    H, innovation = jacobian(row, sensing, x[0], size), read(row, sensing, x, inputs)[0]
-    ahead, increment, G = np.empty(size), np.empty(m), np.empty((m, size))
-    for i in range(n):
-        ahead[i] = x[0, i]
-    for k, j in enumerate(unknown):
-        held = stepper.jumps[j] - stepper.follows[j] * stepper.ramps[j] / 12
-        for i in range(size):
-            F[i, n + k], G[k, i] = B[j, i], held * B[j, i] + stepper.ramps[j] * B1[j, i]
-        for i in range(len(y)):
-            H[i, n + k] = sensing.feedthrough[i, j]
-        F[n + k, n + k], G[k, n + k], ahead[n + k], increment[k] = 1.0, 1.0, inputs[0, j], change[j]
-    for i in range(len(y)):
-        innovation[i] = y[i] - innovation[i]
+    tangent = sensing.tangent(x[0])
+    H, G = sensing.jacobian(tangent), np.empty((len(unknown), size))
+    _join_forces(unknown, stepper.entry, sensing.feedthrough, B, B1, F, G, H)
+    ahead = np.concatenate([x[0], inputs[unknown]])
+    innovation = y - sensing.read(x[0], inputs, tangent.table[0])
     offsets = stepper.offsets if len(stepper.offsets) else _offsets(stepper, loads, change)
-    E, hold = np.dot(H, G.T), np.dot(offsets, B)
-    return Prediction(ahead, increment, innovation, F, G, H, E, offsets, hold)
+    E, hold = H @ G.T, offsets @ B
+    return Prediction(ahead, change[unknown], innovation, F, G, H, E, offsets, hold, tangent)
 
 
-@njit(cache=True)
+@kernel
+def _join_forces(
+    unknown: IndexArray, entry: Array, D: Array, B: Array, B1: Array, F: Array, G: Array, H: Array
+) -> None:
+    """Fill ``G``, and the last columns of ``F`` and ``H``."""
+    for k in range(len(unknown)):
+        j, column = unknown[k], len(F) - len(unknown) + k
+        for i in range(len(F)):
+            F[i, column], G[k, i] = B[j, i], entry[0, j] * B[j, i] + entry[1, j] * B1[j, i]
+        for i in range(len(H)):
+            H[i, column] = D[i, j]
+        F[column, column] = G[k, column] = 1.0
+
+
 def _offsets(stepper: Stepper, loads: Array, change: Array) -> Array:
-    """The mean of a load over a step is off its hold by half its first difference, or by a twelfth
-    of the second if it is ramped."""
-    offsets = np.zeros((len(change), len(change)))
+    squares = np.empty((2, len(change)))
+    _unevenness(loads, change, squares)
+    swing, bend = stepper.misses * np.sqrt(squares)
+    return np.diag(swing + bend)
+
+
+@kernel
+def _unevenness(loads: Array, change: Array, out: Array) -> None:
+    """The rows ``SWING`` and ``BEND`` after this ``change``."""
     for j in range(len(change)):
-        swing, bend = _unevenness(loads, j, change[j])
-        std = np.sqrt(bend) / 12 if stepper.ramps[j] else np.sqrt(swing) / 2
-        offsets[j, j] = _PERSISTENCE * std * stepper.follows[j]
-    return offsets
-
-
-@njit(cache=True)
-def _unevenness(loads: Array, j: int, change: float) -> tuple[float, float]:
-    swing = max(_FADING * loads[SWING, j], change**2)
-    return swing, max(_FADING * loads[BEND, j], (change - loads[CHANGE, j]) ** 2)
+        for row in range(2):
+            difference, faded = change[j] - row * loads[CHANGE, j], _FADING * loads[SWING + row, j]
+            out[row, j] = faded if faded > difference * difference else difference * difference

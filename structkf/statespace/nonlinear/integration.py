@@ -3,13 +3,14 @@
 Cubic dampers make the equations stiff by turns, so no fixed sub-step is both safe and cheap.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from structkf._compiled import announce_compiling, kernel
 from structkf._values import Array
-from structkf.fem.chain.spring_forces import DAMPING, FORCE, STIFFNESS, Springs, evaluate
+from structkf.fem.chain.spring_forces import Laws, Springs, evaluate
 
 # Rows 0 to 6 give the stages, of which the last is the solution, and row 7 gives its error.
 _WEIGHTS = np.array(
@@ -30,6 +31,11 @@ CONVERGED, PREDICTED = 1e-12, 1e-7
 # A law with a jump, as dry friction has, meets no tolerance. It is crossed at this share of a step.
 SHORTEST = 2.0**-12
 
+announce_compiling(
+    __package__,
+    "Compiling the kernels for non-linear chains. This takes about ten seconds, on first use only.",
+)
+
 
 class Row(NamedTuple):
     """A chain as nodes, of which spring i joins i and i + 1. Mass j is node ``first + j``.
@@ -45,7 +51,6 @@ class Row(NamedTuple):
     first: int
 
 
-@njit(cache=True, error_model="numpy")
 def integrate(
     row: Row, states: Array, loads: Array, step: float, tolerance: float
 ) -> tuple[Array, Array, int]:
@@ -55,96 +60,90 @@ def integrate(
     Returns the states, which are NaN where the motion is unbounded; the last case's stiffnesses and
     dampings, (2, springs), averaged over its step; and how many sub-steps missed the tolerance.
     """
-    nodes, masses = len(row.mobility), states.shape[1] // 2
-    out, slopes = np.empty((len(loads), 2 * masses)), np.zeros((2, nodes - 1))
-    y, forcing = np.zeros(2 * nodes), np.empty((4, nodes))
-    missed, share = 0, 0.25
-    for case in range(len(loads)):
-        if case < len(states):
-            for j in range(masses):
-                y[row.first + j] = states[case, 2 * j]
-                y[nodes + row.first + j] = states[case, 2 * j + 1]
-        forcing.fill(0.0)
-        for power in range(4):
-            for load in range(len(row.drive)):
-                for i in range(nodes):
-                    forcing[power, i] += loads[case, power, load] * row.drive[load, i]
-        sums = slopes if case == len(loads) - 1 else slopes[:0]
-        more, share = _cross(row, y, forcing, step, tolerance, share, sums)
-        missed += more
-        for j in range(masses):
-            out[case, 2 * j], out[case, 2 * j + 1] = y[row.first + j], y[nodes + row.first + j]
-    return out, slopes, missed
+    nodes, starts = len(row.mobility), np.array(states, order="C")
+    ends, slopes = np.empty((len(loads), starts.shape[1])), np.zeros((2, nodes - 1))
+    chain = row.springs.coefficients, row.springs.laws(), row.mobility, row.first
+    room = np.zeros((9, 2 * nodes)), np.empty((3, 3, nodes - 1))
+    missed = _cross(*chain, starts, loads @ row.drive, step, tolerance, ends, slopes, *room)
+    return ends, slopes, missed
 
 
-@njit(cache=True, error_model="numpy", fastmath={"contract", "reassoc"})
+@kernel
 def _cross(
-    row: Row, y: Array, forcing: Array, step: float, tolerance: float, share: float, slopes: Array
-) -> tuple[int, float]:
-    """Advance ``y``, the nodes' displacements and then their velocities, in place.
+    coefficients: Array,
+    laws: Laws | None,
+    mobility: Array,
+    first: int,
+    starts: Array,
+    forcing: Array,
+    step: float,
+    tolerance: float,
+    ends: Array,
+    slopes: Array,
+    rates: Array,
+    tables: Array,
+) -> int:
+    """Fill ``ends``, and add to ``slopes``.
 
-    ``share`` is the first sub-step to try, and the one to try next is returned.
+    ``rates`` has a row for each stage and two for ``y`` and its trial, which hold the nodes'
+    displacements and then their velocities. ``tables`` has room for the springs' motion, and for
+    their forces and slopes at the start of a sub-step and at the latest stage.
     """
-    springs, mobility, nodes = row.springs, row.mobility, len(row.mobility)
-    rates, trial, push = np.zeros((7, 2 * nodes)), np.empty(2 * nodes), np.empty(nodes)
-    e, r, padded = np.empty(nodes - 1), np.empty(nodes - 1), np.zeros(nodes + 1)
-    x, v, g, ends = trial[:nodes], trial[nodes:], padded[1:], np.zeros(slopes.shape)
-    done, missed, known = 0.0, 0, 0
-    while done < 1:
-        share = (1 - done) / np.ceil((1 - done) / share)
-        h = share * step
-        for stage in range(known, 7):
-            for i in range(2 * nodes):
-                change = 0.0
-                for earlier in range(6):
-                    change += _WEIGHTS[stage, earlier] * rates[earlier, i]
-                trial[i] = y[i] + h * change
-            for i in range(nodes - 1):
-                e[i], r[i] = x[i + 1] - x[i], v[i + 1] - v[i]
-            evaluate(springs, FORCE, e, r, g)
-            if not stage:
-                _add_slopes(springs, e, r, 0.0, ends, slopes)
-            t = done + _TIMES[stage] * share
+    nodes, y, trial = len(mobility), rates[7], rates[8]
+    motion, before, now, v = tables[0], tables[1], tables[2], trial[nodes:]
+    missed, share = 0, 0.25
+    for case in range(len(forcing)):
+        if case < len(starts):
+            for i in range(starts.shape[1]):
+                y[i % 2 * nodes + first + i // 2] = starts[case, i]
+        done, stage, last, f = 0.0, 0, case == len(forcing) - 1, forcing[case]
+        while done < 1:
+            share = (1 - done) / math.ceil((1 - done) / share)
+            h = share * step
+            while stage < 7:
+                t, acceleration = done + _TIMES[stage] * share, rates[stage, nodes:]
+                for i in range(2 * nodes):
+                    trial[i] = y[i]
+                for earlier in range(stage):
+                    weight = h * _WEIGHTS[stage, earlier]
+                    for i in range(2 * nodes):
+                        trial[i] += weight * rates[earlier, i]
+                for i in range(nodes - 1):
+                    motion[0, i], motion[1, i] = trial[i + 1] - trial[i], v[i + 1] - v[i]
+                g = now if stage else before
+                evaluate(coefficients, laws, motion, g, 3 if last and stage % 6 == 0 else 1)
+                for i in range(nodes):
+                    rates[stage, i] = v[i]
+                    acceleration[i] = f[0, i] + t * (f[1, i] + t * (f[2, i] + t * f[3, i]))
+                for i in range(nodes - 1):
+                    acceleration[i] += mobility[i] * g[0, i]
+                for i in range(nodes - 1):
+                    acceleration[i + 1] -= mobility[i + 1] * g[0, i]
+                stage += 1
+            error, size, stage = 0.0, 0.0, 1
             for i in range(nodes):
-                push[i] = forcing[0, i] + t * (
-                    forcing[1, i] + t * (forcing[2, i] + t * forcing[3, i])
-                )
-            for i in range(nodes):
-                rates[stage, i] = v[i]
-            for i in range(nodes):
-                rates[stage, nodes + i] = push[i] + mobility[i] * (padded[i + 1] - padded[i])
-        error, size, known = 0.0, 0.0, 1
-        for i in range(nodes):
-            change = 0.0
-            for stage in range(7):
-                change += _WEIGHTS[7, stage] * rates[stage, nodes + i]
-            error += (h * change) ** 2
-            size += y[nodes + i] ** 2 + (step * rates[0, nodes + i]) ** 2 + v[i] ** 2
-        excess = np.sqrt(error / size) / tolerance if error else 0.0
-        if excess <= 1 or share <= SHORTEST:
-            if not np.isfinite(excess):
-                y.fill(np.nan)
-                return missed, 1.0
-            missed += excess > 1
-            done = 1.0 if done + 1.5 * share > 1 else done + share
-            for i in range(2 * nodes):
-                y[i], rates[0, i] = trial[i], rates[6, i]
-            _add_slopes(springs, e, r, share, ends, slopes)
-        elif not np.isfinite(excess):
-            rates[1:].fill(0.0)  # Zero weights would not hide what overflowed.
-        factor = min(0.8 * excess**-0.2, 4.0) if excess < 1e3 else 0.2
-        share = max(share * factor, SHORTEST)
-    return missed, share
-
-
-@njit(cache=True, fastmath={"contract"})
-def _add_slopes(
-    springs: Springs, e: Array, r: Array, share: float, ends: Array, sums: Array
-) -> None:
-    """Add a trapezium from the slopes in ``ends`` to those at ``e`` and ``r``, and keep these."""
-    for j in range(len(sums)):
-        for i in range(len(e)):
-            sums[j, i] += share / 2 * ends[j, i]
-        evaluate(springs, DAMPING if j else STIFFNESS, e, r, ends[j])
-        for i in range(len(e)):
-            sums[j, i] += share / 2 * ends[j, i]
+                j, change = np.uint64(nodes + i), 0.0
+                for earlier in range(7):
+                    change += _WEIGHTS[7, earlier] * rates[earlier, j]
+                error += (h * change) ** 2
+                size += y[j] ** 2 + (step * rates[0, j]) ** 2 + v[i] ** 2
+            excess = math.sqrt(error / size) / tolerance if error else 0.0
+            if excess <= 1 or share <= SHORTEST:
+                bounded = excess < math.inf
+                missed += bounded and excess > 1
+                done = done + share if bounded and done + 1.5 * share <= 1 else 1.0
+                for i in range(2 * nodes):
+                    y[i], rates[0, i] = trial[i] if bounded else math.nan, rates[6, i]
+                for row in range(2 * last):  # by the trapezium rule
+                    for i in range(nodes - 1):
+                        slopes[row, i] += share / 2 * (before[row + 1, i] + now[row + 1, i])
+                        before[row + 1, i] = now[row + 1, i]
+                if not bounded:
+                    share = 1.0
+                    break
+            factor = 0.8 * excess**-0.2 if excess < 1e3 else 0.2
+            share *= factor if factor < 4 else 4.0
+            share = share if share > SHORTEST else SHORTEST
+        for i in range(ends.shape[1]):
+            ends[case, i] = y[i % 2 * nodes + first + i // 2]
+    return missed

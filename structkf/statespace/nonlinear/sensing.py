@@ -1,116 +1,153 @@
-"""What sensors read of a non-linear chain, and how that changes with its state, compiled."""
+"""What sensors read of a non-linear chain, and how that changes with its state."""
 
+import math
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from structkf._compiled import kernel
 from structkf._values import Array, IndexArray
-from structkf.fem.chain.spring_forces import DAMPING, FORCE, STIFFNESS, evaluate
 from structkf.statespace.nonlinear.integration import Row
 
 
-class Sensing(NamedTuple):
-    """Term t adds ``weights[t]`` times the value ``sources[t]`` to the reading ``sensors[t]``.
+class Tangent(NamedTuple):
+    """The springs at one state. ``table`` has their forces, and their slopes by ``motion``."""
 
-    The values are the springs' forces followed by the states, and the terms are in their order.
-    """
+    motion: Array
+    table: Array
 
+
+class _Terms(NamedTuple):
+    """A sparse linear map between matrices, which takes each as one long row."""
+
+    targets: IndexArray
     sources: IndexArray
-    sensors: IndexArray
     weights: Array
-    feedthrough: Array
 
     @classmethod
-    def of(cls, rows: Array, feedthrough: Array) -> "Sensing":
-        """From the dense (sensors, values) rows."""
-        sources, sensors = (index.copy() for index in np.nonzero(rows.T))
-        return cls(sources, sensors, rows[sensors, sources], np.array(feedthrough, order="C"))
+    def of(cls, left: Array, right: Array) -> "_Terms":
+        """From ``values`` to ``left' diag(values) right``."""
+        (i, rows), (j, columns) = np.nonzero(left), np.nonzero(right)
+        a, b = np.nonzero(i[:, None] == j)
+        weights = left[i, rows][a] * right[j, columns][b]
+        return cls(rows[a] * right.shape[1] + columns[b], i[a], weights)
+
+    def add(self, out: Array, values: Array) -> None:
+        _add_terms(*self, values.ravel(), out.ravel())
 
 
-@njit(cache=True)
-def read(row: Row, sensing: Sensing, states: Array, inputs: Array) -> Array:
-    """The (cases, sensors) readings."""
-    out, g = np.zeros((len(states), len(sensing.feedthrough))), np.empty(len(row.mobility) - 1)
-    for case in range(len(states)):
-        e, r = _drifts(row, states[case])
-        evaluate(row.springs, FORCE, e, r, g)
-        for t, source in enumerate(sensing.sources):
-            value = g[source] if source < len(g) else states[case, source - len(g)]
-            out[case, sensing.sensors[t]] += sensing.weights[t] * value
-        for load in range(inputs.shape[1]):
-            for i in range(out.shape[1]):
-                out[case, i] += sensing.feedthrough[i, load] * inputs[case, load]
-    return out
+@dataclass(frozen=True, eq=False)
+class Sensing:
+    """Readings are ``of_springs g + of_states x + feedthrough u``, with spring forces ``g``.
 
-
-@njit(cache=True)
-def jacobian(row: Row, sensing: Sensing, state: Array, width: int) -> Array:
-    """The derivative of the readings by the states, with zero columns up to ``width``."""
-    H, slopes = np.zeros((len(sensing.feedthrough), width)), np.empty((2, len(row.mobility) - 1))
-    e, r = _drifts(row, state)
-    evaluate(row.springs, STIFFNESS, e, r, slopes[0])
-    evaluate(row.springs, DAMPING, e, r, slopes[1])
-    for t, source in enumerate(sensing.sources):
-        i, weight = sensing.sensors[t], sensing.weights[t]
-        if source >= len(e):
-            H[i, source - len(e)] += weight
-            continue
-        for v in range(2):
-            earlier, later = _ends(row, source, v)
-            if earlier >= 0:
-                H[i, earlier] -= weight * slopes[v, source]
-            if later < len(state):
-                H[i, later] += weight * slopes[v, source]
-    return H
-
-
-@njit(cache=True)
-def add_linearisation_error(row: Row, sensing: Sensing, state: Array, P: Array, S: Array) -> None:
-    """Add to ``S`` the covariance of what the Jacobian misses, for states of covariance ``P``.
-
-    The three-point Gauss-Hermite rule gives each spring's mean square miss, for its drift and for
-    its rate in turn. For ``k3 e^3`` that is ``k3^2 (27 e^2 V^2 + 9 V^3)``.
+    Derivatives and covariances are those of ``width`` variables, of which the states come first.
     """
-    e, r = _drifts(row, state)
-    work = np.zeros((6, len(e)))
-    g, slope, reach, moved, force, miss = work[0], work[1], work[2], work[3], work[4], work[5]
-    evaluate(row.springs, FORCE, e, r, g)
+
+    row: Row
+    of_springs: Array
+    of_states: Array
+    feedthrough: Array
+    width: int
+
+    def read(self, states: Array, inputs: Array, forces: Array | None = None) -> Array:
+        """The (cases, sensors) readings. The springs' ``forces`` are given where known."""
+        if forces is None:
+            forces = self.row.springs.table(self._motion(states), 1)[:, 0]
+        readings = forces @ self.of_springs.T + inputs @ self.feedthrough.T
+        return readings + states @ self.of_states.T if self._sees_states else readings
+
+    def tangent(self, state: Array) -> Tangent:
+        """The springs at this state."""
+        motion = self._motion(state[None])
+        return Tangent(motion[0], self.row.springs.table(motion, 3)[0])
+
+    def jacobian(self, tangent: Tangent) -> Array:
+        """The (sensors, width) derivative of the readings by the states."""
+        H = np.zeros((len(self.of_states), self.width))
+        if self._sees_states:
+            H[:, : self.of_states.shape[1]] = self.of_states
+        self._slopes_to_jacobian.add(H, tangent.table[1:])
+        return H
+
+    def add_linearisation_error(self, tangent: Tangent, P: Array, S: Array) -> None:
+        """Add to ``S`` the covariance of what the Jacobian misses, for states of covariance ``P``.
+
+        The three-point Gauss-Hermite rule gives each spring's mean square miss, for its drift and
+        for its rate in turn. For ``k3 e^3`` that is ``k3^2 (27 e^2 V^2 + 9 V^3)``.
+        """
+        springs = tangent.motion.shape[1]
+        reach, points, miss = np.zeros((2, springs)), np.empty((4, 2, springs)), np.zeros(springs)
+        self._covariance_to_variances.add(reach, P)
+        _outer_points(tangent.motion, reach, points)
+        _add_misses(tangent.table, reach, self.row.springs.table(points, 1), miss)
+        self._misses_to_covariance.add(S, miss)
+
+    def _motion(self, states: Array) -> Array:
+        """The (cases, 2, springs) drifts and their rates."""
+        motion = np.empty((len(states), 2, self.of_springs.shape[1]))
+        _drifts(self.row.first, np.array(states, order="C"), motion)
+        return motion
+
+    @cached_property
+    def _sees_states(self) -> bool:
+        return bool(self.of_states.any())
+
+    @cached_property
+    def _drift_rows(self) -> Array:
+        """The (2 springs, width) derivative of the motion."""
+        units = np.eye(self.width, self.of_states.shape[1])
+        return self._motion(units).reshape(self.width, -1).T
+
+    @cached_property
+    def _slopes_to_jacobian(self) -> _Terms:
+        return _Terms.of(np.tile(self.of_springs.T, (2, 1)), self._drift_rows)
+
+    @cached_property
+    def _covariance_to_variances(self) -> _Terms:
+        entries, drifts, signs = _Terms.of(self._drift_rows, self._drift_rows)
+        return _Terms(drifts, entries, signs)
+
+    @cached_property
+    def _misses_to_covariance(self) -> _Terms:
+        return _Terms.of(self.of_springs.T, self.of_springs.T)
+
+
+@kernel
+def _add_terms(
+    targets: IndexArray, sources: IndexArray, weights: Array, values: Array, out: Array
+) -> None:
+    for t in range(len(targets)):
+        out[targets[t]] += weights[t] * values[sources[t]]
+
+
+@kernel
+def _drifts(first: int, states: Array, motion: Array) -> None:
+    """An end of a spring that is out of the states' range is the ground."""
+    for case in range(len(states)):
+        for v in range(2):
+            for spring in range(motion.shape[2]):
+                end = 2 * (spring - first) + v
+                later = states[case, end + 2] if end + 2 < states.shape[1] else 0.0
+                motion[case, v, spring] = later - (states[case, end] if end >= 0 else 0.0)
+
+
+@kernel
+def _outer_points(motion: Array, reach: Array, points: Array) -> None:
+    """Turn the variances in ``reach`` into the distance of the rule's points from ``motion``."""
     for v in range(2):
-        evaluate(row.springs, DAMPING if v else STIFFNESS, e, r, slope)
-        for i in range(len(e)):
-            a, b = _ends(row, i, v)
-            variance = (P[a, a] if a >= 0 else 0.0) + (P[b, b] if b < len(state) else 0.0)
-            variance -= 2 * P[a, b] if a >= 0 and b < len(state) else 0.0
-            reach[i] = np.sqrt(3 * max(variance, 0.0))
-        for side in (-1.0, 1.0):
-            for i in range(len(e)):
-                moved[i] = (r[i] if v else e[i]) + side * reach[i]
-            evaluate(row.springs, FORCE, e if v else moved, moved if v else r, force)
-            for i in range(len(e)):
-                miss[i] += (force[i] - g[i] - side * reach[i] * slope[i]) ** 2 / 6
-    sources, sensors, weights = sensing.sources, sensing.sensors, sensing.weights
-    first = 0
-    for t in range(len(sources)):
-        first = first if sources[t] == sources[first] else t
-        other = first
-        while other < len(sources) and sources[other] == sources[t] < len(e):
-            S[sensors[t], sensors[other]] += weights[t] * weights[other] * miss[sources[t]]
-            other += 1
+        for i in range(motion.shape[1]):
+            reach[v, i] = 0.0 if reach[v, i] < 0 else math.sqrt(3 * reach[v, i])
+            for point in range(4):
+                side = 2 * (point % 2) - 1 if point // 2 == v else 0
+                points[point, v, i] = motion[v, i] + side * reach[v, i]
 
 
-@njit(cache=True)
-def _drifts(row: Row, state: Array) -> tuple[Array, Array]:
-    drifts = np.empty((2, len(row.mobility) - 1))
-    for v in range(2):
-        for i in range(drifts.shape[1]):
-            a, b = _ends(row, i, v)
-            drifts[v, i] = (state[b] if b < len(state) else 0.0) - (state[a] if a >= 0 else 0.0)
-    return drifts[0], drifts[1]
-
-
-@njit(cache=True, inline="always")
-def _ends(row: Row, spring: int, derivative: int) -> tuple[int, int]:
-    """The states at a spring's earlier and later end. One out of range is the ground."""
-    earlier = 2 * (spring - row.first) + derivative
-    return earlier, earlier + 2
+@kernel
+def _add_misses(table: Array, reach: Array, forces: Array, squares: Array) -> None:
+    for point in range(4):
+        v, side = point // 2, 2 * (point % 2) - 1
+        for i in range(len(squares)):
+            miss = forces[point, 0, i] - table[0, i] - side * reach[v, i] * table[v + 1, i]
+            squares[i] += miss * miss / 6

@@ -14,7 +14,7 @@ from structkf.errors import EstimationError, InputError
 from structkf.fem.chain.chain import GROUNDINGS, Chain
 from structkf.modal.model import base_feedthrough
 from structkf.statespace.nonlinear.integration import CONVERGED, SHORTEST, Row, integrate
-from structkf.statespace.nonlinear.sensing import Sensing, jacobian, read
+from structkf.statespace.nonlinear.sensing import Sensing
 from structkf.statespace.nonlinear.transition import discretise
 from structkf.statespace.system import StateSpace
 
@@ -88,9 +88,7 @@ class NonlinearSystem:
     def outputs(self, states: ArrayLike, inputs: ArrayLike) -> Array:
         """The (samples, sensors) readings for time-first states and inputs."""
         x = _as_rows(states, self.state_count, "states")
-        return read(
-            self._row, self._sensing, x, _as_rows(inputs, self.input_count, "inputs", len(x))
-        )
+        return self._sensing.read(x, _as_rows(inputs, self.input_count, "inputs", len(x)))
 
     def simulate(
         self,
@@ -145,7 +143,7 @@ class NonlinearSystem:
     def output_jacobian(self, state: ArrayLike) -> Array:
         """The (sensors, states) derivative of the readings at one state."""
         x = _as_rows(state, self.state_count, "state")[0]
-        return jacobian(self._row, self._sensing, x, self.state_count)
+        return self._sensing.jacobian(self._sensing.tangent(x))
 
     @cached_property
     def _row(self) -> Row:
@@ -165,11 +163,12 @@ class NonlinearSystem:
 
         felt, drive = rows("acceleration"), row.drive[:, row.mobility > 0]
         states = np.stack([rows("displacement", "strain"), rows("velocity")], axis=-1)
-        return Sensing.of(
-            np.hstack(
-                [-felt / row.masses @ chain.drift_rows.T, states.reshape(-1, self.state_count)]
-            ),
-            felt @ drive.T + base_feedthrough(chain, self.sensors, self.loads),
+        return Sensing(
+            row,
+            -felt / row.masses @ chain.drift_rows.T,
+            states.reshape(-1, self.state_count),
+            (felt @ drive.T + base_feedthrough(chain, self.sensors, self.loads)).copy(),
+            self.state_count,
         )
 
     def _pieces(
@@ -178,7 +177,7 @@ class NonlinearSystem:
         """The sampled loads, the polynomials between, and how many of those make one step."""
         if not callable(inputs):
             u = _as_rows(inputs, self.input_count, "inputs", samples)
-            return u, lines(u[:-1], np.diff(u, axis=0) * (self.discretization == "foh")), 1
+            return u, _lines(u[:-1], np.diff(u, axis=0) * (self.discretization == "foh")), 1
         from scipy.interpolate import CubicSpline
 
         count = _OVERSAMPLING * whole_number(samples, "The number of samples")
@@ -188,7 +187,7 @@ class NonlinearSystem:
         return u[::_OVERSAMPLING], pieces.swapaxes(0, 1), _OVERSAMPLING
 
 
-def lines(starts: Array, ramps: Array) -> Array:
+def _lines(starts: Array, ramps: Array) -> Array:
     """Straight lines as the cubic polynomials that the integrator takes."""
     pieces = np.zeros((len(starts), 4, starts.shape[1]))
     pieces[:, 0], pieces[:, 1] = starts, ramps

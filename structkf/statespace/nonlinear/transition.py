@@ -12,10 +12,11 @@ Motion spreads over only a few masses in one step, so each row ends where it has
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
-from numba import njit
 
+from structkf._compiled import kernel
 from structkf._values import Array, ComplexArray
 from structkf.statespace.nonlinear.integration import Row
 
@@ -40,79 +41,93 @@ def _partial_fractions() -> tuple[ComplexArray, ComplexArray]:
 _POLES, _RESIDUES = _partial_fractions()
 
 
-@njit(cache=True, error_model="numpy", fastmath={"contract"})
 def discretise(row: Row, slopes: Array, h: float, size: int) -> tuple[Array, Array, Array]:
     """``A``, ``B'`` and ``B1'`` of ``x[k+1] = A x[k] + B u[k] + B1 (u[k+1] - u[k])``.
 
     ``slopes`` holds the springs' stiffnesses and dampings. The states go mass by mass, and are
     padded with zeros up to ``size``.
     """
-    m, n, count = row.masses, len(row.masses), len(row.drive)
-    # k[i] and c[i] belong to the spring before mass i.
-    k, c = np.zeros(n + 1), np.zeros(n + 1)
-    for i in range(slopes.shape[1]):
-        k[i + 1 - row.first], c[i + 1 - row.first] = slopes[0, i], slopes[1, i]
-    halvings = 0
-    for i in range(n):
-        while 2 * (k[i] + k[i + 1]) / m[i] * h**2 > _MOST_RADIANS**2 and halvings < 30:
-            h, halvings = h / 2, halvings + 1
-    diagonal, ratio = _inverses(m, k, c, h)
-    weights, G, X = np.empty((4, 4), np.complex128), np.empty(4, np.complex128), np.empty(4)
-    for p in range(4):
-        weights[0, p] = _RESIDUES[p] * _POLES[p] * (1 / h**2)
-        for j in range(1, 4):
-            weights[j, p] = weights[j - 1, p] * h / _POLES[p]
-
-    A, B, B1 = np.zeros((size, size)), np.zeros((count, size)), np.zeros((count, size))
-    for i in range(n):
-        A[2 * i, 2 * i] += 1.0
-        for j in range(i, n):
-            X.fill(0.0)
-            for p in range(4):
-                G[p] = diagonal[i, p] if j == i else G[p] * ratio[j, p]
-                for order in range(4):
-                    X[order] += (weights[order, p] * G[p]).real
-            if j > i and (abs(X[0]) + abs(X[1]) / h) * max(m[i], m[j]) < _NEGLIGIBLE:
-                break
-            for mirrored in range(1 + (j > i)):
-                a, b = (j, i) if mirrored else (i, j)
-                for v in range(2):
-                    A[2 * a + v, 2 * b + 1] = X[1 - v] * m[b]
-                    A[2 * a + v, 2 * b] -= X[2 - v] * (k[b] + k[b + 1])
-                    if b:
-                        A[2 * a + v, 2 * b - 2] += X[2 - v] * k[b]
-                    if b < n - 1:
-                        A[2 * a + v, 2 * b + 2] += X[2 - v] * k[b + 1]
-                    for load in range(count):
-                        force = row.drive[load, row.first + b] * m[b]
-                        B[load, 2 * a + v] += X[2 - v] * force
-                        B1[load, 2 * a + v] += X[3 - v] * force / h
+    m, n, shape = row.masses, len(row.masses), (len(row.drive), size)
+    springs, inverse = np.zeros((2, n + 1)), np.zeros((2, n + 1, 4), complex)
+    springs[:, 1 - row.first : 1 - row.first + slopes.shape[1]] = slopes
+    halvings = _invert(m, springs, h, inverse)
+    h, A, B, B1 = h / 2**halvings, np.zeros((size, size)), np.zeros(shape), np.zeros(shape)
+    _sum_fractions(m, springs[0], row.drive, row.first, h, _weights(h), inverse, A, B, B1)
     for _ in range(halvings):
-        AB, AB1, A = np.dot(B, A.T), np.dot(B1, A.T), np.dot(A, A)
-        for load in range(count):
-            for i in range(size):
-                B1[load, i] = (AB1[load, i] + B[load, i] + B1[load, i]) / 2
-                B[load, i] += AB[load, i]
+        A, B, B1 = A @ A, B + B @ A.T, (B1 @ A.T + B + B1) / 2
     return A, B, B1
 
 
-@njit(cache=True, error_model="numpy")
-def _inverses(m: Array, k: Array, c: Array, h: float) -> tuple[ComplexArray, ComplexArray]:
-    """For each pole ``G[i, i]``, and ``G[i, j] / G[i, j - 1]``, which is the same for all i < j."""
-    n = len(m)
-    diagonal, ratio = np.empty((n, 4), np.complex128), np.zeros((n + 1, 4), np.complex128)
-    for p in range(4):
-        s = _POLES[p] * (1 / h)
-        for i in range(n - 1, -1, -1):
+@lru_cache
+def _weights(h: float) -> ComplexArray:
+    """``c / h s^(1 - j)``, with a row for each ``j``."""
+    return _RESIDUES / h * (_POLES / h) ** (1 - np.arange(4)[:, None])
+
+
+@kernel
+def _invert(m: Array, springs: Array, h: float, inverse: ComplexArray) -> int:
+    """For each pole ``G[i, i]``, and ``G[i, j] / G[i, j - 1]``, which is the same for all i < j.
+
+    ``springs`` holds ``k`` and ``c`` of the spring before each mass. Returns how often the step
+    was halved.
+    """
+    k, c, diagonal, ratio, halvings = springs[0], springs[1], inverse[0], inverse[1], 0
+    for i in range(len(m)):
+        while 2 * (k[i] + k[i + 1]) / m[i] * h * h > _MOST_RADIANS**2 and halvings < 30:
+            h, halvings = h / 2, halvings + 1
+    for i in range(len(m) - 1, -1, -1):
+        for p in range(4):
+            s = _POLES[p] * (1 / h)
             before, after = k[i] + s * c[i], k[i + 1] + s * c[i + 1]
-            diagonal[i, p] = _reciprocal(s * s * m[i] + before + after * (1 - ratio[i + 1, p]))
+            z = s * s * m[i] + before + after * (1 - ratio[i + 1, p])
+            # numba's own division would raise an exception at zero.
+            diagonal[i, p] = z.conjugate() * (1 / (z.real * z.real + z.imag * z.imag))
             ratio[i, p] = before * diagonal[i, p]
-        for i in range(1, n):
+    for i in range(1, len(m)):
+        for p in range(4):
             diagonal[i, p] += ratio[i, p] * ratio[i, p] * diagonal[i - 1, p]
-    return diagonal, ratio
+    return halvings
 
 
-@njit(cache=True, error_model="numpy")
-def _reciprocal(z: complex) -> complex:
-    """``1 / z``, which numba's own division would refuse with an exception at zero."""
-    return z.conjugate() * (1 / (z.real**2 + z.imag**2))
+@kernel
+def _sum_fractions(
+    m: Array,
+    k: Array,
+    drive: Array,
+    first: int,
+    h: float,
+    weights: ComplexArray,
+    inverse: ComplexArray,
+    A: Array,
+    B: Array,
+    B1: Array,
+) -> None:
+    """Add to ``A``, ``B'`` and ``B1'``. Each row of ``G`` is worked out in its ``diagonal``."""
+    n, diagonal, ratio = len(m), inverse[0], inverse[1]
+    for i in range(n):
+        A[2 * i, 2 * i] += 1.0
+        for j in range(i, n):
+            X0 = X1 = X2 = X3 = 0.0
+            for p in range(4):
+                G = diagonal[i, p]
+                X0, X1 = X0 + (weights[0, p] * G).real, X1 + (weights[1, p] * G).real
+                X2, X3 = X2 + (weights[2, p] * G).real, X3 + (weights[3, p] * G).real
+                diagonal[i, p] = G * ratio[j + 1, p]
+            if j > i and (abs(X0) + abs(X1) / h) * (m[i] if m[i] > m[j] else m[j]) < _NEGLIGIBLE:
+                break
+            for turn in range(
+                4 if j > i else 2
+            ):  # displacement and velocity, then the mirror image
+                a, b = (i, j) if turn < 2 else (j, i)
+                state = 2 * a + turn % 2
+                by_velocity, by_force, by_ramp = (X0, X1, X2) if turn % 2 else (X1, X2, X3)
+                A[state, 2 * b + 1] = by_velocity * m[b]
+                A[state, 2 * b] -= by_force * (k[b] + k[b + 1])
+                if b:
+                    A[state, 2 * b - 2] += by_force * k[b]
+                if b < n - 1:
+                    A[state, 2 * b + 2] += by_force * k[b + 1]
+                for load in range(len(drive)):
+                    force = drive[load, first + b] * m[b]
+                    B[load, state] += by_force * force
+                    B1[load, state] += by_ramp / h * force

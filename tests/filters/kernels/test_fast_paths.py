@@ -162,9 +162,8 @@ def test_reused_gains_are_worked_out_once(monkeypatch):
 def test_panel_products_equal_dense_ones(seed, rows, columns, density):
     rng = np.random.default_rng(seed)
     M = rng.standard_normal((rows, columns)) * (rng.random((rows, columns)) < density)
-    X, out = rng.standard_normal((columns, 3)), np.full((rows, 3), np.nan)
-    banded_product(M, X, out)
-    assert_allclose(out, M @ X, atol=1e-12)
+    X = rng.standard_normal((columns, 3))
+    assert_allclose(banded_product(M, X), M @ X, atol=1e-12)
 
 
 @pytest.mark.parametrize("method", ["dkf", "cdkf"])
