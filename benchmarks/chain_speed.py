@@ -6,6 +6,10 @@ the largest difference from its force there, in standard deviations of that forc
 """
 
 import argparse
+import os
+import subprocess
+import sys
+import tempfile
 from functools import partial
 
 import numpy as np
@@ -23,6 +27,13 @@ from tests.filters.textbook_chain import extended_filter
 
 PLAIN_SAMPLES = 64
 PHYSICAL = ("akf", "gdf", "mvu", "dkf", "cdkf", "sedehi", "sabf", "cbf", "enakf")
+FIRST_RUN = """
+import time, numpy as np, structkf as skf
+chain = skf.Chain([1.0, 2.0], [400.0, 300.0], cubic_stiffnesses=1e3)
+channels = [skf.Accelerometer("a", 1)], [skf.Force("f", 1)]
+skf.build_filter("gdf", chain, *channels, 100, measurement_variance=1.0).run(np.ones(8))
+print(time.process_time())
+"""
 
 
 def verdict(met):
@@ -31,7 +42,7 @@ def verdict(met):
 
 def cubic(masses, duration):
     """Held forces for three filters, and ramped ones for the MVU, as in the paper."""
-    print(f"Cubic chain, 1024 Hz, {duration:g} s. Targets: 10 times numpy, sine fit within 0.1 %")
+    print(f"Cubic chain, 1024 Hz, {duration:g} s. Targets: half that time, sine fit to 0.1 %")
     print("method hold  ms/sample time/record  ratio differs            FFT % sine fit %")
     for method, hold in (("gdf", "zoh"), ("akf", "zoh"), ("dkf", "zoh"), ("mvu", "foh")):
         case = chain_case(masses, duration=duration, hold=hold)
@@ -48,7 +59,7 @@ def cubic(masses, duration):
         )
         print(
             f"{method:7}{hold:5}{1e3 * ours / len(y):10.2f}{ours / duration:12.2f}{ratio:7.1f}"
-            f"{differs:8.0e}  {verdict(ratio >= 10 and differs <= 0.1):8}"
+            f"{differs:8.0e}  {verdict(ours <= duration / 2 and differs <= 0.1):8}"
             f"{line:7.2f}{fit:11.4f}  {verdict(abs(fit) <= 0.1)}"
         )
 
@@ -78,6 +89,18 @@ def linear(masses, duration):
             print(f"{method:7}{name:11}{ours / duration:12.2f}  {verdict(ours < duration)}")
 
 
+def first_run():
+    """In a fresh process with no compiled kernels, from its start to the end of a short run."""
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        done = subprocess.run(
+            [sys.executable, "-c", FIRST_RUN], env=environment, capture_output=True, check=True
+        )
+    seconds, announced = float(done.stdout), b"Compiling" in done.stderr
+    print(f"First run, compiling: {seconds:.1f} s. Target: 10 s, with a message", end="  ")
+    print(verdict(seconds <= 10 and announced))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--masses", type=int, default=100)
@@ -86,6 +109,7 @@ def main():
     with threadpool_limits(1):
         linear(arguments.masses, arguments.duration)
         cubic(arguments.masses, arguments.duration)
+    first_run()
 
 
 if __name__ == "__main__":

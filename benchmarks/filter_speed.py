@@ -1,15 +1,19 @@
-"""The linear filters beside filterpy, statsmodels and the plain numpy recursions, on one core.
+"""The linear filters beside filterpy, statsmodels, dynamax and plain numpy, on one core.
+
+dynamax is left out unless it is installed, as by the ``benchmark`` extra.
 
 Times are the least CPU time of a few runs. Differences are the largest in the forces, over the
 largest force.
 """
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -111,6 +115,26 @@ def statsmodels_akf(system, y, R, Qu, *, smooth=0):
     return peer.filter(conserve_memory=spared).filtered_state[n:].T
 
 
+def dynamax_akf(system, R, Qu):
+    """A function of the readings. It is compiled at its first call."""
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    from dynamax.linear_gaussian_ssm import inference
+
+    (n, m), p = system.B.shape, system.output_count
+    F, H, Q, P = textbook.augmented(system, np.zeros((n, n)), Qu * np.eye(m), np.zeros((n, n)))
+    model = inference.make_lgssm_params(np.zeros(n + m), P, F, Q, H, R * np.eye(p))
+    model = jax.tree.map(jax.numpy.asarray, model)
+
+    @jax.jit
+    def means_and_variances(y):
+        found = inference.lgssm_filter(model, y)
+        return found.filtered_means, found.filtered_covariances.diagonal(axis1=1, axis2=2)
+
+    return lambda y: np.asarray(jax.block_until_ready(means_and_variances(y))[0])[:, n:]
+
+
 def forces_of(method, system, y, how="run", **options):
     """A fresh estimator each time, so that nothing is reused."""
     return getattr(make_filter(method, system, **{"keep_states": False, **options}), how)(y).forces
@@ -119,32 +143,32 @@ def forces_of(method, system, y, how="run", **options):
 def exact_gain(samples):
     system, clean, R = dense_beam()
     y = noisy_record(clean, R, samples)
-    ours = partial(
-        forces_of, "akf", system, y, measurement_variance=R, force_variance=1.0, gain_tolerance=0
+    default = partial(
+        forces_of, "akf", system, y, measurement_variance=R, force_variance=1.0, keep_states=True
     )
-    results, (filterpy, statsmodels, *times) = race(
-        partial(filterpy_akf, system, y, R, 1.0),
-        partial(statsmodels_akf, system, y, R, 1.0),
-        ours,
-        partial(ours, keep_states=True),
-        partial(ours, process_variance=1e-20),
-    )
-    each = 1e6 * np.array(times) / samples
-    print(f"{'filterpy':52}{1e6 * filterpy / samples:9.2f}")
-    row("AKF, exact gain / filterpy", each[0], filterpy / times[0], 20, results[2], results[0])
-    row(
-        "AKF, exact gain / statsmodels", each[0], statsmodels / times[0], 12, results[2], results[1]
-    )
-    row("  with all states / filterpy", each[1], filterpy / times[1], 20, results[3], results[0])
-    noisy = filterpy_akf(system, y[:1000], R, 1.0, 1e-20)
-    row(
-        "  with process variance 1e-20 / filterpy",
-        each[2],
-        filterpy / times[2],
-        20,
-        results[4],
-        noisy,
-    )
+    lean = partial(default, keep_states=False, gain_tolerance=0)
+    runners = {
+        "default": default,
+        "filterpy": partial(filterpy_akf, system, y, R, 1.0),
+        "lean": lean,
+        "statsmodels": partial(statsmodels_akf, system, y, R, 1.0),
+        "noisy": partial(lean, process_variance=1e-20),
+    }
+    if find_spec("dynamax"):
+        runners["dynamax"] = partial(dynamax_akf(system, R, 1.0), y[:1000])  # it stores each P
+    forces, times = (dict(zip(runners, x, strict=True)) for x in race(*runners.values()))
+    each = {name: 1e6 * seconds / len(forces[name]) for name, seconds in times.items()}
+    for peer, target in (("filterpy", 30), ("statsmodels", 12), ("dynamax", 14)):
+        if peer in each:
+            work, ratio = f"AKF, default options / {peer}", each[peer] / each["default"]
+            note = f"{peer} takes {each[peer]:.0f} us"
+            row(work, each["default"], ratio, target, forces["default"], forces[peer], note)
+    for name, work, expected in (
+        ("lean", "without the states", forces["filterpy"]),
+        ("noisy", "and with process variance", filterpy_akf(system, y[:1000], R, 1.0, 1e-20)),
+    ):
+        ratio = each["filterpy"] / each[name]
+        row(f"  {work} / filterpy", each[name], ratio, 20, forces[name], expected)
 
 
 def pushed(estimator, state, y):
@@ -311,6 +335,8 @@ def main():
     parser.add_argument("--only", nargs="+", choices=[part.__name__ for part in PARTS])
     parser.add_argument("--scale", type=float, default=1.0, help="a factor on each record's length")
     arguments = parser.parse_args()
+    # JAX would otherwise spread each product over the cores, and be charged for their waiting.
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_multi_thread_eigen=false")
     system, clean, R = dense_beam()
     forces_of("gdf", system, clean[:3000], "smooth", measurement_variance=R)  # compiles the kernels
     print(f"{'work / peer':52}{'us/sample':>9}{'ratio':>8}{'target':>7}{'differs':>9}")

@@ -25,7 +25,7 @@ PEER_SAMPLES = 150
 def speed(samples):
     system, clean, R = dense_beam()
     y, none = noisy_record(clean, R, samples), np.zeros(system.A.shape)
-    print("Targets: under 100 microseconds a sample, and 8 times filterpy's AKF")
+    print("Target: 12 times filterpy's AKF")
     print("method us/sample   ratio  differs")
     for method in METHODS:
         estimator = make_filter(method, system, measurement_variance=R, keep_states=False)
@@ -35,7 +35,7 @@ def speed(samples):
         plain = sparse_filter(system, y[:300], R * np.eye(20), none, none, method)[0][:, -20:]
         differs = np.abs(estimate.forces[:300] - plain).max() / np.abs(plain).max()
         each, ratio = 1e6 * ours / samples, theirs / PEER_SAMPLES * samples / ours
-        met = each < 100 and ratio >= 8 and differs < 1e-8
+        met = ratio >= 12 and differs < 1e-8
         print(f"{method:7}{each:9.1f}{ratio:8.1f}{differs:9.0e}  {'met' if met else 'NOT MET'}")
 
 
