@@ -6,6 +6,7 @@ from .channels import (
     DisplacementSensor as DisplacementSensor,
     Force as Force,
     Moment as Moment,
+    MovingForce as MovingForce,
     Pressure as Pressure,
     Sensor as Sensor,
     StrainGauge as StrainGauge,

@@ -7,7 +7,7 @@ from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 
-from structkf._values import frozen, positive, settle
+from structkf._values import Array, frozen, positive, settle
 from structkf.errors import InputError, suggest
 
 Quantity: TypeAlias = Literal["acceleration", "velocity", "displacement", "strain", "stress"]
@@ -202,6 +202,51 @@ class Force(Load):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._settle_sizes("position_tolerance")
+
+
+@dataclass(frozen=True, kw_only=True)
+class MovingForce(Load):
+    """A point force that crosses a beam at a steady speed, such as an axle, for ``simulate``.
+
+    It takes the arguments of ``Force``, but no place. Its column in a record is zero while it is
+    off the beam.
+
+    Args:
+        speed: In m/s.
+        enters: When it comes onto the beam, in s. It is there from the start if this is negative.
+        reverse: Whether it enters at the right end, and not at ``x = 0``.
+
+    Raises:
+        InputError: If the speed is not positive, or a place is given.
+
+    Examples:
+        >>> front = skf.MovingForce("front", speed=1.5, enters=0.1)
+        >>> skf.simulate(model, sensors, {front: -20}, sample_rate=1000, duration=1).names[-1]
+        'front'
+    """
+
+    speed: float
+    enters: float = 0.0
+    reverse: bool = False
+    quantity: str = "force"
+
+    role: ClassVar[str] = "Moving force"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.at is not None:
+            raise InputError(f"{self.title} has no one place. Leave at out.")
+        settle(
+            self,
+            speed=positive(self.speed, f"The speed of {self.title}"),
+            enters=float(frozen(self.enters, f"The time at which {self.title} enters", 0)),
+        )
+
+    def path(self, time: Array, length: float) -> Array:
+        """Its place in m at each ``time`` in s, and NaN while off a beam of this ``length``."""
+        gone = self.speed * (time - self.enters)
+        gone = np.where((gone >= 0) & (gone <= length), gone, np.nan)
+        return length - gone if self.reverse else gone
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -47,6 +47,8 @@ CATALOGUE: dict[str, Severity] = {
     "field-unresolved": "warning",
     "load-spread": "warning",
     "too-many-forces": "warning",
+    "load-moving": "warning",
+    "axles-unresolved": "warning",
     "record-starts-late": "warning",
     "record-ends-early": "warning",
     "bandwidth-too-low": "warning",

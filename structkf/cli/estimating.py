@@ -81,7 +81,11 @@ def _prepare(job: "Case", progress: Advance) -> None:
 
 
 def _say_result(result: "Result") -> None:
-    acting = [force for force in result.forces if force.peak]
+    from structkf.viz.pages.vehicle import sentences
+
+    acting = [force for force in result.forces if force.peak and not force.axle]
+    for line in (vehicle := sentences(result)):
+        say(_plain(line))
     for force in acting[:_SHOWN]:
         say(_sentence(result, force))
         if shares := _shares(force):
@@ -89,7 +93,7 @@ def _say_result(result: "Result") -> None:
             say(f"  {margin} comes from: {shares}")
     if len(acting) > _SHOWN:
         say(f"{len(acting) - _SHOWN} weaker forces are in summary.json.")
-    if not acting:
+    if not (acting or vehicle):
         say("No force was found.")
     _say_fatigue(result)
     if facts := _telling(result.learned):

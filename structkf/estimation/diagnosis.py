@@ -45,6 +45,7 @@ def diagnose(result: Result) -> Diagnosis:
         >>> [fit.name for fit in skf.diagnose(result).fits]
         ['a1', 'a2']
     """
+    moving = any(force.axle for force in result.forces)  # which no fixed load's checks suit
     acting = [force for force in result.forces if force.peak]
     centre = acting[0].peak_index if acting else 0
     start = max(0, min(centre - _EXCERPT // 8, len(result.time) - _EXCERPT))
@@ -53,8 +54,8 @@ def diagnose(result: Result) -> Diagnosis:
     size = _rms(result.measured[part] - _mean(result.measured[part]))
     misfits = np.divide(_rms(residual), size, out=np.zeros_like(size), where=size > 0)
     whiteness = _flatness(residual)
-    cut = bool(acting) and _is_cut_short(acting[0])
-    validation = None if cut else _cross_validation(result, acting, part, residual)
+    cut = bool(acting) and not moving and _is_cut_short(acting[0])
+    validation = None if cut or moving else _cross_validation(result, acting, part, residual)
     left_out = validation.left_out_misfits() if validation else None
     judged = "model_misfit" in result.settings  # "auto" knows its own misfit, and has said so
     suspect, fault = (validation and not judged and validation.suspect(result.sensors)) or (
@@ -86,7 +87,7 @@ def diagnose(result: Result) -> Diagnosis:
                 "before the record. Start the record earlier, with a pre-trigger.",
             )
         )
-    found += [item for force in acting for item in _blind_spots(result, force, part)]
+    found += [item for force in acting if not moving for item in _blind_spots(result, force, part)]
     return Diagnosis(
         fits,
         suspect=suspect,

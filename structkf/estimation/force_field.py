@@ -51,8 +51,8 @@ def force_field(result: Result, sample: int) -> tuple[Array, Array]:
         raise InputError("A measured model has no mesh, so its result has no force field.")
     require_sample(result.time, sample)
     body = result.model.body if isinstance(result.model, ModalModel) else result.model
-    if result not in _footprints:
-        _footprints[result] = list(_footprints_of(result, Skin.of(body)))
+    if result not in _footprints or any(force.axle for force in result.forces):
+        _footprints[result] = list(_footprints_of(result, Skin.of(body), sample))
     values, variance = np.zeros((2, len(body.coordinates)))
     for force, density, std in _footprints[result]:
         values += force.values[sample] * density
@@ -60,12 +60,14 @@ def force_field(result: Result, sample: int) -> tuple[Array, Array]:
     return values, np.sqrt(variance)
 
 
-def _footprints_of(result: Result, skin: Skin) -> Iterator[tuple[ForceHistory, Array, Array]]:
+def _footprints_of(
+    result: Result, skin: Skin, sample: int
+) -> Iterator[tuple[ForceHistory, Array, Array]]:
     """Each load's field for one unit of it, and the standard deviation of that."""
     for force in result.forces:
         if force.footprint is not None:
             yield force, force.footprint.density, force.footprint.std
         elif isinstance(force.load, Force | Pressure):
-            shares = skin.nodal_forces(force.load)
+            shares = skin.nodal_forces(force.load_at(sample))
             density = shares if skin.simplices is None else skin.simplices.density(shares)
             yield force, density, 0 * density

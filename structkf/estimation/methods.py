@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from structkf.filters.base import Progress
 
 _SEARCH_OPTIONS = ("direction", "max_forces", "tolerances")
-_AUTO_OPTIONS = ("prior",)
+_AUTO_OPTIONS = ("prior", "moving")
 _FILTERED = (
     "The chain is too long or too strongly non-linear to be relinearised, so the augmented Kalman "
     "smoother was run, which takes it as exact. The forces' bands allow for the sensors' gains."
@@ -75,6 +75,16 @@ class Method:
 
     def __post_init__(self) -> None:
         settle(self, name=method_name(self.name))
+        moving = self.options.get("moving", False)
+        if not isinstance(moving, bool | np.bool_):
+            raise InputError(f"moving must be true or false, not {moving!r}.")
+        if not moving:
+            settle(self, options={k: v for k, v in self.options.items() if k != "moving"})
+        elif self.name != "auto":
+            raise InputError(
+                f'Only the method "auto" follows moving loads. "{self.name}" takes every load to '
+                'stay in one place. Use "auto", or leave moving out.'
+            )
         if self.name != "auto":
             return
         for option in [*self.options, *(["tuning"] if self.tuning else [])]:
@@ -87,6 +97,10 @@ class Method:
     def solve(self, problem: Problem) -> Result:
         """The result, before any diagnosis."""
         model, loads = problem.model, problem.loads
+        if self.options.get("moving"):
+            from structkf.estimation.inference.moving.result import axles_result
+
+            return axles_result(problem, self.virtual, **self._of_auto)
         if self.name == "auto" and not is_nonlinear(model):
             from structkf.estimation.auto import Inference
             from structkf.estimation.locating import require_cycles

@@ -1,7 +1,7 @@
 """The answer to "what force acted, where, when, and how sure is that?"."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
@@ -57,6 +57,26 @@ class Footprint:
 
     density: Array
     std: Array
+    resolution: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Axle:
+    """One axle of a vehicle, in SI, each figure with its standard deviation.
+
+    ``path`` is its place at each sample, and NaN while it is off the beam. ``speed`` is its mean
+    there, and positive either way. ``weight`` is its load without the bounce. It follows the axle
+    before it at the distance ``spacing``, which is None for the first. Two axles that are nearer
+    than its ``resolution`` would have been taken for it.
+    """
+
+    path: Array
+    speed: float
+    speed_std: float
+    weight: float
+    weight_std: float
+    spacing: float | None
+    spacing_std: float | None
     resolution: float
 
 
@@ -155,6 +175,7 @@ class ForceHistory(History):
     width_std: float = 0.0
     footprint: Footprint | None = None
     cone: float | None = None
+    axle: Axle | None = None
 
     @property
     def name(self) -> str:
@@ -165,6 +186,27 @@ class ForceHistory(History):
     def at(self) -> Place | None:
         """The given or located place."""
         return self.load.at
+
+    @property
+    def lasting(self) -> bool:
+        """Whether it goes on in one place. An axle is described by its weight instead."""
+        return self.axle is None and super().lasting
+
+    @property
+    def speed(self) -> float | None:
+        """Of an ``axle``, in m/s."""
+        return None if self.axle is None else self.axle.speed
+
+    @property
+    def path(self) -> Array | None:
+        """An ``axle``'s place at each sample in m, and NaN while it is off the beam."""
+        return None if self.axle is None else self.axle.path
+
+    def load_at(self, sample: int) -> Load:
+        """The load where it is at one sample. Off the beam an axle is zero, wherever it is put."""
+        if self.path is None or np.isnan(self.path[sample]):
+            return self.load
+        return replace(self.load, at=self.path[sample])
 
     @property
     def impulse(self) -> float:

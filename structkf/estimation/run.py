@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from structkf.channels import Load, Sensor
 from structkf.diagnostics import Diagnostic, collected_warnings
 from structkf.estimation.diagnosis import diagnose
+from structkf.estimation.inference.moving.declaration import require_crossable, undeclared
 from structkf.estimation.low_pass import low_passed
 from structkf.estimation.methods import Method
 from structkf.estimation.problem import Problem, check_arguments
@@ -58,8 +59,8 @@ def estimate(
             built. False takes them as exact, in FRF inversion too.
         smooth: Run a named filter's fixed-interval smoother.
         tuning: Choose a named filter's force variance by this criterion, and keep the curve.
-        options: The keyword arguments of a named filter, ``tolerances`` and ``prior`` for
-            ``"auto"``, and ``direction`` and ``max_forces`` for the search.
+        options: The keyword arguments of a named filter, ``tolerances``, ``prior`` and
+            ``moving`` for ``"auto"``, and ``direction`` and ``max_forces`` for the search.
         progress: Called with the work done and its total. ``"auto"`` also passes ``stage``, in
             words, to a function that has an argument of that name.
 
@@ -86,6 +87,8 @@ def estimate(
         options=options or {},
         progress=progress,
     )
+    if solver.options.get("moving"):
+        require_crossable(model, sensors, loads, solver.options)
     if isinstance(model, MeasuredModel) and all(load.known for load in loads):
         given = {load.name for load in loads}
         loads = [*loads, *(load for load in model.forces if load.name not in given)]
@@ -106,6 +109,8 @@ def estimate(
         else:
             result = solver.solve(problem)
         diagnosis = diagnose(result)
+        if not solver.options.get("moving"):
+            problem = problem.with_diagnostics(*undeclared(whole))
     description, of_model = _describe(model)
     found = (*problem.diagnostics, *diagnosis.diagnostics, *result.diagnostics, *of_model)
     as_given = {sensor.name: sensor for sensor in sensors}

@@ -13,6 +13,7 @@ from structkf.errors import InputError
 from structkf.estimation.result import ModalMotion, ResponseHistory, Result, require_sample
 from structkf.fem.structure import derivative_of, field_of
 from structkf.filters.estimate import Estimate
+from structkf.modal.influence import residual_deflections, rows_along
 from structkf.modal.model import ModalModel
 from structkf.statespace.build import Discretization, Model, state_space
 from structkf.statespace.motion import modal_motion
@@ -177,6 +178,7 @@ class _Reader:
     """Readings are ``modal @ shapes' + forces @ direct'``.
 
     ``direct`` holds the static share of the modes left out, or the motion of the supports.
+    For axles that share is a deflection of the ``model`` for each row, read along their ``paths``.
     """
 
     modal: Array
@@ -184,6 +186,8 @@ class _Reader:
     forces: Array
     direct: Array
     std: Array | None
+    model: ModalModel
+    paths: Sequence[Array] = ()
 
     @classmethod
     def of(
@@ -192,7 +196,10 @@ class _Reader:
         (model, motion), loads = _modal(result), [force.load for force in result.forces]
         order, shapes = derivative_of(sensor.quantity), rows @ model.shapes
         direct = np.zeros((len(points), len(loads)))
-        if order == 0:
+        paths = [force.path for force in result.forces if force.path is not None]
+        if order == 0 and paths:
+            direct = residual_deflections(model, csr_array(rows).toarray())
+        elif order == 0:
             points_only = [not force.width for force in result.forces]  # others drive no short wave
             direct = rows @ model.residual_shapes(loads) * points_only
         for j, load in enumerate(loads):
@@ -205,10 +212,14 @@ class _Reader:
         factor = motion.error_factor
         std = None if factor is None else np.linalg.norm(shapes @ factor[order], axis=1)
         modal = (motion.displacement, motion.velocity, motion.acceleration)[order]
-        return cls(modal, shapes, forces.T, direct, std)
+        return cls(modal, shapes, forces.T, direct, std, model, paths if order == 0 else ())
 
     def values(self, samples: list[int] | slice) -> Array:
-        return self.modal[samples] @ self.shapes.T + self.forces[samples] @ self.direct.T
+        modal, forces = self.modal[samples] @ self.shapes.T, self.forces[samples]
+        if not self.paths:
+            return modal + forces @ self.direct.T
+        lines = [rows_along(self.model, path[samples]) @ self.direct for path in self.paths]
+        return modal + np.einsum("kj,jki->ki", forces, lines)
 
 
 def widest_factor(covariances: Array) -> Array:

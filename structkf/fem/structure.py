@@ -7,7 +7,16 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from structkf._values import Array
-from structkf.channels import Channel, Direction, Force, Load, Moment, Sensor, require_direction
+from structkf.channels import (
+    Channel,
+    Direction,
+    Force,
+    Load,
+    Moment,
+    MovingForce,
+    Sensor,
+    require_direction,
+)
 from structkf.errors import InputError
 from structkf.fem.mesh import Mesh
 
@@ -108,6 +117,11 @@ class Body(ABC):
             return self._row(load, "displacement")
         if isinstance(load, Moment):
             return self._row(load, "rotation")
+        if isinstance(load, MovingForce):
+            raise InputError(
+                f"{load.title} serves only to simulate a beam. To estimate axles, list no loads "
+                'and give options={"moving": True}.'
+            )
         raise InputError(f"{load.title} cannot act on this {self.noun}. Use point forces.")
 
     def _row(self, channel: Channel, field: Field) -> Array:

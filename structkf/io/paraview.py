@@ -1,6 +1,6 @@
 """The estimated motion of the whole mesh, as a time series that ParaView opens."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 from xml.etree import ElementTree
@@ -9,7 +9,7 @@ import numpy as np
 
 from structkf._atomic import FilePath, atomic_folder, safe_file_name
 from structkf._values import Array, IndexArray
-from structkf.channels import Force
+from structkf.channels import Force, Load
 from structkf.errors import InputError
 from structkf.fem.imported.cells import corner_cells
 from structkf.fem.imported.nodal_body import NodalBody
@@ -70,15 +70,22 @@ def _samples(result: "Result", frames: int) -> IndexArray:
     return np.union1d(chosen, np.linspace(0, count - 1, frames - len(chosen)).round()).astype(int)
 
 
-def _fields(result: "Result", model: ModalModel, samples: IndexArray) -> Iterator[dict[str, Array]]:
-    body, loads = model.body, [force.load for force in result.forces]
-    shapes, static = _vectors(body, model.shapes), _vectors(body, model.residual_shapes(loads))
+def _unit_loads(model: ModalModel, loads: Sequence[Load]) -> tuple[Array, Array]:
+    """What each load adds to the displacement past the modes, and its arrow: (nodes, 3, loads)."""
+    body = model.body
+    static = _vectors(body, model.residual_shapes(loads))
     arrows = np.zeros_like(static)
     for j, load in enumerate(loads):
         if isinstance(load, Force):
             point, direction = body.place(load)
             node = np.linalg.norm(body.mesh.points - body.positions(point), axis=1).argmin()
             arrows[node, :, j] = body.directions(point, direction)[0]
+    return static, arrows
+
+
+def _fields(result: "Result", model: ModalModel, samples: IndexArray) -> Iterator[dict[str, Array]]:
+    shapes, moving = _vectors(model.body, model.shapes), any(f.axle for f in result.forces)
+    static, arrows = _unit_loads(model, [force.load for force in result.forces])
     # By number, since meshio would write a name into the XML unescaped.
     chances = {
         f"probability_{j}": force.location.probability
@@ -86,6 +93,8 @@ def _fields(result: "Result", model: ModalModel, samples: IndexArray) -> Iterato
         if force.location is not None
     }
     for sample in samples:
+        if moving:
+            static, arrows = _unit_loads(model, [f.load_at(sample) for f in result.forces])
         u = np.array([force.values[sample] for force in result.forces])
         data = {name: shapes @ getattr(result.motion, name)[sample] for name in _QUANTITIES}
         data["displacement"] += static @ u

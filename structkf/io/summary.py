@@ -66,6 +66,11 @@ def _force(force: "ForceHistory", result: "Result") -> dict[str, Any]:
     if force.location is not None:
         entry["at_std"] = np.sqrt(np.diag(force.location.covariance))
         entry["alternatives"] = force.location.alternatives
+    if force.axle is not None:
+        on = force.time[np.isfinite(force.axle.path)]
+        entry |= {key: value for key, value in vars(force.axle).items() if key != "path"}
+        ends = force.axle.path[np.isfinite(force.axle.path)][[0, -1]]
+        entry |= {"at": None, "crossing_times": on[[0, -1]], "crossing_places": ends}
     if entry["lasting"]:
         spectrum = force.spectrum()
         entry["spectrum"] = {

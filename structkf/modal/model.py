@@ -104,16 +104,19 @@ class ModalModel:
         return np.reshape(rows, (len(loads), self.mode_count))
 
     def residual_shapes(self, loads: Sequence[Load]) -> Array:
-        """The static deflection that the modes left out add under unit loads, (dofs, loads).
+        """The static deflection that the modes left out add under unit loads, (dofs, loads)."""
+        body = self.body
+        if not (self.static_correction and isinstance(body, Structure) and loads):
+            return np.zeros((body.dof_count, len(loads)))
+        return self._residual(body, np.column_stack([body.load_vector(load) for load in loads]))
+
+    def _residual(self, body: Structure, f: Array) -> Array:
+        """The same under the columns of ``f``.
 
         It is ``inv(K + s M) (f - M shapes shapes' f)``. The small shift ``s`` admits rigid-body
         modes, and changes each remaining mode's share by less than ``s / w^2``.
         """
-        body = self.body
-        if not (self.static_correction and isinstance(body, Structure) and loads):
-            return np.zeros((body.dof_count, len(loads)))
         M, Phi = body.mass, self.shapes
-        f = np.column_stack([body.load_vector(load) for load in loads])
         shift = 1e-8 * self.angular_frequencies.max() ** 2 or 1.0
         u = factorise(shifted(body.stiffness, M, -shift)).solve(f - M @ (Phi @ (Phi.T @ f)))
         return u - Phi @ (Phi.T @ (M @ u))

@@ -37,13 +37,19 @@ def carrying(model: Model, sensors: Sequence[Sensor]) -> tuple[Model, Sequence[S
     return loaded, [replace(sensor, mass=None) for sensor in sensors]
 
 
-def loaded_motion(model: ModalModel, sensors: Sequence[Sensor], loads: Sequence[Load]) -> Motion:
+def loaded_motion(
+    model: ModalModel, sensors: Sequence[Sensor], loads: Sequence[Load], *, modal: bool = False
+) -> Motion:
     """The equations of ``modal_motion``, in the modes of the model with the sensors' masses on it.
 
     The modal mass is ``I + sum(m s' s)``, for each row ``s`` along which a mass ``m`` moves.
     Damping that was modal stays so, since its coupling would be a product of two small numbers.
+    With ``modal``, a force on each of the model's own modes follows the ``loads`` as an input.
     """
-    bare, body = modal_motion(model, sensors, loads), model.body
+    bare, body, n = modal_motion(model, sensors, loads), model.body, model.mode_count
+    if modal:
+        direct = np.pad(bare.direct, ((0, 0), (0, n)))
+        bare = replace(bare, L=np.hstack([bare.L, np.eye(n)]), direct=direct)
     if not any(sensor.mass for sensor in sensors):
         return bare
     M, L = np.eye(model.mode_count), bare.L.copy()

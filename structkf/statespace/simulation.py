@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from structkf._values import Array, frozen, positive, unmasked
-from structkf.channels import Channel, Load, Sensor, require_distinct_names
+from structkf.channels import Channel, Load, MovingForce, Sensor, require_distinct_names
 from structkf.errors import InputError
 from structkf.fem.structure import Structure
 from structkf.modal.defaults import reduced_for
@@ -15,6 +15,7 @@ from structkf.modal.model import ModalModel
 from structkf.record import Record
 from structkf.statespace.build import Model, is_nonlinear, state_space
 from structkf.statespace.holds import first_order_hold
+from structkf.statespace.moving import crossed, require_roadway
 from structkf.statespace.response import response
 from structkf.statespace.sensor_effects import carrying, loaded_motion, through_channel
 from structkf.statespace.signals import Signal, seeded
@@ -43,7 +44,8 @@ def simulate(
         model: A modal or measured model, or a structure.
         sensors: The first channels.
         loads: Each load with its history in SI: a function of time such as a ``Hammer``, or an
-            array at the sample rate, which is followed by zeros.
+            array at the sample rate, which is followed by zeros. A ``MovingForce`` may have one
+            number, its weight.
         sample_rate: In Hz.
         duration: In seconds.
         snr: White noise is added this many dB below each sensor's mean square. By default it is
@@ -72,13 +74,14 @@ def simulate(
     if snr is not None:
         snr = float(frozen(snr, "snr", 0))
     random = seeded(seed)
-    signals = [s if callable(s) else _through(s, rate, load) for load, s in loads.items()]
+    signals = [_signal(history, rate, load) for load, history in loads.items()]
 
     def inputs(time: Array) -> Array:
         histories = [unmasked(signal(time)) + 0 * time for signal in signals]
         return frozen(np.column_stack(histories), "A load's history")
 
     require_distinct_names([*sensors, *loads])
+    require_roadway(model, list(loads))
     y, u = _readings(*carrying(model, sensors), list(loads), inputs, rate, samples)
     noise = np.array([sensor.noise or 0.0 for sensor in sensors])
     if snr is not None:
@@ -110,16 +113,24 @@ def _readings(
         y = NonlinearSystem(model, sensors, loads, fine * rate).simulate(inputs, len(u))[0]  # type: ignore[arg-type]
     else:
         modes = reduced_for(model, 2 * rate) if isinstance(model, Structure) else model
-        system = loaded_motion(modes, sensors, loads).first_order()
-        y = response(first_order_hold(system, 1 / (fine * rate)), u)
+        if any(isinstance(load, MovingForce) for load in loads):
+            y, u = crossed(modes, sensors, loads, u, 1 / (fine * rate))
+        else:
+            system = loaded_motion(modes, sensors, loads).first_order()
+            y = response(first_order_hold(system, 1 / (fine * rate)), u)
     columns = [through_channel(y[:, i], sensor, fine * rate) for i, sensor in enumerate(sensors)]
     return np.column_stack([column[::fine] for column in columns]), u[::fine]
 
 
-def _through(values: ArrayLike, rate: float, load: Load) -> Signal:
-    """The smooth curve through recorded values."""
+def _signal(values: Signal | ArrayLike, rate: float, load: Load) -> Signal:
+    """A function as it is, a moving force's one weight, or the smooth curve through values."""
     from scipy.interpolate import CubicSpline
 
+    if callable(values):
+        return values
+    if isinstance(load, MovingForce) and np.ndim(values) == 0:
+        weight = frozen(values, f"The weight of {load.title}")
+        return lambda time: weight + 0 * time
     u = frozen(values, f"The history of {load.title}", 1)
     if len(u) < 2:
         raise InputError(f"The history of {load.title} needs at least two values.")

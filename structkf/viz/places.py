@@ -10,7 +10,7 @@ from structkf.fem.imported.nodal_body import NodalBody
 from structkf.modal.model import ModalModel
 from structkf.placement.checks.feasibility import percent
 from structkf.statespace.build import Model
-from structkf.viz.wording import BAND, amount, place
+from structkf.viz.wording import BAND, amount, place, plus_minus
 
 
 def where(model: Model, channel: Channel) -> str:
@@ -37,6 +37,8 @@ def where(model: Model, channel: Channel) -> str:
 
 def found_at(model: Model, force: ForceHistory) -> str:
     """A force's place. Coordinates that were searched for are rounded to their margins."""
+    if force.axle is not None:
+        return f"moving at {plus_minus(force.axle.speed, force.axle.speed_std, 'm/s')}"
     at, location = force.at if isinstance(force.at, tuple) else (), force.location
     continuous = isinstance(model, ModalModel) and model.body.continuous
     if location is None or not continuous or len(at) != len(location.covariance):

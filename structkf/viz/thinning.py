@@ -51,6 +51,15 @@ def activity(forces: Sequence[ForceHistory], samples: int) -> Array:
     return level
 
 
+def telling_sample(forces: Sequence[ForceHistory]) -> int:
+    """The strongest force's peak, or the middle of the time when most axles are on the beam."""
+    if not (paths := [force.path for force in forces if force.path is not None]):
+        return forces[0].peak_index if forces else 0
+    counts = np.isfinite(paths).sum(axis=0)
+    fullest = np.flatnonzero(counts == counts.max())
+    return int(fullest[len(fullest) // 2])
+
+
 def eventful(forces: Sequence[ForceHistory], samples: int) -> slice:
     """The stretch in which the forces act, with a margin. It is all of a record without any.
 
@@ -60,6 +69,9 @@ def eventful(forces: Sequence[ForceHistory], samples: int) -> slice:
     if not busy.size:
         return slice(0, samples)
     first = acting(forces)[0]
+    if first.axle:
+        margin = int(busy[-1] - busy[0]) // 8
+        return slice(max(int(busy[0]) - margin, 0), min(int(busy[-1]) + 2 * margin + 1, samples))
     swings = np.flatnonzero(np.diff(np.abs(first.values / first.peak) > 0.25))
     if len(swings) > _MOST_SWINGS:
         half = max(int(np.median(swings[2:] - swings[:-2])) * 6, 100)

@@ -109,6 +109,7 @@ class Case:
             estimator, update = tables.estimator, dict[str, Any](method=method_name(method))
             if update["method"] != method_name(estimator.method):
                 known = method_options(method)
+                known.append("moving")  # which says what the record is, and must not be lost
                 update["options"] = {k: v for k, v in estimator.options.items() if k in known}
                 update["tuning" if update["method"] == "auto" else "prior"] = None
                 if update["method"] == FRF_INVERSION:

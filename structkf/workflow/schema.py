@@ -202,6 +202,15 @@ class RecordedTable(_Signal):
     channel: str | int | None = None
 
 
+class VehicleTable(Table):
+    kind: Literal["vehicle"]
+    speed: Positive
+    weights: list[float] = Field(min_length=1)
+    spacings: list[Positive] = Field(default=[])
+    enters: float = 0.0
+    reverse: bool = False
+
+
 SignalTable: TypeAlias = HammerTable | SineTable | SweepTable | NoiseTable | RecordedTable
 
 
@@ -219,7 +228,9 @@ class SimulationTable(Table):
     duration: Positive | None = None
     snr: float | None = None
     seed: Seed = 0
-    signals: list[Annotated[SignalTable, Field(discriminator="kind")]] = Field(default=[])
+    signals: list[Annotated[SignalTable | VehicleTable, Field(discriminator="kind")]] = Field(
+        default=[]
+    )
     structure: StructureTable | None = None
     modes: ModesTable | None = None
     sensors: list[TrueSensorTable] = Field(default=[])

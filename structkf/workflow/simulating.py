@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from structkf._values import Array
-from structkf.channels import Force, Load, Sensor
+from structkf.channels import Force, Load, MovingForce, Sensor
 from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError, suggest
 from structkf.io.records.read import read_record
@@ -17,7 +18,7 @@ from structkf.statespace.build import Model
 from structkf.statespace.signals import Hammer, Noise, Signal, Sine, Sweep
 from structkf.statespace.simulation import simulate
 from structkf.workflow.case import Case
-from structkf.workflow.schema import RecordedTable, SignalTable, SimulationTable
+from structkf.workflow.schema import RecordedTable, SignalTable, SimulationTable, VehicleTable
 from structkf.workflow.table import validated
 
 _DEFAULT_SAMPLES = 4096
@@ -43,6 +44,9 @@ def simulate_case(case: Case, overrides: Mapping[str, Any]) -> tuple[Record, Seq
     duration = table.duration or _DEFAULT_SAMPLES / rate
     histories: dict[Load, list[Signal]] = {load: [] for load in case.forces}
     for entry in table.signals:
+        if isinstance(entry, VehicleTable):
+            histories |= _axles(entry, sum(isinstance(load, MovingForce) for load in histories))
+            continue
         load = _load(entry, histories)
         histories.setdefault(load, []).append(
             _signal(entry, load, rate, duration, _band(model, rate))
@@ -94,6 +98,22 @@ def _load(entry: SignalTable, loads: Mapping[Load, object]) -> Load:
     if name not in named:
         raise InputError(f'[[simulation.signals]] names no force "{name}". {suggest(name, named)}')
     return named[name]
+
+
+def _axles(entry: VehicleTable, before: int) -> dict[Load, list[Signal]]:
+    """They are numbered on from the axles ``before``."""
+    if len(entry.spacings) != len(entry.weights) - 1:
+        raise InputError(
+            f"A vehicle of {len(entry.weights)} weights needs {len(entry.weights) - 1} spacings "
+            f"between its axles, not {len(entry.spacings)}."
+        )
+    times = entry.enters + np.cumsum([0, *entry.spacings]) / entry.speed
+    return {
+        MovingForce(f"axle{number}", speed=entry.speed, enters=time, reverse=entry.reverse): [
+            partial(np.full_like, fill_value=weight)
+        ]
+        for number, (time, weight) in enumerate(zip(times, entry.weights, strict=True), before + 1)
+    }
 
 
 def _band(model: Model, rate: float) -> float:

@@ -17,6 +17,7 @@ from structkf.channels import (
     DisplacementSensor,
     Force,
     Moment,
+    MovingForce,
     Pressure,
     StrainGauge,
     VelocitySensor,
@@ -28,6 +29,7 @@ from structkf.estimation.diagnosis import Diagnosis
 from structkf.estimation.locating import Located
 from structkf.estimation.priors.steady import Harmonic, Matern, RandomWalk
 from structkf.estimation.result import (
+    Axle,
     ForceHistory,
     Learned,
     Location,
@@ -182,6 +184,17 @@ def other_values(result):
     return [
         Moment("m", 0.2, direction="y"),
         Pressure("p", region=(0.1, 0.2)),
+        MovingForce("wheel", speed=15.0, enters=0.2, reverse=True),
+        Axle(
+            path=np.array([np.nan, 0.5]),
+            speed=15.0,
+            speed_std=0.1,
+            weight=-5e4,
+            weight_std=2e3,
+            spacing=4.0,
+            spacing_std=0.05,
+            resolution=0.5,
+        ),
         NodalBody(["7X-", "7RZ"], Mesh(np.zeros((1, 3)), {}, labels=np.array([7]))),
         NodalBody(
             ["1X", "-1.0"],

@@ -32,7 +32,7 @@ def diagnostics_of(posterior: Posterior, names: Sequence[str]) -> list[Diagnosti
     """``names`` are those of the tracks."""
     if not posterior.tracks:
         return [_why_no_force(posterior)] * bool(len(posterior.instance.system.places.shapes))
-    found = list(_of_the_fit(posterior))
+    found = list(of_the_fit(posterior))
     for name, track in zip(names, posterior.tracks, strict=True):
         found += [*_of_the_place(posterior, name, track), *_of_the_size(posterior, name, track)]
         found += _of_the_form(posterior, name, track)
@@ -90,7 +90,8 @@ def _why_no_force(posterior: Posterior) -> Diagnostic:
     return Diagnostic.of("no-force", f"No force stands out from the noise.{moving}")
 
 
-def _of_the_fit(posterior: Posterior) -> Iterator[Diagnostic]:
+def of_the_fit(posterior: Posterior) -> Iterator[Diagnostic]:
+    """Whether the structure explains the record, and stays plausible."""
     if (misfit := max(posterior.misfit, posterior.found.unexplained)) > POOR_FIT:
         yield Diagnostic.of(
             "poor-fit",

@@ -16,7 +16,7 @@ from structkf.viz.geometry.stage import Stage
 from structkf.viz.scenes.forces import Loading, place_guides, when
 from structkf.viz.scenes.motion import SWING, ringing
 from structkf.viz.style import LIGHT, SERIES, SIGNED
-from structkf.viz.thinning import acting, frame_samples, leading
+from structkf.viz.thinning import acting, frame_samples, leading, telling_sample
 from structkf.viz.wording import amount, number, scaled, short
 
 _FRAMES, _SHAPES, _TRIANGLES, _LOADS = 600, 12, 24_000, 40
@@ -27,7 +27,7 @@ def player_data(result: Result, stage: Stage) -> dict[str, Any]:
     stage = stage.simplified(_TRIANGLES)
     skin, forces = stage.skin, acting(result.forces, 0.01)[:_LOADS]
     loading, stretch = Loading.of(stage, forces), ringing(result)
-    peak, index = forces[0].peak_index, "<u2" if len(skin.points) <= 2**16 else "<u4"
+    peak, index = telling_sample(forces), "<u2" if len(skin.points) <= 2**16 else "<u4"
     samples = frame_samples(result, peak, stretch, _FRAMES)
     centre, tree = (skin.points.min(axis=0) + skin.points.max(axis=0)) / 2, KDTree(skin.points)
 
@@ -58,6 +58,9 @@ def player_data(result: Result, stage: Stage) -> dict[str, Any]:
                 "arrows": [{**at, "vector": v, "side": float(side)} for at, v, side in arrows],
             }
         )
+        if force.path is not None:  # an axle's arrow has a place in each frame, and it has no spot
+            path = stage.lifted(stage.positions(np.nan_to_num(force.path[samples])[:, None]))
+            loads[-1] |= {"path": marks(path), "vertices": "", "weights": ""}
     places = stage.lifted(np.vstack([stage.place(sensor)[0] for sensor in result.sensors]))
     return {
         "points": _packed(seen(skin.points - centre), "<f4"),

@@ -15,7 +15,7 @@ from structkf.viz.checks import Reference, references, require_result
 from structkf.viz.design_plots import plot_layout_errors, plot_tuning, plot_visibility, plot_zeros
 from structkf.viz.geometry.stage import Stage
 from structkf.viz.opengl import back_end
-from structkf.viz.pages import answer
+from structkf.viz.pages import answer, vehicle
 from structkf.viz.pages.blocks import Block, Card, Page, attempt, plot, rendered, table
 from structkf.viz.pages.learned import budgets, lessons
 from structkf.viz.pages.player import player_data
@@ -72,13 +72,15 @@ def report(
         settings.insert(0, Block("list", result.choices))
     if result.tuning is not None:
         settings.append(plot(partial(plot_tuning, result), "The search for the variance."))
+    axles = vehicle.axles_of(result)
     return Page(
         title,
         "Force estimate",
-        answer.headline(result),
-        answer.cards(result, truth),
+        vehicle.headline(axles) if axles else answer.headline(result),
+        vehicle.cards(axles) if axles else answer.cards(result, truth),
         [(found.severity, str(found)) for found in result.diagnostics],
         {
+            "Axles": [vehicle.axle_table(axles)] if axles else [],
             "Spectrum": spectra,
             "Force map": _maps(result, "rms" if spectra else "peak"),
             "Histories": [*histories, *budgets(result.forces)],
@@ -241,6 +243,8 @@ def _histories(result: Result, truth: Reference, brief: bool) -> list[Block]:
     for unit in list(dict.fromkeys(force.load.si_unit for force in forces))[1:]:
         names = [f.name for f in leading([f for f in forces if f.load.si_unit == unit], 0)]
         blocks.append(plot(partial(plot_forces, result, names=names), "With the 95 % band."))
+    if forces[0].axle:  # which has a table of its own, and no one place or spectrum
+        return blocks
     if not brief:
         blocks.append(plot(partial(plot_spectra, result, reference=truth), "The spectrum."))
     if len(result.forces) > 3:

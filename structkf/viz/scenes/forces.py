@@ -16,7 +16,7 @@ from structkf.viz.places import found_at
 from structkf.viz.scenes.layout import sensor_marks
 from structkf.viz.scenes.scene import ARROW_LENGTH, Arrows, Dots, Frame, Label, Scale, Scene
 from structkf.viz.style import GREEN, MUTED
-from structkf.viz.thinning import acting, eventful
+from structkf.viz.thinning import acting, eventful, telling_sample
 from structkf.viz.wording import amount, instant, rounded, short
 
 _MOST_LABELS = 5
@@ -39,6 +39,12 @@ class Loading:
     def of(cls, stage: Stage, forces: Sequence[ForceHistory]) -> "Loading":
         """For the histories of these forces."""
         return cls(stage, [f.load for f in forces], np.abs([f.peak for f in forces]))
+
+    def at(self, forces: Sequence[ForceHistory], sample: int) -> "Loading":
+        """With the axles among these forces where they are at one sample."""
+        if not any(force.axle for force in forces):
+            return self
+        return replace(self, loads=[force.load_at(sample) for force in forces])
 
     @cached_property
     def limits(self) -> Array:
@@ -157,14 +163,17 @@ def force_scene(result: Result, stage: Stage, show: str) -> Scene:
             subtitle = f"each at its own time, and {short(forces[0].name)} at {subtitle}"
         elif forces[0].location:
             subtitle = f"located at {found_at(result.model, forces[0])}, {subtitle}"
-    sensors = sensor_marks(stage, result.sensors, directed=False)
+    sensors, first = sensor_marks(stage, result.sensors, directed=False), telling_sample(forces)
+    if any(force.axle for force in forces):
+        totals = totals * [force.values[first] != 0 for force in forces]
+        subtitle = f"over the crossing, with the axles where they were at {when(result, first)}"
 
     def frame(sample: int) -> Frame:
         values = np.array([f.values[sample] for f in forces]) if show == "force" else totals
-        marks = loading.frame(values, stds=stds)
+        placed = loading.at(forces, sample)
         return replace(
-            marks,
-            values=loading.colours(values),
+            placed.frame(values, stds=stds),
+            values=placed.colours(values),
             subtitle=when(result, sample) if show == "force" else subtitle,
         )
 
@@ -178,7 +187,7 @@ def force_scene(result: Result, stage: Stage, show: str) -> Scene:
         title=title if forces else "No force was found",
         frame=frame,
         scale=loading.scale("Impulse" if show == "impulse" else None, signed=show != "rms"),
-        sample=forces[0].peak_index if forces else 0,
+        sample=first,
         stretch=eventful(forces, len(result.time)) if show == "force" else None,
         dots=dots,
         labels=sensors.labels,

@@ -68,12 +68,13 @@ def response_scene(
     forces = acting(result.forces)
     loading = Loading.of(stage, forces)
     tree = KDTree(stage.skin.points)
-    riders = [tree.query(points)[1] for points, _, _ in loading.anchors]
 
     def frame(k: int) -> Frame:
         shift = gain * stage.displacements(model.shapes @ motion.displacement[k])
         nodal = std if uncertainty else response_field(result, quantity, k, direction)[0]
-        marks = loading.frame(np.array([f.values[k] for f in forces]), [shift[i] for i in riders])
+        placed = loading.at(forces, k)
+        riders = [shift[tree.query(points)[1]] for points, _, _ in placed.anchors]
+        marks = placed.frame(np.array([f.values[k] for f in forces]), riders)
         return replace(
             marks, values=on_skin(np.asarray(nodal)), shift=shift, subtitle=when(result, k)
         )

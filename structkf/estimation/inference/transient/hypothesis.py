@@ -213,15 +213,7 @@ class Hypothesis(Unknowns[Hit]):
     @cached_property
     def unexplained(self) -> Array:
         """The square of the misfit for each sensor, which chance can make negative."""
-        window = self.window
-        noise = (self.weights.noise * window.presence).sum(axis=(1, 2))
-        left, whole = (
-            (self.weights.split(x)[1] ** 2).sum(axis=1)
-            for x in (self.residual, self.weights.observed)
-        )
-        chance = 1 + 3 * np.sqrt(2 / (window.length * len(noise)))
-        shares = (left - chance * noise) / np.maximum(whole, np.maximum(noise, window.survey.floor))
-        return np.minimum(shares, 1)
+        return self.weights.unexplained(self.residual)
 
     @property
     def discrepancy(self) -> Discrepancy:

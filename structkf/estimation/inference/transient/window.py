@@ -197,6 +197,15 @@ class Weights:
         rest = residual - (along * (1 - 1 / np.sqrt(1 + squares)))[:, None] @ axes
         return amplitudes, (rest / self._scale)[:, 0]
 
+    def unexplained(self, residual: Array) -> Array:
+        """The share of each sensor's power that a whitened residual holds beyond the noise."""
+        window = self.window
+        noise = (self.noise * window.presence).sum(axis=(1, 2))
+        left, whole = ((self.split(x)[1] ** 2).sum(axis=1) for x in (residual, self.observed))
+        chance = 1 + 3 * np.sqrt(2 / (window.length * len(noise)))
+        shares = (left - chance * noise) / np.maximum(whole, np.maximum(noise, window.survey.floor))
+        return np.minimum(shares, 1)
+
     def learned(self, residual: Array, leverage: Array) -> Discrepancy:
         """From a whitened residual, and the share of each tile's variance that the fit took up."""
         window, (axes, squares, turn) = self.window, self._interference

@@ -226,7 +226,8 @@
     for (const load of loads) {
       const share = load.shares[frame];
       const thickness = scale / zoom / (load.arrows.length > 1 ? 220 : 120);
-      const ends = load.arrows.map((a) => {
+      const ends = load.arrows.map((arrow) => {
+        const a = load.path ? { ...arrow, ...load.path[frame] } : arrow;
         const near = project(a.point, a.vertex);
         // An arrow keeps its length on the screen, so that zooming in does not lose its label.
         const far = project(plus(a.point, a.vector, (a.side * Math.abs(share)) / zoom), a.vertex);

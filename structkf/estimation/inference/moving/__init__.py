@@ -1,0 +1,1 @@
+"""The solver for a vehicle that crosses a beam."""

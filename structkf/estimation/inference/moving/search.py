@@ -1,0 +1,133 @@
+"""From the speeds that a scan allows to the vehicle with the most evidence."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from structkf.channels import Sensor
+from structkf.estimation.inference.findings import Stage
+from structkf.estimation.inference.forward.chain import System
+from structkf.estimation.inference.moving.axles import Axles, Lineup
+from structkf.estimation.inference.moving.hypothesis import Crossing, Travel
+from structkf.estimation.inference.moving.linearisation import CrossingFit
+from structkf.estimation.inference.moving.roadway import Roadway
+from structkf.estimation.inference.moving.scan import Sighting, first_modes
+from structkf.estimation.inference.transient.window import Weights, Window
+from structkf.estimation.inference.unknowns import Belief
+from structkf.estimation.priors.discrepancy import Discrepancy
+from structkf.estimation.priors.moving import ROUGHEST, Vehicle
+
+_MOST_SPEEDS, _MOST_MOVES, _MOST_OFFERS, _MOST_FINALISTS = 3, 6, 2, 3
+_HOPELESS = 12.0  # log odds behind the leader, which no closer fit makes up
+_FIRST_ROUNDS, _ROUNDS = 6, 10
+_RINGING = 0.01  # the variance of the initial state to start from, over that of the readings
+
+
+def crossings(
+    sightings: Sequence[Sighting],
+    system: System,
+    window: Window,
+    sensors: Sequence[Sensor],
+    most: int,
+    stage: Stage,
+) -> list[CrossingFit]:
+    """The accounts that were fitted, best first. Times count from the window's start."""
+    sightings = [s for s in sightings if s.cost < sightings[0].cost + _HOPELESS][:_MOST_SPEEDS]
+    starts = []
+    for done, sighting in enumerate(sightings):
+        stage("Finding the speed", done, len(sightings))
+        starts.append(_started(sighting, system, window, sensors, most))
+    starts.sort(key=lambda fit: -fit.evidence)
+    fits: list[CrossingFit] = []
+    for start in starts:
+        velocity = start.hypothesis.travel.velocity
+        if any(abs(velocity / fit.hypothesis.travel.velocity - 1) < 0.1 for fit in fits):
+            continue
+        if start.evidence > starts[0].evidence - 4 * _HOPELESS:
+            fits += _counted(start, sensors, most, stage)
+    fits.sort(key=lambda fit: (-fit.odds, -fit.evidence))
+    stage("Weighing the axles", 0, 1)
+    near = [fit for fit in fits[:_MOST_FINALISTS] if fit.odds >= fits[0].odds - _HOPELESS]
+    return sorted((_finished(fit, sensors) for fit in near), key=lambda f: (-f.odds, -f.evidence))
+
+
+def axles_of(fit: CrossingFit) -> Axles:
+    """As they were fitted."""
+    return Axles(fit.hypothesis.travel.places, fit.axle_weights, fit.odds)
+
+
+def _started(
+    sighting: Sighting, system: System, window: Window, sensors: Sequence[Sensor], most: int
+) -> CrossingFit:
+    """The better of the structure as it is usually built, and held much as it is drawn."""
+    survey, fits = window.survey, []
+    duration, heaviest = window.length * survey.step, np.argsort(-np.abs(sighting.weights))[:most]
+    drawn = np.append(system.dynamics.nearly_drawn(), np.zeros(len(system.chain)))
+    for u in [0 * drawn, drawn][: 1 + bool(drawn.any())]:
+        instance = system.at(u)
+        roadway, speed = Roadway.of(instance, sensors), abs(sighting.velocity)
+        places = roadway.length / 2 + sighting.velocity * (duration / 2 - sighting.times[heaviest])
+        vehicle = Vehicle.on_a_good_road(
+            sighting.weights[heaviest], places, roadway.length, speed, survey.step
+        )
+        hypothesis = Crossing(
+            instance=instance,
+            belief=Belief.before_any_record(system.size),
+            sources=(),
+            motion=np.full(len(instance.modes.poles), _RINGING),
+            weights=Weights(window, Discrepancy.before_fitting(survey.floor, survey.least, 0.0)),
+            roadway=roadway,
+            flexibility=np.zeros(len(sensors)),
+            travel=Travel(duration / 2, sighting.velocity, 0.0, places),
+            vehicle=vehicle,
+            pace=speed,
+            ringing=first_modes(np.abs(instance.modes.poles)),
+        )
+        fits.append(CrossingFit.of(hypothesis).climbed(_FIRST_ROUNDS))
+    return max(fits, key=lambda fit: fit.evidence)
+
+
+def _counted(
+    start: CrossingFit, sensors: Sequence[Sensor], most: int, stage: Stage
+) -> list[CrossingFit]:
+    """Other axles are offered about the best fit, until none of them is better."""
+    fits = [best := _refitted(start, axles_of(start), sensors)]
+    for done in range(_MOST_MOVES):
+        stage("Counting the axles", done, _MOST_MOVES)
+        offers = Lineup.of(best).best(axles_of(best), most)
+        offers = [offer for offer in offers if offer.odds > offers[0].odds - _HOPELESS]
+        offers = [offer for offer in offers if not any(_is_like(offer, fit) for fit in fits)]
+        fits += [_refitted(best, offer, sensors) for offer in offers[:_MOST_OFFERS]]
+        last, best = best, max(fits, key=lambda fit: (fit.odds, fit.evidence))
+        if best is last:
+            break
+    return fits
+
+
+def _finished(fit: CrossingFit, sensors: Sequence[Sensor]) -> CrossingFit:
+    """On a road of any roughness, and with all modes ringing if that has more evidence."""
+    h = fit.hypothesis
+    vehicle = replace(h.vehicle, roughest=ROUGHEST)
+    calm = _refitted(replace(fit, hypothesis=replace(h, vehicle=vehicle)), axles_of(fit), sensors)
+    if (count := len(h.instance.modes.poles)) == h.ringing:
+        return calm
+    ringing = CrossingFit.of(replace(calm.hypothesis, ringing=count)).climbed(_ROUNDS)
+    return replace(ringing, calm=calm) if ringing.odds > calm.odds else calm
+
+
+def _is_like(axles: Axles, fit: CrossingFit) -> bool:
+    """Whether a fit has as many axles, each within a hundredth of the beam of these."""
+    places, near = np.sort(fit.hypothesis.travel.places), fit.hypothesis.roadway.length / 100
+    return len(places) == len(axles.places) and bool(np.abs(places - axles.places).max() < near)
+
+
+def _refitted(fit: CrossingFit, axles: Axles, sensors: Sequence[Sensor]) -> CrossingFit:
+    h = fit.hypothesis
+    h = replace(
+        h,
+        roadway=Roadway.of(h.instance, sensors),
+        travel=h.travel._replace(places=axles.places),
+        vehicle=replace(h.vehicle, weights=axles.weights, places=axles.places),
+    )
+    return CrossingFit.of(h).climbed(_ROUNDS)
