@@ -67,7 +67,7 @@ def _footprints_of(
     for force in result.forces:
         if force.footprint is not None:
             yield force, force.footprint.density, force.footprint.std
-        elif isinstance(force.load, Force | Pressure):
-            shares = skin.nodal_forces(force.load_at(sample))
+        elif isinstance(load := force.load_at(sample), Force | Pressure):
+            shares = skin.nodal_forces(load)
             density = shares if skin.simplices is None else skin.simplices.density(shares)
             yield force, density, 0 * density
