@@ -1,6 +1,6 @@
 """The commands that estimate forces."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,7 +22,7 @@ from structkf.cli.terminal import (
 )
 
 if TYPE_CHECKING:
-    from structkf.estimation.result import ForceHistory, Learned, Result
+    from structkf.estimation.result import ForceHistory, History, Learned, Result
     from structkf.workflow.case import Case
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
@@ -86,8 +86,12 @@ def _say_result(result: "Result") -> None:
     acting = [force for force in result.forces if force.peak and not force.axle]
     for line in (vehicle := sentences(result)):
         say(_plain(line))
+    if result.total is not None and result.total.peak:
+        say(_sentence("All pressures together", result.total, "N"))
     for force in acting[:_SHOWN]:
-        say(_sentence(result, force))
+        say(_sentence(_title(result, force), force, force.load.si_unit))
+        for line in _form(result, force):
+            say(f"  {_plain(line)}")
         if shares := _shares(force):
             margin = "The margin of its peak" if force.lasting else "Its margin"
             say(f"  {margin} comes from: {shares}")
@@ -123,13 +127,31 @@ def _telling(learned: Sequence["Learned"]) -> list["Learned"]:
     return list(clearest.values())[:_FACTS_SHOWN]
 
 
-def _sentence(result: "Result", force: "ForceHistory") -> str:
-    """A lasting load by its rms and its spectrum, and any other by its peak."""
+def _title(result: "Result", force: "ForceHistory") -> str:
     from structkf.viz.places import found_at
+
+    at = found_at(result.model, force)
+    return f"{force.name} {'at' if force.at is not None else 'on'} {at}" if at else force.name
+
+
+def _form(result: "Result", force: "ForceHistory") -> Iterator[str]:
+    """A load's footprint and its direction, where they were estimated."""
+    from structkf.viz.places import aim, found_at
+    from structkf.viz.wording import amount, plus_minus
+
+    if force.footprint is not None:
+        centre = found_at(result.model, force, with_margins=True)
+        yield f"That is the total force of a spread load, with its centre at {centre}."
+        width, detail = plus_minus(force.width, force.width_std, "m"), force.footprint.resolution
+        yield f"Its width is {width}. Detail under {amount(detail, 'm', 2)} is not resolved."
+    if force.cone is not None:
+        yield f"Its direction is {aim(result, force)} (95 %)."
+
+
+def _sentence(title: str, force: "History", unit: str) -> str:
+    """A lasting load by its rms and its spectrum, and any other by its peak."""
     from structkf.viz.wording import frequencies, plus_minus
 
-    at, unit = found_at(result.model, force), force.load.si_unit
-    title = f"{force.name} {'at' if force.at is not None else 'on'} {at}" if at else force.name
     peak = _plain(plus_minus(force.peak, force.peak_std, unit))
     start, end, when = (f"{round(t, 7):.15g}" for t in (*force.time[[0, -1]], force.peak_time))
     if not force.lasting:
@@ -152,7 +174,7 @@ def _say_fatigue(result: "Result") -> None:
 
 def _plain(figure: str) -> str:
     """In the characters that every terminal and log has."""
-    return figure.replace("±", "+/-").replace("µ", "u").replace("²", "^2")
+    return figure.replace("±", "+/-").replace("µ", "u").replace("²", "^2").replace("°", " deg")
 
 
 def compare(

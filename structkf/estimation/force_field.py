@@ -1,6 +1,7 @@
 """The estimated loads as one field on the mesh."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -10,6 +11,7 @@ from structkf.channels import Force, Pressure
 from structkf.errors import InputError
 from structkf.estimation.inference.forward.skin import Skin
 from structkf.estimation.result import ForceHistory, Result, require_sample
+from structkf.fem.structure import Body
 from structkf.modal.measured import MeasuredModel
 from structkf.modal.model import ModalModel
 
@@ -50,20 +52,42 @@ def force_field(result: Result, sample: int) -> tuple[Array, Array]:
     if isinstance(result.model, MeasuredModel):
         raise InputError("A measured model has no mesh, so its result has no force field.")
     require_sample(result.time, sample)
-    body = result.model.body if isinstance(result.model, ModalModel) else result.model
-    if result not in _footprints or any(force.axle for force in result.forces):
-        _footprints[result] = list(_footprints_of(result, Skin.of(body), sample))
-    values, variance = np.zeros((2, len(body.coordinates)))
-    for force, density, std in _footprints[result]:
+    values, variance = np.zeros((2, len(_body(result).coordinates)))
+    for force, density, std in footprints(result, sample):
         values += force.values[sample] * density
         variance += (force.std[sample] * density) ** 2 + (force.values[sample] * std) ** 2
     return values, np.sqrt(variance)
 
 
+def spread_part(result: Result) -> Result | None:
+    """The result with only its footprints and the pressures that act, if it has any."""
+    forces = [f for f in result.forces if f.peak and (f.footprint or isinstance(f.load, Pressure))]
+    if not forces or isinstance(result.model, MeasuredModel):
+        return None
+    return replace(result, forces=forces)
+
+
+def field_unit(result: Result) -> str:
+    """That of ``force_field``."""
+    simplices = Skin.of(_body(result)).simplices
+    return "N" if simplices is None else "N/m" if simplices.dimension == 1 else "Pa"
+
+
+def footprints(result: Result, sample: int = 0) -> list[tuple[ForceHistory, Array, Array]]:
+    """Each load's field for one unit of it, and its standard deviation. Only an axle's moves."""
+    if result not in _footprints or any(force.axle for force in result.forces):
+        _footprints[result] = list(_footprints_of(result, Skin.of(_body(result)), sample))
+    return _footprints[result]
+
+
+def _body(result: Result) -> Body:
+    assert not isinstance(result.model, MeasuredModel)
+    return result.model.body if isinstance(result.model, ModalModel) else result.model
+
+
 def _footprints_of(
     result: Result, skin: Skin, sample: int
 ) -> Iterator[tuple[ForceHistory, Array, Array]]:
-    """Each load's field for one unit of it, and the standard deviation of that."""
     for force in result.forces:
         if force.footprint is not None:
             yield force, force.footprint.density, force.footprint.std

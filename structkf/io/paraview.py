@@ -28,8 +28,9 @@ def write_paraview(result: "Result", path: FilePath, *, frames: int = 200) -> No
     """Write a ``.pvd`` index, and beside it a folder with a ``.vtu`` file for each frame.
 
     Each has the displacement, velocity and acceleration relative to the supports, each point force
-    at its nearest node, and the probability of each force that was located. A record of more than
-    ``frames`` samples keeps that many, closest together after the first force's peak.
+    at its nearest node, and the probability of each force that was located. Where loads are spread
+    it has their field, with its standard deviation. A record of more than ``frames`` samples keeps
+    that many, closest together after the first force's peak.
     """
     import meshio
 
@@ -84,6 +85,8 @@ def _unit_loads(model: ModalModel, loads: Sequence[Load]) -> tuple[Array, Array]
 
 
 def _fields(result: "Result", model: ModalModel, samples: IndexArray) -> Iterator[dict[str, Array]]:
+    from structkf.estimation.force_field import force_field, spread_part
+
     shapes, moving = _vectors(model.body, model.shapes), any(f.axle for f in result.forces)
     static, arrows = _unit_loads(model, [force.load for force in result.forces])
     # By number, since meshio would write a name into the XML unescaped.
@@ -92,12 +95,15 @@ def _fields(result: "Result", model: ModalModel, samples: IndexArray) -> Iterato
         for j, force in enumerate(result.forces, start=1)
         if force.location is not None
     }
+    spread = spread_part(result)
     for sample in samples:
         if moving:
             static, arrows = _unit_loads(model, [f.load_at(sample) for f in result.forces])
         u = np.array([force.values[sample] for force in result.forces])
         data = {name: shapes @ getattr(result.motion, name)[sample] for name in _QUANTITIES}
         data["displacement"] += static @ u
+        if spread is not None:
+            data["force_field"], data["force_field_std"] = force_field(spread, sample)
         yield {
             name: v.astype(np.float32)
             for name, v in (data | {"force": arrows @ u} | chances).items()

@@ -34,7 +34,7 @@ def force_map(
     show: Literal["force", "peak", "rms", "impulse"] | None = None,
     off_screen: bool = False,
 ) -> pv.Plotter:
-    """The loads on the structure, as colour and arrows.
+    """The loads on the structure: the field of those that are spread, and arrows.
 
     Args:
         result: An estimate.

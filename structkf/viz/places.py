@@ -1,16 +1,16 @@
-"""Places in words."""
+"""Places and directions in words."""
 
 import numpy as np
 
-from structkf._values import to_margin
+from structkf._values import to_margin, with_margin
 from structkf.channels import BaseAcceleration, Channel, Pressure
-from structkf.estimation.result import ForceHistory, Location
+from structkf.estimation.result import ForceHistory, Location, Result
 from structkf.fem.chain.chain import Chain
 from structkf.fem.imported.nodal_body import NodalBody
 from structkf.modal.model import ModalModel
 from structkf.placement.checks.feasibility import percent
 from structkf.statespace.build import Model
-from structkf.viz.wording import BAND, amount, place, plus_minus
+from structkf.viz.wording import BAND, amount, degrees, place, plus_minus
 
 
 def where(model: Model, channel: Channel) -> str:
@@ -35,7 +35,7 @@ def where(model: Model, channel: Channel) -> str:
     return f"node {place(at)}" if numbered else f"{place(at)} m"
 
 
-def found_at(model: Model, force: ForceHistory) -> str:
+def found_at(model: Model, force: ForceHistory, with_margins: bool = False) -> str:
     """A force's place. Coordinates that were searched for are rounded to their margins."""
     if force.axle is not None:
         return f"moving at {plus_minus(force.axle.speed, force.axle.speed_std, 'm/s')}"
@@ -46,8 +46,18 @@ def found_at(model: Model, force: ForceHistory) -> str:
     margins = BAND * np.sqrt(np.diag(location.covariance).clip(0))
     # Along a surface's normal there is no doubt, and the widest margin stands in.
     margins = np.maximum(margins, margins.max() / 3)
-    parts = ", ".join(map(to_margin, at, margins))
+    parts = ", ".join(map(with_margin if with_margins else to_margin, at, margins))
+    parts = parts.replace("+-", "±")
     return f"{parts} m" if len(margins) == 1 else f"({parts}) m"
+
+
+def aim(result: Result, force: ForceHistory) -> str:
+    """An estimated direction with its 95 % cone, and nothing for one that was given."""
+    if force.cone is None:
+        return ""
+    digits = 2 if force.cone > 0.01 else 3
+    parts = (f"{round(x, digits) + 0.0:.{digits}f}" for x in result.direction_of(force))
+    return f"({', '.join(parts)}) within {degrees(force.cone)}"
 
 
 def certainty(model: Model, location: Location) -> str:

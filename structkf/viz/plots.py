@@ -63,7 +63,8 @@ def plot_forces(
     x, factor = time_axis(ax, result.time[stretch]), 1.0
     ax.set_ylabel("Force (N)")
     if forces:
-        factor, label = axis_label(forces[0].load, forces[0].peak or forces[0].std.max())
+        sizes = [*(force.peak for force in forces), *(np.abs(u).max() for u in truth.values())]
+        factor, label = axis_label(forces[0].load, np.abs(sizes).max() or forces[0].std.max())
         ax.set_ylabel(label)
     for rank, (force, colour) in enumerate(zip(forces, cycle(SERIES))):
         trace(ax, x, force.values[stretch] * factor, force.name, color=colour, zorder=3 - rank / 99)

@@ -14,7 +14,7 @@ from structkf._values import Array, IndexArray
 from structkf.viz.fonts import FONT, lettered
 from structkf.viz.scenes.labelling import Labelling, Placed
 from structkf.viz.scenes.scene import Arrows, Frame, Scale, Scene
-from structkf.viz.style import INK, LIGHT, MUTED, STEEL, SUPPORT, literal, point_size
+from structkf.viz.style import CONE, INK, MUTED, REGION, STEEL, SUPPORT, literal, point_size
 
 SIZE = (1200, 750)
 _MOST_SMOOTHED = 40_000
@@ -55,7 +55,7 @@ class Rendering:
         centre, self._height = scene.window(size[0] / height)
         self._line = 30 * self._pixel * self._height / height
         self._labelling = Labelling(scene, (size[0] / self._pixel, height / self._pixel))
-        self.plotter.add_light(pv.Light(position=LIGHT, light_type="camera light"))
+        self.plotter.add_light(pv.Light(position=scene.stage.light, light_type="camera light"))
         self._add_structure()
         self._add_lettering(size[0], height)
         self.show(scene.first)
@@ -84,6 +84,12 @@ class Rendering:
             actor = pv.Actor(mapper=pv.DataSetMapper(pv.merge(parts, merge_points=False)))
             actor.prop.color, actor.prop.ambient, actor.prop.specular = colour, 0.35, 0.5
             actor.prop.specular_color, actor.prop.specular_power = "white", 12
+            self._marks.append(actor)
+        if len(frame.cones):
+            lines = pv.line_segments_from_points(frame.cones.reshape(-1, 3))
+            actor = pv.Actor(mapper=pv.DataSetMapper(lines))
+            actor.prop.color, actor.prop.lighting = CONE, False
+            actor.prop.line_width = 1.5 * self._pixel
             self._marks.append(actor)
         for label in self._labelling.of(frame):
             self._marks += self._label(label)
@@ -141,7 +147,7 @@ class Rendering:
             self._add_lines(skin.edges, STEEL, 0.6)  # where it stands at rest
         if len(scene.contour):
             lines = pv.line_segments_from_points(scene.contour.reshape(-1, 3))
-            plotter.add_mesh(lines, color=scene.key[0][1], line_width=3 * self._pixel)
+            plotter.add_mesh(lines, color=REGION, line_width=3 * self._pixel, lighting=False)
         if len(ruled := scene.ruled):
             lines = pv.line_segments_from_points(ruled.reshape(-1, 3))
             plotter.add_mesh(lines, color=MUTED, line_width=1.2 * self._pixel, lighting=False)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from structkf.viz.fonts import lettered
 from structkf.viz.scenes.labelling import Labelling, Placed
 from structkf.viz.scenes.scene import Frame, Scene
-from structkf.viz.style import INK, LIGHT, MUTED, SIGNED, SUPPORT, literal, point_size
+from structkf.viz.style import CONE, INK, MUTED, REGION, SIGNED, SUPPORT, literal, point_size
 
 
 class Sketch:
@@ -44,7 +44,7 @@ class Sketch:
             across, up = (dots.points @ flat).T
             axes.scatter(across, up, s=(0.8 * dots.size) ** 2, c=dots.colour, zorder=4)
         if len(scene.contour):
-            axes.add_collection(LineCollection(list(scene.contour @ flat), colors=scene.key[0][1]))
+            axes.add_collection(LineCollection(list(scene.contour @ flat), colors=REGION))
         figure.text(0.023, 0.94, literal(scene.title), size=21, color=INK)
         self._subtitle = figure.text(0.023, 0.895, "", size=14, color=MUTED)
         small = self._point * self._labelling.caption_size
@@ -74,6 +74,8 @@ class Sketch:
             for tail, tip in zip(arrows.tails @ flat, arrows.tips @ flat, strict=True):
                 arrow = axes.annotate("", tip, tail, size=28 * arrows.weight, arrowprops=look)
                 self._marks.append(arrow)
+        cones = LineCollection(list(frame.cones @ flat), colors=CONE, lw=1, zorder=3)
+        self._marks.append(axes.add_collection(cones, autolim=False))
         for label in self._labelling.of(frame):
             self._marks += self._label(label)
 
@@ -109,7 +111,7 @@ class Sketch:
         faces, lines = points[stage.skin.triangles], points[stage.skin.edges[:, [0, 1, 1]]]
         normals = np.cross(faces[:, 1] - faces[:, 0], faces[:, 2] - faces[:, 0])
         lengths = np.linalg.norm(normals, axis=1)
-        light = np.abs(normals @ LIGHT) / np.where(lengths > 0, lengths, 1)
+        light = np.abs(normals @ stage.light) / np.where(lengths > 0, lengths, 1)
         shades = self._colours.to_rgba(values[stage.skin.triangles].mean(axis=1))[:, :3]
         shades = np.vstack(
             [shades * np.minimum(0.5 + 0.58 * light[:, None], 1), np.full((len(lines), 3), 0.4)]

@@ -10,6 +10,7 @@ from structkf.viz.wording import scaled
 INK, MUTED, FAINT, STEEL = "#1c2430", "#5b6675", "#dfe3e9", "#aab2bd"
 SUPPORT = "#7c8899"
 BLUE, RED, GREEN = "#0b62a4", "#c8401f", "#00805e"
+REGION, CONE = BLUE, "#d55e00"  # the doubt about a place, and about a direction
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 SERIES = (BLUE, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5195", "#8c6d31")
 # Moreland's map is even in perceived colour, and leaves what is at zero a light grey.

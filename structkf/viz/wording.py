@@ -12,7 +12,8 @@ if TYPE_CHECKING:
 
 BAND = 1.96  # standard deviations on either side, for 95 %
 _TONE_LINES = 4  # the width of a Hann window's main lobe
-_PREFIXED = ("N", "N s", "N m", "N m s", "Pa", "Pa s", "m", "m/s", "m/s²", "m/m", "s", "Hz")
+_LOAD_UNITS = ("N", "N s", "N m", "N m s", "N/m", "N s/m", "Pa", "Pa s")
+_PREFIXED = (*_LOAD_UNITS, "m", "m/s", "m/s²", "m/m", "s", "Hz")
 _PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 
 
@@ -57,6 +58,11 @@ def margin(value: float, std: float, unit: str) -> str:
     factor, unit = scaled(max(abs(value), std), unit)
     half = BAND * std * factor
     return f"± {to_margin(half, half)} {unit}" if math.isfinite(half) else "not known"
+
+
+def degrees(angle: float) -> str:
+    """An angle in radians as ``"2.1°"``."""
+    return f"{number(math.degrees(angle), 2)}°"
 
 
 def frequencies(spectrum: "Spectrum") -> str:

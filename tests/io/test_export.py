@@ -12,6 +12,7 @@ from structkf.errors import InputError
 from structkf.fem.imported.nodal_body import NodalBody
 from structkf.fem.mesh import Mesh
 from structkf.io.export import export
+from structkf.io.paraview import write_paraview
 from structkf.io.records.read import read_record
 from structkf.io.summary import write_summary
 from structkf.io.tables import csv_writer, to_frame, write_forces_csv, write_record
@@ -19,6 +20,7 @@ from structkf.modal.model import ModalModel
 from structkf.record import Record
 from tests.diagnosed import raises_warning
 from tests.io.examples import example_result
+from tests.viz import examples
 
 
 def read_csv(path):
@@ -138,6 +140,19 @@ def test_vtk_reads_the_series_as_the_first_mode_of_the_beam(tmp_path):
     mode = np.sqrt(2 / mass) * np.sin(np.pi * grid.points[:, :1]) * [0, 0, 1]
     np.testing.assert_allclose(abs(grid["velocity"]), 2 * np.sin(1.4) * mode, atol=1e-3)
     assert grid["force"][2].tolist() == [0, 0, 10] and grid["probability_1"][2] == 1
+
+
+def test_the_series_has_the_field_of_spread_loads_with_its_std_and_none_of_a_point(tmp_path):
+    for result in (examples.slapped(), examples.plate()):
+        write_paraview(result, tmp_path / "hit.pvd", frames=10)
+        _, grid = frame_at(tmp_path / "hit.pvd", result.forces[0].peak_time)
+        if result.forces[0].footprint is None:
+            assert "force_field" not in grid.point_data and grid["force"].any()
+            continue
+        total = grid.integrate_data()["force_field"][0]
+        assert total == pytest.approx(-120, rel=0.03)
+        std = np.hypot(0.1, 0.5 / 120) * abs(grid["force_field"])
+        np.testing.assert_allclose(grid["force_field_std"], std, rtol=1e-4, atol=1e-9)
 
 
 def test_an_imported_model_moves_along_all_three_axes(tmp_path):

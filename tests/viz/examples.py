@@ -1,5 +1,6 @@
 """Small models, and results on them whose every value is known."""
 
+from dataclasses import replace
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -8,7 +9,9 @@ import numpy as np
 
 import structkf as skf
 from structkf.estimation.result import (
+    Footprint,
     ForceHistory,
+    History,
     Location,
     ModalMotion,
     ResponseHistory,
@@ -99,6 +102,30 @@ def plate(tilted=False):
 
 
 @cache
+def slapped():
+    """The plate's hit as a Gaussian footprint of 15 mm."""
+    result = plate()
+    squares = ((result.model.body.coordinates - HIT) ** 2).sum(axis=1) / 0.015**2
+    density = np.exp(-squares / 2) / (2 * np.pi * 0.015**2)
+    footprint = Footprint(density=density, std=0.1 * density, resolution=0.06)
+    force = replace(result.forces[0], footprint=footprint, width=0.015, width_std=0.001)
+    return replace(result, forces=[force])
+
+
+@cache
+def pressed():
+    """Two patches on the slender beam, which is 10 mm wide, that peak at different times."""
+    beam = slender_beam()
+    loads = {
+        skf.Pressure("left", region=(0.3, 1.2)): pulse(4000),
+        skf.Pressure("right", region=(1.8, 2.4)): pulse(-2000, 250),
+    }
+    force = 0.01 * (0.9 * pulse(4000) + 0.6 * pulse(-2000, 250))
+    total = History(time=beam.time, values=force, std=np.full(400, 0.5))
+    return result_of(beam.model, beam.sensors, loads, total=total)
+
+
+@cache
 def slender_beam():
     """Three metres long and 4 mm deep, with 20 candidates of which two act."""
     beam = skf.Beam(3, skf.Section.rectangle(0.01, 0.004), skf.STEEL)
@@ -168,6 +195,14 @@ def brick():
 
 
 @cache
+def oblique():
+    """A hit on the brick's underside, whose direction was estimated within 0.2 rad."""
+    hit = skf.Force("hit", (0.3, 0.12, 0), direction=(0.6, 0, 0.8))
+    result = result_of(brick().model, brick().sensors, {hit: pulse(900)})
+    return replace(result, forces=[replace(result.forces[0], cone=0.2)])
+
+
+@cache
 def wireframe(cells=True):
     """A modal test's points, with or without the lines between them."""
     points = brick_mesh((3, 1, 1), (1.2, 0.4, 0.4)).points
@@ -225,6 +260,9 @@ def vibrated():
 ALL = {
     "plate": plate,
     "tilted": lambda: plate(tilted=True),
+    "slapped": slapped,
+    "pressed": pressed,
+    "oblique": oblique,
     "slender": slender_beam,
     "shaft": shaft,
     "chain": chain,

@@ -88,13 +88,6 @@ def test_a_plate_in_any_plane_is_seen_from_the_side_of_its_normal(tilted):
     assert 0.5 < view[2] @ body.directions(body.coordinates[:1])[0] < 0.9
 
 
-def test_a_pressure_colours_its_region_alone():
-    stage = Stage(examples.shaft().model)
-    share, x = stage.footprint(skf.Pressure("p", region=(0.35, 0.7))), stage.skin.points[:, 0]
-    assert share[(x > 0.37) & (x < 0.68)] == pytest.approx(1)
-    assert not share[(x < 0.33) | (x > 0.72)].any()
-
-
 def test_springs_of_a_support_and_the_sleeve_of_a_joint_are_drawn():
     def skin(end, joints=()):
         section = skf.Section.rectangle(0.05, 0.02)

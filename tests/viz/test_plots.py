@@ -159,3 +159,10 @@ def test_a_density_plot_holds_the_mean_square_of_a_tone_and_has_its_band(ax):
     assert np.trapezoid(density, f) == pytest.approx(30**2 / 2)
     assert ax.collections[0].get_paths()[0].vertices[:, 1].max() > density.max()
     assert ax.get_ylabel() == "Power spectral density (N²/Hz)"
+
+
+def test_a_force_that_was_missed_is_plotted_in_the_unit_of_its_reference():
+    result = examples.slender_beam()
+    faint = replace(result, forces=[replace(result.forces[0], values=examples.pulse(0.004))])
+    assert skf.viz.plot_forces(faint).get_ylabel() == "Force (mN)"
+    assert skf.viz.plot_forces(faint, reference=examples.pulse(20)).get_ylabel() == "Force (N)"

@@ -91,7 +91,7 @@ def unpacked(text, kind):
 
 @cache
 def marked_up_page():
-    result = examples.plate()
+    result = examples.slapped()
     force = replace(result.forces[0], load=replace(result.forces[0].load, name=MARKUP))
     result = replace(
         result, forces=[force], warnings=[MARKUP], choices=[MARKUP], settings={MARKUP: MARKUP}
@@ -109,6 +109,7 @@ def test_the_report_opens_with_the_answer_and_goes_on_in_order():
         "When 25.0 ms",
         "How large -120.0 N",
         "How sure ± 1.0 N",
+        "How wide 15 ± 2 mm",
         "reference +20.0 %",
         "Warning:",
         "Force map Histories Fit Layout check Settings",
@@ -186,6 +187,34 @@ def test_the_sliders_shapes_add_up_to_the_motion_of_the_structure():
     np.testing.assert_allclose(amounts @ (shapes @ data["upward"]), true, atol=0.02)
 
 
+def test_the_sliders_loads_add_up_to_the_force_field():
+    result = examples.pressed()
+    stage = stage_of(result)
+    data = player_data(result, stage)
+    frame, values = data["times"].index("t = 61.5 ms"), np.zeros(len(stage.skin.points))
+    for part in data["field"]["parts"]:
+        share = unpacked(part["shares"], "<f4")[frame]
+        values[unpacked(part["vertices"], "<u2")] += share * unpacked(part["weights"], "<f4")
+    limit, unit = data["field"]["limit"].split()
+    true = stage.skin.weights @ skf.force_field(result, 246)[0]
+    np.testing.assert_allclose(float(limit) * values, true, atol=0.05)
+    assert (
+        unit == "N/m" and player_data(examples.chain(), stage_of(examples.chain()))["field"] is None
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "row"),
+    [
+        ("slapped", ["hit", "(0.12 ± 0.02, 0.20 ± 0.02) m", "15 ± 2 mm", "-120.0 ± 1.0 N"]),
+        ("pressed", ["All pressures", "together", "36.0 ± 1.0 N", "25.0 ms"]),
+        ("oblique", ["hit", "(0.3, 0.12, 0) m", "(0.60, 0.00, 0.80) within 11°", "900.0 ± 1.0 N"]),
+    ],
+)
+def test_the_table_of_loads_gives_the_width_the_total_and_the_direction(name, row):
+    assert list(answer.force_table(examples.ALL[name]()).content[1][0][:4]) == row
+
+
 @pytest.mark.parametrize("name", ["slender", "shaft", "meshless", "measured", "quiet"])
 def test_every_kind_of_result_gets_all_its_pictures(name):
     text = words(skf.viz.report(examples.ALL[name]()))
@@ -197,6 +226,16 @@ def test_every_kind_of_result_gets_all_its_pictures(name):
     ("name", "headline"),
     [
         ("slender", "p7: 15.0 N at 1 m, t = 25.0 ms, and 1 more load"),
+        ("pressed", "2 pressures: 36.0 ± 1.0 N in all, t = 25.0 ms"),
+        (
+            "slapped",
+            "hit: -120.0 ± 1.0 N in all, centred at (0.12 ± 0.02, 0.20 ± 0.02) m, "
+            "width 15 ± 2 mm, t = 25.0 ms",
+        ),
+        (
+            "oblique",
+            "hit: 900.0 N at (0.3, 0.12, 0) m, along (0.60, 0.00, 0.80) within 11°, t = 25.0 ms",
+        ),
         ("chain", "hit: 20.0 N at mass 4, t = 25.0 ms"),
         ("meshless", "hit: 50.0 N at node 13, t = 25.0 ms"),
         ("wireframe", "hit: 50.0 N at 10Z-, t = 25.0 ms"),

@@ -26,7 +26,7 @@ def blue(image):
 
 
 def assert_spot_is_at_the_hit(path):
-    scene = scene_of(examples.plate(), "peak")
+    scene = scene_of(examples.slapped(), "peak")
     centre, height = scene.window(SIZE[0] / SIZE[1])
     x, y, _ = (scene.stage.view @ [*examples.HIT, 0] - centre) * SIZE[1] / height
     with Image.open(path) as image:
@@ -37,14 +37,14 @@ def assert_spot_is_at_the_hit(path):
 
 
 def test_a_saved_force_map_is_blue_where_the_plate_was_pushed(opengl, tmp_path):
-    skf.viz.save(examples.plate(), tmp_path / "map.png", size=SIZE)
+    skf.viz.save(examples.slapped(), tmp_path / "map.png", size=SIZE)
     assert_spot_is_at_the_hit(tmp_path / "map.png")
 
 
 def test_without_opengl_matplotlib_draws_the_same_and_the_package_is_named(monkeypatch, tmp_path):
     monkeypatch.setattr(probing, "back_end", lambda: None)
     with raises_warning("no-opengl", "libosmesa6"):
-        skf.viz.save(examples.plate(), tmp_path / "map.png", size=SIZE)
+        skf.viz.save(examples.slapped(), tmp_path / "map.png", size=SIZE)
     assert_spot_is_at_the_hit(tmp_path / "map.png")
     with raises_warning("no-opengl", "libosmesa6"):
         skf.viz.save(examples.chain(), tmp_path / "a.gif", show="motion", frames=2, size=SIZE)
@@ -58,7 +58,7 @@ def test_without_opengl_matplotlib_draws_the_same_and_the_package_is_named(monke
 def test_a_process_whose_back_end_is_broken_survives_and_saves_its_picture(tmp_path):
     script = (
         "import sys, structkf as skf, tests.viz.examples as e\n"
-        f"skf.viz.save(e.plate(), sys.argv[1], size={SIZE})"
+        f"skf.viz.save(e.slapped(), sys.argv[1], size={SIZE})"
     )
     # EGL is left with no driver, and there is no display.
     broken = {k: v for k, v in os.environ.items() if k != "DISPLAY"}
@@ -75,7 +75,7 @@ def test_a_process_whose_back_end_is_broken_survives_and_saves_its_picture(tmp_p
 
 
 def test_a_few_frames_of_a_long_span_still_show_the_hit(opengl, tmp_path):
-    skf.viz.save(examples.plate(), tmp_path / "a.gif", span=(0, 0.1), frames=3, size=SIZE)
+    skf.viz.save(examples.slapped(), tmp_path / "a.gif", span=(0, 0.1), frames=3, size=SIZE)
     with Image.open(tmp_path / "a.gif") as film:
         spots = [blue(frame)[:300].sum() for frame in ImageSequence.Iterator(film)]
     assert spots[0] > 100

@@ -12,36 +12,67 @@ from structkf.viz.scenes.motion import mode_scene
 from tests.viz import examples
 
 
-def test_the_spot_and_the_arrow_are_where_the_force_is_and_have_its_size_and_sign():
+def test_a_point_force_is_an_arrow_in_its_credible_region_and_has_no_colour():
     scene = scene_of(examples.plate(), "peak")
-    frame, hit = scene.first, [*examples.HIT, 0]
-    assert scene.stage.skin.points[np.nanargmin(frame.values)] == pytest.approx(hit, abs=0.006)
-    assert np.nanmin(frame.values) == pytest.approx(-120, rel=0.06)
-    assert (scene.scale.label, scene.scale.ends) == ("Force (N)", (-120, 120))
-    (arrow,) = frame.arrows
-    assert arrow.tips[0] == pytest.approx(hit)
+    assert scene.first.values is None and scene.scale is None and not scene.marks
+    (arrow,) = scene.first.arrows
+    assert arrow.tips[0] == pytest.approx([*examples.HIT, 0])
     assert arrow.tails[0, 2] > 0
+    radii = np.linalg.norm(scene.contour[..., :2] - examples.HIT, axis=2)
+    assert radii.mean() == pytest.approx(2.448 * 0.012, rel=0.2)
 
 
-def test_an_instant_shows_the_force_then_on_the_scale_of_the_whole_record():
-    scene = scene_of(examples.slender_beam(), "force", time=250 / examples.RATE)
-    assert scene.scale.ends == (-15, 15)
-    assert np.nanmin(scene.first.values) == pytest.approx(-6, rel=0.01)
+def test_a_footprint_is_drawn_as_the_force_field_with_a_bar_as_long_as_its_resolution():
+    result = examples.slapped()
+    scene = scene_of(result, "force", time=104 / examples.RATE)
+    expected = scene.stage.skin.values(skf.force_field(result, 104)[0])
+    np.testing.assert_allclose(scene.first.values, expected)
+    assert scene.scale.label == "Pressure (kPa)" and not len(scene.contour)
+    assert scene.scale.limit == pytest.approx(120 / (2 * np.pi * 0.015**2), rel=0.15)
+    (mark,) = scene.marks
+    start, end = mark.segments[0] @ scene.stage.view[:2].T
+    assert end - start == pytest.approx([0.06, 0]) and mark.name == "resolved detail: 60 mm"
+
+
+@pytest.mark.parametrize(
+    ("show", "label", "factor"),
+    [
+        ("peak", "Line load (N/m)", 1),
+        ("impulse", "Impulse (N s/m)", 4 / examples.RATE * (2 * np.pi) ** 0.5),
+        ("rms", "Line load (N/m)", (4 * np.pi**0.5 / 400) ** 0.5),
+    ],
+)
+def test_pressures_on_a_beam_colour_their_patches_by_the_load_on_each_metre(show, label, factor):
+    scene = scene_of(examples.pressed(), show)
+    x, values = scene.stage.skin.points[:, 0], scene.first.values / factor
+    assert scene.scale.label == label
+    assert values[(x > 0.45) & (x < 1.05)] == pytest.approx(40)
+    assert values[(x > 1.95) & (x < 2.25)] == pytest.approx(20 if show == "rms" else -20)
+    assert not values[(x > 1.35) & (x < 1.65)].any()
+
+
+def test_an_instant_shows_the_field_then_on_the_scale_of_the_whole_record():
+    scene = scene_of(examples.pressed(), "force", time=250 / examples.RATE)
+    assert scene.scale.ends == pytest.approx((-40, 40), rel=0.05)
+    assert np.nanmin(scene.first.values) == pytest.approx(-20, rel=0.05)
     assert np.nanmax(scene.first.values) == pytest.approx(0, abs=1e-9)
     assert scene.first.subtitle == "t = 62.5 ms"
 
 
-def test_the_impulse_map_shows_the_area_of_a_gaussian_pulse():
-    scene = scene_of(examples.slender_beam(), "impulse")
-    assert scene.scale.label == "Impulse (mN s)"
-    assert scene.scale.ends[1] == pytest.approx(1e3 * 15 * 4 / examples.RATE * (2 * np.pi) ** 0.5)
-
-
-def test_a_load_of_another_unit_gets_an_arrow_but_no_colour():
+def test_point_loads_beside_a_pressure_get_arrows_but_no_colour():
     scene = scene_of(examples.shaft(), "peak")
-    assert scene.scale.label == "Pressure (kPa)"
     assert np.nanmax(scene.first.values) == 0
     assert [arrows.heads for arrows in scene.first.arrows] == [1, 2, 1]
+
+
+def test_an_estimated_direction_is_drawn_along_its_vector_in_its_cone_on_a_face_that_is_seen():
+    scene = scene_of(examples.oblique(), "peak")
+    (arrow,), direction = scene.first.arrows, np.array([0.6, 0, 0.8])
+    along = arrow.tips[0] - arrow.tails[0]
+    assert along / np.linalg.norm(along) == pytest.approx(direction)
+    rays = arrow.tips[0] - scene.first.cones[:, 1]
+    assert np.arccos(rays @ direction / np.linalg.norm(rays, axis=1)) == pytest.approx(0.2)
+    assert not scene.stage.hides(arrow.tips[0]) and "seen from below" in scene.caption
 
 
 def test_arrows_on_a_solid_stand_outside_it():

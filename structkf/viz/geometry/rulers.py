@@ -11,6 +11,7 @@ from structkf._values import Array
 from structkf.viz.wording import number
 
 _SHORTEST, _TICK = 0.1, 0.012  # of the structure's size
+_NAME, _GAP = 0.36, 0.05  # the same, for a scale mark's name and for the room under it
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class Ruler:
     outward: Array
     ends: Array
     ticks: Array
+    numbered: bool = True
 
     def at(self, values: Array) -> Array:
         """The (n, 3) points that have these coordinates."""
@@ -37,8 +39,9 @@ class Ruler:
     @property
     def numbers(self) -> list[tuple[Array, str]]:
         """The tip of each tick, with its coordinate in words."""
-        tips = self.at(self.ticks) + self.outward
-        return [(tip, number(value, 9)) for tip, value in zip(tips, self.ticks, strict=True)]
+        ticks = self.ticks if self.numbered else self.ticks[:0]
+        tips = self.at(ticks) + self.outward
+        return [(tip, number(value, 9)) for tip, value in zip(tips, ticks, strict=True)]
 
 
 def rulers_of(nodes: Array, drawn: Array, axes: Array, view: Array) -> list[Ruler]:
@@ -69,6 +72,17 @@ def rulers_of(nodes: Array, drawn: Array, axes: Array, view: Array) -> list[Rule
         ticks = np.where(np.abs(ticks) < 1e-9 * size, 0, ticks)
         rulers.append(Ruler(f"{name} (m)", zero, axes[k], _TICK * outward, inner[:, k], ticks))
     return rulers
+
+
+def scale_mark(name: str, length: float, drawn: Array, view: Array, size: float) -> Ruler:
+    """A level bar above the right or the left end of all ``drawn``, whichever is the lower."""
+    x, y, depth = view @ drawn.T
+    half = max(length, _NAME * size) / 2
+    middles = (x.max() - half, x.min() + half)
+    tops = [y[np.abs(x - middle) < half + _GAP * size].max() for middle in middles]
+    side, ends = int(np.argmin(tops)), np.array([-length, length]) / 2
+    zero = np.array([middles[side], tops[side] + _GAP * size, depth.mean()]) @ view
+    return Ruler(name, zero, view[0], _TICK * size * view[1], ends, ends, numbered=False)
 
 
 def guides(rulers: list[Ruler], points: Iterable[Array]) -> Array:

@@ -4,13 +4,22 @@ import warnings
 from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from structkf._values import Array, Mask
-from structkf.channels import BaseAcceleration, Channel, Moment, Pressure, Sensor
+from structkf.channels import (
+    BaseAcceleration,
+    Channel,
+    Load,
+    Moment,
+    Pressure,
+    Sensor,
+    along_normal,
+)
 from structkf.errors import InputError, StructkfWarning
 from structkf.fem.beam.beam import Beam
 from structkf.fem.chain.chain import Chain
@@ -27,18 +36,24 @@ from structkf.viz.geometry.meshes import mesh_skin, with_rim
 from structkf.viz.geometry.rulers import Ruler, rulers_of
 from structkf.viz.geometry.skin import Skin
 from structkf.viz.geometry.supports import held_supports, plate_supports, spread
+from structkf.viz.style import LIGHT
 from structkf.viz.wording import number
 
 _X, _Y, _Z = np.eye(3)
+_GRAZING = 0.2  # the cosine between a face's normal and the eye, under which little of it is seen
 
 
 class Stage:
     """``nodes`` are where the model's nodes are drawn. A measured model has one for each channel.
 
-    Where the model has no geometry the stage is ``schematic``, and the nodes stand in rows.
+    Where the model has no geometry the stage is ``schematic``, and the nodes stand in rows. The
+    ``view`` of a solid shows the face on which the load ``facing`` acts.
     """
 
-    def __init__(self, model: Model, channels: Sequence[Channel] = ()) -> None:
+    def __init__(
+        self, model: Model, channels: Sequence[Channel] = (), facing: Load | None = None
+    ) -> None:
+        self._facing = facing
         self.body: Body | None = None
         self._sensors = [channel for channel in channels if isinstance(channel, Sensor)]
         if isinstance(model, MeasuredModel):
@@ -87,6 +102,7 @@ class Stage:
         if self._supports:
             self.skin = Skin.joined([self.skin, *self._supports])
             self.caption += f"  ·  {', '.join(supports[1])}"
+        self.caption += "  ·  seen from below" * bool(self.view[2] @ self.upward < 0)
 
     @cached_property
     def upward(self) -> Array:
@@ -110,9 +126,20 @@ class Stage:
         turn, tilt = np.radians(
             (30, 26) if height > 0.15 * length else (20, 36) if depth > 0.1 * length else (16, 22)
         )
-        right = np.cos(turn) * along + np.sin(turn) * away
-        eye = np.cos(tilt) * np.cross(right, up) + np.sin(tilt) * up
-        return np.array([right, np.cross(eye, right), eye])
+        views = []
+        for lift, angle in product((tilt, -tilt), (turn, -turn, np.pi + turn, np.pi - turn)):
+            right = np.cos(angle) * along + np.sin(angle) * away
+            eye = np.cos(lift) * np.cross(right, up) + np.sin(lift) * up
+            views.append(np.array([right, np.cross(eye, right), eye]))
+        if self._facing is None or not self._solid:
+            return views[0]
+        normal = self.outward(self.place(self._facing)[0]).mean(axis=0)
+        return next((view for view in views if view[2] @ normal > _GRAZING), views[0])
+
+    @property
+    def light(self) -> Array:
+        """The way to the lamp along the view's axes. It is on the eye's side of the structure."""
+        return LIGHT * [1, np.sign(self.view[2] @ self.upward), 1]
 
     @property
     def spatial(self) -> bool:
@@ -167,6 +194,7 @@ class Stage:
 
     def place(self, channel: Channel) -> tuple[Array, Array]:
         """The (n, 3) points and directions of a channel: one, or a few for a distributed load."""
+        channel = along_normal(channel) if isinstance(channel, Load) else channel
         if self.body is None:
             node = self.nodes[[self._titles.index(channel.title)]]
             return node, np.array([_Z if channel.direction is None else channel.direction])
@@ -189,7 +217,7 @@ class Stage:
 
     def outward(self, points: Array) -> Array:
         """At (n, 3) points, the side on which an arrow can be seen."""
-        if isinstance(self.body, NodalBody) and not self.body.surface_nodes.all():
+        if self.body is not None and self._solid:
             return self.body.directions(points)
         return np.tile(self.view[2], (len(points), 1))
 
@@ -200,20 +228,6 @@ class Stage:
         distance, near = KDTree(self._anchors).query(points, min(256, len(self._anchors)))
         level = distance <= distance[:, :1] + 1e-9 * self.size
         return points + np.outer((self._heights[near] * level).max(axis=1), self.upward)
-
-    def footprint(self, load: Channel) -> Array:
-        """From 0 to 1, how much each vertex takes the colour of a load.
-
-        A point load gets a Gaussian spot that is just wide enough to see.
-        """
-        if self.body is not None and isinstance(box := getattr(load, "region", None), tuple):
-            inside = _within(self.skin.weights @ self.body.coordinates, box)
-            return (inside & ~self.skin.fixed).astype(float)
-        if (loaded := self._loaded(load)) is not None:
-            return self.skin.weights @ loaded.astype(float)
-        width = 0.15 * self._spacing if self.discrete else 0.035 * self.size
-        distance = np.linalg.norm(self._anchors - self.place(load)[0], axis=1)
-        return np.where(self.skin.fixed, 0, np.exp(-0.5 * (distance / width) ** 2))
 
     def displacements(self, dofs: Array) -> Array:
         """The (vertices, 3) motion of the skin for values of the DOFs."""
@@ -239,6 +253,10 @@ class Stage:
         if isinstance(region, str):
             return group_nodes(self.body.mesh, region)
         return _within(points, region)
+
+    @cached_property
+    def _solid(self) -> bool:
+        return isinstance(self.body, NodalBody) and not self.body.surface_nodes.all()
 
     @cached_property
     def _seen_triangles(self) -> tuple[Array, Array, Array]:

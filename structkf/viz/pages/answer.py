@@ -1,24 +1,25 @@
 """A result in words and tables: where, when, how large and how sure."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from structkf._values import Array
-from structkf.channels import Channel
+from structkf.channels import Channel, Pressure
 from structkf.estimation.fatigue import Rainflow
 from structkf.estimation.result import ForceHistory, History, Result, SensorFit
 from structkf.filters import metrics
 from structkf.placement.checks.feasibility import percent
 from structkf.statespace.build import Model
 from structkf.viz.pages.blocks import Block, Card, table
-from structkf.viz.places import certainty, found_at, where
+from structkf.viz.places import aim, certainty, found_at, where
 from structkf.viz.thinning import acting
 from structkf.viz.wording import (
     BAND,
     amount,
+    degrees,
     equivalence,
     frequencies,
     instant,
@@ -35,15 +36,22 @@ def headline(result: Result) -> str:
     if not (forces := acting(result.forces, 0.1)):
         return "No force was found"
     first, others = forces[0], len(forces) - 1
-    at, unit = found_at(result.model, first), first.load.si_unit
-    if first.lasting:
-        size, when = f"{rounded(first.rms, first.rms_std, unit)} rms", frequencies(first.spectrum())
-    else:
-        size, when = rounded(first.peak, first.peak_std, unit), f"t = {_peak_time(first)}"
-    said = f"{first.name}: {size}"
-    if at:
+    total, patches = _total(result), sum(isinstance(f.load, Pressure) for f in forces)
+    if total and patches > 1:
+        said = f"{patches} pressures: {_level(total, 'N', plus_minus)} in all"
+        return f"{said}, {_timing(total)}{_more(len(forces) - patches)}"
+    spread = first.footprint is not None
+    at, unit = found_at(result.model, first, spread), first.load.si_unit
+    said = f"{first.name}: {_level(first, unit, plus_minus if spread else rounded)}"
+    if spread:
+        said += f" in all, centred at {at}, width {plus_minus(first.width, first.width_std, 'm')}"
+    elif at:
         said += f" {'at' if first.at is not None else 'on'} {at}"
-    return f"{said}, {when}" + (f", and {others} more load{'s' * (others > 1)}" if others else "")
+    if total:
+        said += f", {_level(total, 'N', plus_minus)} in all"
+    if first.cone is not None:
+        said += f", along {aim(result, first)}"
+    return f"{said}, {_timing(first)}{_more(others)}"
 
 
 def cards(result: Result, truth: Mapping[str, Array]) -> list[Card]:
@@ -77,6 +85,7 @@ def cards(result: Result, truth: Mapping[str, Array]) -> list[Card]:
     of = "in the rms" if lasting else "at the peak"
     detail = ", ".join(filter(None, (f"{of} (95 %)", misfit)))
     found.append(Card("How sure", margin(size, std, unit), detail))
+    found += _form_cards(result, force)
     true = truth.get(force.name, next(iter(truth.values())) if len(truth) == 1 else None)
     if true is not None and true.any():
         error = metrics.peak_error(force.values, true)
@@ -89,19 +98,18 @@ def cards(result: Result, truth: Mapping[str, Array]) -> list[Card]:
 
 def force_table(result: Result) -> Block:
     """Every load, strongest first."""
-    rows = []
+    rows, caption = [], "With 95 % margins."
+    if result.total is not None:
+        rows.append(["All pressures", "together", "", "", *_sizes(result.total, "N")])
     for force in result.forces:
-        unit, level = force.load.si_unit, ["", ""]
-        peak = [plus_minus(force.peak, force.peak_std, unit), _peak_time(force), ""]
-        if force.lasting:
-            level = [plus_minus(force.rms, force.rms_std, unit), frequencies(force.spectrum())]
-        elif force.peak:
-            peak[2] = amount(force.impulse, f"{unit} s")
-        else:
-            peak = [f"idle, {margin(0, force.std.max(), unit)}", "", ""]
-        rows.append([force.name, found_at(result.model, force), *level, *peak])
-    heads = ["Load", "Place", "Rms", "90 % of the power", "Peak", "Time of peak", "Impulse"]
-    return replace(table(heads, rows, "With 95 % margins."), wide=True)
+        spread = force.footprint is not None
+        width = plus_minus(force.width, force.width_std, "m") if spread else ""
+        form = [found_at(result.model, force, spread), width, aim(result, force)]
+        rows.append([force.name, *form, *_sizes(force, force.load.si_unit)])
+    if any(force.footprint for force in result.forces):
+        caption += " A load with a width is given by its centre and its total force."
+    heads = ["Load", "Place", "Width", "Direction", "Rms", "90 % of the power", "Peak"]
+    return replace(table([*heads, "Time of peak", "Impulse"], rows, caption), wide=True)
 
 
 def virtual_table(result: Result, fatigue: Mapping[str, Rainflow]) -> Block:
@@ -141,6 +149,51 @@ def settings_table(result: Result) -> Block:
     """The method and its numbers."""
     given = {"method": result.method, "samples": len(result.time), **result.settings}
     return table([], list(_flattened(given)), "In SI units.")
+
+
+def _total(result: Result) -> History | None:
+    """The force of the listed pressures together, where one of them is the strongest load."""
+    pressed = isinstance(result.forces[0].load, Pressure)
+    return result.total if pressed and result.total and result.total.peak else None
+
+
+def _level(history: History, unit: str, worded: Callable[[float, float, str], str]) -> str:
+    if history.lasting:
+        return f"{worded(history.rms, history.rms_std, unit)} rms"
+    return worded(history.peak, history.peak_std, unit)
+
+
+def _timing(history: History) -> str:
+    return frequencies(history.spectrum()) if history.lasting else f"t = {_peak_time(history)}"
+
+
+def _more(loads: int) -> str:
+    return f", and {loads} more load{'s' * (loads > 1)}" if loads else ""
+
+
+def _form_cards(result: Result, force: ForceHistory) -> list[Card]:
+    """Its width and its direction where they were estimated, and the total of the pressures."""
+    found = []
+    if force.footprint is not None:
+        detail = f"detail under {amount(force.footprint.resolution, 'm', 2)} is not resolved"
+        width = plus_minus(force.width, force.width_std, "m")
+        found.append(Card("How wide", width, f"one standard deviation; {detail}"))
+    if force.cone is not None:
+        vector = aim(result, force).partition(" within")[0]
+        found.append(Card("Which way", vector, f"95 % within {degrees(force.cone)}"))
+    if total := _total(result):
+        found.append(Card("In all", _level(total, "N", plus_minus), "all pressures together"))
+    return found
+
+
+def _sizes(history: History, unit: str) -> list[str]:
+    """The rms and the frequencies, the peak and its time, and the impulse: those that apply."""
+    if not history.peak:
+        return ["", "", f"idle, {margin(0, history.std.max(), unit)}", "", ""]
+    peak = [plus_minus(history.peak, history.peak_std, unit), _peak_time(history)]
+    if history.lasting:
+        return [plus_minus(history.rms, history.rms_std, unit), _timing(history), *peak, ""]
+    return ["", "", *peak, amount(float(np.trapezoid(history.values, history.time)), f"{unit} s")]
 
 
 def _how_placed(result: Result, force: ForceHistory) -> str:

@@ -199,7 +199,7 @@ def _maps(result: Result, show: str) -> list[Block]:
         "the wheel or a pinch zooms."
     )
     player = attempt(lambda: Block("player", player_data(result, stage()), caption, True), caption)
-    caption = f"Each load's {show}. A point force's spot is widened to be seen."
+    caption = f"Each load's {show}. A point force is an arrow, and a spread load a field."
     blocks = [rendered(lambda: force_scene(result, stage(), show), caption, not located)]
     for name in located:
         scene = partial(lambda name: location_scene(result, stage(), name), name)

@@ -5,19 +5,20 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
 
 from structkf._values import Array
-from structkf.channels import Load, Moment
+from structkf.channels import BaseAcceleration, Load, Moment, Pressure
 from structkf.estimation.result import ForceHistory, Result
 from structkf.viz.geometry.rulers import guides
 from structkf.viz.geometry.stage import Stage
-from structkf.viz.places import found_at
+from structkf.viz.places import certainty, found_at
+from structkf.viz.scenes.doubt import cone, credible_regions, point_locations
 from structkf.viz.scenes.layout import sensor_marks
-from structkf.viz.scenes.scene import ARROW_LENGTH, Arrows, Dots, Frame, Label, Scale, Scene
-from structkf.viz.style import GREEN, MUTED
+from structkf.viz.scenes.scene import ARROW_LENGTH, Arrows, Dots, Frame, Label, Scene
+from structkf.viz.scenes.spread import SpreadField
+from structkf.viz.style import CONE, GREEN, MUTED, REGION
 from structkf.viz.thinning import acting, eventful, telling_sample
-from structkf.viz.wording import amount, instant, rounded, short
+from structkf.viz.wording import amount, degrees, instant, plus_minus, rounded, short
 
 _MOST_LABELS = 5
 _CLEARANCE = 0.018  # of the structure's size, between a sensor and the arrow of a load on it
@@ -25,20 +26,25 @@ _CLEARANCE = 0.018  # of the structure's size, between a sensor and the arrow of
 
 @dataclass(frozen=True, eq=False)
 class Loading:
-    """Loads on a stage, strongest first, with the largest magnitude that each takes.
+    """The arrows of loads, strongest first, with the largest magnitude that each takes.
 
-    One colour bar has one unit, so only the loads with the unit of the first give colour.
+    ``cones`` are the half angles about estimated directions. The arrow of a load that is ``spread``
+    is its total force.
     """
 
     stage: Stage
     loads: Sequence[Load]
     largest: Array
+    cones: Sequence[float | None]
+    spread: Sequence[bool]
     suffix: str = ""
 
     @classmethod
     def of(cls, stage: Stage, forces: Sequence[ForceHistory]) -> "Loading":
         """For the histories of these forces."""
-        return cls(stage, [f.load for f in forces], np.abs([f.peak for f in forces]))
+        loads, largest = [f.load for f in forces], np.abs([f.peak for f in forces])
+        cones, spread = [f.cone for f in forces], [f.footprint is not None for f in forces]
+        return cls(stage, loads, largest, cones, spread)
 
     def at(self, forces: Sequence[ForceHistory], sample: int) -> "Loading":
         """With the axles among these forces where they are at one sample."""
@@ -56,71 +62,68 @@ class Loading:
     def anchors(self) -> list[tuple[Array, Array, Array]]:
         """Each load's points, its full arrows there, and the side (1 or -1) that they stand on."""
         anchors = []
-        for points, directions in map(self.stage.place, self.loads):
-            length = ARROW_LENGTH * self.stage.size * (1 if len(points) == 1 else 0.45)
+        for load in self.loads:
+            points, directions = self.stage.place(load)
+            length = ARROW_LENGTH * self.stage.size * (0.45 if distributed(load) else 1)
             side = np.where((directions * self.stage.outward(points)).sum(axis=1) < 0, -1.0, 1.0)
             clear = (_CLEARANCE * self.stage.size * side * self.stage.on_sensor(points))[:, None]
             points = self.stage.lifted(points) + clear * directions
             anchors.append((points, length * directions, side[:, None]))
         return anchors
 
-    @cached_property
-    def footprints(self) -> csr_array:
-        """The (loads, vertices) share that each vertex takes of each load's colour."""
-        rows = []
-        for load in self.loads:
-            share = self.stage.footprint(load) * (load.si_unit == self.loads[0].si_unit)
-            rows.append(csr_array(np.where(share > 2e-3, share, 0)[None]))
-        return csr_array(vstack(rows))
-
     @property
     def reach(self) -> Array:
-        """The longest arrows as segments, (n, 2, 3)."""
-        shares = zip(self.anchors, self.largest / self.limits, strict=True)
-        ends = (np.stack([p, p + side * v * s], axis=1) for (p, v, side), s in shares)
-        return np.vstack([np.empty((0, 2, 3)), *ends])
+        """The longest arrows and their cones as segments, (n, 2, 3)."""
+        parts = [np.empty((0, 2, 3))]
+        for j, (points, vectors, side) in enumerate(self.anchors):
+            share = self.largest[j] / self.limits[j]
+            parts += [np.stack([points, points + side * vectors * share], axis=1)]
+            parts += [points[0] + share * self.cone(j)]
+        return np.vstack(parts)
 
-    def scale(self, name: str | None = None, signed: bool = True) -> Scale | None:
-        """The colour bar."""
-        if not self.loads:
-            return None
-        first = self.loads[0]
-        return Scale(name or first.role, first.si_unit + self.suffix, float(self.limits[0]), signed)
+    def cone(self, j: int) -> Array:
+        """The segments of one load's cone about its full arrow, from the point where it acts."""
+        (_, vectors, side), angle = self.anchors[j], self.cones[j]
+        return np.empty((0, 2, 3)) if angle is None else cone(side[0] * vectors[0], angle)
 
-    def colours(self, values: Array) -> Array | None:
-        """At each vertex the load that is felt most. Spots are not added, as they have no area."""
-        if not self.loads:
-            return None
-        spots = self.footprints.multiply(values[:, None]).tocsc()
-        high, low = spots.max(axis=0).toarray().ravel(), spots.min(axis=0).toarray().ravel()
-        return np.where(self.stage.skin.fixed, np.nan, np.where(high > -low, high, low))
+    def remark(self, j: int) -> str:
+        """What follows one load's size in its label."""
+        angle = self.cones[j]
+        return " in all" * self.spread[j] + ("" if angle is None else f", within {degrees(angle)}")
 
     def frame(
         self, values: Array, shifts: Sequence[Array] | None = None, stds: Array | None = None
     ) -> Frame:
         """Arrows and labels. An arrow pulls at the visible side, or pushes on it."""
-        arrows, labels = [], []
+        arrows, labels, cones = [], [], [np.empty((0, 2, 3))]
         for j, (load, value) in enumerate(zip(self.loads, values, strict=True)):
             (points, vectors, side), share = self.anchors[j], value / self.limits[j]
             points = points if shifts is None else points + shifts[j]
             far, pulls = points + side * vectors * abs(share), side * share > 0
             if abs(share) > 0.03:
                 ends = np.where(pulls, points, far), np.where(pulls, far, points)
-                heads, weight = 1 + isinstance(load, Moment), 1.0 if len(points) == 1 else 0.55
+                heads, weight = 1 + isinstance(load, Moment), 0.55 if distributed(load) else 1.0
                 arrows.append(Arrows(*ends, heads=heads, weight=weight))
+                cones.append(points[0] + abs(share) * self.cone(j))
             if j < _MOST_LABELS and abs(share) > (0.1 if j else 0.03):
                 unit = load.si_unit + self.suffix
                 size = amount(value, unit) if stds is None else rounded(value, stds[j], unit)
-                text = f"{short(load.name)}  {size}"
+                text = f"{short(load.name)}  {size}{self.remark(j)}"
                 top = (far @ self.stage.view[1]).argmax()
                 below = (far[top] - points[top]) @ self.stage.view[1] < 0
                 labels.append(Label(far[top], text, below=below))
-        return Frame(arrows=arrows, labels=labels)
+        return Frame(arrows=arrows, cones=np.vstack(cones), labels=labels)
+
+
+def distributed(load: Load) -> bool:
+    """Whether a load gets small arrows, however few, in place of a point load's one."""
+    return isinstance(load, Pressure | BaseAcceleration)
 
 
 def stage_of(result: Result) -> Stage:
     """The stage for a result's model."""
-    return Stage(result.model, [*(force.load for force in result.forces), *result.sensors])
+    loads = [force.load for force in result.forces]
+    return Stage(result.model, [*loads, *result.sensors], next(iter(loads), None))
 
 
 def place_guides(stage: Stage, forces: Sequence[ForceHistory]) -> Array:
@@ -154,30 +157,42 @@ def force_scene(result: Result, stage: Stage, show: str) -> Scene:
         loading = replace(loading, largest=totals)
         title, subtitle = f"Rms {quantity}", "over the whole record"
         if forces[0].location:
-            subtitle = f"located at {found_at(result.model, forces[0])}, {subtitle}"
+            subtitle = f"{_located(result, forces[0])}, {subtitle}"
     elif show == "peak" and forces:
         stds = np.array([force.peak_std for force in forces])
         title = f"Peak {quantity}"
         subtitle = when(result, forces[0].peak_index)
-        if len(acting(forces, 0.1)) > 1:
+        if (total := result.total) and total.peak:
+            size = plus_minus(total.peak, total.peak_std, "N")
+            subtitle = f"the pressures together: {size} at {when(result, total.peak_index)}"
+        elif len(acting(forces, 0.1)) > 1:
             subtitle = f"each at its own time, and {short(forces[0].name)} at {subtitle}"
         elif forces[0].location:
-            subtitle = f"located at {found_at(result.model, forces[0])}, {subtitle}"
+            subtitle = f"{_located(result, forces[0])}, {subtitle}"
+    field = SpreadField.of(result)
     sensors, first = sensor_marks(stage, result.sensors, directed=False), telling_sample(forces)
     if any(force.axle for force in forces):
         totals = totals * [force.values[first] != 0 for force in forces]
         subtitle = f"over the crossing, with the axles where they were at {when(result, first)}"
+
+    def colours(sample: int) -> Array | None:
+        if field is None:
+            return None
+        return stage.skin.values(field.at(sample) if show == "force" else field.overall(show))
 
     def frame(sample: int) -> Frame:
         values = np.array([f.values[sample] for f in forces]) if show == "force" else totals
         placed = loading.at(forces, sample)
         return replace(
             placed.frame(values, stds=stds),
-            values=placed.colours(values),
+            values=colours(sample),
             subtitle=when(result, sample) if show == "force" else subtitle,
         )
 
-    dots, key = [*sensors.dots], [("sensor", GREEN)]
+    located = point_locations(forces)
+    contour, region = credible_regions(stage, located)
+    dots, key = [*sensors.dots, *region], [("95 % region", REGION)] * bool(located)
+    key += [("95 % cone", CONE)] * any(f.cone is not None for f in forces) + [("sensor", GREEN)]
     if len(result.forces) > len(acting(forces, 0.03)):
         places = [p for force in result.forces if len(p := stage.place(force.load)[0]) == 1]
         dots.append(Dots(stage.lifted(np.reshape(places, (-1, 3))), MUTED, 7))
@@ -186,13 +201,24 @@ def force_scene(result: Result, stage: Stage, show: str) -> Scene:
         stage=stage,
         title=title if forces else "No force was found",
         frame=frame,
-        scale=loading.scale("Impulse" if show == "impulse" else None, signed=show != "rms"),
+        scale=field.scale(show) if field else None,
         sample=first,
         stretch=eventful(forces, len(result.time)) if show == "force" else None,
         dots=dots,
         labels=sensors.labels,
+        contour=contour,
         guides=place_guides(stage, forces),
         key=key,
         reach=loading.reach,
-        note=warning_count(result),
+        marks=field.marks(stage, loading.reach) if field else (),
+        note="  ·  ".join(filter(None, (field.note if field else "", warning_count(result)))),
     )
+
+
+def _located(result: Result, force: ForceHistory) -> str:
+    """Where a force was found, and how wide it is or how sure its place."""
+    at = found_at(result.model, force)
+    if force.footprint is not None:
+        return f"centred at {at}, width {plus_minus(force.width, force.width_std, 'm')}"
+    assert force.location is not None
+    return f"located at {at}, {certainty(result.model, force.location)}"

@@ -94,7 +94,7 @@ class Labelling:
             if coloured.mean() < 0.25:  # a spot, and not a field
                 spot = skin.triangles[coloured][:: coloured.sum() // 3000 + 1]
                 self._faces(costs, points[spot], _OUTLINE)
-        for ruler in scene.stage.rulers:
+        for ruler in scene.rulers:
             self._lines(costs, ruler.segments, 4, _TAKEN)
         for dots in sorted(scene.dots, key=lambda dots: dots.size):
             self._spots(costs, dots.points, 1.3 * dots.size, _TAKEN if dots.size > 6 else _SURFACE)
@@ -115,7 +115,7 @@ class Labelling:
 
     def _ruler_texts(self) -> list[Placed]:
         texts = []
-        for ruler in self._scene.stage.rulers:
+        for ruler in self._scene.rulers:
             start, end, tip = self.seen(
                 ruler.zero + np.array([0 * ruler.along, ruler.along, ruler.outward])
             )
@@ -142,6 +142,7 @@ class Labelling:
         for arrows in frame.arrows:
             ends = np.stack([arrows.tails, arrows.tips], axis=1)
             self._lines(costs, ends, head * arrows.weight * (1 if arrows.heads else 0.4), _TAKEN)
+        self._lines(costs, frame.cones, 4, _TAKEN)
         return costs
 
     def _place(self, costs: Image.Image, labels: Iterable[Label]) -> list[Placed]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from structkf.channels import Channel, Load, Moment, Sensor
+from structkf.channels import UNKNOWN, Channel, Load, Moment, Sensor
 from structkf.placement.design.layout import Layout
 from structkf.viz.geometry.stage import Stage
 from structkf.viz.scenes.scene import Arrows, Dots, Frame, Label, Scene
@@ -38,7 +38,7 @@ def sensor_marks(
         anchor, below, shown = points[0], True, np.ones(len(points), dtype=bool)
         if directed and channel.quantity in ("strain", "stress"):
             marks.arrows.append(Arrows(points - vectors / 3, points + vectors / 3, colour, 0))
-        elif directed:
+        elif directed and channel.direction != UNKNOWN:
             inward = (directions * stage.outward(points)).sum(axis=1, keepdims=True) < -1e-6
             if isinstance(channel, Load):  # its arrow goes beyond that of a sensor in its place
                 shown = ~stage.on_sensor(inside)
@@ -50,6 +50,7 @@ def sensor_marks(
                 anchor, below = (near + away)[0], bool(away[0] @ stage.view[1] < 0)
         spots.append(points[shown])
         name = short(channel.name) + " (behind)" * stage.hides(anchor)
+        name += ", direction unknown" * (channel.direction == UNKNOWN)
         marks.labels.append(Label(anchor, name, colour, below))
     marks.dots.extend([Dots(np.vstack(spots), colour)] if spots else [])
     return marks

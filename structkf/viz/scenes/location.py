@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from structkf._values import Array
 from structkf.errors import InputError, suggest
-from structkf.estimation.result import Location, Result
+from structkf.estimation.result import Result
 from structkf.viz.geometry.rulers import guides
 from structkf.viz.geometry.stage import Stage
 from structkf.viz.places import certainty, found_at
+from structkf.viz.scenes.doubt import credible_regions
 from structkf.viz.scenes.forces import warning_count
 from structkf.viz.scenes.layout import sensor_marks
 from structkf.viz.scenes.scene import Arrows, Dots, Frame, Label, Scale, Scene
-from structkf.viz.style import BLUE, GREEN, INK, MUTED
+from structkf.viz.style import GREEN, INK, MUTED, REGION
 from structkf.viz.wording import short
 
 
@@ -38,25 +38,16 @@ def location_scene(result: Result, stage: Stage, name: str | None = None) -> Sce
         labels=labels,
         subtitle=certainty(result.model, location),
     )
-    dots = [*sensors.dots, Dots(heads, INK, 7)]
-    if stage.discrete:
-        dots.append(Dots(stage.lifted(stage.nodes[location.region]), BLUE, 9))
+    contour, region = credible_regions(stage, [location])
     return Scene(
         stage=stage,
         title="Where the force acted",
         frame=lambda _: frame,
         scale=Scale("Probability by node", "%", 100 * location.probability.max(), signed=False),
-        dots=dots,
+        dots=[*sensors.dots, Dots(heads, INK, 7), *region],
         labels=sensors.labels,
         guides=guides(stage.rulers, stage.positions(np.array([location.point]))),
-        key=[("95 % region", BLUE), ("sensor", GREEN)],
+        key=[("95 % region", REGION), ("sensor", GREEN)],
         note=warning_count(result),
-        contour=np.empty((0, 2, 3)) if stage.discrete else _border(stage, location),
+        contour=contour,
     )
-
-
-def _border(stage: Stage, location: Location) -> Array:
-    inside = stage.skin.weights @ location.region.astype(float)
-    # Below one half, the line keeps off the mesh's own vertices and clear of the darkest colour.
-    lines = stage.skin.surface().contour([0.3], scalars=inside)
-    return np.asarray(lines.points[lines.lines.reshape(-1, 3)[:, 1:]]).reshape(-1, 2, 3)

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.colors import Colormap
 
 from structkf._values import Array
+from structkf.viz.geometry.rulers import Ruler
 from structkf.viz.geometry.stage import Stage
 from structkf.viz.style import INK, SIGNED, UNSIGNED
 from structkf.viz.wording import scaled
@@ -78,11 +79,15 @@ class Label:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Frame:
-    """What changes with time. ``values`` (in SI) and ``shift`` belong to the skin's vertices."""
+    """What changes with time. ``values`` (in SI) and ``shift`` belong to the skin's vertices.
+
+    ``cones`` holds the (n, 2, 3) line segments of the cones about estimated directions.
+    """
 
     values: Array | None = None
     shift: Array | float = 0.0
     arrows: Sequence[Arrows] = ()
+    cones: Array = field(default_factory=lambda: np.empty((0, 2, 3)))
     labels: Sequence[Label] = ()
     subtitle: str = ""
 
@@ -94,6 +99,7 @@ class Scene:
     ``sample`` is the one to show first, and ``stretch`` those worth animating: None for a still.
     ``labels`` stay as they are in every frame. ``contour``, ``guides`` and ``reach`` hold (n, 2, 3)
     line segments: a region's border, the dashes to the rulers, and the longest arrows.
+    ``marks`` are scale marks, which are drawn as the stage's rulers are.
     """
 
     stage: Stage
@@ -108,6 +114,7 @@ class Scene:
     contour: Array = field(default_factory=lambda: np.empty((0, 2, 3)))
     guides: Array = field(default_factory=lambda: np.empty((0, 2, 3)))
     reach: Array = field(default_factory=lambda: np.empty((0, 2, 3)))
+    marks: Sequence[Ruler] = ()
     note: str = ""
 
     @property
@@ -116,9 +123,14 @@ class Scene:
         return "  ·  ".join(filter(None, (self.stage.caption, self.note)))
 
     @property
+    def rulers(self) -> list[Ruler]:
+        """Those of the stage, and the scale marks."""
+        return [*self.stage.rulers, *self.marks]
+
+    @property
     def ruled(self) -> Array:
         """The segments of the rulers and of the dashes that lead to them, (n, 2, 3)."""
-        return np.vstack([self.guides, *(ruler.segments for ruler in self.stage.rulers)])
+        return np.vstack([self.guides, *(ruler.segments for ruler in self.rulers)])
 
     @cached_property
     def first(self) -> Frame:
@@ -130,7 +142,7 @@ class Scene:
         """The lowest and the highest coordinates along the axes of the view, (2, 3)."""
         skin, frame = self.stage.skin, self.first
         parts = [skin.points + frame.shift, *self.reach, *(dots.points for dots in self.dots)]
-        parts += [ruler.at(ruler.ends) + 4 * ruler.outward for ruler in self.stage.rulers]
+        parts += [ruler.at(ruler.ends) + 4 * ruler.outward for ruler in self.rulers]
         if self.stretch is not None:
             parts.append(skin.points - frame.shift)
         parts += [end for arrows in frame.arrows for end in (arrows.tails, arrows.tips)]

@@ -9,11 +9,11 @@
   const Index = count <= 65536 ? Uint16Array : Uint32Array;
   const [triangles, edges, grid] = [data.triangles, data.edges, data.grid].map((t) => unpack(t, Index));
   const fixed = unpack(data.fixed, Uint8Array), colours = unpack(data.colours, Uint8Array);
-  const loads = data.loads.map((load) => ({
-    ...load,
-    shares: unpack(load.shares, Float32Array),
-    vertices: unpack(load.vertices, Index),
-    weights: unpack(load.weights, Uint8Array),
+  const loads = data.loads.map((load) => ({ ...load, shares: unpack(load.shares, Float32Array) }));
+  const field = (data.field?.parts ?? []).map((part) => ({
+    shares: unpack(part.shares, Float32Array),
+    vertices: unpack(part.vertices, Index),
+    weights: unpack(part.weights, Float32Array),
   }));
   const motion = data.motion, frames = data.times.length;
   const shapes = motion && unpack(motion.shapes, Int8Array);
@@ -49,6 +49,7 @@
   for (let v = 0; v < count; v++) include(points.subarray(3 * v), motion ? 0.04 : 0.02);
   for (const load of loads)
     for (const a of load.arrows) include(plus(a.point, a.vector, a.side), 0.06);
+  for (const load of loads) for (const [, end] of load.cone) include(plus(load.arrows[0].point, end, 1), 0.03);
   for (const ruler of data.rulers) for (const end of ruler.segments[0]) include(end, 0.06);
   view.style.aspectRatio = Math.min(3, Math.max(1.9, (high[0] - low[0]) / (high[1] - low[1])));
 
@@ -74,11 +75,8 @@
       for (let v = 0; v < count; v++) values[v] = dot(shift.subarray(3 * v), data.upward);
       return;
     }
-    for (const load of loads)
-      load.vertices.forEach((v, i) => {
-        const value = (load.shares[frame] * load.weights[i]) / 255;
-        if (Math.abs(value) > Math.abs(values[v])) values[v] = value;
-      });
+    for (const { shares, vertices, weights } of field)
+      vertices.forEach((v, i) => (values[v] += shares[frame] * weights[i]));
   }
 
   function fillTriangles(pixels, depth, width, height) {
@@ -135,6 +133,14 @@
     pen.fillRect(-length, -head / 9, length - 0.9 * head, head / 4.5);
     pen.fill(new Path2D(`M0 0L${-head} ${head / 3}V${-head / 3}Z`));
     pen.restore();
+  }
+
+  function drawDot(pen, [x, y], colour, ratio) {
+    Object.assign(pen, { fillStyle: colour, strokeStyle: "#fff", lineWidth: 2 * ratio });
+    pen.beginPath();
+    pen.arc(x, y, 4 * ratio, 0, 7);
+    pen.stroke();
+    pen.fill();
   }
 
   // What the labels of one picture must keep off, and how they are written.
@@ -196,7 +202,8 @@
       const angle = Math.atan2(to[1] - from[1], to[0] - from[0]);
       for (const [tip, number] of numbers)
         if (!covered(project(tip))) text.beside(number, project(tip), angle, 1);
-      if (!covered(from)) for (const reach of [22, 36, 50]) if (text.beside(name, from, angle, reach)) break;
+      const reaches = numbers.length ? [22, 36, 50] : [10, 22];
+      if (!covered(from)) for (const reach of reaches) if (text.beside(name, from, angle, reach)) break;
     }
   }
 
@@ -221,11 +228,21 @@
     strokeEdges(edges, 1, image.data, depth, width, height);
     pen.putImageData(image, 0, 0);
     for (const dash of data.guides) stroke(pen, dash.map((p) => project(p)), MUTED, ratio);
+    for (const ends of data.region.border)
+      stroke(pen, ends.map((end) => project(end.point, end.vertex)), data.inks.region, 2 * ratio);
+    for (const { point, vertex } of data.region.dots) drawDot(pen, project(point, vertex), data.inks.region, ratio);
     const text = lettering(pen, width, height, ratio), labels = [];
     text.keepOff([width - 20 * ratio, 0], [width - 20 * ratio, 95 * ratio], 20 * ratio); // the buttons
     for (const load of loads) {
       const share = load.shares[frame];
-      const thickness = scale / zoom / (load.arrows.length > 1 ? 220 : 120);
+      const thickness = scale / zoom / (load.small ? 220 : 120);
+      if (Math.abs(share) > 0.03)
+        for (const side of load.cone) {
+          const { point, vertex } = load.arrows[0];
+          const line = side.map((p) => project(plus(point, p, Math.abs(share) / zoom), vertex));
+          stroke(pen, line, data.inks.cone, ratio);
+          text.keepOff(...line, 3 * ratio);
+        }
       const ends = load.arrows.map((arrow) => {
         const a = load.path ? { ...arrow, ...load.path[frame] } : arrow;
         const near = project(a.point, a.vertex);
@@ -239,15 +256,11 @@
       });
       const top = ends.reduce((top, end) => (end[1] < top[1] ? end : top));
       if (Math.abs(share) > (load === loads[0] ? 0.03 : load.colour ? 0.3 : 1))
-        labels.push([`${load.name}  ${digits(share * load.limit)} ${load.unit}`, top, -Math.PI / 2, INK]);
+        labels.push([`${load.name}  ${digits(share * load.limit)} ${load.unit}${load.remark}`, top, -Math.PI / 2, INK]);
     }
     for (const sensor of data.sensors) {
       const at = project(sensor.point, sensor.vertex);
-      Object.assign(pen, { fillStyle: GREEN, strokeStyle: "#fff", lineWidth: 2 * ratio });
-      pen.beginPath();
-      pen.arc(at[0], at[1], 4 * ratio, 0, 7);
-      pen.stroke();
-      pen.fill();
+      drawDot(pen, at, GREEN, ratio);
       text.keepOff(at, at, 5 * ratio);
       if (data.sensors.length <= 24 * zoom) labels.push([sensor.name, at, Math.PI / 2, GREEN]);
     }
@@ -273,8 +286,8 @@
 
   function draw() {
     pending = false;
-    const frame = Number(slider.value), first = loads[0];
-    const limit = coloursMotion() ? motion.limit : `${digits(first.limit)} ${first.unit}`;
+    const frame = Number(slider.value), limit = coloursMotion() ? motion.limit : data.field?.limit;
+    $("scale").hidden = !limit;
     computeFields(frame);
     drawStructure(frame);
     drawStrip(frame);
