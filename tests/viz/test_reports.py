@@ -109,7 +109,7 @@ def test_the_report_opens_with_the_answer_and_goes_on_in_order():
         "When 25.0 ms",
         "How large -120.0 N",
         "How sure ± 1.0 N",
-        "How wide 15 ± 2 mm",
+        "How wide 15.0 ± 2.0 mm",
         "reference +20.0 %",
         "Warning:",
         "Force map Histories Fit Layout check Settings",
@@ -206,7 +206,7 @@ def test_the_sliders_loads_add_up_to_the_force_field():
 @pytest.mark.parametrize(
     ("name", "row"),
     [
-        ("slapped", ["hit", "(0.12 ± 0.02, 0.20 ± 0.02) m", "15 ± 2 mm", "-120.0 ± 1.0 N"]),
+        ("slapped", ["hit", "(0.12 ± 0.02, 0.20 ± 0.02) m", "15.0 ± 2.0 mm", "-120.0 ± 1.0 N"]),
         ("pressed", ["All pressures", "together", "36.0 ± 1.0 N", "25.0 ms"]),
         ("oblique", ["hit", "(0.3, 0.12, 0) m", "(0.60, 0.00, 0.80) within 11°", "900.0 ± 1.0 N"]),
     ],
@@ -230,7 +230,7 @@ def test_every_kind_of_result_gets_all_its_pictures(name):
         (
             "slapped",
             "hit: -120.0 ± 1.0 N in all, centred at (0.12 ± 0.02, 0.20 ± 0.02) m, "
-            "width 15 ± 2 mm, t = 25.0 ms",
+            "width 15.0 ± 2.0 mm, t = 25.0 ms",
         ),
         (
             "oblique",

@@ -63,7 +63,7 @@ class SpreadField:
         if not (sizes := [force.footprint.resolution for force in self.forces if force.footprint]):
             return []
         name = f"resolved detail: {amount(max(sizes), 'm', 2)}"
-        rulers = [r.at(np.linspace(*r.ends, 20)) + 4 * r.outward for r in stage.rulers]
+        rulers = [r.at(np.linspace(r.ends[0], r.ends[1], 20)) + 4 * r.outward for r in stage.rulers]
         drawn = np.vstack([stage.skin.points, *reach, *rulers])
         return [scale_mark(name, max(sizes), drawn, stage.view, stage.size)]
 
