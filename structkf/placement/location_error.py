@@ -9,11 +9,9 @@ from scipy.cluster.vq import vq
 from structkf._values import Array, ComplexArray, IndexArray, Mask
 from structkf.errors import InputError
 from structkf.placement.node_sample import NodeSample, spread
-from structkf.placement.spectra import HIT_CYCLES, modal_response
+from structkf.placement.spectra import HIT_CYCLES, ROLL_OFF, modal_response
 
 _HITS = 32
-# A real hit's spectrum falls like a Gaussian, here to 1/e at this share of the band's top.
-_ROLL_OFF = 0.4
 # The share of a record that a fair model leaves unexplained. Points that fit within it are alike.
 _MODEL_ERROR = 0.01
 
@@ -55,7 +53,7 @@ class LocationBound:
     def gains(self, shapes: Array, derivatives: np.ndarray) -> ComplexArray:
         """The gains of sensors with these (sensors, modes) shapes, already divided by the noise."""
         motion = modal_response(self.node_sample.model, self.s, shapes.T).transpose(0, 2, 1)
-        spectrum = np.exp(-((self.s.imag / (2 * np.pi * _ROLL_OFF * self.top)) ** 2))
+        spectrum = np.exp(-((self.s.imag / (2 * np.pi * ROLL_OFF * self.top)) ** 2))
         spectrum /= np.sqrt(np.mean(spectrum**2))
         return motion * spectrum[:, None, None] * self.s[:, None, None] ** derivatives[:, None]
 
@@ -85,7 +83,7 @@ class LocationBound:
         hh, gh, gg, rr, rh = sums
         variance = self._local_variance(hh, gh, gg)
         owner, rival = self.pairs.T
-        confusion = self._gaps(owner, rival) ** 2 * _chance(hh[:, :, owner], rr, rh)
+        confusion = self._gaps(owner, rival) ** 2 * confusion_chance(hh[:, :, owner], rr, rh)
         for hit in np.unique(owner):
             variance[:, hit] += confusion[:, owner == hit].max(axis=1)
         return np.sqrt(variance)
@@ -93,8 +91,8 @@ class LocationBound:
     def doubles(self, sums: list[np.ndarray]) -> IndexArray:
         """The (hit, rival) points that one layout may well confuse, worst first."""
         hh, _, _, rr, rh = sums
-        chance = _chance(hh[:, :, self.pairs[:, 0]], rr, rh)[0]
-        chance *= self._gaps(*self.pairs.T) > self._far
+        chance = confusion_chance(hh[:, :, self.pairs[:, 0]], rr, rh)[0]
+        chance *= self._gaps(*self.pairs.T) > self.neighbourhood
         pairs = self.pairs[np.argsort(-chance)[: (chance > 0.02).sum()]]
         return np.column_stack([self.hits[pairs[:, 0]], pairs[:, 1]])
 
@@ -105,12 +103,17 @@ class LocationBound:
         hh, rr = ((np.abs(values) ** 2).sum(axis=1) for values in (h, everyone))
         rh = h.transpose(0, 2, 1) @ everyone.conj()
         chance = np.array(
-            [_chance(hh[None, :, k, None], rr[None], rh[None, :, k])[0] for k in range(hh.shape[1])]
+            [
+                confusion_chance(hh[None, :, k, None], rr[None], rh[None, :, k])[0]
+                for k in range(hh.shape[1])
+            ]
         )
         owners = np.arange(len(self.hits))
         gaps = self._gaps(owners[:, None], np.arange(len(self._shapes)))
         # Between the nodes of a continuous body, the bound already covers the neighbourhood.
-        confusion = gaps**2 * chance * (gaps > self._far * self.node_sample.model.body.continuous)
+        confusion = (
+            gaps**2 * chance * (gaps > self.neighbourhood * self.node_sample.model.body.continuous)
+        )
         sums = [part.sum(axis=0, keepdims=True) for part in self.information(gains)]
         matters = confusion.max(axis=1) > 0.01 * self._local_variance(*sums[:3])[0]
         found = np.column_stack([owners, confusion.argmax(axis=1)])[matters]
@@ -130,7 +133,7 @@ class LocationBound:
         return np.linalg.norm(points[self.hits[owners]] - points[rivals], axis=-1)
 
     @cached_property
-    def _far(self) -> float:
+    def neighbourhood(self) -> float:
         """Where a hit's neighbourhood ends: a tenth of the body, or more if the waves are long."""
         points, modes = self.node_sample.points, self.node_sample.model.mode_count
         share = max(0.1, 0.6 * modes ** (-1 / min(points.shape[1], 2)))
@@ -161,7 +164,7 @@ class LocationBound:
         return U.transpose(0, 2, 1) @ change / np.where(free, lengths, np.inf)[..., None], free
 
 
-def _chance(hh: Array, rr: Array, rh: ComplexArray) -> Array:
+def confusion_chance(hh: Array, rr: Array, rh: ComplexArray) -> Array:
     """The chance of taking a hit for its rival, from (layouts, lines, pairs) sums.
 
     Chernoff's bound ``exp(-E / 4) / 2``, with ``E`` the energy that the rival cannot explain. No

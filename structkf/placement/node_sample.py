@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from structkf._values import Array, IndexArray
 from structkf.channels import Channel, Direction, Moment, Sensor
 from structkf.errors import InputError, StructkfWarning
+from structkf.estimation.inference.forward.skin import Skin
 from structkf.fem.imported.nodal_body import NodalBody
 from structkf.fem.structure import Body, Field, field_of
 from structkf.modal.model import ModalModel
@@ -23,6 +25,17 @@ def reachable_nodes(body: Body) -> Array:
         body.coordinates[body.surface_nodes] if isinstance(body, NodalBody) else body.coordinates
     )
     return nodes if body.continuous else np.unique(body.nearest(nodes), axis=0)
+
+
+def surface_points(body: Body) -> Array:
+    """Those nodes, but of a solid points inside its faces: a node may have no one normal."""
+    skin = Skin.of(body)
+    if not (isinstance(body, NodalBody) and skin.outward(body.coordinates[skin.nodes[:1]]).any()):
+        return reachable_nodes(body)
+    points = skin.points(_POINTS)
+    return points[
+        body.surface_nodes[skin.nodes[KDTree(body.coordinates[skin.nodes]).query(points)[1]]]
+    ]
 
 
 def definite_direction(body: Body, point: Array, direction: Direction | None) -> Direction | None:
@@ -71,7 +84,7 @@ class NodeSample:
     @cached_property
     def points(self) -> Array:
         """The points surveyed, (n, d)."""
-        nodes = reachable_nodes(self.model.body)
+        nodes = surface_points(self.model.body)
         return nodes[np.sort(np.random.default_rng(0).permutation(len(nodes))[:_POINTS])]
 
     def shapes(self, field: Field) -> dict[Direction | None, Array]:

@@ -15,6 +15,8 @@ Levels: TypeAlias = float | Sequence[float] | None
 
 # A hit has the energy of the lasting force over this many cycles of the band's top frequency.
 HIT_CYCLES = 48
+# A real hit's spectrum falls like a Gaussian, here to 1/e at this share of the band's top.
+ROLL_OFF = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,30 @@ class Band:
             frequencies = frequencies + (marks - reached) / slope
         weights = 1 / slope / (1 / slope).sum()
         return cls(frequencies, weights, weights * (frequencies > rigid.any() * natural / 2), top)
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A model's error as a smoother feels it. ``blur`` is its variance over each reading's power.
+
+    ``size`` and ``response`` are the shares by which all forces, and all responses, may be off
+    without a trace in the record.
+    """
+
+    blur: float = 0.0
+    size: float = 0.0
+    response: float = 0.0
+
+    def blurred(self, readings: ComplexArray) -> ComplexArray:
+        """(frequencies, sensors, loads) readings, from units of the noise to those of all error."""
+        return readings / np.sqrt(1 + self.blur * (np.abs(readings) ** 2).sum(2, keepdims=True))
+
+    def widened(self, variances: Array) -> Array:
+        """Relative variances of forces, with the doubt about the size of the part that is found."""
+        return variances + self.size**2 * (1 - variances)
+
+
+EXACT_MODEL = Doubt()
 
 
 def settle_band(

@@ -8,7 +8,7 @@ from structkf.estimation.result import ForceHistory, Location, Result
 from structkf.fem.chain.chain import Chain
 from structkf.fem.imported.nodal_body import NodalBody
 from structkf.modal.model import ModalModel
-from structkf.placement.checks.feasibility import percent
+from structkf.placement.wording import percent
 from structkf.statespace.build import Model
 from structkf.viz.wording import BAND, amount, degrees, place, plus_minus
 

@@ -9,13 +9,14 @@ from structkf._values import Array, ComplexArray
 from structkf.fem.structure import derivative_of
 from structkf.placement.checks import applicable_methods, findings
 from structkf.placement.checks.balancing import balanced
-from structkf.placement.checks.feasibility import Feasibility, Finding, PredictedErrors
+from structkf.placement.checks.feasibility import Feasibility, Finding
 from structkf.placement.checks.prediction import (
     Scenario,
     with_unbiased_error,
 )
 from structkf.placement.checks.remedies import Adviser, listed
 from structkf.placement.checks.zeros import Inverse
+from structkf.placement.errors import PredictedErrors
 from structkf.placement.spectra import HIT_CYCLES
 from structkf.statespace.system import StateSpace
 
@@ -100,9 +101,9 @@ def assumptions(
     given = sum(sensor.noise is not None for sensor in system.sensors)
     why = f", which lifts typical readings {scenario.snr:g} dB above the given noise"
     notes = [
-        f"The model is exact. A lasting load is random up to {errors.bandwidth:.4g} Hz, with an "
+        f"A lasting load is random up to {errors.bandwidth:.4g} Hz, with an "
         f"rms of {level}{why * (given > 0 and scenario.force_rms is None)}.",
-        f"A hit has the energy of that force over {HIT_CYCLES / errors.bandwidth:.2g} s.",
+        f"In theory, a hit has the energy of that force over {HIT_CYCLES / errors.bandwidth:.2g} s.",
     ]
     if given < system.output_count:
         whose = "Where a sensor's noise is not given, it" if given else "Each sensor's noise"

@@ -9,12 +9,14 @@ import numpy as np
 
 from structkf.channels import Load, Sensor, require_distinct_names
 from structkf.errors import InputError, StructkfWarning
+from structkf.estimation.priors.tolerances import Tolerances
 from structkf.fem.structure import Structure
 from structkf.modal.measured import MeasuredModel
 from structkf.modal.model import ModalModel
 from structkf.placement.checks import findings
 from structkf.placement.checks.assessment import assumptions, judge
 from structkf.placement.checks.balancing import balanced
+from structkf.placement.checks.expectation import with_expectation
 from structkf.placement.checks.feasibility import Feasibility
 from structkf.placement.checks.observability import (
     continuous_poles,
@@ -29,6 +31,8 @@ from structkf.placement.checks.prediction import (
 from structkf.placement.checks.remedies import Adviser
 from structkf.placement.checks.unknown_place import trial_force, with_location_error
 from structkf.placement.checks.zeros import inverse_of
+from structkf.placement.errors import ExpectedErrors
+from structkf.placement.expected.forecast import lasting_doubt
 from structkf.placement.node_sample import NodeSample, describe
 from structkf.placement.spectra import Levels, settle_band
 from structkf.statespace.build import Discretization, Model, state_space
@@ -47,6 +51,7 @@ def check_layout(
     force_rms: Levels = None,
     bandwidth: float | None = None,
     snr: float = 25.0,
+    tolerances: Tolerances | None = None,
 ) -> Feasibility:
     """Judge a layout before any data exist. With no unknown loads, judge it for a hit anywhere.
 
@@ -54,32 +59,38 @@ def check_layout(
     ``discretization`` names another scheme, because the others give every sensor a small
     feedthrough, and zeros, that the structure does not have. A ``StateSpace`` is judged as it is.
 
-    Errors are predicted for loads of ``force_rms`` up to ``bandwidth`` Hz, by default the highest
-    mode. A sensor without ``noise`` gets noise ``snr`` dB below a typical reading of its kind. The
-    response error is that of the ``virtual`` sensors, or without any, of the real ones.
-
     Args:
-        model: A model, a structure, or a state space with its own sensors and loads.
-        sensors: The layout.
-        loads: The loads that it is to recover.
-        sample_rate: In Hz.
-        discretization: As for ``state_space``.
-        virtual: Sensors whose response is wanted.
-        force_rms: The size of the loads, in SI.
-        bandwidth: Their highest frequency, in Hz.
-        snr: In dB, for sensors without a ``noise``.
+        model: A modal model, a small structure, a measured model, or a state space alone.
+        sensors: The layout. What each states of its noise, mass and tolerances is used.
+        loads: The loads. Known ones are left out.
+        sample_rate: In Hz. By default ten times the bandwidth.
+        discretization: The scheme whose zeros are judged.
+        virtual: Sensors whose response is wanted. Without any, that of the real ones is judged.
+        force_rms: Of a lasting load, in SI: one number, or one for each load.
+        bandwidth: The top of the loads' band in Hz. By default the highest mode.
+        snr: The dB by which a typical reading lies above noise that is not given.
+        tolerances: How far the structure and its sensors may be from their drawing. By default
+            those of ``estimate``.
 
     Returns:
-        The verdict, its reasons and the predicted errors.
+        The verdict. Its ``expected`` errors are those of the structure as it will be built.
 
-    Examples:
-        >>> skf.check_layout(model, sensors, [hammer], sample_rate=2000).drifts
+    Raises:
+        InputError: There are no sensors, or an argument does not suit the model.
+
+    Example:
+        >>> import structkf as skf
+        >>> beam = skf.Beam(1.2, skf.Section.rectangle(0.04, 0.006), skf.STEEL)
+        >>> model = skf.modal_model(beam, count=10, damping=0.01)
+        >>> sensors = [skf.Accelerometer(f"a{i}", x) for i, x in enumerate([0.17, 0.52, 0.93])]
+        >>> check_layout(model, sensors).expected.location_std < 0.005
         True
     """
+    levels = force_rms, snr, stated_tolerances(tolerances)
     if isinstance(model, StateSpace):
         if sensors or loads or virtual or sample_rate is not None:
             raise InputError("A StateSpace has its own sensors, loads and step. Pass it alone.")
-        return _check_system(model, "given", force_rms, bandwidth, snr)
+        return _check_system(model, "given", bandwidth, levels)
     unknown = [load for load in loads if not load.known]
     if isinstance(model, MeasuredModel):
         if virtual:
@@ -90,19 +101,27 @@ def check_layout(
         system = state_space(model, sensors or model.sensors, unknown, rate)
         if bandwidth is None:
             bandwidth = min(0.5 / system.step, *(part.band[1] for part in model.transfers))
-        return _check_system(system, "measured", force_rms, bandwidth, snr)
+        return _check_system(system, "measured", bandwidth, levels)
     if not sensors:
         raise InputError("There are no sensors to check. List some, or have place_sensors choose.")
     require_distinct_names([*sensors, *loads])
     node_sample = NodeSample(as_modal(model))
     scenario = Scenario(
-        *settle_band(node_sample.model.frequencies.max(), sample_rate, bandwidth), force_rms, snr
+        *settle_band(node_sample.model.frequencies.max(), sample_rate, bandwidth), *levels
     )
     check = check_modal(node_sample, sensors, unknown, virtual, scenario, discretization or "zoh")
+    check = with_expectation(check, node_sample, sensors, unknown, virtual, scenario)
     if sample_rate is None:
         note = f"The sample rate is {scenario.sample_rate:.4g} Hz."
         check = replace(check, assumptions=(note, *check.assumptions))
     return check
+
+
+def stated_tolerances(tolerances: object) -> Tolerances:
+    """The given ones, or the estimator's own."""
+    if not isinstance(tolerances, Tolerances | None):
+        raise InputError(f"tolerances must be a Tolerances value, not {tolerances!r}.")
+    return tolerances or Tolerances()
 
 
 def as_modal(model: ModalModel | Structure) -> ModalModel:
@@ -125,7 +144,7 @@ def check_modal(
     scenario: Scenario,
     discretization: Discretization = "zoh",
 ) -> Feasibility:
-    """The check of a surveyed modal model, with only the unknown loads listed."""
+    """The conditions on a surveyed modal model, with only the unknown loads listed."""
     # The static correction is a feedthrough that stands for fast modes; no real one exists.
     model = replace(node_sample.model, static_correction=False)
     anywhere, loads = not loads, loads or [trial_force(node_sample, sensors)]
@@ -169,7 +188,10 @@ def check_modal(
 
 
 def _check_system(
-    system: StateSpace, origin: str, force_rms: Levels, bandwidth: float | None, snr: float
+    system: StateSpace,
+    origin: str,
+    bandwidth: float | None,
+    levels: tuple[Levels, float, Tolerances],
 ) -> Feasibility:
     system = system.select(inputs=system.unknown_inputs)
     if not (system.D.size and system.state_count):
@@ -178,9 +200,15 @@ def _check_system(
     poles, seen, driven = system_coverage(scaled, integrated=system.shift is not None)
     frequencies = np.abs(continuous_poles(poles, system.step)) / (2 * np.pi)
     highest = frequencies.max(initial=0) if poles.imag.any() else np.inf
-    scenario = Scenario(*settle_band(highest, 1 / system.step, bandwidth), force_rms, snr)
+    scenario = Scenario(*settle_band(highest, 1 / system.step, bandwidth), *levels)
     inverse = inverse_of(scaled)
     errors = predict_from_system(system, poles, inverse.zeros, scenario)
     adviser = Adviser(system.sensors, system.loads)
     check = judge(system, inverse, errors, (frequencies, seen, driven), origin, adviser, None)
-    return replace(check, assumptions=tuple(assumptions(system, errors, scenario, "its reading")))
+    doubt = lasting_doubt(scenario.tolerances, None, system.output_count)
+    blurred = predict_from_system(system, poles, inverse.zeros, scenario, doubt)
+    return replace(
+        check,
+        expected=ExpectedErrors(**vars(blurred)),
+        assumptions=tuple(assumptions(system, errors, scenario, "its reading")),
+    )

@@ -12,6 +12,8 @@ from structkf._values import Array, ComplexArray
 from structkf.diagnostics import CATALOGUE, Diagnostic
 from structkf.errors import UNCODED
 from structkf.placement.checks.observability import WEAK
+from structkf.placement.errors import ExpectedErrors, PredictedErrors
+from structkf.placement.wording import expected_table, headline, percent, tabulated
 
 
 @dataclass(frozen=True)
@@ -34,41 +36,8 @@ class Finding:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class PredictedErrors:
-    """The least errors that sensor noise allows, were the model exact. All are rms values in SI.
-
-    A lasting load is random, with ``force_rms`` spread evenly from 0 to ``bandwidth`` Hz, and each
-    sensor has white ``noise``. ``force_std`` and ``response_std`` are the errors of the best
-    smoother, and ``spectrum`` (frequencies, loads) is its force error as a share of the force.
-    ``relative_hit_error`` is that share for a hit a few cycles of ``bandwidth`` long.
-    ``unbiased_force_std`` is the settled error of GDF, which assumes nothing of the force; it is
-    None where GDF does not settle. Where the force is to be located, ``location_std`` is the median
-    error of its place, and ``ambiguous_share`` the share of places that have a double.
-    """
-
-    force_rms: Array
-    bandwidth: float
-    noise: Array
-    force_std: Array
-    relative_hit_error: Array
-    response_std: Array
-    relative_response_error: Array
-    frequencies: Array
-    spectrum: Array
-    unbiased_force_std: Array | None = None
-    location_std: float | None = None
-    location_unit: str = "m"
-    ambiguous_share: float | None = None
-
-    @property
-    def relative_force_error(self) -> Array:
-        """Each load's error over its rms: 1 where the sensors tell nothing of it."""
-        return self.force_std / self.force_rms
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
 class Feasibility:
-    """Whether a layout can recover its loads. ``print`` it for the whole account.
+    """Whether a layout can recover its loads, and how well. ``print`` it for the whole account.
 
     Attributes:
         observable: Whether the sensors see every mode.
@@ -90,7 +59,8 @@ class Feasibility:
         frequencies: Of the modes, which are numbered from 1, in Hz.
         visibility: How well each mode is seen: 1 as at a typical point, 0 not at all.
         excitation: How well each is driven, likewise.
-        errors: The predicted errors.
+        errors: The errors that noise alone would cause, were the model exact.
+        expected: The errors of the estimator on the structure as it will be built.
         conditions: Whether each condition holds, by name.
         estimators: The methods whose conditions are met.
         unsupported: For each other method, the reason.
@@ -118,6 +88,7 @@ class Feasibility:
     visibility: Array
     excitation: Array
     errors: PredictedErrors
+    expected: ExpectedErrors | None = None
     conditions: Mapping[str, bool] = field(default_factory=dict)
     estimators: Sequence[str] = ()
     unsupported: Mapping[str, str] = field(default_factory=dict)
@@ -154,22 +125,41 @@ class Feasibility:
             return "This layout will not work as it stands."
         return "This layout works" + (", with cautions." if "caution" in severities else ".")
 
+    @property
+    def headline(self) -> str:
+        """What can be measured and how well, in one sentence."""
+        return self.verdict if self.expected is None else headline(self.expected)
+
     def as_dict(self) -> dict[str, Any]:
         """Everything as JSON values: complex numbers as ``[re, im]``, and infinity as None."""
-        derived = ("verdict", "missed_modes", "weak_modes", "undriven_modes", "diagnostics")
+        derived = (
+            "headline",
+            "verdict",
+            "missed_modes",
+            "weak_modes",
+            "undriven_modes",
+            "diagnostics",
+        )
         values = plain(self) | {name: plain(getattr(self, name)) for name in derived}
-        values["errors"]["relative_force_error"] = plain(self.errors.relative_force_error)
+        for name in ("errors", "expected"):
+            if errors := getattr(self, name):
+                values[name]["relative_force_error"] = plain(errors.relative_force_error)
         return values
 
     def __str__(self) -> str:
-        lines = [self.verdict, "", *(f"  {name:<22}{value}" for name, value in self.table())]
-        notes = [f"{finding.severity.capitalize()}: {finding}" for finding in self.findings]
-        for note in [*notes, "Assumed: " + " ".join(self.assumptions)]:
-            lines += ["", textwrap.fill(note, 96, subsequent_indent="  ")]
-        return "\n".join(lines)
+        parts = [self.verdict]
+        if self.expected is not None:
+            parts = [f"{self.headline}\n{self.verdict}", tabulated(self.expected_table())]
+        parts += [_filled(f"{found.severity.capitalize()}: {found}") for found in self.findings]
+        parts.append("In theory, for an exact model:\n" + tabulated(self.table()))
+        return "\n\n".join([*parts, _filled("Assumed: " + " ".join(self.assumptions))])
+
+    def expected_table(self) -> list[tuple[str, ...]]:
+        """The expected errors in words, under a row of headings."""
+        return [] if self.expected is None else expected_table(self.expected)
 
     def table(self) -> list[tuple[str, str]]:
-        """The main results, as pairs of a label and a value in words."""
+        """The conditions and the errors from noise alone, as pairs of a label and a value in words."""
 
         def answer(value: bool) -> str:
             return "yes" if value else "no"
@@ -196,18 +186,15 @@ class Feasibility:
             ("inverse's stability", self.stability),
             ("number of zeros", f"{len(self.zeros)}{largest}"),
             ("drifts", answer(self.drifts)),
-            ("error, short hit", shares(self.loads, errors.relative_hit_error)),
-            ("error, lasting load", shares(self.loads, errors.relative_force_error)),
-            ("response error", shares(self.responses, errors.relative_response_error)),
+            ("noise in a short hit", shares(self.loads, errors.relative_hit_error)),
+            ("noise in a lasting load", shares(self.loads, errors.relative_force_error)),
+            ("noise in the response", shares(self.responses, errors.relative_response_error)),
         ]
-        if errors.location_std is not None:
-            rows.append(("location error", f"{errors.location_std:.2g} {errors.location_unit}"))
         return [*rows, ("methods that can run", ", ".join(self.estimators) or "none")]
 
 
-def percent(share: float) -> str:
-    """A share in per cent, to two or three digits."""
-    return f"{100 * share:.0f} %" if share >= 0.0995 else f"{100 * share:.2g} %"
+def _filled(note: str) -> str:
+    return textwrap.fill(note, 96, subsequent_indent="  ")
 
 
 def _numbers(mask: np.ndarray) -> tuple[int, ...]:

@@ -6,8 +6,9 @@ import numpy as np
 
 from structkf.channels import Channel, Sensor
 from structkf.fem.structure import derivative_of
-from structkf.placement.checks.feasibility import Feasibility, Finding, percent
+from structkf.placement.checks.feasibility import Feasibility, Finding
 from structkf.placement.checks.remedies import Adviser, listed
+from structkf.placement.wording import percent
 
 
 def worst_first(findings: Iterable[Finding]) -> tuple[Finding, ...]:

@@ -1,18 +1,21 @@
-"""The errors of force and response that sensor noise alone causes."""
+"""The errors of Wiener's smoother: from sensor noise alone, or with a model that is in doubt."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from structkf._values import Array, ComplexArray
 from structkf.channels import Load, Sensor
+from structkf.estimation.priors.tolerances import Tolerances
 from structkf.fem.structure import derivative_of
-from structkf.placement.checks.feasibility import PredictedErrors
 from structkf.placement.checks.observability import continuous_poles
+from structkf.placement.errors import PredictedErrors
 from structkf.placement.node_sample import NodeSample
 from structkf.placement.spectra import (
+    EXACT_MODEL,
     Band,
+    Doubt,
     Levels,
     error_root,
     hit_information,
@@ -35,6 +38,7 @@ class Scenario:
     top: float
     force_rms: Levels
     snr: float
+    tolerances: Tolerances = field(default_factory=Tolerances)
 
     @property
     def noise_in_band(self) -> float:
@@ -49,6 +53,7 @@ def predict_from_modes(
     virtual: Sequence[Sensor],
     scenario: Scenario,
     zeros: ComplexArray,
+    doubt: Doubt = EXACT_MODEL,
 ) -> PredictedErrors:
     """From the continuous response, with the static correction where the model has one."""
     model = node_sample.model
@@ -67,11 +72,16 @@ def predict_from_modes(
     signal = {q: typical_signal(band, motion, t, derivative_of(q)) for q, t in typical.items()}
     signals = np.array([signal[sensor.quantity] for sensor in sensors])
     noise = [sensor.noise for sensor in sensors]
-    return _predict(band, H[:, :p], H[:, p:] if virtual else H, signals, noise, levels, scenario)
+    targets = H[:, p:] if virtual else H
+    return _predict(band, H[:, :p], targets, signals, noise, levels, scenario, doubt)
 
 
 def predict_from_system(
-    system: StateSpace, poles: ComplexArray, zeros: ComplexArray, scenario: Scenario
+    system: StateSpace,
+    poles: ComplexArray,
+    zeros: ComplexArray,
+    scenario: Scenario,
+    doubt: Doubt = EXACT_MODEL,
 ) -> PredictedErrors:
     """From a discrete system, in which each output's own rms stands for its typical signal."""
     band = _band(continuous_poles(poles, system.step), zeros, scenario)
@@ -80,7 +90,7 @@ def predict_from_system(
     levels = load_levels(scenario.force_rms, system.loads, power)
     H, signals = H * levels, np.sqrt(power @ levels**2)
     noise = [sensor.noise for sensor in system.sensors] or [None] * system.output_count
-    return _predict(band, H, H, signals, noise, levels, scenario)
+    return _predict(band, H, H, signals, noise, levels, scenario, doubt)
 
 
 def _band(poles: ComplexArray, zeros: ComplexArray, scenario: Scenario) -> Band:
@@ -97,15 +107,17 @@ def _predict(
     given: Sequence[float | None],
     levels: Array,
     scenario: Scenario,
+    doubt: Doubt,
 ) -> PredictedErrors:
     factor, noise = settle_noise(
         signals, given, scenario.snr, force_given=scenario.force_rms is not None
     )
-    H = H * (factor / scenario.noise_in_band / noise)[:, None]
+    H = doubt.blurred(H * (factor / scenario.noise_in_band / noise)[:, None])
     root, hits = error_root(H), hit_variances(hit_information(band, H).sum(axis=0))
-    spectrum = (np.abs(root) ** 2).sum(axis=2)
+    spectrum, hits = (doubt.widened(x) for x in ((np.abs(root) ** 2).sum(axis=2), hits))
     error = np.sqrt(band.signal_weights @ (np.abs(targets @ root) ** 2).sum(axis=2))
     size = np.sqrt(band.signal_weights @ (np.abs(targets) ** 2).sum(axis=2))
+    error = np.hypot(error, doubt.response * size)
     return PredictedErrors(
         force_rms=factor * levels,
         bandwidth=float(band.top),

@@ -9,8 +9,9 @@ from structkf._values import Array, ComplexArray
 from structkf.channels import Force, Sensor
 from structkf.errors import InputError
 from structkf.fem.structure import derivative_of
-from structkf.placement.checks.feasibility import Finding, PredictedErrors, percent
+from structkf.placement.checks.feasibility import Finding
 from structkf.placement.checks.prediction import Scenario
+from structkf.placement.errors import PredictedErrors
 from structkf.placement.location_error import LocationBound, trial_hits
 from structkf.placement.node_sample import (
     NodeSample,
@@ -19,6 +20,7 @@ from structkf.placement.node_sample import (
     length_unit,
     spread,
 )
+from structkf.placement.wording import percent
 
 
 def trial_force(node_sample: NodeSample, sensors: Sequence[Sensor]) -> Force:

@@ -2,14 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
 from structkf._values import Array, ComplexArray, IndexArray
-from structkf.placement.location_error import LocationBound
-from structkf.placement.spectra import error_root, hit_variances
+from structkf.placement.spectra import error_root
 
 Scorer: TypeAlias = Callable[[Sequence[int]], Array]
 """From some candidates to their error with each of the trials added in turn."""
@@ -26,9 +25,10 @@ class Objective(ABC):
         """The error of one layout."""
         return float(self.scorer(np.array(chosen[-1:]))(chosen[:-1])[0])
 
-    def revised(self, chosen: Sequence[int]) -> "Objective":
-        """The objective with whatever it had overlooked about this layout."""
-        return self
+    @property
+    @abstractmethod
+    def cost(self) -> float:
+        """About how many multiplications one trial takes, which sets how many a search makes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +38,16 @@ class SmootherError(Objective):
     ``readings`` gives candidates' (frequencies, candidates, loads) response in units of force and
     noise. ``targets`` is (frequencies, targets, loads), weighted so that its squares sum to 1.
     With ``P`` the error covariance, a further reading ``h`` takes ``|T P h*|^2 / (1 + h P h*)`` off
-    the squared error (Sherman and Morrison).
+    the squared error (Sherman and Morrison). No sensor lessens the ``floor``.
     """
 
     readings: Callable[[IndexArray], ComplexArray]
     targets: ComplexArray
+    floor: float = 0.0
+
+    @property
+    def cost(self) -> float:
+        return 200.0 * self.targets.size
 
     def scorer(self, trials: IndexArray) -> Scorer:
         h = self.readings(trials)
@@ -52,54 +57,9 @@ class SmootherError(Objective):
             TL, hL = self.targets @ L, h @ L
             gain = _power(hL @ TL.conj().transpose(0, 2, 1)) / (1 + _power(hL))
             before = _power(TL).sum()
-            return np.sqrt(np.maximum(before - gain.sum(axis=0), 1e-14 * before))
+            return np.sqrt(np.maximum(before - gain.sum(axis=0), 1e-14 * before) + self.floor**2)
 
         return score
-
-
-@dataclass(frozen=True, eq=False)
-class HitError(Objective):
-    """The relative rms error of short hits. ``information`` gives each candidate's share in it."""
-
-    information: Callable[[IndexArray], Array]
-
-    def scorer(self, trials: IndexArray) -> Scorer:
-        added = self.information(trials)
-
-        def score(chosen: Sequence[int]) -> Array:
-            had = self.information(np.array(chosen, dtype=np.int64)).sum(axis=0)
-            return np.sqrt(hit_variances(had + added).mean(axis=1))
-
-        return score
-
-
-@dataclass(frozen=True, eq=False)
-class LocationError(Objective):
-    """The mean distance from a hit to where it is located.
-
-    ``shapes`` is (candidates, modes) in units of force and noise.
-    """
-
-    locating: LocationBound
-    shapes: Array
-    derivatives: IndexArray
-
-    def scorer(self, trials: IndexArray) -> Scorer:
-        added = self.locating.information(self._gains(trials))
-
-        def score(chosen: Sequence[int]) -> Array:
-            had = self.locating.information(self._gains(chosen))
-            sums = [old.sum(axis=0) + new for old, new in zip(had, added, strict=True)]
-            return self.locating.errors(sums).mean(axis=1)
-
-        return score
-
-    def revised(self, chosen: Sequence[int]) -> "LocationError":
-        return replace(self, locating=self.locating.with_rivals(self._gains(chosen)))
-
-    def _gains(self, chosen: Sequence[int] | IndexArray) -> ComplexArray:
-        rows = np.array(chosen, dtype=np.int64)
-        return self.locating.gains(self.shapes[rows], self.derivatives[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +71,10 @@ class Independence(Objective):
     """
 
     shapes: Array
+
+    @property
+    def cost(self) -> float:
+        return 10.0 * self.shapes.shape[1] ** 2
 
     def scorer(self, trials: IndexArray) -> Scorer:
         k, rows = self.shapes.shape[1], self.shapes[trials]
@@ -125,10 +89,33 @@ class Independence(Objective):
 
 
 @dataclass(frozen=True, eq=False)
-class WorstLoss(Objective):
-    """The largest error that remains when any one sensor is lost."""
+class Triaxial(Objective):
+    """An objective of single channels, for candidates that bring several ``channels`` each."""
 
     inner: Objective
+    channels: Callable[[Sequence[int]], list[int]]
+
+    @property
+    def cost(self) -> float:
+        return max(30 * self.inner.cost, 1e7)
+
+    def scorer(self, trials: IndexArray) -> Scorer:
+        return lambda chosen: np.array([self.error([*chosen, trial]) for trial in trials])
+
+    def error(self, chosen: Sequence[int]) -> float:
+        return self.inner.error(self.channels(chosen))
+
+
+@dataclass(frozen=True, eq=False)
+class WorstLoss(Objective):
+    """The largest error that remains when any one sensor is lost, of about ``count``."""
+
+    inner: Objective
+    count: int
+
+    @property
+    def cost(self) -> float:
+        return self.count * self.inner.cost
 
     def scorer(self, trials: IndexArray) -> Scorer:
         inner = self.inner.scorer(trials)
@@ -141,11 +128,8 @@ class WorstLoss(Objective):
 
         return score
 
-    def revised(self, chosen: Sequence[int]) -> "WorstLoss":
-        inner = self.inner
-        for rest in without_each(chosen):
-            inner = inner.revised(rest)
-        return WorstLoss(inner)
+    def error(self, chosen: Sequence[int]) -> float:
+        return max(self.inner.error(rest or chosen) for rest in without_each(chosen))
 
 
 def without_each(chosen: Sequence[int]) -> list[list[int]]:

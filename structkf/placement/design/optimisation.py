@@ -1,6 +1,6 @@
-"""The search for a layout: exchanges on a coarse pool from several starts, then among all."""
+"""The search for a layout: exchanges with candidates drawn from all, then with near ones."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,46 +9,58 @@ import numpy as np
 from structkf._values import IndexArray
 from structkf.errors import InputError
 from structkf.placement.design.candidates import Candidates
-from structkf.placement.design.objectives import Objective, Scorer, without_each
+from structkf.placement.design.objectives import Objective, without_each
 from structkf.placement.node_sample import spread
 
-_POOL = 160
-_NEIGHBOURS = 24
-_REVISIONS = 6
+WORK = 1.2e11
+"""The multiplications that one search may take: some ten seconds. It is not timed, so that the
+same seed gives the same layout on any machine."""
+
+_DRAWS = (8, 160)  # the fewest and the most candidates that one exchange tries
+_SWEEPS = 5  # over all sensors, which the work should pay for
+_MOST_STARTS, _MOST_TRIALS = 12, 40_000
 _GAIN = 1 - 1e-4
 
 
 @dataclass(frozen=True, eq=False)
 class LayoutOptimiser:
-    """Layouts of ``count`` candidates, as lists that begin with the fixed ones.
+    """Layouts as lists of candidates that begin with the fixed ones, and lie ``spacing`` apart.
 
-    ``effort`` is about the number of layouts that one round of exchanges may score over all starts.
+    Sensors of their size need ``least_spacing`` of that. One search takes about ``work``.
     """
 
     candidates: Candidates
-    count: int
     spacing: float
-    effort: float
     random: np.random.Generator
+    least_spacing: float = 0.0
+    work: float = WORK
 
-    def best(self, objective: Objective) -> tuple[list[int], Objective]:
-        """The best layout found, and the objective as revised on the way."""
-        found = [self._packed()]
-        if self.count == self.candidates.fixed:
-            return found[0], objective.revised(found[0])
-        for _ in range(_REVISIONS):
-            score = objective.scorer(self._pool)
-            starts = [self._filled(score), *found, *(self._filled() for _ in range(self._starts))]
-            layouts = [
-                self._exchanged(start, score) for start in starts if len(start) == self.count
-            ]
-            distinct = sorted({tuple(sorted(layout)) for layout in layouts}, key=objective.error)
-            polished = [self._polished(list(layout), objective) for layout in distinct[:2]]
-            found.append(min(polished, key=objective.error))
-            believed, objective = objective.error(found[-1]), objective.revised(found[-1])
-            if objective.error(found[-1]) <= 1.01 * believed:
-                break
-        return min(found[1:], key=objective.error), objective
+    def best(self, objective: Objective, count: int) -> list[int]:
+        """The best layout found, from as many starts as the work allows."""
+        packed, fixed = self._packed(count), self.candidates.fixed
+        if count == fixed:
+            return packed
+        trials, draws = self._effort(objective, count)
+        starts = int(np.clip(trials / (_SWEEPS * draws * (count - fixed)), 1, _MOST_STARTS))
+        found = []
+        for number in range(starts):
+            layout = list(range(fixed))
+            for size in range(fixed, count):  # greedily, but in later starts half of it by chance
+                lucky = number and size < (fixed + count) / 2
+                layout = self._with_best(
+                    objective, layout, self._drawn(layout, 1 if lucky else draws)
+                )
+            found.append(self._moved(objective, layout if len(layout) == count else packed))
+        return self._polished(objective, min(found, key=objective.error))
+
+    def grown(self, objective: Objective, layout: list[int]) -> list[int]:
+        """With one more sensor, if one fits."""
+        draws = self._effort(objective, len(layout) + 1)[1]
+        return self._with_best(objective, layout, self._drawn(layout, draws))
+
+    def improved(self, objective: Objective, layout: list[int]) -> list[int]:
+        """With its sensors moved to better places."""
+        return self._polished(objective, self._moved(objective, layout))
 
     def ranked(self, layout: Sequence[int], objective: Objective) -> list[int]:
         """The layout with the sensor that would be missed least put last, and so on forwards."""
@@ -63,101 +75,101 @@ class LayoutOptimiser:
         trials = np.arange(self.candidates.fixed, len(self.candidates.kind))
         return trials[self.candidates.free(range(self.candidates.fixed), trials, self.spacing)]
 
-    @cached_property
-    def _pool(self) -> IndexArray:
-        """Evenly spread candidates of each kind."""
-        kind = self.candidates.kind[self._open]
-        groups = [self._open[kind == k] for k in np.unique(kind)]
-        size = max(_POOL // len(groups), _POOL // 2, 2 * self.count)
-        return np.concatenate([g[spread(self.candidates.points[g], size)] for g in groups])
+    def _effort(self, objective: Objective, count: int) -> tuple[float, int]:
+        """The trials of a whole search, and of one exchange."""
+        trials = min(self.work / objective.cost, _MOST_TRIALS)
+        new = max(count - self.candidates.fixed, 1)
+        return trials, int(min(np.clip(trials / (_SWEEPS * new), *_DRAWS), len(self._open)))
 
-    @property
-    def _starts(self) -> int:
-        return int(min(self.effort / (len(self._pool) * self.count), 30))
+    def _drawn(self, layout: Sequence[int], count: int) -> IndexArray:
+        free = self._open[self.candidates.free(layout, self._open, self.spacing)]
+        return self.random.permutation(free)[:count]
 
-    def _filled(self, score: Scorer | None = None) -> list[int]:
-        """Add the best of the pool, or a random one, until there are enough or none fits."""
-        layout = list(range(self.candidates.fixed))
-        while len(layout) < self.count:
-            free = self.candidates.free(layout, self._pool, self.spacing)
-            if not free.any():
-                break
-            errors = self.random.random(len(free)) if score is None else score(layout)
-            layout.append(int(self._pool[np.where(free, errors, np.inf).argmin()]))
-        return layout
-
-    def _exchanged(self, layout: list[int], score: Scorer) -> list[int]:
-        """Swap each sensor in turn for the best of the pool until none moves (Fedorov 1972)."""
-        fixed, error, settled = self.candidates.fixed, np.inf, 0
-        while settled < self.count - fixed:
-            rest = without_each(layout)[fixed]
-            free = self.candidates.free(rest, self._pool, self.spacing)
-            errors = np.where(free, score(rest), np.inf)
-            if errors.min() < _GAIN * error:
-                layout, error, settled = [*rest, int(self._pool[errors.argmin()])], errors.min(), 1
-            else:
-                layout, settled = [*rest, layout[fixed]], settled + 1
-        return layout
-
-    def _polished(self, layout: list[int], objective: Objective) -> list[int]:
-        """The same among each sensor's nearest neighbours, which the pool may have left out."""
-        fixed, error, settled = self.candidates.fixed, objective.error(layout), 0
+    def _near(self, layout: Sequence[int], moving: int, count: int) -> IndexArray:
+        """Every rank near by and ever fewer farther out, so that a fine mesh takes few moves."""
+        free = self._open[self.candidates.free(layout, self._open, self.spacing)]
         points = self.candidates.points
-        while settled < self.count - fixed:
+        order = np.linalg.norm(points[free] - points[moving], axis=1).argsort(kind="stable")
+        ranks = np.unique(np.geomspace(1, max(len(order) // 40, count), count).astype(int))
+        return free[order[ranks[ranks < len(order)]]]
+
+    def _with_best(self, objective: Objective, layout: list[int], trials: IndexArray) -> list[int]:
+        if len(trials) > 1:
+            trials = trials[[objective.scorer(trials)(layout).argmin()]]
+        return [*layout, *trials.tolist()]
+
+    def _moved(self, objective: Objective, layout: list[int]) -> list[int]:
+        draws = self._effort(objective, len(layout))[1]
+        return self._exchanged(objective, layout, lambda rest, _: self._drawn(rest, draws), 2.5)
+
+    def _polished(self, objective: Objective, layout: list[int]) -> list[int]:
+        count = min(self._effort(objective, len(layout))[1], _DRAWS[1] // 4)
+        return self._exchanged(objective, layout, lambda *both: self._near(*both, count), 1.5)
+
+    def _exchanged(
+        self,
+        objective: Objective,
+        layout: list[int],
+        offer: Callable[[list[int], int], IndexArray],
+        sweeps: float,
+    ) -> list[int]:
+        """Swap each sensor in turn for the best on offer, until none moves (Fedorov 1972) or these
+        ``sweeps``' share of the work is done."""
+        fixed, error, settled = self.candidates.fixed, objective.error(layout), 0
+        left = self._effort(objective, len(layout))[0] * sweeps / _SWEEPS
+        left = max(left, _DRAWS[0] * (len(layout) - fixed))
+        while settled < len(layout) - fixed and left > 0:
             rest, moving = without_each(layout)[fixed], layout[fixed]
-            order = np.linalg.norm(points[self._open] - points[moving], axis=1).argsort()
-            # Every rank near by and ever fewer farther out, so that a fine mesh takes few moves.
-            reach = max(2 * len(order) // _POOL, _NEIGHBOURS)
-            ranks = np.unique(np.geomspace(1, reach + 1, 2 * _NEIGHBOURS).astype(int)) - 1
-            near = self._open[order[ranks[ranks < len(order)]]]
-            near = np.union1d(near[self.candidates.free(rest, near, self.spacing)], [moving])
-            errors = objective.scorer(near)(rest)
-            settled += 1
-            if errors.min() < _GAIN * error:
-                moving, error, settled = int(near[errors.argmin()]), errors.min(), 0
-            layout = [*rest, moving]
+            trials = offer(rest, moving)
+            new = self._with_best(objective, rest, trials)
+            layout, settled, left = [*rest, moving], settled + 1, left - len(trials) - 1
+            # A trial's score knows only the rivals of the other sensors, so it is checked.
+            if len(trials) and (checked := objective.error(new)) < _GAIN * error:
+                layout, error, settled = new, checked, 0
         return layout
 
-    def _packed(self) -> list[int]:
+    def _packed(self, count: int) -> list[int]:
         """A layout that fits, or an error that says what would let one."""
-        layout = self._packing(self.spacing)
-        if len(layout) == self.count:
+        layout = self._packing(count, self.spacing)
+        if len(layout) == count:
             return layout
-        loose = len(self._packing(0.0))
-        if loose < self.count:
+        loose = len(self._packing(count, self.least_spacing))
+        if loose < count:
             raise InputError(
                 f"The allowed points and the types' limits leave room for {loose} sensors, not "
-                f'{self.count}. Ask for {loose}, allow more points or types, or raise "most".'
+                f'{count}. Ask for {loose}, allow more points or types, or raise "most".'
+                + " Or lower the sensors' size and margin."
+                * bool(self.least_spacing)
             )
-        low, high = 0.0, self.spacing
+        low, high = self.least_spacing, self.spacing
         for _ in range(16):
             middle = (low + high) / 2
             low, high = (
-                (middle, high) if len(self._packing(middle)) == self.count else (low, middle)
+                (middle, high) if len(self._packing(count, middle)) == count else (low, middle)
             )
         digit = 10 ** np.floor(np.log10(low) - 1) if low else 1.0
         raise InputError(
-            f"Only {len(layout)} of the {self.count} sensors were found to fit {self.spacing:g} "
+            f"Only {len(layout)} of the {count} sensors were found to fit {self.spacing:g} "
             f"apart. Lower the spacing to {np.floor(low / digit) * digit:.2g}, ask for fewer "
             "sensors, or allow more points."
         )
 
-    def _packing(self, spacing: float) -> list[int]:
+    def _packing(self, count: int, spacing: float) -> list[int]:
         """The fullest of several packings: sweeps along each axis, and the farthest point first."""
         points, fixed = self.candidates.points, list(range(self.candidates.fixed))
         everyone = np.arange(len(fixed), len(points))
         axes = points[everyone].T
         orders = [np.lexsort(np.roll(axes, k, axis=0)) for k in range(len(axes))]
-        orders.append(spread(points[everyone], 4 * self.count))
+        orders.append(spread(points[everyone], 4 * count))
         fullest = fixed
         for order in orders:
             layout, trials = list(fixed), everyone[order]
-            while len(layout) < self.count:
+            while len(layout) < count:
                 trials = trials[self.candidates.free(layout, trials, spacing)]
                 if not len(trials):
                     break
                 layout.append(int(trials[0]))
             fullest = max(fullest, layout, key=len)
-            if len(fullest) == self.count:
+            if len(fullest) == count:
                 break
         return fullest

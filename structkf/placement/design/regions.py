@@ -12,7 +12,7 @@ from structkf.channels import Sensor
 from structkf.errors import InputError, suggest
 from structkf.fem.imported.dofs import group_nodes
 from structkf.fem.structure import Body
-from structkf.placement.node_sample import reachable_nodes
+from structkf.placement.node_sample import reachable_nodes, surface_points
 
 Region: TypeAlias = Mapping[str, Any] | Callable[[Array], ArrayLike]
 """``{"box": lows + highs}``, ``{"center": point, "radius": r}``, ``{"group": name}``, or a
@@ -22,7 +22,7 @@ function that marks (n, d) points."""
 def allowed_points(
     body: Body, candidates: ArrayLike | str | None, keep_out: Sequence[Region] | Region
 ) -> tuple[Array, Array]:
-    """The candidates outside all regions, and those inside any. By default they are the nodes."""
+    """The candidates outside all regions, and those inside any. By default, all over the surface."""
     points = _candidates(body, candidates)
     regions = keep_out if isinstance(keep_out, list | tuple) else [keep_out]
     inside = np.zeros((len(regions), len(points)), dtype=bool)
@@ -44,7 +44,7 @@ def allowed_points(
 
 def _candidates(body: Body, candidates: ArrayLike | str | None) -> Array:
     if candidates is None:
-        return reachable_nodes(body)
+        return surface_points(body)
     if isinstance(candidates, str):
         nodes = reachable_nodes(body)
         return nodes[_contains(body, {"group": candidates}, nodes, "")]

@@ -11,7 +11,7 @@ from structkf.channels import Channel, Pressure
 from structkf.estimation.fatigue import Rainflow
 from structkf.estimation.result import ForceHistory, History, Result, SensorFit
 from structkf.filters import metrics
-from structkf.placement.checks.feasibility import percent
+from structkf.placement.wording import percent
 from structkf.statespace.build import Model
 from structkf.viz.pages.blocks import Block, Card, table
 from structkf.viz.places import aim, certainty, found_at, where

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from structkf.channels import Load, Sensor
 from structkf.estimation.result import Result
-from structkf.placement.checks.feasibility import Feasibility, percent
+from structkf.placement.checks.feasibility import Feasibility
 from structkf.placement.design.layout import Layout
+from structkf.placement.wording import percent
 from structkf.statespace.build import Model
 from structkf.viz.checks import Reference, references, require_result
 from structkf.viz.design_plots import plot_layout_errors, plot_tuning, plot_visibility, plot_zeros

@@ -1,0 +1,154 @@
+"""Trial hits on a structure as built, and the errors that any layout will make of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from structkf._values import Array, ComplexArray, IndexArray
+from structkf.channels import Load, Sensor
+from structkf.estimation.priors.structure import ROW_ERROR
+from structkf.estimation.priors.tolerances import Tolerances
+from structkf.fem.continuum import Continuum
+from structkf.fem.structure import Body, derivative_of
+from structkf.placement.errors import TAPS
+from structkf.placement.expected.channels import BuiltSensor, built_sensors
+from structkf.placement.expected.hits import Hits, Pulse, duration_of
+from structkf.placement.expected.information import model_error, unseen_error
+from structkf.placement.expected.posterior import Posterior, Target
+from structkf.placement.expected.quantiles import HitErrors
+from structkf.placement.expected.rivals import Rivals
+from structkf.placement.expected.structure import MOST_MODES, BuiltStructure
+from structkf.placement.location_error import LocationBound, trial_hits
+from structkf.placement.node_sample import NodeSample
+from structkf.placement.spectra import HIT_CYCLES, Doubt
+
+MAPPED = 96  # hits that stand for the whole body
+_AT_ONCE = 12  # hits whose posteriors are in memory together
+
+
+def lasting_doubt(tolerances: Tolerances, body: Body | None, sensors: int) -> Doubt:
+    """For a smoother. No record shows a wrong mass, or the mean error of the sensors' gains. A
+    system without a ``body`` is taken as measured with these sensors."""
+    gain = (ROW_ERROR if body is None else tolerances.gain) / np.sqrt(sensors)
+    mass = np.hypot(tolerances.mass, tolerances.thickness * isinstance(body, Continuum))
+    response = float(np.hypot(gain, np.sqrt(unseen_error(tolerances))))
+    return Doubt(model_error(tolerances), np.hypot(response, mass * (body is not None)), response)
+
+
+def built_pulse(
+    node_sample: NodeSample, top: float, sample_rate: float, tolerances: Tolerances, probe: Sensor
+) -> Pulse:
+    """The pulse on the model as built, no sharper than the modes that the work allows."""
+    model = node_sample.model
+    if model.mode_count > MOST_MODES:
+        top = min(top, float(model.frequencies[MOST_MODES - 1]))
+    built = BuiltStructure.of(model, tolerances, duration_of(top, sample_rate), probe)
+    return Pulse(built, top, sample_rate)
+
+
+def ring_down_factor(pulse: Pulse) -> float:
+    """On a hit, so that its whole ring-down has the rms of the lasting force's response."""
+    return float(np.sqrt(pulse.duration * pulse.top / HIT_CYCLES))
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """Single ``hits``, at ``loads`` or else at ``points`` that the estimator has to find."""
+
+    node_sample: NodeSample
+    hits: Hits
+    rivals: Rivals
+    loads: Sequence[Load] = ()
+    points: Array | None = None
+
+    @classmethod
+    def anywhere(
+        cls, node_sample: NodeSample, pulse: Pulse, level: float, count: int = MAPPED
+    ) -> Self:
+        """With about ``count`` hits spread evenly over the part of the body that moves."""
+        locating = LocationBound(node_sample, pulse.top, trial_hits(node_sample, count))
+        points, rivals = (
+            node_sample.points[locating.hits],
+            Rivals.anywhere(locating, coarse=count < MAPPED),
+        )
+        return cls(node_sample, Hits.anywhere(pulse, points, level), rivals, (), points)
+
+    @classmethod
+    def at_loads(
+        cls, node_sample: NodeSample, pulse: Pulse, loads: Sequence[Load], levels: Array
+    ) -> Self:
+        """With one hit at each load."""
+        locating = LocationBound(node_sample, pulse.top, np.zeros(0, dtype=np.int64))
+        shapes = node_sample.model.load_shapes(loads) * (levels / levels[0])[:, None]
+        rivals = Rivals.among(locating, shapes)
+        return cls(node_sample, Hits.at_loads(pulse, loads, levels), rivals, loads)
+
+    def only(self, which: IndexArray | slice) -> Self:
+        """With some of the hits."""
+        points = None if self.points is None else self.points[which]
+        return replace(
+            self, hits=self.hits.only(which), rivals=self.rivals.only(which), points=points
+        )
+
+    def built(
+        self, sensors: Sequence[Sensor], noise: Array, direct: Array | None = None
+    ) -> list[BuiltSensor]:
+        """The sensors with their doubts. ``direct`` saves working out their feedthrough."""
+        if direct is None and self.loads:
+            direct = self.node_sample.model.feedthrough(sensors, self.loads)
+        pulse = self.hits.pulse
+        return built_sensors(pulse.structure, sensors, noise, direct, pulse.top)
+
+    def gains(self, shapes: Array, orders: IndexArray, noise: Array) -> ComplexArray:
+        """For the rivals, of sensors with these drawn (sensors, modes) shapes."""
+        pulse = self.hits.pulse
+        level = self.hits.levels[0] * np.sqrt(pulse.sample_rate / (2 * pulse.top))
+        return self.rivals.locating.gains(shapes * (level / noise)[:, None], orders)
+
+    def errors(
+        self,
+        sensors: Sequence[Sensor],
+        noise: Array,
+        subjects: Sequence[str],
+        virtual: Sequence[Sensor] = (),
+        *,
+        calibrated: bool = False,
+    ) -> list[dict[str, HitErrors]]:
+        """Of each subject as built, and then if asked after a calibration."""
+        built = self.built(sensors, noise)
+        unseen = self.built(virtual, np.ones(len(virtual))) if virtual else []
+        lessons = [0.0, *([Posterior.of(built, self._taps).lesson()] if calibrated else [])]
+        found: dict[tuple[int, str], list[tuple[Array, Array]]] = {}
+        for first in range(0, len(self.hits), _AT_ONCE):
+            hits = self.hits.only(slice(first, first + _AT_ONCE))
+            posterior = Posterior.of(built, hits)
+            for subject in subjects:
+                target = Target.of(subject, hits, unseen)
+                for k, lesson in enumerate(lessons):
+                    found.setdefault((k, subject), []).append(posterior.errors(target, lesson))
+        orders = np.array([derivative_of(sensor.quantity) for sensor in sensors])
+        gains = self.gains(self.node_sample.model.sensor_shapes(sensors), orders, noise)
+        (chance,), gaps = self.rivals.risks([gains], self.rivals.worst(gains))
+
+        def joined(k: int, subject: str) -> HitErrors:
+            variances, freedom = map(np.concatenate, zip(*found[k, subject], strict=True))
+            return HitErrors(variances, freedom, chance, jumps(subject, gaps))
+
+        return [{subject: joined(k, subject) for subject in subjects} for k in range(len(lessons))]
+
+    @cached_property
+    def _taps(self) -> Hits:
+        """All over the body, or at the loads of a model that has no usual direction for a hit."""
+        sample, hits = self.node_sample, self.hits
+        if None not in sample.shapes("displacement"):
+            return hits.only(np.arange(TAPS) % len(hits))
+        points = np.resize(trial_hits(sample, TAPS), TAPS)
+        return Hits.anywhere(hits.pulse, sample.points[points], hits.levels[0])
+
+
+def jumps(subject: str, gaps: Array) -> Array:
+    """The error of a hit that is credited to a rival: the gap to it, or else all of the estimate."""
+    return gaps if subject == "place" else np.sign(gaps)

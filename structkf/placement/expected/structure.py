@@ -1,0 +1,126 @@
+"""The likeliest structure that a drawing becomes, and the doubt about its mode shapes.
+
+A ring-down gives the poles closely whatever the layout, so they are taken as learned. What that
+leaves of the structure's unknowns is kept in the few directions that change the shapes.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from structkf._values import Array
+from structkf.channels import Direction, Sensor
+from structkf.estimation.inference.forward.mechanical import Mechanical
+from structkf.estimation.inference.forward.places import spread_points
+from structkf.estimation.inference.forward.skin import Skin
+from structkf.estimation.priors.discrepancy import LEVEL
+from structkf.estimation.priors.structure import LEAST_DAMPING
+from structkf.estimation.priors.tolerances import Tolerances
+from structkf.fem.chain.chain import Chain
+from structkf.fem.imported.nodal_body import NodalBody
+from structkf.fem.structure import Field
+from structkf.modal.model import ModalModel
+
+MOST_MODES = 80  # the work goes as their cube
+TYPICAL = 1 / 3
+"""Of the general term's tolerance. That is set to cover a poor drawing, and the estimator narrows
+it on the median structure, which needs about this share."""
+
+_POINTS_A_MODE = 12  # over which the general term is integrated
+_UNFELT = 0.003  # of a mode shape: a change that no error feels
+_STEP = 1e-4  # of the body's extent, in the differences that give slopes
+
+
+@dataclass(frozen=True, eq=False)
+class BuiltStructure:
+    """Modes of ``q'' + rates q' + squares q = f``, whose shapes are ``vectors @ shapes``.
+
+    ``doubts`` is (coordinates, unknowns, modes): the change of ``shapes`` with each standard normal
+    unknown. ``weight`` is the mass that vibrates, in kg. A ``truncated`` one lacks higher modes.
+    """
+
+    skin: Skin
+    vectors: Array
+    shapes: Array
+    doubts: Array
+    squares: Array
+    rates: Array
+    weight: float
+    truncated: bool
+    tolerances: Tolerances
+
+    @classmethod
+    def of(cls, model: ModalModel, tolerances: Tolerances, duration: float, probe: Sensor) -> Self:
+        """As a record of ``duration`` seconds shows it. ``probe`` is any sensor on the body."""
+        count, skin = min(model.mode_count, MOST_MODES), Skin.of(model.body)
+        points = spread_points(skin, max(_POINTS_A_MODE * count, 200))
+        general = TYPICAL * tolerances.frequency
+        if isinstance(model.body, Chain):  # its storeys detune and mix the modes as that term does
+            general = float(np.hypot(general, tolerances.storey / 2))
+        stated = replace(tolerances, frequency=general)
+        # The sensors' own terms are added one by one later, so the family gets one that has none.
+        ideal = replace(probe, mass=0.0, position_tolerance=0.0)
+        family = Mechanical(
+            model, [ideal], count, points, stated, built=model.body.continuous, slowest=1 / duration
+        )
+        modes = family.modes(np.zeros(family.size))
+        shapes, poles = modes.inputs.real, modes.poles
+        slopes = modes.slopes(np.eye(len(shapes)))
+        # A pole is known to the model error's share of its width.
+        width = np.sqrt(LEVEL) * (
+            1 / duration + np.maximum(-poles.real, LEAST_DAMPING * abs(poles))
+        )
+        shifts = slopes.poles.imag / width
+        lower = np.linalg.cholesky(np.eye(family.size) + shifts @ shifts.T)
+        changes = np.linalg.solve(lower, slopes.inputs.real.reshape(family.size, -1))
+        sizes, ways = np.linalg.eigh(changes @ changes.T)
+        kept = ways[:, sizes > (_UNFELT * np.linalg.norm(shapes, axis=0).mean()) ** 2]
+        doubts = (kept.T @ changes).reshape(-1, *shapes.shape).transpose(1, 0, 2)
+        surface = family.surface
+        return cls(
+            skin=surface.skin,
+            vectors=surface.vectors,
+            shapes=shapes,
+            doubts=np.ascontiguousarray(doubts),
+            squares=np.abs(poles) ** 2,
+            rates=-2 * poles.real,
+            weight=float(1 / (np.mean((surface.shapes(points, None) @ shapes) ** 2) or np.inf)),
+            truncated=family.truncated,
+            tolerances=tolerances,
+        )
+
+    @property
+    def extent(self) -> float:
+        """The body's diagonal."""
+        return self.skin.body.mesh.extent
+
+    def changes(self, rows: Array) -> Array:
+        """How (..., coordinates) rows of the modes change, (..., modes, unknowns)."""
+        return np.tensordot(rows, self.doubts, 1).swapaxes(-1, -2)
+
+    def rows_and_slopes(
+        self, field: Field, points: Array, direction: Direction | Array | None
+    ) -> tuple[Array, Array]:
+        """The (n, coordinates) rows at points, and their (n, d, coordinates) slopes along the ways
+        that each can move; zero for the others. ``direction`` may be (n, 3), one for each."""
+        count, d = points.shape
+        rows = self._rows(field, points[:, None], direction)[:, 0]
+        if not self.skin.body.continuous:
+            return rows, np.zeros((count, d, rows.shape[1]))
+        step = _STEP * self.extent
+        around = points[:, None] + step * np.vstack([np.eye(d), -np.eye(d)])
+        around = self.skin.nearest(around.reshape(-1, d)).reshape(count, 2 * d, d)
+        values = self._rows(field, around, direction)
+        U, lengths, _ = np.linalg.svd(around[:, :d] - around[:, d:])
+        slopes = U.transpose(0, 2, 1) @ (values[:, :d] - values[:, d:])
+        return rows, slopes / np.where(lengths > step / 2, lengths, np.inf)[..., None]
+
+    def _rows(self, field: Field, points: Array, direction: Direction | Array | None) -> Array:
+        body, flat = self.skin.body, points.reshape(-1, points.shape[2])
+        shape = (*points.shape[:2], -1)
+        if not isinstance(direction, np.ndarray):
+            return (body.rows(field, flat, direction) @ self.vectors).reshape(shape)
+        assert isinstance(body, NodalBody) and field == "displacement"
+        along = np.stack([body.rows(field, flat, axis) @ self.vectors for axis in "xyz"], axis=1)
+        return np.einsum("na,nkac->nkc", direction, along.reshape(*shape[:2], 3, -1))
