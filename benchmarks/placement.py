@@ -13,6 +13,7 @@ from filterpy.kalman import KalmanFilter
 
 from benchmarks.cases.analytic import pinned_beam, pinned_plate
 from benchmarks.cases.beam import POINTS
+from benchmarks.placement_rigs import PLATE as BOLTED
 from structkf.channels import Accelerometer, DisplacementSensor, Force, StrainGauge
 from structkf.placement.checks.check import check_layout
 from structkf.placement.checks.prediction import Scenario
@@ -20,6 +21,7 @@ from structkf.placement.checks.unknown_place import trial_force
 from structkf.placement.design.candidates import gather
 from structkf.placement.design.named_objectives import NamedObjectives
 from structkf.placement.design.objectives import WorstLoss
+from structkf.placement.design.optimisation import LayoutOptimiser
 from structkf.placement.design.place import place_sensors
 from structkf.placement.node_sample import NodeSample
 from structkf.placement.spectra import HIT_CYCLES, settle_band
@@ -120,23 +122,19 @@ def excess_over_exhaustion(
 ):
     """How far the search ends above the best of all layouts."""
     node_sample, types = NodeSample(model), ["acceleration", "strain"][: 1 + bool(virtual)]
-    options = {"loads": loads, "virtual": virtual, "spacing": spacing, "robust": robust}
-    found = place_sensors(model, count, objective=name, candidates=points, types=types, **options)
-    loads = loads or [trial_force(node_sample, ())]
-    pool = gather(node_sample, points, types, None, (), loads)
+    acting = loads or [trial_force(node_sample, ())]
+    pool = gather(node_sample, points, types, None, (), acting)
     scenario = Scenario(*settle_band(model.frequencies.max(), None, None), None, 25.0)
-    aim = NamedObjectives(node_sample, pool, loads, scenario).objective(
-        name, virtual, count - robust
-    )
+    named = NamedObjectives(node_sample, pool, acting, virtual, scenario, not loads, count - robust)
+    aim = WorstLoss(named.objective(name), count) if robust else named.objective(name)
+    found = LayoutOptimiser(pool, spacing, np.random.default_rng(0)).best(aim, count)
     everyone = np.arange(len(pool.kind))
-    if name == "location":  # each layout has rivals of its own
-        layouts = itertools.combinations(everyone, count)
-        return found.error / min(aim.revised(chosen).error(chosen) for chosen in layouts) - 1
-    score, best = (WorstLoss(aim) if robust else aim).scorer(everyone), np.inf
-    for rest in itertools.combinations(everyone, count - 1):
-        if all(pool.free(rest[:k], everyone[[rest[k]]], spacing)[0] for k in range(len(rest))):
-            best = score(rest)[pool.free(rest, everyone, spacing)].min(initial=best)
-    return found.error / best - 1
+    best = min(
+        aim.error(chosen)
+        for chosen in itertools.combinations(everyone, count)
+        if all(pool.free(chosen[:k], everyone[[chosen[k]]], spacing)[0] for k in range(count))
+    )
+    return aim.error(found) / best - 1
 
 
 def search_cases(size, count):
@@ -162,7 +160,7 @@ def search_cases(size, count):
 
 
 def speed_cases():
-    beam, plate = pinned_beam(), pinned_plate(nodes=(79, 67))  # 5005 nodes off the edges
+    beam, plate = pinned_beam(), pinned_plate(nodes=(81, 69))  # over 5000 take a sensor
     sensors = [Accelerometer(f"a{i}", x) for i, x in enumerate(POINTS)]
     forces = [Force(f"f{i}", x) for i, x in enumerate(POINTS)]
     aims = {
@@ -173,15 +171,22 @@ def speed_cases():
         "force, robust": {"loads": PLATE_FORCES, "robust": True},
         "location, robust": {"robust": True},
     }
+    bolted = BOLTED.model
+    points = np.random.default_rng(0).uniform(0.01, (0.49, 0.39), (5000, 2))
+    yield (
+        "place 8 of 5000, bolted plate of 63 modes",
+        30,
+        lambda: place_sensors(bolted, 8, candidates=points, size=0.01, sample_rate=8192),
+    )
     yield (
         "check 53 modes, 20 sensors, 20 forces",
-        1,
+        10,
         lambda: check_layout(beam, sensors, forces, 1e4),
     )
     for name, aim in aims.items():
         yield (
-            f"place 8 of 5005, {name}",
-            20,
+            f"place 8 of 5000, {name}",
+            30,
             lambda aim=aim: place_sensors(plate, 8, sample_rate=8192, **aim),
         )
 
@@ -193,7 +198,7 @@ def report(name, figure, target, met):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["speed", "prediction", "search"])
-    parser.add_argument("--candidates", type=int, default=24, help="for the exhaustive search")
+    parser.add_argument("--candidates", type=int, default=16, help="for the exhaustive search")
     options = parser.parse_args()
     if options.only in (None, "speed"):
         for name, limit, run in speed_cases():

@@ -31,7 +31,7 @@ from benchmarks.cases.solver_models import solver_case
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 SNR = 35.0  # dB
-WALL, SEAT = 6.0, 4e5  # mm, and N/mm at each node of the bracket's bolt holes
+WALL, SEAT = 6.0, 5e4  # mm, and N/mm at each node of the bracket's bolt holes
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,6 @@ class Sheet:
 
     body: object
     usual: tuple
-    faults: frozenset = frozenset(COMMON)
     rate: float = RATE
 
     @property
@@ -61,7 +60,11 @@ class Sheet:
     def sensors(self):
         return accelerometers(self.usual)
 
-    def trial(self, sensors, seed, place=None, gauge=None):
+    def place(self, seed):
+        """50 mm or more from the edges."""
+        return tuple(simulated.rig_of(self.body, [], seed).place.tolist())
+
+    def trial(self, sensors, seed, place, gauge=None):
         rig = self._rig([sensor.at for sensor in sensors], seed, place)
         readings, force = rig.measured(np.random.default_rng(0))
         level = _typical_level(self, seed, place)
@@ -70,7 +73,7 @@ class Sheet:
 
     def _rig(self, points, seed, place):
         rig = replace(simulated.rig_of(self.body, points, seed), snr=np.inf)
-        return built(rig if place is None else replace(rig, place=np.array(place)), self.faults, seed)
+        return built(replace(rig, place=np.array(place)), COMMON, seed)
 
 
 @cache
@@ -104,9 +107,20 @@ class Bracket:
         self.model, self.sensors, *_ = solver_case(DATA, "bracket")
         self.real = _bracket_as_built(self.model)
 
-    def trial(self, sensors, seed, place=None, gauge=None):
+    def place(self, seed):
+        """On a broad face of the upright, or on top of the foot, 8 mm or more from the edges."""
+        random = np.random.default_rng([seed, 6])
+        while True:
+            x, y, z = random.uniform((0.016, 0.008, 0.016), (0.045, 0.052, 0.112))
+            wall = WALL / 1e3
+            point = [(0, y, z), (wall, y, z), (x, y, wall)][random.choice(3, p=[0.42, 0.42, 0.16])]
+            around = point + 0.008 * np.vstack([np.eye(3), -np.eye(3)])
+            if np.isclose(self.model.body.nearest(around), around).all(axis=1).sum() >= 4:
+                return point
+
+    def trial(self, sensors, seed, place, gauge=None):
         random, body = np.random.default_rng([seed, 4]), self.real.body
-        place = np.array(place or _on_the_bracket(random))
+        place = np.array(place)
         rows = self.real.shapes_at(place[None])[0]
         hit = replace(simulated.rig_of(simulated.PLATE, [], seed).hit, peak=-100.0)
         force = hit(FINE_TIME)
@@ -130,11 +144,6 @@ class Bracket:
         usual = (self.real.sensor_shapes(self.sensors) @ V) * (rows @ V)
         level = _rms(accelerations(omega, damping, usual, force))
         return Trial(_record(readings, level, sensors, self.rate, seed), place, sampled(force))
-
-
-def _on_the_bracket(random):
-    """On either face of the upright, 8 mm or more from its edges."""
-    return random.choice([0, WALL / 1e3]), random.uniform(0.008, 0.052), random.uniform(0.02, 0.112)
 
 
 def _bracket_as_built(drawn):

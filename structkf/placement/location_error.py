@@ -16,19 +16,29 @@ _HITS = 32
 _MODEL_ERROR = 0.01
 
 
-def trial_hits(node_sample: NodeSample, count: int = _HITS) -> IndexArray:
+def trial_hits(
+    node_sample: NodeSample, count: int = _HITS, among: Mask | bool = True
+) -> IndexArray:
     """Points of the node sample that stand for equal shares of the part of the body that moves."""
     shapes = node_sample.shapes("displacement")
     if None not in shapes:
         raise InputError("This model has no usual direction for a hit. List the forces.")
     mobility = np.linalg.norm(shapes[None], axis=1)
-    free = np.flatnonzero(mobility > 0.05 * np.quantile(mobility, 0.9))
+    mobile = mobility > 0.05 * np.quantile(mobility, 0.9)
+    free = np.flatnonzero(mobile & among if (mobile & among).any() else mobile)
     points = node_sample.points[free]
     centres = points[spread(points, count)]
     for _ in range(10):  # Lloyd's iteration, which draws the points in from the edges
         owner = vq(points, centres)[0]
         centres = np.array([points[owner == k].mean(axis=0) for k in np.unique(owner)])
     return free[np.unique(vq(centres, points)[0])]
+
+
+def neighbourhood(node_sample: NodeSample) -> float:
+    """Where that of a hit ends: a tenth of the body, or more if the waves are long."""
+    points, modes = node_sample.points, node_sample.model.mode_count
+    share = max(0.1, 0.6 * modes ** (-1 / min(points.shape[1], 2)))
+    return share * float(np.linalg.norm(np.ptp(points, axis=0)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +93,7 @@ class LocationBound:
         hh, gh, gg, rr, rh = sums
         variance = self._local_variance(hh, gh, gg)
         owner, rival = self.pairs.T
-        confusion = self._gaps(owner, rival) ** 2 * confusion_chance(hh[:, :, owner], rr, rh)
+        confusion = self._gaps(owner, rival) ** 2 * _chance(hh[:, :, owner], rr, rh)
         for hit in np.unique(owner):
             variance[:, hit] += confusion[:, owner == hit].max(axis=1)
         return np.sqrt(variance)
@@ -91,8 +101,8 @@ class LocationBound:
     def doubles(self, sums: list[np.ndarray]) -> IndexArray:
         """The (hit, rival) points that one layout may well confuse, worst first."""
         hh, _, _, rr, rh = sums
-        chance = confusion_chance(hh[:, :, self.pairs[:, 0]], rr, rh)[0]
-        chance *= self._gaps(*self.pairs.T) > self.neighbourhood
+        chance = _chance(hh[:, :, self.pairs[:, 0]], rr, rh)[0]
+        chance *= self._gaps(*self.pairs.T) > self._far
         pairs = self.pairs[np.argsort(-chance)[: (chance > 0.02).sum()]]
         return np.column_stack([self.hits[pairs[:, 0]], pairs[:, 1]])
 
@@ -103,17 +113,12 @@ class LocationBound:
         hh, rr = ((np.abs(values) ** 2).sum(axis=1) for values in (h, everyone))
         rh = h.transpose(0, 2, 1) @ everyone.conj()
         chance = np.array(
-            [
-                confusion_chance(hh[None, :, k, None], rr[None], rh[None, :, k])[0]
-                for k in range(hh.shape[1])
-            ]
+            [_chance(hh[None, :, k, None], rr[None], rh[None, :, k])[0] for k in range(hh.shape[1])]
         )
         owners = np.arange(len(self.hits))
         gaps = self._gaps(owners[:, None], np.arange(len(self._shapes)))
         # Between the nodes of a continuous body, the bound already covers the neighbourhood.
-        confusion = (
-            gaps**2 * chance * (gaps > self.neighbourhood * self.node_sample.model.body.continuous)
-        )
+        confusion = gaps**2 * chance * (gaps > self._far * self.node_sample.model.body.continuous)
         sums = [part.sum(axis=0, keepdims=True) for part in self.information(gains)]
         matters = confusion.max(axis=1) > 0.01 * self._local_variance(*sums[:3])[0]
         found = np.column_stack([owners, confusion.argmax(axis=1)])[matters]
@@ -133,11 +138,8 @@ class LocationBound:
         return np.linalg.norm(points[self.hits[owners]] - points[rivals], axis=-1)
 
     @cached_property
-    def neighbourhood(self) -> float:
-        """Where a hit's neighbourhood ends: a tenth of the body, or more if the waves are long."""
-        points, modes = self.node_sample.points, self.node_sample.model.mode_count
-        share = max(0.1, 0.6 * modes ** (-1 / min(points.shape[1], 2)))
-        return share * float(np.linalg.norm(np.ptp(points, axis=0)))
+    def _far(self) -> float:
+        return neighbourhood(self.node_sample)
 
     @property
     def _shapes(self) -> Array:
@@ -164,7 +166,7 @@ class LocationBound:
         return U.transpose(0, 2, 1) @ change / np.where(free, lengths, np.inf)[..., None], free
 
 
-def confusion_chance(hh: Array, rr: Array, rh: ComplexArray) -> Array:
+def _chance(hh: Array, rr: Array, rh: ComplexArray) -> Array:
     """The chance of taking a hit for its rival, from (layouts, lines, pairs) sums.
 
     Chernoff's bound ``exp(-E / 4) / 2``, with ``E`` the energy that the rival cannot explain. No

@@ -4,17 +4,20 @@ import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TypeGuard
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from structkf._values import Array, IndexArray
+from structkf._values import Array, IndexArray, Mask
 from structkf.channels import Channel, Direction, Moment, Sensor
 from structkf.errors import InputError, StructkfWarning
 from structkf.estimation.inference.forward.skin import Skin
+from structkf.fem.imported.interpolation import NodalSpace
 from structkf.fem.imported.nodal_body import NodalBody
 from structkf.fem.structure import Body, Field, field_of
 from structkf.modal.model import ModalModel
+from structkf.placement.mounting import Mounting
 
 _POINTS = 2000
 
@@ -29,13 +32,17 @@ def reachable_nodes(body: Body) -> Array:
 
 def surface_points(body: Body) -> Array:
     """Those nodes, but of a solid points inside its faces: a node may have no one normal."""
-    skin = Skin.of(body)
-    if not (isinstance(body, NodalBody) and skin.outward(body.coordinates[skin.nodes[:1]]).any()):
+    if not _is_solid(body):
         return reachable_nodes(body)
+    skin = Skin.of(body)
     points = skin.points(_POINTS)
-    return points[
-        body.surface_nodes[skin.nodes[KDTree(body.coordinates[skin.nodes]).query(points)[1]]]
-    ]
+    nearest = skin.nodes[KDTree(body.coordinates[skin.nodes]).query(points)[1]]
+    return points[body.surface_nodes[nearest]]
+
+
+def _is_solid(body: Body) -> TypeGuard[NodalBody]:
+    solids = ("tetra", "wedge", "pyramid", "hexahedron")
+    return isinstance(body, NodalBody) and any(kind.startswith(solids) for kind in body.mesh.cells)
 
 
 def definite_direction(body: Body, point: Array, direction: Direction | None) -> Direction | None:
@@ -87,8 +94,18 @@ class NodeSample:
         nodes = surface_points(self.model.body)
         return nodes[np.sort(np.random.default_rng(0).permutation(len(nodes))[:_POINTS])]
 
+    @cached_property
+    def clear(self) -> Mask:
+        """The points that a hammer's tip can take, as it needs the room of a common sensor."""
+        with suppress(InputError):
+            return Mounting.on(self.model, self.points, None, None)[1]
+        return np.ones(len(self.points), dtype=bool)
+
     def shapes(self, field: Field) -> dict[Direction | None, Array]:
         """The (points, modes) values of a field, along the default and each axis that has any."""
+        body = self.model.body
+        if field == "displacement" and field not in self._shapes and _is_solid(body):
+            self._shapes[field] = self._of_a_solid(body)
         if field not in self._shapes:
             found = self._shapes[field] = {}
             axes = self.points.shape[1] if field in ("strain", "stress") else 3
@@ -100,6 +117,16 @@ class NodeSample:
                     if values.any() and not any(np.array_equal(values, v) for v in found.values()):
                         found[direction] = values
         return self._shapes[field]
+
+    def _of_a_solid(self, body: NodalBody) -> dict[Direction | None, Array]:
+        """The same displacements, with one search for the points' cells in place of five."""
+        weights = NodalSpace(body.mesh).values(self.points)
+        axes = np.array(
+            [weights @ part for part in body.translations(self.model.shapes).swapaxes(0, 1)]
+        )
+        usual = np.einsum("na,anm->nm", body.directions(self.points), axes)
+        along = zip((None, *map(tuple, np.eye(3).tolist())), (usual, *axes), strict=True)
+        return {direction: values for direction, values in along if values.any()}
 
     def typical(self, field: Field) -> Array:
         """Each mode's rms over the body, in the direction where that is largest, (modes,)."""

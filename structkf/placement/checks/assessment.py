@@ -103,7 +103,7 @@ def assumptions(
     notes = [
         f"A lasting load is random up to {errors.bandwidth:.4g} Hz, with an "
         f"rms of {level}{why * (given > 0 and scenario.force_rms is None)}.",
-        f"In theory, a hit has the energy of that force over {HIT_CYCLES / errors.bandwidth:.2g} s.",
+        f"In theory, a hit has its energy over {HIT_CYCLES / errors.bandwidth:.2g} s.",
     ]
     if given < system.output_count:
         whose = "Where a sensor's noise is not given, it" if given else "Each sensor's noise"

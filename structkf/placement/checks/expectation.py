@@ -9,8 +9,8 @@ from structkf._values import Array
 from structkf.channels import Load, Sensor
 from structkf.placement.checks.feasibility import Feasibility
 from structkf.placement.checks.prediction import Scenario, predict_from_modes
-from structkf.placement.checks.unknown_place import trial_force
-from structkf.placement.errors import TAPS, ErrorMap, ExpectedErrors
+from structkf.placement.checks.unknown_place import DOUBLED, trial_force
+from structkf.placement.errors import SURE, TAPS, ErrorMap, ExpectedErrors
 from structkf.placement.expected.forecast import (
     Forecast,
     built_pulse,
@@ -55,6 +55,7 @@ def with_expectation(
     expected = ExpectedErrors(
         **vars(lasting) | {"location_unit": length_unit(node_sample.model.body)}
     )
+    doubled = None
     responses, found = ["response"] * bool(virtual), []
     if None in node_sample.shapes("displacement"):
         forecast = Forecast.anywhere(node_sample, pulse, levels[0])
@@ -62,6 +63,7 @@ def with_expectation(
         found = forecast.errors(sensors, noise, subjects, virtual, calibrated=True)
         place, force = (np.array([part[name].each for part in found]) for name in subjects[:2])
         assert forecast.points is not None
+        doubled = float(np.mean(found[0]["place"].chance > 1 - SURE))
         expected = replace(expected, map=ErrorMap(forecast.points, place, force))
     if loads or not found:
         forecast = Forecast.at_loads(node_sample, pulse, acting, levels)
@@ -73,7 +75,7 @@ def with_expectation(
         calibrated=calibrated,
         relative_hit_error=found[0]["force"].each if loads else np.array([hit["force"].median]),
         location_std=hit["place"].median if "place" in hit else None,
-        ambiguous_share=check.errors.ambiguous_share,
+        ambiguous_share=None if loads else doubled,
     )
     note = (
         "The expected errors allow for the estimator's tolerances. They are for one hit at a time, "
@@ -81,4 +83,9 @@ def with_expectation(
         f"{levels[0] * pulse.samples.max():.3g} {acting[0].si_unit}. A calibration is {TAPS} such "
         "taps, of unknown force and place."
     )
-    return replace(check, expected=expected, assumptions=(note, *check.assumptions))
+    # The bound knows nothing of a hit's history. A short pulse parts many places that it cannot.
+    parted = len(sensors) > 1 and doubled is not None and doubled < DOUBLED
+    findings = tuple(f for f in check.findings if not (parted and f.code == "place-ambiguous"))
+    return replace(
+        check, expected=expected, findings=findings, assumptions=(note, *check.assumptions)
+    )

@@ -159,7 +159,7 @@ class Feasibility:
         return [] if self.expected is None else expected_table(self.expected)
 
     def table(self) -> list[tuple[str, str]]:
-        """The conditions and the errors from noise alone, as pairs of a label and a value in words."""
+        """The conditions and the errors from noise alone, as labels and values in words."""
 
         def answer(value: bool) -> str:
             return "yes" if value else "no"

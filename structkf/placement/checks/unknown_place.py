@@ -22,6 +22,8 @@ from structkf.placement.node_sample import (
 )
 from structkf.placement.wording import percent
 
+DOUBLED = 0.1  # the share of places with a double that is worth a word
+
 
 def trial_force(node_sample: NodeSample, sensors: Sequence[Sensor]) -> Force:
     """A force that drives all modes as evenly as any, and does not sit on a sensor."""
@@ -58,7 +60,7 @@ def with_location_error(
         location_unit=length_unit(model.body),
         ambiguous_share=share,
     )
-    if share < 0.1:
+    if share < DOUBLED:
         return errors, []
     if len(sensors) == 1:
         text = "One sensor cannot tell a hit's place from its history."

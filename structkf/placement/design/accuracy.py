@@ -61,7 +61,7 @@ class Accuracy:
         wanted, example = ("length", "2 mm") if subject == "place" else ("share", "5 %")
         if self.kind not in (None, wanted) or (wanted == "share" and self.value >= 1):
             raise InputError(
-                f'The objective "{objective}" takes its accuracy as a {wanted}, such as "{example}".'
+                f'The objective "{objective}" takes a {wanted} as its accuracy, like "{example}".'
             )
 
 

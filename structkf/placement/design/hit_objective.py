@@ -65,9 +65,10 @@ class HitObjective(Objective):
         errors = np.sqrt(np.maximum(variances, 0))
         if rivals.gaps.any():
             before = self._gains(chosen)
-            layouts = [np.concatenate([before, self._gains([t])], axis=1) for t in trials]
-            chance, gaps = rivals.risks(layouts, self._worst(seen))
-            errors += chance * jumps(self._subject, gaps)
+            worst = self._worst(seen)
+            for error, trial in zip(errors, trials, strict=True):
+                chance, gaps = rivals.risk(np.hstack([before, self._gains([trial])]), worst)
+                error += chance * jumps(self._subject, gaps)
         return errors.mean(axis=1)
 
     def _build(self, leads: Sequence[int]) -> None:
@@ -83,8 +84,8 @@ class HitObjective(Objective):
         return sum(more, first)
 
     def _gains(self, leads: Sequence[int]) -> ComplexArray:
-        pool, rows = self._candidates, self._candidates.channels(leads)
-        return self._forecast.gains(pool.shapes[rows], pool.derivatives[rows], self._noise[rows])
+        rows = self._candidates.channels(leads)
+        return self._forecast.rivals.gains([self._built[i] for i in rows])
 
     def _worst_of(self, layout: frozenset[int]) -> IndexArray:
         return self._forecast.rivals.worst(self._gains(sorted(layout)))

@@ -19,13 +19,13 @@ from structkf.placement.checks.unknown_place import trial_force
 from structkf.placement.design.accuracy import MOST_SENSORS, Accuracy, fewest, refusal
 from structkf.placement.design.candidates import SensorType, gather
 from structkf.placement.design.layout import Layout
-from structkf.placement.design.mounting import Mounting
 from structkf.placement.design.named_objectives import SUBJECT_OF, NamedObjectives
 from structkf.placement.design.objectives import WorstLoss, without_each
 from structkf.placement.design.optimisation import WORK, LayoutOptimiser
 from structkf.placement.design.regions import Region, allowed_points
 from structkf.placement.errors import Spread
 from structkf.placement.location_error import trial_hits
+from structkf.placement.mounting import Mounting
 from structkf.placement.node_sample import NodeSample, definite_direction, length_unit
 from structkf.placement.spectra import Levels, settle_band
 from structkf.statespace.signals import seeded
@@ -150,7 +150,7 @@ def place_sensors(
 
     @cache
     def spreads(chosen: frozenset[int], calibrated: bool = False) -> list[Spread]:
-        """As a check would give them, for the loss of the sensor that the search would miss most."""
+        """As a check gives them; if robust, without the sensor that would be missed most."""
         kept = sorted(chosen)
         if isinstance(aim, WorstLoss):
             kept = max(without_each(kept), key=aim.inner.error)

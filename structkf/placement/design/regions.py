@@ -22,7 +22,7 @@ function that marks (n, d) points."""
 def allowed_points(
     body: Body, candidates: ArrayLike | str | None, keep_out: Sequence[Region] | Region
 ) -> tuple[Array, Array]:
-    """The candidates outside all regions, and those inside any. By default, all over the surface."""
+    """The candidates outside all regions, and those inside any. By default, the surface."""
     points = _candidates(body, candidates)
     regions = keep_out if isinstance(keep_out, list | tuple) else [keep_out]
     inside = np.zeros((len(regions), len(points)), dtype=bool)

@@ -7,12 +7,12 @@ from typing import Self
 
 import numpy as np
 
-from structkf._values import Array, ComplexArray, IndexArray
+from structkf._values import Array, IndexArray
 from structkf.channels import Load, Sensor
 from structkf.estimation.priors.structure import ROW_ERROR
 from structkf.estimation.priors.tolerances import Tolerances
 from structkf.fem.continuum import Continuum
-from structkf.fem.structure import Body, derivative_of
+from structkf.fem.structure import Body
 from structkf.placement.errors import TAPS
 from structkf.placement.expected.channels import BuiltSensor, built_sensors
 from structkf.placement.expected.hits import Hits, Pulse, duration_of
@@ -21,11 +21,12 @@ from structkf.placement.expected.posterior import Posterior, Target
 from structkf.placement.expected.quantiles import HitErrors
 from structkf.placement.expected.rivals import Rivals
 from structkf.placement.expected.structure import MOST_MODES, BuiltStructure
-from structkf.placement.location_error import LocationBound, trial_hits
-from structkf.placement.node_sample import NodeSample
+from structkf.placement.location_error import neighbourhood, trial_hits
+from structkf.placement.node_sample import NodeSample, spread
 from structkf.placement.spectra import HIT_CYCLES, Doubt
 
 MAPPED = 96  # hits that stand for the whole body
+_RIVALS_A_MODE = 15
 _AT_ONCE = 12  # hits whose posteriors are in memory together
 
 
@@ -56,10 +57,9 @@ def ring_down_factor(pulse: Pulse) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """Single ``hits``, at ``loads`` or else at ``points`` that the estimator has to find."""
+    """Single hits with their ``rivals``: at ``loads``, or at ``points`` that have to be found."""
 
     node_sample: NodeSample
-    hits: Hits
     rivals: Rivals
     loads: Sequence[Load] = ()
     points: Array | None = None
@@ -69,29 +69,34 @@ class Forecast:
         cls, node_sample: NodeSample, pulse: Pulse, level: float, count: int = MAPPED
     ) -> Self:
         """With about ``count`` hits spread evenly over the part of the body that moves."""
-        locating = LocationBound(node_sample, pulse.top, trial_hits(node_sample, count))
-        points, rivals = (
-            node_sample.points[locating.hits],
-            Rivals.anywhere(locating, coarse=count < MAPPED),
+        built, places = pulse.structure, node_sample.points
+        points = places[trial_hits(node_sample, count, node_sample.clear)]
+        if count < MAPPED:  # a search can do with fewer rivals too
+            places = places[spread(places, _RIVALS_A_MODE * max(len(built.squares), 20))]
+        gaps = np.linalg.norm(points[:, None] - places, axis=2)
+        gaps *= gaps > neighbourhood(node_sample) * built.skin.body.continuous
+        shapes = built.skin.body.rows("displacement", places) @ (built.vectors @ built.shapes)
+        return cls(
+            node_sample, Rivals(Hits.anywhere(pulse, points, level), shapes, gaps), (), points
         )
-        return cls(node_sample, Hits.anywhere(pulse, points, level), rivals, (), points)
 
     @classmethod
     def at_loads(
         cls, node_sample: NodeSample, pulse: Pulse, loads: Sequence[Load], levels: Array
     ) -> Self:
         """With one hit at each load."""
-        locating = LocationBound(node_sample, pulse.top, np.zeros(0, dtype=np.int64))
-        shapes = node_sample.model.load_shapes(loads) * (levels / levels[0])[:, None]
-        rivals = Rivals.among(locating, shapes)
-        return cls(node_sample, Hits.at_loads(pulse, loads, levels), rivals, loads)
+        hits = Hits.at_loads(pulse, loads, levels)
+        return cls(node_sample, Rivals(hits, hits.shapes, 1 - np.eye(len(loads))), loads)
+
+    @property
+    def hits(self) -> Hits:
+        """The trial hits."""
+        return self.rivals.hits
 
     def only(self, which: IndexArray | slice) -> Self:
         """With some of the hits."""
         points = None if self.points is None else self.points[which]
-        return replace(
-            self, hits=self.hits.only(which), rivals=self.rivals.only(which), points=points
-        )
+        return replace(self, rivals=self.rivals.only(which), points=points)
 
     def built(
         self, sensors: Sequence[Sensor], noise: Array, direct: Array | None = None
@@ -101,12 +106,6 @@ class Forecast:
             direct = self.node_sample.model.feedthrough(sensors, self.loads)
         pulse = self.hits.pulse
         return built_sensors(pulse.structure, sensors, noise, direct, pulse.top)
-
-    def gains(self, shapes: Array, orders: IndexArray, noise: Array) -> ComplexArray:
-        """For the rivals, of sensors with these drawn (sensors, modes) shapes."""
-        pulse = self.hits.pulse
-        level = self.hits.levels[0] * np.sqrt(pulse.sample_rate / (2 * pulse.top))
-        return self.rivals.locating.gains(shapes * (level / noise)[:, None], orders)
 
     def errors(
         self,
@@ -129,9 +128,8 @@ class Forecast:
                 target = Target.of(subject, hits, unseen)
                 for k, lesson in enumerate(lessons):
                     found.setdefault((k, subject), []).append(posterior.errors(target, lesson))
-        orders = np.array([derivative_of(sensor.quantity) for sensor in sensors])
-        gains = self.gains(self.node_sample.model.sensor_shapes(sensors), orders, noise)
-        (chance,), gaps = self.rivals.risks([gains], self.rivals.worst(gains))
+        gains = self.rivals.gains(built)
+        chance, gaps = self.rivals.risk(gains, self.rivals.worst(gains))
 
         def joined(k: int, subject: str) -> HitErrors:
             variances, freedom = map(np.concatenate, zip(*found[k, subject], strict=True))
@@ -145,10 +143,10 @@ class Forecast:
         sample, hits = self.node_sample, self.hits
         if None not in sample.shapes("displacement"):
             return hits.only(np.arange(TAPS) % len(hits))
-        points = np.resize(trial_hits(sample, TAPS), TAPS)
+        points = np.resize(trial_hits(sample, TAPS, sample.clear), TAPS)
         return Hits.anywhere(hits.pulse, sample.points[points], hits.levels[0])
 
 
 def jumps(subject: str, gaps: Array) -> Array:
-    """The error of a hit that is credited to a rival: the gap to it, or else all of the estimate."""
+    """The error of a hit that is credited to a rival: the gap to it, or else the whole."""
     return gaps if subject == "place" else np.sign(gaps)

@@ -46,6 +46,11 @@ class Pulse:
         """Of the window, in s."""
         return duration_of(self.top, self.sample_rate)
 
+    @property
+    def fading(self) -> Array:
+        """The rate at which each mode dies away under the window, in 1/s."""
+        return self.structure.rates / 2 + 1 / self.duration
+
     @cached_property
     def samples(self) -> Array:
         """The force at the working rate."""
@@ -68,7 +73,7 @@ class Pulse:
         built = self.structure
         w = np.sqrt(built.squares)
         last = w.max() / (2 * np.pi) if built.truncated else np.inf
-        poles = -(built.rates / 2 + 1 / self.duration) + 1j * w
+        poles = -self.fading + 1j * w
         return Band.around(poles, min(self.top, last), density=_LINES_A_MODE)
 
     @cached_property

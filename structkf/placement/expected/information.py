@@ -15,7 +15,8 @@ from structkf._values import Array, ComplexArray
 from structkf.estimation.priors.discrepancy import LEVEL, MISFIT_SHARE, TEMPERATURE
 from structkf.estimation.priors.tolerances import Tolerances
 from structkf.placement.expected.channels import BuiltSensor
-from structkf.placement.expected.hits import Hits, without
+from structkf.placement.expected.hits import Hits, Pulse, without
+from structkf.placement.expected.structure import TYPICAL
 
 GAIN, LACKING = 0, -1
 """Among a sensor's own unknowns. Its delay, high-pass, mass and place lie between."""
@@ -73,18 +74,20 @@ class Reading:
         own[:, :n, 4:LACKING] = hits.shapes[..., None] * sensor.moves.T
         own[:, -1, LACKING] = lacking
 
-        fading = built.rates / 2 + 1 / pulse.duration
-        parts = (residues**2 * fading) @ (np.abs(pulse.receptances) ** 2).T
+        parts = (residues**2 * pulse.fading) @ (np.abs(pulse.receptances) ** 2).T
         return cls(values, np.abs(driven) ** 2 * parts, series, shared, own)
+
+
+def weights(sensor: BuiltSensor, power: Array, pulse: Pulse) -> Array:
+    """What turns a spectrum into units of the noise and of a typical structure's model error."""
+    density = sensor.noise**2 / pulse.sample_rate
+    density += TYPICAL**2 * model_error(pulse.structure.tolerances) * power
+    return np.sqrt(2 * pulse.band.top * pulse.band.weights / density)
 
 
 def gram(sensor: BuiltSensor, reading: Reading, hits: Hits) -> Array:
     """Of the series, in units of the noise and the model error, (hits, terms, terms)."""
-    pulse = hits.pulse
-    density = sensor.noise**2 / pulse.sample_rate
-    density += model_error(pulse.structure.tolerances) * reading.power
-    weights = np.sqrt(2 * pulse.band.top * pulse.band.weights / density)
-    whitened = _stacked(reading.series * weights[..., None])
+    whitened = _stacked(reading.series * weights(sensor, reading.power, hits.pulse)[..., None])
     return whitened.swapaxes(1, 2) @ whitened
 
 

@@ -18,7 +18,12 @@ from structkf.placement.expected.information import (
 )
 
 STRUCTURE, GAINS, MOUNTING = "the structure", "the sensors' gains", "the sensors' place and mass"
-PLACE, MODES, NOISE, RIVALS = "the given place", "modes left out", "noise", "places that read alike"
+PLACE, MODES, NOISE, RIVALS = (
+    "the given place",
+    "what the model lacks",
+    "noise and misfit",
+    "places that read alike",
+)
 CAUSES = (STRUCTURE, GAINS, MOUNTING, PLACE, MODES, NOISE)
 
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from benchmarks.placement_plate import effective_independence
 from hypothesis import given, strategies as st
 from scipy.spatial.distance import pdist
 
 from benchmarks.cases.analytic import pinned_beam, pinned_plate
 from benchmarks.placement import search_cases
-from benchmarks.placement_plate import effective_independence
 from structkf.channels import Accelerometer, Force, Sensor, StrainGauge
 from structkf.errors import InputError
 from structkf.fem.chain.chain import Chain
