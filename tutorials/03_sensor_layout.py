@@ -1,15 +1,13 @@
 # %% [markdown]
 # # Designing a sensor layout
 #
-# No estimator recovers what the sensors never saw. Here a layout that looks tidy is checked before
-# any data exist, replaced by a designed one, and both are then put to the test.
-#
-# The task is to tell apart the hits of two tools on a machine's cover, with three accelerometers.
+# Hits on a machine's cover are to be located to 5 mm. How many sensors does that take, and where?
+# A layout that looks tidy is checked before any data exist, replaced by a designed one, and that is
+# put to the test on the cover as it was built.
 
 # %%
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 
 import structkf as skf
@@ -17,99 +15,80 @@ import structkf as skf
 output = Path("output")
 output.mkdir(exist_ok=True)
 
-plate = skf.Plate.rectangle(
-    0.42, 0.36, thickness=3e-3, material=skf.ALUMINIUM, edges="pinned", elements=16
-)
-model = skf.modal_model(plate, max_frequency=1200, damping=0.01)
-tools = [skf.Force("punch", at=(0.13, 0.25)), skf.Force("stamp", at=(0.13, 0.11))]
-rate = 8192
+drawing = skf.Plate.rectangle(0.42, 0.36, thickness=3e-3, material=skf.ALUMINIUM, edges="pinned")
+model = skf.modal_model(drawing, max_frequency=1500, damping=0.01)
+recording = {"sample_rate": 8192, "snr": 30}
 
 # %% [markdown]
 # ## Check the obvious layout
 #
-# Three sensors in a row along the middle of the plate:
+# Three sensors in a row along the middle of the plate. With no force listed, the check is for a hit
+# anywhere.
 
 # %%
-tidy = [skf.Accelerometer(f"a{i}", at=(x, 0.18)) for i, x in enumerate([0.1, 0.21, 0.32], start=1)]
-check = skf.check_layout(model, tidy, tools, sample_rate=rate)
+tidy = [skf.Accelerometer(f"a{i}", at=(x, 0.18)) for i, x in enumerate([0.1, 0.19, 0.32], start=1)]
+check = skf.check_layout(model, tidy, **recording)
 print(check.verdict)
-for finding in check.findings:
-    print(f"{finding.severity}: {finding.text} {finding.remedy}")
+print(check.findings[0])
 
-ax = skf.viz.plot_visibility(check)
-ax.figure.savefig(output / "03_modes_seen.png")
-
-assert not check.observable
-assert not check.invertible
+assert check.expected.hit["place"].margin > 0.1
 
 # %% [markdown]
-# The middle line is a node of every mode that is antisymmetric about it, so those modes go unseen.
-# The tools are mirror images in that line, and only those modes could tell them apart.
+# Every hit reads exactly like its mirror image in that line. No estimator can mend that.
 #
-# ## Design a better one
+# ## Ask for the accuracy
 #
-# `place_sensors` minimises the predicted error of the forces, under your constraints. Here nothing
-# may sit within 50 mm of a tool, and the sensors need 40 mm between them.
+# `place_sensors` finds the fewest sensors that hold 19 of 20 hits within the accuracy. It allows
+# for a structure and sensors that differ from their drawing, as the estimator does. These sensors
+# are 12 mm across, and a handle is in the way.
 
 # %%
-layout = skf.place_sensors(
-    model,
-    3,
-    loads=tools,
-    keep_out=[{"center": tool.at, "radius": 0.05} for tool in tools],
-    spacing=0.04,
-    sample_rate=rate,
+handle = {"box": [0.17, 0.15, 0.25, 0.21]}
+layout = skf.place_sensors(model, accuracy="5 mm", size=0.012, keep_out=[handle], **recording)
+print(layout.headline)
+for count, median, margin in zip(layout.counts, layout.errors, layout.margins, strict=True):
+    print(f"{count} sensors: median {1000 * median:.1f} mm, 19 of 20 within {1000 * margin:.1f} mm")
+
+skf.viz.error_map(layout, off_screen=True).screenshot(output / "03_expected_error.png")
+
+# %% [markdown]
+# The map shows where hits will be placed least well: beside the edges, which hardly move.
+# `layout.to_toml()` gives the entries for a case file. An accuracy that is out of reach is refused,
+# with what limits it:
+
+# %%
+try:
+    skf.place_sensors(model, 4, accuracy="2 %", **recording)
+except skf.InputError as refusal:
+    print(refusal)
+
+# %% [markdown]
+# ## Put it to the test
+#
+# The real cover is 2 % thinner, and its edges resist turning. Its sensors weigh 6 g and were glued
+# on about 1.5 mm off. The estimator gets only the drawing.
+
+# %%
+random = np.random.default_rng(0)
+built = skf.Plate.rectangle(
+    0.42, 0.36, thickness=2.94e-3, material=skf.ALUMINIUM, edges=skf.ElasticSupport(400)
 )
-print(layout.check.verdict)
-for count, error in zip(layout.counts, layout.errors, strict=True):
-    print(f"{count} sensors: predicted error {error:.1%}")
+truth = skf.modal_model(built, count=50, damping=0.013)
+glued = [
+    skf.Accelerometer(sensor.name, random.normal(sensor.at, 1.5e-3), mass=0.006)
+    for sensor in layout.sensors
+]
 
-assert layout.check.observable
-assert layout.check.invertible
+misses = []
+for seed, place in enumerate([(0.09, 0.27), (0.31, 0.08), (0.29, 0.25), (0.14, 0.11)]):
+    hit = {skf.Force("hit", at=place): skf.Hammer(peak=50, time=0.015, width=0.001)}
+    record = skf.simulate(truth, glued, hit, duration=0.2, seed=seed, **recording)
+    found = skf.estimate(model, layout.sensors, record).forces[0]
+    misses.append(np.linalg.norm(np.subtract(found.location.point, place)))
+    print(f"Hit at {place}: {1000 * misses[-1]:.1f} mm off, with a peak of {found.peak:.1f} N")
 
-# %% [markdown]
-# The prediction counts the sensors' noise and takes the model as exact, so expect more on a real
-# structure. `layout.to_toml()` gives the entries for a case file, and
-# `skf.viz.layout_map(layout).show()` draws them on the plate.
-
-# %%
-print(layout.to_toml())
-
-# %% [markdown]
-# ## Put both to the test
-#
-# The punch hits, and then the stamp. The records come from 40 modes.
-
-# %%
-finer = skf.Plate.rectangle(0.42, 0.36, thickness=3e-3, material=skf.ALUMINIUM, edges="pinned")
-truth = skf.modal_model(finer, count=40, damping=0.01)
-hits = {
-    tools[0]: skf.Hammer(peak=50, time=0.015, width=0.002),
-    tools[1]: skf.Hammer(peak=30, time=0.035, width=0.002),
-}
-
-figure, axes = plt.subplots(2, sharex=True, figsize=(8, 6), layout="constrained")
-errors = {}
-for ax, (name, sensors) in zip(
-    axes, {"Tidy": tidy, "Designed": layout.sensors}.items(), strict=True
-):
-    record = skf.simulate(truth, sensors, hits, sample_rate=rate, duration=0.1, snr=25)
-    result = skf.estimate(model, sensors, record, tools)
-
-    true = {tool.name: hit(record.time) for tool, hit in hits.items()}
-    found = np.column_stack([result.force(tool).values for tool in true])
-    errors[name] = skf.relative_error(found, np.column_stack(list(true.values())))
-    print(f"{name}: error {errors[name]:.1%}", *result.warnings, sep="\n  ")
-    skf.viz.plot_forces(result, names=list(true), reference=true, span=(0.005, 0.05), ax=ax)
-    ax.set_title(f"{name} layout", loc="right")
-figure.savefig(output / "03_forces.png")
-
-assert errors["Tidy"] > 0.5
-assert errors["Designed"] < 0.05
+assert max(misses) < 0.005
 
 # %% [markdown]
-# The tidy layout fits its readings perfectly well, and still credits a hit to the wrong tool. A
-# good fit is no proof of a good layout, so check first.
-#
-# Leave out `loads` to design for locating a hit anywhere, or give `virtual` sensors to design for
-# a response. `robust=True` plans for the loss of one sensor.
+# List `loads` to design for forces at known points, or `virtual` sensors to design for a response.
+# `robust=True` plans for the loss of one sensor.

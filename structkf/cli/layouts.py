@@ -17,7 +17,7 @@ from structkf.cli.terminal import (
 
 
 def check(case: CaseFile, report: Report = None, as_json: AsJson = False) -> None:
-    """Say whether the sensors can find the forces."""
+    """Say how well the sensors will find the forces, on the structure as built."""
     from structkf.workflow.case import read_case
     from structkf.workflow.outputs import write_page
     from structkf.workflow.studies import check_case
@@ -43,22 +43,29 @@ def place(
     case: CaseFile,
     count: Annotated[int | None, typer.Option(help="How many sensors, fixed ones too.")] = None,
     objective: Annotated[
-        str | None, typer.Option(help="force, lasting-force, location, virtual or independence.")
+        str | None,
+        typer.Option(
+            help="location, force, located-force, virtual, lasting-force, lasting-virtual or "
+            "independence."
+        ),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the sensors (.toml) or layout (.h5).")
     ] = None,
     report: Report = None,
     as_json: AsJson = False,
+    accuracy: Annotated[
+        str | None, typer.Option(help='Use the fewest sensors that reach it: "2 mm" or "10 %".')
+    ] = None,
 ) -> None:
-    """Choose where to put the sensors."""
+    """Choose how many sensors to use, and where to put them."""
     from structkf.workflow.case import read_case
     from structkf.workflow.outputs import write_layout, write_page
     from structkf.workflow.studies import place_case
 
     job = read_case(case)
     with working("Placing"):
-        layout = place_case(job, count, objective)
+        layout = place_case(job, count, objective, accuracy)
     if as_json:
         say_json(layout.as_dict())
     else:

@@ -5,6 +5,7 @@ from .design_plots import (
     plot_zeros as plot_zeros,
 )
 from .maps import (
+    error_map as error_map,
     force_map as force_map,
     layout_map as layout_map,
     location_map as location_map,

@@ -12,6 +12,7 @@ from structkf.filters.estimate import TuningCurve
 from structkf.placement.checks.feasibility import Feasibility
 from structkf.placement.checks.observability import WEAK
 from structkf.placement.design.layout import Layout
+from structkf.placement.node_sample import length_unit
 from structkf.viz.axes import legend, log_scale, styled
 from structkf.viz.style import BLUE, GREEN, INK, MUTED, RED, literal
 from structkf.viz.wording import number
@@ -124,7 +125,7 @@ def plot_visibility(check: Feasibility, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_layout_errors(layout: Layout, *, ax: Axes | None = None) -> Axes:
-    """The predicted error against the number of sensors.
+    """The expected error against the number of sensors.
 
     Args:
         layout: What ``place_sensors`` returns.
@@ -137,11 +138,25 @@ def plot_layout_errors(layout: Layout, *, ax: Axes | None = None) -> Axes:
         >>> layout = skf.place_sensors(model, 2, loads=[hammer], sample_rate=2000)
         >>> ax = skf.viz.plot_layout_errors(layout)
     """
-    ax, errors = styled(ax), layout.errors[np.isfinite(layout.errors)]
-    ax.plot(layout.counts, layout.errors, "o-", color=BLUE)
-    if errors.size and 0 < 10 * errors.min() < errors.max():
+    ax, label = styled(ax), layout.error_label
+    factor, unit = (1.0, "") if layout.objective == "independence" else (100.0, ", %")
+    if layout.objective == "location":
+        factor, unit = (1e3, ", mm") if length_unit(layout.model.body) == "m" else (1.0, "")
+        label = label.replace(", m,", ",").removesuffix(", m")
+    curves = {"median": layout.errors, "19 of 20": layout.margins}
+    shown = {name: factor * errors for name, errors in curves.items() if errors is not None}
+    for (name, errors), colour in zip(shown.items(), (BLUE, MUTED), strict=False):
+        ax.plot(layout.counts, errors, "o-", color=colour, label=name)
+    if layout.accuracy is not None:
+        ax.axhline(factor * layout.accuracy, color=RED, linewidth=1, label="required")
+    errors = np.concatenate(list(shown.values()))
+    if 0 < 20 * errors.min() < errors.max() < np.inf:
         log_scale(ax, "y")
-    label = layout.error_label[:1].upper() + layout.error_label[1:]
+    else:
+        ax.set_ylim(bottom=0)
+    if len(shown) > 1:
+        legend(ax)
+    label = label.removeprefix("median ").capitalize() + unit
     ax.set(xlabel="Sensors", ylabel=textwrap.fill(literal(label), 34))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return ax

@@ -12,6 +12,8 @@ from structkf.channels import Direction, Load, Quantity, Sensor
 from structkf.errors import InputError, suggest
 from structkf.estimation.result import Result
 from structkf.modal.model import ModalModel
+from structkf.placement.checks.check import check_layout
+from structkf.placement.checks.feasibility import Feasibility
 from structkf.placement.design.layout import Layout
 from structkf.statespace.build import Model
 from structkf.viz import opengl
@@ -19,6 +21,7 @@ from structkf.viz.checks import require_result
 from structkf.viz.geometry.stage import Stage
 from structkf.viz.rendering import SIZE, Rendering
 from structkf.viz.scenes.choosing import FORCES, at_time, scene_of
+from structkf.viz.scenes.expected_error import error_scene
 from structkf.viz.scenes.forces import stage_of
 from structkf.viz.scenes.layout import layout_scene
 from structkf.viz.scenes.location import location_scene
@@ -150,6 +153,39 @@ def layout_map(
         model = layout.model
     return _plotter_of(
         layout_scene(Stage(model, [*loads, *sensors]), sensors, loads, layout), off_screen
+    )
+
+
+def error_map(
+    model: Model | Layout,
+    sensors: Sequence[Sensor] = (),
+    check: Feasibility | None = None,
+    *,
+    show: Literal["place", "force"] = "place",
+    calibrated: bool = False,
+    off_screen: bool = False,
+) -> pv.Plotter:
+    """The expected error of a hit at each point, on which a layout's blind spots are dark.
+
+    Args:
+        model: A structure or model, or a ``Layout``, which brings its own sensors and check.
+        sensors: The layout.
+        check: What ``check_layout`` returned for them. By default it is run with its defaults.
+        show: The error of the hit's ``"place"``, or of its ``"force"``.
+        calibrated: Show what is left after a calibration, on the same scale.
+        off_screen: Open no window, so that ``screenshot`` works at once.
+
+    Returns:
+        A plotter, to ``show()`` or ``screenshot()``. Without OpenGL, a matplotlib figure.
+
+    Examples:
+        >>> plotter = skf.viz.error_map(model, sensors, show="force")
+    """
+    if isinstance(model, Layout):
+        model, sensors, check = model.model, model.sensors, model.check
+    check = check or check_layout(model, sensors)
+    return _plotter_of(
+        error_scene(Stage(model, sensors), sensors, check, show, calibrated), off_screen
     )
 
 

@@ -80,12 +80,12 @@ def write_layout(layout: Layout, path: Path, case: Path) -> None:
 
 
 def _layout_check(result: Result) -> Feasibility | None:
-    from structkf.placement.checks.check import check_layout
+    from structkf.placement.checks.check import check_conditions
 
     if any(force.axle for force in result.forces):  # the check is one of fixed loads
         return None
     loads = [force.load for force in result.forces]
     # What the check assumes, such as a chain's small motion, is no doubt about the estimate.
     with suppress(StructkfError), collected_warnings():
-        return check_layout(result.model, result.sensors, loads, result.settings["sample_rate"])
+        return check_conditions(result.model, result.sensors, loads, result.settings["sample_rate"])
     return None

@@ -238,10 +238,13 @@ class SimulationTable(Table):
 
 class PlacementTable(Table):
     count: Count | None = None
+    accuracy: Positive | str | None = None
     objective: str | None = None
     types: list[str | dict[str, Any]] | None = None
     candidates: list[Point | str] | str | None = None
     keep_out: list[dict[str, Any]] | None = None
+    size: NonNegative | None = None
+    margin: NonNegative | None = None
     spacing: NonNegative | None = None
     fixed: list[str] = Field(default=[])
     robust: bool | None = None

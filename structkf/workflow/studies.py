@@ -38,6 +38,7 @@ def check_case(case: Case) -> "Feasibility":
         case.sample_rate,
         discretization=case.discretization,
         virtual=case.virtual,
+        tolerances=case.tables.estimator.all_options.get("tolerances"),
         **{key: aims[key] for key in ("force_rms", "bandwidth", "snr") if key in aims},
     )
 
@@ -53,25 +54,33 @@ def drawn_model(case: Case) -> Model:
     return model
 
 
-def place_case(case: Case, count: int | None = None, objective: str | None = None) -> "Layout":
-    """A layout by ``[placement]``. By default it has as many sensors as the case."""
+def place_case(
+    case: Case, count: int | None = None, objective: str | None = None, accuracy: str | None = None
+) -> "Layout":
+    """A layout by ``[placement]``. With no count or accuracy, of as many sensors as the case."""
     from structkf.placement.design.place import place_sensors
 
     table, named = case.tables.placement, {sensor.name: sensor for sensor in case.sensors}
     for name in table.fixed:
         if name not in named:
             raise InputError(f'[placement] fixed names no sensor "{name}". {suggest(name, named)}')
-    if count is None and not (count := table.count or len(named)):
-        raise InputError("Say how many sensors to place: give count under [placement], or --count.")
+    wanted, count = accuracy or table.accuracy, table.count if count is None else count
+    if count is None and wanted is None and not (count := len(named)):
+        raise InputError(
+            "Say how many sensors to place, or for what accuracy: give --count or --accuracy, "
+            "or the same under [placement]."
+        )
     return place_sensors(
         case.model,  # type: ignore[arg-type]
         count,
+        accuracy=wanted,
         objective=objective or table.objective,
         loads=case.forces,
         virtual=case.virtual,
+        tolerances=case.tables.estimator.all_options.get("tolerances"),
         fixed=[named[name] for name in table.fixed],
         sample_rate=case.sample_rate,
-        **table.given(but=("count", "objective", "fixed")),
+        **table.given(but=("count", "accuracy", "objective", "fixed")),
     )
 
 

@@ -1,4 +1,5 @@
 import json
+import re
 import time
 import tomllib
 from pathlib import Path
@@ -235,6 +236,21 @@ def test_check_sees_that_a_displacement_sensor_cures_drift(run, beam):
         verdict[key] for key in ("observable", "controllable", "directly_invertible", "unique")
     )
     assert Path("check.html").stat().st_size > 10_000
+
+
+def test_check_leads_with_the_expected_errors_under_the_cases_tolerances(run, beam):
+    assert re.match(r"Of a typical hit, expect .*its force to [\d.]+ %", run("check", "case.toml"))
+    usual = json.loads(run("check", "case.toml", "--json"))["expected"]["hit"]["force"]["median"]
+    beam.write_text(beam.read_text() + "[estimator.tolerances]\ngain = 0.2\n")
+    loose = json.loads(run("check", "case.toml", "--json"))["expected"]["hit"]["force"]["median"]
+    assert loose > 2 * usual
+
+
+def test_place_meets_an_accuracy_or_refuses_it(run, beam):
+    layout = json.loads(run("place", "case.toml", "--accuracy", "20 mm", "--json"))
+    assert layout["margins"][-1] <= layout["accuracy"] == 0.02
+    beam.write_text(beam.read_text() + '[placement]\naccuracy = "1 %"\ncount = 3\nsize = 0.02\n')
+    assert "The best holds" in run("place", "case.toml", status=2)
 
 
 def test_placed_sensors_can_be_pasted_into_a_case(run, beam):

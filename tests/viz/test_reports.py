@@ -265,7 +265,10 @@ def test_the_reports_of_a_layout_give_its_verdict_and_its_case_file_lines():
     assert " ".join(layout.to_toml().split()) in placed
     check = skf.check_layout(result.model, result.sensors, sample_rate=examples.RATE)
     checked = words(skf.viz.check_report(result.model, result.sensors, [], check))
-    assert check.verdict in checked
+    assert (
+        checked.index(check.headline) < checked.index(check.verdict) < checked.index("Observable")
+    )
+    assert checked.count("After a calibration") == 2
     assert "could not be drawn" not in placed + checked
 
 

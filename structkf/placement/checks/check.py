@@ -39,6 +39,8 @@ from structkf.statespace.build import Discretization, Model, state_space
 from structkf.statespace.motion import modal_motion
 from structkf.statespace.system import StateSpace
 
+SNR = 25.0  # dB, where neither it nor the noise is given
+
 
 def check_layout(
     model: Model | StateSpace,
@@ -50,7 +52,7 @@ def check_layout(
     virtual: Sequence[Sensor] = (),
     force_rms: Levels = None,
     bandwidth: float | None = None,
-    snr: float = 25.0,
+    snr: float = SNR,
     tolerances: Tolerances | None = None,
 ) -> Feasibility:
     """Judge a layout before any data exist. With no unknown loads, judge it for a hit anywhere.
@@ -78,13 +80,10 @@ def check_layout(
     Raises:
         InputError: There are no sensors, or an argument does not suit the model.
 
-    Example:
-        >>> import structkf as skf
-        >>> beam = skf.Beam(1.2, skf.Section.rectangle(0.04, 0.006), skf.STEEL)
-        >>> model = skf.modal_model(beam, count=10, damping=0.01)
-        >>> sensors = [skf.Accelerometer(f"a{i}", x) for i, x in enumerate([0.17, 0.52, 0.93])]
-        >>> check_layout(model, sensors).expected.location_std < 0.005
-        True
+    Examples:
+        >>> check = skf.check_layout(model, sensors, [hammer], sample_rate=2000)
+        >>> check.drifts, check.expected.hit["force"].median < 0.1
+        (True, True)
     """
     levels = force_rms, snr, stated_tolerances(tolerances)
     if isinstance(model, StateSpace):
@@ -115,6 +114,17 @@ def check_layout(
         note = f"The sample rate is {scenario.sample_rate:.4g} Hz."
         check = replace(check, assumptions=(note, *check.assumptions))
     return check
+
+
+def check_conditions(
+    model: Model, sensors: Sequence[Sensor], loads: Sequence[Load], sample_rate: float
+) -> Feasibility:
+    """The check without its expected errors, for an estimate, which has bands of its own."""
+    if isinstance(model, MeasuredModel):
+        return replace(check_layout(model, sensors, loads, sample_rate), expected=None)
+    sample, unknown = NodeSample(as_modal(model)), [load for load in loads if not load.known]
+    band = settle_band(sample.model.frequencies.max(), sample_rate, None)
+    return check_modal(sample, sensors, unknown, (), Scenario(*band, None, SNR))
 
 
 def stated_tolerances(tolerances: object) -> Tolerances:

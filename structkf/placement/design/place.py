@@ -12,7 +12,7 @@ from structkf.errors import InputError, suggest
 from structkf.estimation.priors.tolerances import Tolerances
 from structkf.fem.structure import Structure
 from structkf.modal.model import ModalModel
-from structkf.placement.checks.check import as_modal, check_modal, stated_tolerances
+from structkf.placement.checks.check import SNR, as_modal, check_modal, stated_tolerances
 from structkf.placement.checks.expectation import with_expectation
 from structkf.placement.checks.prediction import Scenario
 from structkf.placement.checks.unknown_place import trial_force
@@ -61,7 +61,7 @@ def place_sensors(
     sample_rate: float | None = None,
     force_rms: Levels = None,
     bandwidth: float | None = None,
-    snr: float = 25.0,
+    snr: float = SNR,
     tolerances: Tolerances | None = None,
     seed: int = 0,
 ) -> Layout:
@@ -104,12 +104,9 @@ def place_sensors(
         InputError: The request cannot be met. It says what would do, and for an accuracy the best
             that can be had and what limits it.
 
-    Example:
-        >>> import structkf as skf
-        >>> beam = skf.Beam(1.2, skf.Section.rectangle(0.04, 0.006), skf.STEEL)
-        >>> layout = place_sensors(skf.modal_model(beam, count=10, damping=0.01), accuracy="10 mm")
-        >>> bool(layout.margins[-1] <= 0.01)
-        True
+    Examples:
+        >>> len(skf.place_sensors(model, 2, loads=[hammer], sample_rate=2000).sensors)
+        2
     """
     if not isinstance(model, ModalModel | Structure):
         raise InputError(

@@ -1,6 +1,6 @@
 """The four reports. Each returns the text of one HTML file that needs no other, and no network."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache, partial
@@ -10,7 +10,7 @@ from structkf.channels import Load, Sensor
 from structkf.estimation.result import Result
 from structkf.placement.checks.feasibility import Feasibility
 from structkf.placement.design.layout import Layout
-from structkf.placement.wording import percent
+from structkf.placement.wording import SUBJECTS, in_words, percent
 from structkf.statespace.build import Model
 from structkf.viz.checks import Reference, references, require_result
 from structkf.viz.design_plots import plot_layout_errors, plot_tuning, plot_visibility, plot_zeros
@@ -28,9 +28,11 @@ from structkf.viz.plots import (
     plot_spectra,
     plot_virtual,
 )
+from structkf.viz.scenes.expected_error import SHOWS, error_scene
 from structkf.viz.scenes.forces import force_scene, stage_of
 from structkf.viz.scenes.layout import layout_scene
 from structkf.viz.scenes.location import location_scene
+from structkf.viz.scenes.scene import Scene
 from structkf.viz.thinning import Span, acting, eventful, leading
 from structkf.viz.waterfall import plot_waterfall
 from structkf.viz.wording import amount, instant, number
@@ -102,7 +104,7 @@ def check_report(
     *,
     title: str = "",
 ) -> str:
-    """The verdict on a layout, with its reasons.
+    """What to expect of a layout, where it is blind, and the theory's verdict.
 
     Args:
         model: The structure or model that was checked.
@@ -140,8 +142,10 @@ def layout_report(layout: Layout, *, title: str = "") -> str:
         plot(partial(plot_layout_errors, layout), "What each further sensor gains."),
         Block("code", layout.to_toml(), "For the case file."),
     ]
-    sections = {"Layout": page.sections["Layout"] + choice, "Check": page.sections["Check"]}
-    return replace(page, kind="Sensor placement", sections=sections).html()
+    sections = page.sections | {"Layout": page.sections["Layout"] + choice}
+    return replace(
+        page, kind="Sensor placement", headline=layout.headline, sections=sections
+    ).html()
 
 
 def comparison_report(comparison: "Comparison", *, title: str = "") -> str:
@@ -283,24 +287,62 @@ def _layout_page(
     title: str,
     layout: Layout | None = None,
 ) -> Page:
-    errors = check.errors
-    cards = [Card("Sensors", str(len(sensors)), f"for {len(check.frequencies)} modes")]
-    if errors.relative_hit_error.size:
-        worst = percent(errors.relative_hit_error.max())
-        cards.append(Card("Error of a hit", worst, "at best, from the sensors' noise alone"))
-    if errors.location_std is not None:
-        distance = amount(errors.location_std, errors.location_unit, 2)
-        cards.append(Card("Error of its place", distance, "the median over the structure"))
-    cards.append(Card("Inverse", check.stability, "it drifts" if check.drifts else "no drift"))
+    stage = cache(lambda: Stage(model, [*loads, *sensors]))
+    count = len(sensors) if layout is None else int(layout.counts[-1])
+    channels = f"{len(sensors)} channels, " * (count != len(sensors))
+    cards = [
+        *_expected_cards(check),
+        Card("Sensors", str(count), f"{channels}for {len(check.frequencies)} modes"),
+    ]
     picture = rendered(
-        lambda: layout_scene(Stage(model, [*loads, *sensors]), sensors, loads, layout),
+        lambda: layout_scene(stage(), sensors, loads, layout),
         "An arrow shows the direction of a sensor or load, and a bar that of a strain gauge.",
         wide=True,
     )
     listed = replace(answer.sensor_table(model, sensors), wide=True)
-    sections = {"Layout": [picture, listed], "Check": _check(check)}
-    alerts = [(finding.severity, str(finding)) for finding in check.findings]
-    return Page(title, "Layout check", check.verdict, cards, alerts, sections)
+    sections = {
+        "Expected errors": _expected(check, stage, sensors),
+        "Layout": [picture, listed],
+        "In theory": _check(check),
+    }
+    alerts = [("verdict", check.verdict), *((f.severity, str(f)) for f in check.findings)]
+    return Page(title, "Layout check", check.headline, cards, alerts, sections)
+
+
+def _expected_cards(check: Feasibility) -> list[Card]:
+    if (expected := check.expected) is None:
+        return []
+    if not expected.hit:
+        return [
+            Card("Force of a hit", percent(expected.relative_hit_error.max()), "expected error")
+        ]
+    cards = []
+    for subject, spread in expected.hit.items():
+        median, margin = (
+            in_words(subject, error, expected.location_unit)
+            for error in (spread.median, spread.margin)
+        )
+        detail = f"the median error; 19 of 20 within {margin}"
+        cards.append(Card(SUBJECTS[subject].capitalize(), median, detail))
+    return cards
+
+
+def _expected(
+    check: Feasibility, stage: Callable[[], Stage], sensors: Sequence[Sensor]
+) -> list[Block]:
+    if check.expected is None:
+        return []
+    heads, *rows = check.expected_table()
+    caption = "On the structure as it will be built, by the estimator's own tolerances."
+    blocks = [replace(table(heads, rows, caption), wide=True)]
+    captions = "Dark areas are blind spots.", "After a calibration, on the same scale."
+
+    def scene(show: str, calibrated: bool) -> Scene:
+        return error_scene(stage(), sensors, check, show, calibrated)
+
+    for show in SHOWS if check.expected.map is not None else ():
+        blocks += [rendered(partial(scene, show, bool(k)), text) for k, text in enumerate(captions)]
+    return blocks
 
 
 def _close_up(result: Result) -> Span | None:

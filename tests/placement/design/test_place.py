@@ -6,14 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from benchmarks.placement_plate import effective_independence
 from hypothesis import given, strategies as st
 from scipy.spatial.distance import pdist
 
 from benchmarks.cases.analytic import pinned_beam, pinned_plate
 from benchmarks.placement import search_cases
+from benchmarks.placement_as_built import effective_independence
 from structkf.channels import Accelerometer, Force, Sensor, StrainGauge
 from structkf.errors import InputError
+from structkf.estimation.priors.tolerances import Tolerances
 from structkf.fem.chain.chain import Chain
 from structkf.fem.imported.nodal_body import NodalBody
 from structkf.fem.material import ALUMINIUM
@@ -44,33 +45,59 @@ def test_the_search_ends_within_two_per_cent_of_exhaustion(name):
     assert -1e-9 < CASES[name]() < 0.02
 
 
-def test_errors_against_count_are_what_a_check_of_the_first_sensors_predicts(layout):
+def test_errors_against_count_are_what_a_check_of_the_first_sensors_expects(layout):
     assert layout.counts.tolist() == [2, 3]
-    for count, error in zip(layout.counts, layout.errors, strict=True):
-        shares = check_layout(BEAM, layout.sensors[:count], LOADS).errors.relative_hit_error
-        assert error == pytest.approx(np.sqrt(np.mean(shares**2)), rel=0.02)
+    for count, *errors in zip(layout.counts, layout.errors, layout.margins, strict=True):
+        spread = check_layout(BEAM, layout.sensors[:count], LOADS).expected.hit["force"]
+        assert errors == pytest.approx([spread.median, spread.margin], rel=0.02)
 
 
-def test_the_virtual_error_is_what_a_check_predicts():
-    layout = place_sensors(BEAM, 2, loads=LOADS, virtual=[StrainGauge("v", 0.8)])
-    assert layout.error == pytest.approx(layout.check.errors.relative_response_error[0], rel=0.02)
+def test_the_virtual_errors_are_what_a_check_expects():
+    aim = {"loads": LOADS, "virtual": [StrainGauge("v", 0.8)]}
+    hit = place_sensors(BEAM, 2, **aim)
+    assert hit.error == pytest.approx(hit.check.expected.hit["response"].median, rel=0.02)
+    lasting = place_sensors(BEAM, 2, objective="lasting-virtual", **aim)
+    assert lasting.error == pytest.approx(
+        lasting.check.expected.relative_response_error[0], rel=0.02
+    )
 
 
-def test_a_robust_layout_suffers_less_from_its_worst_loss(layout):
+def test_a_robust_layout_suffers_less_from_its_worst_loss():
+    aim = {"loads": LOADS, "objective": "lasting-force"}
+
     def worst(sensors):
         checks = (check_layout(BEAM, rest, LOADS) for rest in itertools.combinations(sensors, 2))
-        return max(np.sqrt(np.mean(c.errors.relative_hit_error**2)) for c in checks)
+        return max(np.sqrt(np.mean(c.expected.relative_force_error**2)) for c in checks)
 
-    robust = place_sensors(BEAM, 3, loads=LOADS, robust=True)
+    robust = place_sensors(BEAM, 3, robust=True, **aim)
     assert robust.error == pytest.approx(worst(robust.sensors), rel=0.02)
-    assert robust.error < 0.95 * worst(layout.sensors)
+    assert robust.error < 0.95 * worst(place_sensors(BEAM, 3, **aim).sensors)
+
+
+@pytest.mark.parametrize(
+    ("accuracy", "subject", "value"), [("22 mm", "place", 0.022), ("14 %", "force", 0.14)]
+)
+def test_an_accuracy_is_met_and_one_sensor_fewer_is_refused(accuracy, subject, value):
+    layout = place_sensors(BEAM, accuracy=accuracy)
+    assert check_layout(BEAM, layout.sensors).expected.hit[subject].margin <= value
+    assert accuracy in layout.headline
+    with pytest.raises(InputError, match="The best holds 19 of 20 hits to"):
+        place_sensors(BEAM, len(layout.sensors) - 1, accuracy=accuracy)
+
+
+def test_the_remedy_that_a_refusal_names_brings_the_accuracy_in_reach():
+    request = {"accuracy": "6 %", "loads": LOADS[:1], "snr": 50}
+    with pytest.raises(InputError, match=r"mostly from the (structure|sensors' gains).*tolerance"):
+        place_sensors(BEAM, 3, **request)
+    close = Tolerances(gain=0.005, mass=0.003, position=0.001, force_position=0.001)
+    assert place_sensors(BEAM, 3, tolerances=close, **request).margins[-1] <= 0.06
 
 
 def test_independence_is_no_worse_than_kammers_elimination():
     def determinant(points):
         return abs(np.linalg.det(PLATE.shapes_at(points)[:, :5]))
 
-    found = place_sensors(PLATE, 5, objective="independence")
+    found = place_sensors(PLATE, 5, objective="independence", size=0)
     assert determinant(places(found)) >= 0.999 * determinant(effective_independence(PLATE, 5))
 
 
@@ -86,7 +113,7 @@ def test_a_gauge_joins_the_accelerometer_where_types_may_be_mixed():
     )
     assert {sensor.quantity for sensor in layout.sensors} == {"acceleration", "strain"}
     assert not layout.check.drifts
-    assert layout.error == pytest.approx(layout.check.errors.relative_force_error[0], rel=0.02)
+    assert layout.error == pytest.approx(layout.check.expected.relative_force_error[0], rel=0.02)
 
 
 def test_a_chain_offers_its_masses_and_not_its_ground():
@@ -129,7 +156,7 @@ def test_all_constraints_hold_on_an_element_mesh_with_groups():
     assert (new[:, 1] > 0.1).all()
     assert (np.linalg.norm(new - (0.13, 0.23), axis=1) > 0.05).all()
     assert pdist(places(layout)).min() >= 0.06
-    assert layout.error == pytest.approx(layout.check.errors.relative_hit_error[0], rel=0.02)
+    assert layout.error == pytest.approx(layout.check.expected.relative_hit_error[0], rel=0.02)
 
 
 def test_a_predicate_keeps_points_out():
@@ -193,6 +220,16 @@ def test_the_spacing_that_a_refusal_offers_works():
         (2, {"fixed": [Accelerometer(c, 1) for c in "abc"]}, "includes the 3 fixed"),
         (2, {"virtual": [StrainGauge("v", 3.0)]}, "do not move it"),
         (2.5, {}, "whole number"),
+        (None, {}, "how many sensors"),
+        (None, {"accuracy": "2 kg"}, "neither a length nor a share"),
+        (None, {"accuracy": "-2 mm"}, "accuracy"),
+        (None, {"accuracy": 5}, 'like "5 %"'),
+        (None, {"accuracy": "5 %", "objective": "location"}, 'like "2 mm"'),
+        (None, {"accuracy": 0.1, "objective": "independence"}, "Give a count"),
+        (2, {"size": 10}, "which are in m"),
+        (4, {"size": 0.6}, "size and margin"),
+        (2, {"types": "triaxial"}, "moves only one way"),
+        (2, {"tolerances": {"gain": 0.1}}, "Tolerances"),
     ],
 )
 def test_an_impossible_request_says_what_would_make_it_possible(count, options, words):
