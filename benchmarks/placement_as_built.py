@@ -88,7 +88,7 @@ def five(options):
 def contest(options):
     """By the mean error. Random layouts are drawn from the points that the search was allowed."""
     rig, count, points, spot = CONTESTS[options.on]
-    gauge, seeds = skf.StrainGauge("gauge", spot), _seeds(options, 8)
+    gauge, seeds = skf.StrainGauge("gauge", spot), _seeds(options, 6)
     aims = {
         "location": {},
         "force": {"loads": [skf.Force(f"f{k}", at) for k, at in enumerate(points)]},

@@ -115,7 +115,7 @@ class Bracket:
             wall = WALL / 1e3
             point = [(0, y, z), (wall, y, z), (x, y, wall)][random.choice(3, p=[0.42, 0.42, 0.16])]
             around = point + 0.008 * np.vstack([np.eye(3), -np.eye(3)])
-            if np.isclose(self.model.body.nearest(around), around).all(axis=1).sum() >= 4:
+            if np.isclose(self.model.body.nearest(around), around).all(axis=1).sum() == 4:
                 return point
 
     def trial(self, sensors, seed, place, gauge=None):

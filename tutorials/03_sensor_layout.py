@@ -1,7 +1,7 @@
 # %% [markdown]
 # # Designing a sensor layout
 #
-# Hits on a machine's cover are to be located to 5 mm. How many sensors does that take, and where?
+# Hits on a machine's cover are to be located to 3 mm. How many sensors does that take, and where?
 # A layout that looks tidy is checked before any data exist, replaced by a designed one, and that is
 # put to the test on the cover as it was built.
 
@@ -40,19 +40,22 @@ assert check.expected.hit["place"].margin > 0.1
 #
 # `place_sensors` finds the fewest sensors that hold 19 of 20 hits within the accuracy. It allows
 # for a structure and sensors that differ from their drawing, as the estimator does. These sensors
-# are 12 mm across, and a handle is in the way.
+# are 12 mm across, and a handle is in the way. The outer 40 mm lie under a frame, and take no hits.
 
 # %%
 handle = {"box": [0.17, 0.15, 0.25, 0.21]}
-layout = skf.place_sensors(model, accuracy="5 mm", size=0.012, keep_out=[handle], **recording)
+exposed = {"box": [0.04, 0.04, 0.38, 0.32]}
+layout = skf.place_sensors(
+    model, accuracy="3 mm", size=0.012, keep_out=[handle], hit_area=exposed, **recording
+)
 print(layout.headline)
 for count, median, margin in zip(layout.counts, layout.errors, layout.margins, strict=True):
     print(f"{count} sensors: median {1000 * median:.1f} mm, 19 of 20 within {1000 * margin:.1f} mm")
 
-skf.viz.error_map(layout, off_screen=True).screenshot(output / "03_expected_error.png")
+skf.viz.save(layout, output / "03_expected_error.png")
 
 # %% [markdown]
-# The map shows where hits will be placed least well: beside the edges, which hardly move.
+# The map shows where hits will be placed least well: towards the edges, which hardly move.
 # `layout.to_toml()` gives the entries for a case file. An accuracy that is out of reach is refused,
 # with what limits it:
 
@@ -87,7 +90,7 @@ for seed, place in enumerate([(0.09, 0.27), (0.31, 0.08), (0.29, 0.25), (0.14, 0
     misses.append(np.linalg.norm(np.subtract(found.location.point, place)))
     print(f"Hit at {place}: {1000 * misses[-1]:.1f} mm off, with a peak of {found.peak:.1f} N")
 
-assert max(misses) < 0.005
+assert max(misses) < 0.003
 
 # %% [markdown]
 # List `loads` to design for forces at known points, or `virtual` sensors to design for a response.

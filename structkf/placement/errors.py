@@ -60,12 +60,14 @@ class ErrorMap:
     """The median errors of ``place`` and ``force`` of a hit at each of ``points`` (n, d).
 
     Both are (2, n): for the structure as built, and then after a calibration. The place's includes
-    the mean jump to another place that reads alike.
+    the mean jump to another place that reads alike. The first ``struck`` points stand for equal
+    shares of the hits. The others fill the map where no hit is expected, or nothing moves.
     """
 
     points: Array
     place: Array
     force: Array
+    struck: int
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -25,7 +25,7 @@ def trial_hits(
         raise InputError("This model has no usual direction for a hit. List the forces.")
     mobility = np.linalg.norm(shapes[None], axis=1)
     mobile = mobility > 0.05 * np.quantile(mobility, 0.9)
-    free = np.flatnonzero(mobile & among if (mobile & among).any() else mobile)
+    free = np.flatnonzero(mobile & among if (mobile & among).any() else among)
     points = node_sample.points[free]
     centres = points[spread(points, count)]
     for _ in range(10):  # Lloyd's iteration, which draws the points in from the edges

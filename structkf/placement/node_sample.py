@@ -52,10 +52,13 @@ def definite_direction(body: Body, point: Array, direction: Direction | None) ->
     return direction
 
 
-def spread(points: Array, count: int) -> IndexArray:
-    """Up to ``count`` distinct points, each the farthest from those before it."""
-    chosen = [int(np.linalg.norm(points - points.mean(axis=0), axis=1).argmax())]
-    gaps = np.linalg.norm(points - points[chosen[0]], axis=1)
+def spread(points: Array, count: int, taken: Array | None = None) -> IndexArray:
+    """Up to ``count`` distinct points, each the farthest from those before it and those taken."""
+    gaps = np.linalg.norm(points - points.mean(axis=0), axis=1)
+    gaps = gaps if taken is None else KDTree(taken).query(points)[0]
+    chosen = [int(gaps.argmax())]
+    own = np.linalg.norm(points - points[chosen[0]], axis=1)
+    gaps = own if taken is None else np.minimum(gaps, own)
     while len(chosen) < count and gaps.max() > 0:
         chosen.append(int(gaps.argmax()))
         gaps = np.minimum(gaps, np.linalg.norm(points - points[chosen[-1]], axis=1))
@@ -83,9 +86,13 @@ def describe(body: Body, point: Array | tuple[float, ...], field: Field = "displ
 
 @dataclass(frozen=True, eq=False)
 class NodeSample:
-    """The modes of ``model`` at all its nodes, or at a random share of very many."""
+    """The modes of ``model`` at all its nodes, or at a random share of very many.
+
+    ``struck`` marks the points at which hits are expected.
+    """
 
     model: ModalModel
+    struck: Mask | bool = True
     _shapes: dict[Field, dict[Direction | None, Array]] = field(default_factory=dict)
 
     @cached_property
@@ -96,10 +103,12 @@ class NodeSample:
 
     @cached_property
     def clear(self) -> Mask:
-        """The points that a hammer's tip can take, as it needs the room of a common sensor."""
+        """Those of them that a hammer's tip can take, as it needs the room of a common sensor."""
+        struck = np.ones(len(self.points), dtype=bool) & self.struck
         with suppress(InputError):
-            return Mounting.on(self.model, self.points, None, None)[1]
-        return np.ones(len(self.points), dtype=bool)
+            if (fits := struck & Mounting.on(self.model, self.points, None, None)[1]).any():
+                return fits
+        return struck
 
     def shapes(self, field: Field) -> dict[Direction | None, Array]:
         """The (points, modes) values of a field, along the default and each axis that has any."""

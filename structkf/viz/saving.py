@@ -12,10 +12,13 @@ from structkf._atomic import FilePath, atomic_file
 from structkf.channels import Direction
 from structkf.errors import InputError
 from structkf.estimation.result import Result
+from structkf.placement.design.layout import Layout
 from structkf.viz import opengl
 from structkf.viz.films import Pixels, write_gif, write_mp4
+from structkf.viz.geometry.stage import Stage
 from structkf.viz.rendering import SIZE, Rendering
 from structkf.viz.scenes.choosing import require_moving, scene_of
+from structkf.viz.scenes.expected_error import error_scene
 from structkf.viz.scenes.scene import Scene
 from structkf.viz.sketching import Sketch
 from structkf.viz.thinning import Span, frame_samples, within
@@ -23,7 +26,7 @@ from structkf.viz.timeline import Timeline
 
 
 def save(
-    result: Result,
+    result: Result | Layout,
     path: FilePath,
     *,
     show: str | None = None,
@@ -36,7 +39,8 @@ def save(
     """Write a picture (``.png``) or an animation (``.gif``, ``.mp4``) of a result.
 
     Args:
-        result: An estimate.
+        result: An estimate. Or a ``Layout``, for a picture of the expected error of a hit's
+            ``"place"`` or ``"force"``.
         path: The file, whose suffix chooses the format.
         show: ``"force"``, ``"peak"``, ``"rms"``, ``"impulse"``, ``"location"``, ``"sensors"``,
             ``"motion"``, ``"uncertainty"``, or a quantity such as ``"stress"`` on the moving
@@ -66,6 +70,13 @@ def save(
     if not isinstance(frames, Integral) or frames < 2:
         raise InputError(f"An animation needs a whole number of frames from 2 up, not {frames!r}.")
     still = suffix == ".png"
+    if isinstance(result, Layout):
+        if not still:
+            raise InputError(f'A layout has no motion, so "{path.name}" must end in .png.')
+        stage = Stage(result.model, result.sensors)
+        return save_still(
+            error_scene(stage, result.sensors, result.check, show or "place", False), path, size
+        )
     scene = scene_of(
         result, show or ("peak" if still and time is None else "force"), time, direction
     )

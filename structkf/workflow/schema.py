@@ -243,6 +243,7 @@ class PlacementTable(Table):
     types: list[str | dict[str, Any]] | None = None
     candidates: list[Point | str] | str | None = None
     keep_out: list[dict[str, Any]] | None = None
+    hit_area: list[dict[str, Any]] | None = None
     size: NonNegative | None = None
     margin: NonNegative | None = None
     spacing: NonNegative | None = None

@@ -39,7 +39,7 @@ def check_case(case: Case) -> "Feasibility":
         discretization=case.discretization,
         virtual=case.virtual,
         tolerances=case.tables.estimator.all_options.get("tolerances"),
-        **{key: aims[key] for key in ("force_rms", "bandwidth", "snr") if key in aims},
+        **{key: aims[key] for key in ("force_rms", "bandwidth", "snr", "hit_area") if key in aims},
     )
 
 

@@ -34,6 +34,7 @@ from structkf.placement.checks.zeros import inverse_of
 from structkf.placement.errors import ExpectedErrors
 from structkf.placement.expected.forecast import lasting_doubt
 from structkf.placement.node_sample import NodeSample, describe
+from structkf.placement.regions import Region, sample_for
 from structkf.placement.spectra import Levels, settle_band
 from structkf.statespace.build import Discretization, Model, state_space
 from structkf.statespace.motion import modal_motion
@@ -54,6 +55,7 @@ def check_layout(
     bandwidth: float | None = None,
     snr: float = SNR,
     tolerances: Tolerances | None = None,
+    hit_area: Sequence[Region] | Region = (),
 ) -> Feasibility:
     """Judge a layout before any data exist. With no unknown loads, judge it for a hit anywhere.
 
@@ -73,6 +75,7 @@ def check_layout(
         snr: The dB by which a typical reading lies above noise that is not given.
         tolerances: How far the structure and its sensors may be from their drawing. By default
             those of ``estimate``.
+        hit_area: Regions in which hits of unknown place are expected. By default anywhere.
 
     Returns:
         The verdict. Its ``expected`` errors are those of the structure as it will be built.
@@ -104,7 +107,7 @@ def check_layout(
     if not sensors:
         raise InputError("There are no sensors to check. List some, or have place_sensors choose.")
     require_distinct_names([*sensors, *loads])
-    node_sample = NodeSample(as_modal(model))
+    node_sample = sample_for(as_modal(model), hit_area)
     scenario = Scenario(
         *settle_band(node_sample.model.frequencies.max(), sample_rate, bandwidth), *levels
     )

@@ -18,8 +18,11 @@ from structkf.placement.expected.forecast import (
     ring_down_factor,
 )
 from structkf.placement.expected.hits import Pulse
-from structkf.placement.node_sample import NodeSample, length_unit
+from structkf.placement.expected.quantiles import HitErrors
+from structkf.placement.node_sample import NodeSample, length_unit, spread
 from structkf.placement.spectra import ROLL_OFF
+
+_FILLERS = 48  # further points of a map
 
 
 def hit_factor(pulse: Pulse, scenario: Scenario, sensors: Sequence[Sensor]) -> float:
@@ -61,10 +64,8 @@ def with_expectation(
         forecast = Forecast.anywhere(node_sample, pulse, levels[0])
         subjects = ["place", "force", *responses * (not loads)]
         found = forecast.errors(sensors, noise, subjects, virtual, calibrated=True)
-        place, force = (np.array([part[name].each for part in found]) for name in subjects[:2])
-        assert forecast.points is not None
         doubled = float(np.mean(found[0]["place"].chance > 1 - SURE))
-        expected = replace(expected, map=ErrorMap(forecast.points, place, force))
+        expected = replace(expected, map=_map(forecast, found, sensors, noise))
     if loads or not found:
         forecast = Forecast.at_loads(node_sample, pulse, acting, levels)
         found = forecast.errors(sensors, noise, ["force", *responses], virtual, calibrated=True)
@@ -89,3 +90,21 @@ def with_expectation(
     return replace(
         check, expected=expected, findings=findings, assumptions=(note, *check.assumptions)
     )
+
+
+def _map(
+    forecast: Forecast, found: list[dict[str, HitErrors]], sensors: Sequence[Sensor], noise: Array
+) -> ErrorMap:
+    """What was ``found`` of the forecast's hits, and the same of the widest gaps between them."""
+    sample, hits, struck = forecast.node_sample, forecast.hits, forecast.points
+    assert struck is not None
+    points, parts, subjects = struck, [found], ("place", "force")
+    if len(struck) < len(sample.points):
+        more = sample.points[spread(sample.points, _FILLERS, struck)]
+        rest = Forecast.at_points(sample, hits.pulse, hits.levels[0], more, coarse=True)
+        parts.append(rest.errors(sensors, noise, subjects, calibrated=True))
+        points = np.vstack([struck, more])
+    place, force = (
+        np.hstack([[errors[name].each for errors in part] for part in parts]) for name in subjects
+    )
+    return ErrorMap(points, place, force, len(struck))

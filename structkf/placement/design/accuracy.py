@@ -1,7 +1,7 @@
 """The fewest sensors that reach a required accuracy."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -94,9 +94,11 @@ def fewest(
 
 
 def refusal(
-    wanted: float, subject: str, unit: str, count: int, best: Spread, calibrated: Spread
+    wanted: float, subject: str, unit: str, count: int, found: Sequence[Spread], *, anywhere: bool
 ) -> InputError:
-    """The best that can be had, and what limits it."""
+    """The best that can be had, and what limits it. ``found`` is as built, then calibrated."""
+    best, calibrated = found
+    area = " Hits beside supports are the worst; if none land there, give a hit_area." * anywhere
     causes = list(best.causes.items())[:2]
     limits = " and ".join(f"{cause} ({percent(share)})" for cause, share in causes)
     asked, margin, median, taught = (
@@ -107,5 +109,5 @@ def refusal(
         f"No layout of up to {count} sensors was found to give the {SUBJECTS[subject]} to {asked}. "
         f"The best holds 19 of 20 hits to {margin}, with a median of {median}; after {TAPS} "
         f"calibration taps, to {taught}. Its variance comes mostly from {limits}. "
-        f"{_REMEDIES[causes[0][0]]}"
+        f"{_REMEDIES[causes[0][0]]}{area}"
     )

@@ -15,7 +15,7 @@ from structkf.fem.imported.nodal_body import NodalBody
 from structkf.fem.imported.surface import unit
 from structkf.fem.structure import Body, derivative_of, field_of
 from structkf.placement.checks.observability import MISSED
-from structkf.placement.node_sample import NodeSample, definite_direction
+from structkf.placement.node_sample import NodeSample
 from structkf.statespace.motion import modal_motion
 
 SensorType: TypeAlias = str | Mapping[str, Any]
@@ -32,7 +32,8 @@ class Candidates:
     what they read of the loads other than through the modes.
 
     A triaxial sensor is its channel along the normal, with the two ``riders`` (candidates, 2) that
-    go with it; others have -1. ``axes`` (candidates, 3) holds their directions, and else zeros.
+    go with it; others have -1. ``axes`` (candidates, 3) holds the directions of motion on an
+    imported model, and else zeros.
     """
 
     kinds: Sequence[Sensor]
@@ -64,21 +65,19 @@ class Candidates:
         left = self.limits - np.bincount(self.kind[taken], minlength=len(self.kinds))
         return ~(twin | (gaps < spacing * (1 - 1e-9))).any(axis=1) & (left[self.kind[trials]] > 0)
 
-    def sensor(self, body: Body, i: int) -> Sensor:
+    def sensor(self, i: int) -> Sensor:
         """One channel, under its kind's name."""
         kind = self.kinds[self.kind[i]]
         if i < self.fixed:
             return kind
         direction = tuple(self.axes[i].tolist()) if self.axes[i].any() else kind.direction
-        if field_of(kind.quantity) == "displacement":
-            direction = definite_direction(body, self.points[i], direction)
         return replace(kind, at=[float(f"{x:.12g}") for x in self.points[i]], direction=direction)
 
-    def sensors(self, body: Body, chosen: Sequence[int]) -> tuple[Sensor, ...]:
+    def sensors(self, chosen: Sequence[int]) -> tuple[Sensor, ...]:
         """The chosen ones' channels, named a1, s1, t1u, t1v, t1w, ... around the fixed ones."""
         sensors = list(self.kinds[: self.fixed])
         for i in chosen[self.fixed :]:
-            channels = [self.sensor(body, k) for k in self.channels([i])]
+            channels = [self.sensor(k) for k in self.channels([i])]
             letter, ends = ("t", "wuv") if len(channels) > 1 else (channels[0].quantity[0], [""])
             taken = {sensor.name for sensor in sensors}
             offers = ([f"{letter}{n + 1}{end}" for end in ends] for n in range(len(taken) + 1))
@@ -131,6 +130,8 @@ def gather(
         through = (rows @ residual) * (derivative_of(kind.quantity) == 0)
         if kind.quantity == "acceleration":
             through = _of_the_base(body, points, body.directions(points, kind.direction), loads)
+        if field == "displacement" and isinstance(body, NodalBody) and body.located:
+            axes[sum(map(len, places))] = body.directions(points[live], kind.direction)
         kinds.append(kind)
         limits.append(limit)
         places.append(points[live])

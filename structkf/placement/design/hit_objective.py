@@ -72,10 +72,12 @@ class HitObjective(Objective):
         return errors.mean(axis=1)
 
     def _build(self, leads: Sequence[int]) -> None:
-        pool, body = self._candidates, self._forecast.node_sample.model.body
+        pool = self._candidates
         if rows := [i for i in pool.channels(leads) if i not in self._built]:
-            sensors = [pool.sensor(body, i) for i in rows]
-            built = self._forecast.built(sensors, self._noise[rows], pool.direct[rows])
+            sensors = [pool.sensor(i) for i in rows]
+            built = self._forecast.built(
+                sensors, self._noise[rows], pool.direct[rows], placed=min(rows) >= pool.fixed
+            )
             self._built |= zip(rows, built, strict=True)
 
     def _information_of(self, lead: int) -> Array:

@@ -117,13 +117,14 @@ class Layout:
         return [("sensors", *given), *((str(n), *map(self.in_words, rest)) for n, *rest in rows)]
 
     def __str__(self) -> str:
+        said = self.check.headline * (self.accuracy is None)
         parts = [self.to_toml().rstrip(), f"{self.headline}\n{tabulated(self.table())}"]
         if self.size or self.margin:
             parts[1] += (
                 f"\nEach new sensor is {distance(self.size)} across, and {distance(self.margin)} "
                 "clear of edges, holes, supports and the others."
             )
-        return "\n\n".join([*parts[::-1], str(self.check)])
+        return "\n\n".join([*parts[::-1], str(self.check).removeprefix(f"{said}\n")])
 
 
 def _entry(sensor: Sensor) -> dict[str, Any]:

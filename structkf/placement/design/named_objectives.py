@@ -74,8 +74,8 @@ class NamedObjectives:
 
     def spreads(self, subject: str, chosen: Sequence[int], *, calibrated: bool) -> list[Spread]:
         """What a check would expect of these candidates, and then if asked after a calibration."""
-        rows, body = self.candidates.channels(chosen), self.node_sample.model.body
-        sensors = [self.candidates.sensor(body, i) for i in rows]
+        rows = self.candidates.channels(chosen)
+        sensors = [self.candidates.sensor(i) for i in rows]
         found = self.forecast.errors(
             sensors, self.noise[rows], [subject], self.virtual, calibrated=calibrated
         )
@@ -85,7 +85,7 @@ class NamedObjectives:
     def pulse(self) -> Pulse:
         """That of the hits, on the structure as built."""
         sample, given = self.node_sample, self.scenario
-        probe = self.candidates.sensor(sample.model.body, 0)
+        probe = self.candidates.sensor(0)
         return built_pulse(sample, given.top, given.sample_rate, given.tolerances, probe)
 
     @cached_property

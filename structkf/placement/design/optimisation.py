@@ -18,7 +18,7 @@ same seed gives the same layout on any machine."""
 
 _DRAWS = (8, 160)  # the fewest and the most candidates that one exchange tries
 _SWEEPS = 5  # over all sensors, which the work should pay for
-_MOST_STARTS, _MOST_TRIALS = 12, 40_000
+_MOST_STARTS, _MOST_TRIALS = 4, 40_000
 _GAIN = 1 - 1e-4
 
 

@@ -22,11 +22,11 @@ from structkf.placement.design.layout import Layout
 from structkf.placement.design.named_objectives import SUBJECT_OF, NamedObjectives
 from structkf.placement.design.objectives import WorstLoss, without_each
 from structkf.placement.design.optimisation import WORK, LayoutOptimiser
-from structkf.placement.design.regions import Region, allowed_points
 from structkf.placement.errors import Spread
 from structkf.placement.location_error import trial_hits
 from structkf.placement.mounting import Mounting
 from structkf.placement.node_sample import NodeSample, definite_direction, length_unit
+from structkf.placement.regions import Region, allowed_points, sample_for
 from structkf.placement.spectra import Levels, settle_band
 from structkf.statespace.signals import seeded
 
@@ -63,6 +63,7 @@ def place_sensors(
     bandwidth: float | None = None,
     snr: float = SNR,
     tolerances: Tolerances | None = None,
+    hit_area: Sequence[Region] | Region = (),
     seed: int = 0,
 ) -> Layout:
     """Choose the layout with the least expected error, or the fewest sensors for an accuracy.
@@ -95,6 +96,7 @@ def place_sensors(
         bandwidth: In Hz, as for ``check_layout``.
         snr: In dB, as for ``check_layout``.
         tolerances: As for ``check_layout``.
+        hit_area: As for ``check_layout``.
         seed: Of the search's random draws.
 
     Returns:
@@ -127,7 +129,7 @@ def place_sensors(
         wanted.require_suits(name, SUBJECT_OF.get(name))
     gap, random = positive(spacing, "The spacing", or_zero=True), seeded(seed)
 
-    node_sample = NodeSample(modal := as_modal(model))
+    node_sample = sample_for(modal := as_modal(model), hit_area)
     body = modal.body
     band = settle_band(modal.frequencies.max(), sample_rate, bandwidth)
     scenario = Scenario(*band, force_rms, snr, stated_tolerances(tolerances))
@@ -163,7 +165,8 @@ def place_sensors(
 
         if not reaches(chosen := fewest(optimiser, aim, range(first, count + 1), reaches)):
             best = spreads(frozenset(chosen), True)
-            raise refusal(wanted.value, SUBJECT_OF[name], length_unit(body), len(chosen), *best)
+            asked = wanted.value, SUBJECT_OF[name], length_unit(body)
+            raise refusal(*asked, len(chosen), best, anywhere=not judged)
     chosen = optimiser.ranked(chosen, aim)
 
     if name == "independence":  # fewer sensors than modes cannot fit their amplitudes at all
@@ -174,7 +177,7 @@ def place_sensors(
         errors, margins = np.array([(spread.median, spread.margin) for spread in found]).T
     else:
         errors = np.array([aim.error(chosen[:n]) for n in counts])
-    sensors = pool.sensors(body, chosen)
+    sensors = pool.sensors(chosen)
     checked = node_sample, sensors, acting if name == "lasting-virtual" else judged, virtual
     check = check_modal(*checked, objectives.settled)
     hits = objectives.pulse, objectives.hit_levels

@@ -40,13 +40,18 @@ def built_sensors(
     noise: Array,
     direct: Array | None,
     top: float,
+    *,
+    placed: bool = False,
 ) -> list[BuiltSensor]:
-    """For a record up to ``top`` Hz. ``direct`` is (sensors, loads), where loads are listed."""
+    """For a record up to ``top`` Hz. ``direct`` is (sensors, loads), where loads are listed.
+
+    ``placed`` sensors are known to lie on the body, which saves a search for each.
+    """
     tolerances, first = structure.tolerances, float(np.sqrt(structure.squares.min()))
     chain = Parameters(priors.chain(sensors, top, first, tolerances))
     gains, delays, corners = chain.values(np.zeros(len(chain)))[1].reshape(3, -1)
     built = []
-    for i, (row, slopes) in enumerate(_rows(structure, sensors)):
+    for i, (row, slopes) in enumerate(_rows(structure, sensors, placed)):
         make, *own = priors.masses([sensors[i]], structure.weight, tolerances)
         mass = sum(p.centre * np.hypot(p.spread, make.spread * (not sensors[i].mass)) for p in own)
         spread = priors.position(sensors[i], structure.extent, tolerances)
@@ -66,7 +71,9 @@ def built_sensors(
     return built
 
 
-def _rows(structure: BuiltStructure, sensors: Sequence[Sensor]) -> list[tuple[Array, Array]]:
+def _rows(
+    structure: BuiltStructure, sensors: Sequence[Sensor], placed: bool
+) -> list[tuple[Array, Array]]:
     """Each one's row and slopes. Like sensors go together, as a search asks for thousands."""
     body, groups, found = structure.skin.body, defaultdict(list), {}
     for i, sensor in enumerate(sensors):
@@ -75,7 +82,9 @@ def _rows(structure: BuiltStructure, sensors: Sequence[Sensor]) -> list[tuple[Ar
             row = body.sensor_row(sensor) @ structure.vectors
             found[i] = row, np.zeros((body.coordinates.shape[1], len(row)))
             continue
-        point, direction = body.place(sensor)
+        point, direction = (
+            (np.array([sensor.at]), sensor.direction) if placed else body.place(sensor)
+        )
         if isinstance(body, NodalBody) and field == "displacement":
             groups[field, "own"].append((i, point[0], body.directions(point, direction)[0]))
         else:

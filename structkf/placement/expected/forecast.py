@@ -69,9 +69,16 @@ class Forecast:
         cls, node_sample: NodeSample, pulse: Pulse, level: float, count: int = MAPPED
     ) -> Self:
         """With about ``count`` hits spread evenly over the part of the body that moves."""
+        points = node_sample.points[trial_hits(node_sample, count, node_sample.clear)]
+        return cls.at_points(node_sample, pulse, level, points, coarse=count < MAPPED)
+
+    @classmethod
+    def at_points(
+        cls, node_sample: NodeSample, pulse: Pulse, level: float, points: Array, *, coarse: bool
+    ) -> Self:
+        """With a hit at each point. A search or a map can do with a ``coarse`` set of rivals."""
         built, places = pulse.structure, node_sample.points
-        points = places[trial_hits(node_sample, count, node_sample.clear)]
-        if count < MAPPED:  # a search can do with fewer rivals too
+        if coarse:
             places = places[spread(places, _RIVALS_A_MODE * max(len(built.squares), 20))]
         gaps = np.linalg.norm(points[:, None] - places, axis=2)
         gaps *= gaps > neighbourhood(node_sample) * built.skin.body.continuous
@@ -99,13 +106,18 @@ class Forecast:
         return replace(self, rivals=self.rivals.only(which), points=points)
 
     def built(
-        self, sensors: Sequence[Sensor], noise: Array, direct: Array | None = None
+        self,
+        sensors: Sequence[Sensor],
+        noise: Array,
+        direct: Array | None = None,
+        *,
+        placed: bool = False,
     ) -> list[BuiltSensor]:
         """The sensors with their doubts. ``direct`` saves working out their feedthrough."""
         if direct is None and self.loads:
             direct = self.node_sample.model.feedthrough(sensors, self.loads)
         pulse = self.hits.pulse
-        return built_sensors(pulse.structure, sensors, noise, direct, pulse.top)
+        return built_sensors(pulse.structure, sensors, noise, direct, pulse.top, placed=placed)
 
     def errors(
         self,

@@ -5,6 +5,7 @@ leaves of the structure's unknowns is kept in the few directions that change the
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -18,6 +19,7 @@ from structkf.estimation.priors.discrepancy import LEVEL
 from structkf.estimation.priors.structure import LEAST_DAMPING
 from structkf.estimation.priors.tolerances import Tolerances
 from structkf.fem.chain.chain import Chain
+from structkf.fem.imported.interpolation import NodalSpace
 from structkf.fem.imported.nodal_body import NodalBody
 from structkf.fem.structure import Field
 from structkf.modal.model import ModalModel
@@ -103,7 +105,8 @@ class BuiltStructure:
         self, field: Field, points: Array, direction: Direction | Array | None
     ) -> tuple[Array, Array]:
         """The (n, coordinates) rows at points, and their (n, d, coordinates) slopes along the ways
-        that each can move; zero for the others. ``direction`` may be (n, 3), one for each."""
+        that each can move; zero for the others. An imported model's displacement may have (n, 3)
+        directions, one for each."""
         count, d = points.shape
         rows = self._rows(field, points[:, None], direction)[:, 0]
         if not self.skin.body.continuous:
@@ -121,6 +124,15 @@ class BuiltStructure:
         shape = (*points.shape[:2], -1)
         if not isinstance(direction, np.ndarray):
             return (body.rows(field, flat, direction) @ self.vectors).reshape(shape)
-        assert isinstance(body, NodalBody) and field == "displacement"
-        along = np.stack([body.rows(field, flat, axis) @ self.vectors for axis in "xyz"], axis=1)
-        return np.einsum("na,nkac->nkc", direction, along.reshape(*shape[:2], 3, -1))
+        space, translations = self._nodal
+        along = (space.values(flat) @ translations).reshape(*shape[:2], 3, -1)
+        return np.einsum("na,nkac->nkc", direction, along)
+
+    @cached_property
+    def _nodal(self) -> tuple[NodalSpace, Array]:
+        """Of an imported model, so that one search for a point's cell serves all three axes."""
+        body = self.skin.body
+        assert isinstance(body, NodalBody)
+        return NodalSpace(body.mesh), body.translations(self.vectors).reshape(
+            len(body.coordinates), -1
+        )

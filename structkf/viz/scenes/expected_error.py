@@ -19,7 +19,7 @@ from structkf.viz.style import GREEN
 SHOWS = ("place", "force")
 _DARKEST = 5.0  # times the median error: a blind spot, beyond which the colours would hide the rest
 _NEIGHBOURS = 4
-_UNTRIED = 2.0  # spacings of the trial hits, beyond which they say nothing
+_FOLD = 0.2  # of the structure's size: how far apart faces at right angles are taken to be
 
 
 def error_scene(
@@ -31,14 +31,18 @@ def error_scene(
     if check.expected is None or (found := check.expected.map) is None:
         raise InputError("This check has no map, which takes a structure that can be hit anywhere.")
     unit, errors = check.expected.location_unit, getattr(found, show)
-    limit = float(min(errors[0].max(), _DARKEST * np.median(errors[0])) or errors.max())
+    limit = float(
+        min(errors[0].max(), _DARKEST * np.median(errors[0, : found.struck])) or errors.max()
+    )
     errors, factor = errors[int(calibrated)], 1.0 if show == "place" else 100.0
-    values = _at_nodes(stage.nodes, stage.positions(found.points), errors)
+    nodes, points = (_unfolded(stage, p) for p in (stage.nodes, stage.positions(found.points)))
+    values = _at_nodes(nodes, points, errors)
+    errors = errors[: found.struck]
     median, worst = (in_words(show, float(x), unit) for x in (np.median(errors), errors.max()))
     frame = Frame(
         values=stage.skin.values(factor * np.minimum(values, limit)),
         subtitle=f"{f'After {TAPS} taps' if calibrated else 'As built'}: median {median}, "
-        f"worst {worst}",
+        f"and up to {worst} where hits are expected",
     )
     marks = sensor_marks(stage, sensors, directed=False)
     return Scene(
@@ -52,9 +56,12 @@ def error_scene(
     )
 
 
+def _unfolded(stage: Stage, points: Array) -> Array:
+    return np.hstack([points, _FOLD * stage.size * np.abs(stage.outward(points))])
+
+
 def _at_nodes(nodes: Array, points: Array, values: Array) -> Array:
-    """Geometric means by inverse distance. Where no hit was tried, the body hardly moves, or
-    cannot be reached, and so is blind."""
+    """Geometric means by inverse distance."""
     if len(points) <= _NEIGHBOURS:
         return values[KDTree(points).query(nodes)[1]]
     tree = KDTree(points)
@@ -62,5 +69,4 @@ def _at_nodes(nodes: Array, points: Array, values: Array) -> Array:
     spacing = tree.query(points, 3)[0][:, 1:].mean()
     weights = 1 / (gaps + spacing / 10) ** 3
     logarithms = np.log(np.maximum(values, 1e-300))[nearest]
-    blended = np.exp((weights * logarithms).sum(axis=1) / weights.sum(axis=1))
-    return np.where(gaps[:, 0] > _UNTRIED * spacing, np.inf, blended)
+    return np.exp((weights * logarithms).sum(axis=1) / weights.sum(axis=1))

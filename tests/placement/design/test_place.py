@@ -74,15 +74,15 @@ def test_a_robust_layout_suffers_less_from_its_worst_loss():
     assert robust.error < 0.95 * worst(place_sensors(BEAM, 3, **aim).sensors)
 
 
-@pytest.mark.parametrize(
-    ("accuracy", "subject", "value"), [("22 mm", "place", 0.022), ("14 %", "force", 0.14)]
-)
-def test_an_accuracy_is_met_and_one_sensor_fewer_is_refused(accuracy, subject, value):
-    layout = place_sensors(BEAM, accuracy=accuracy)
-    assert check_layout(BEAM, layout.sensors).expected.hit[subject].margin <= value
-    assert accuracy in layout.headline
+def test_an_accuracy_is_met_and_one_sensor_fewer_is_refused():
+    inner = {"hit_area": {"box": [0.5, 2.5]}}
+    aim = np.mean(place_sensors(BEAM, 4, **inner).margins[:2])  # between two sensors and three
+    layout = place_sensors(BEAM, accuracy=f"{1e3 * aim} mm", **inner)
+    assert len(layout.sensors) == 3
+    assert check_layout(BEAM, layout.sensors, **inner).expected.hit["place"].margin <= aim
+    assert check_layout(BEAM, layout.sensors).expected.hit["place"].margin > 2 * aim
     with pytest.raises(InputError, match="The best holds 19 of 20 hits to"):
-        place_sensors(BEAM, len(layout.sensors) - 1, accuracy=accuracy)
+        place_sensors(BEAM, 2, accuracy=0.9 * aim, **inner)
 
 
 def test_the_remedy_that_a_refusal_names_brings_the_accuracy_in_reach():
@@ -226,6 +226,7 @@ def test_the_spacing_that_a_refusal_offers_works():
         (None, {"accuracy": 5}, 'like "5 %"'),
         (None, {"accuracy": "5 %", "objective": "location"}, 'like "2 mm"'),
         (None, {"accuracy": 0.1, "objective": "independence"}, "Give a count"),
+        (2, {"hit_area": {"box": [5, 6]}}, "holds no point"),
         (2, {"size": 10}, "which are in m"),
         (4, {"size": 0.6}, "size and margin"),
         (2, {"types": "triaxial"}, "moves only one way"),

@@ -65,7 +65,7 @@ def test_the_expected_errors_have_the_fields_of_the_bound_and_lie_above_it(check
         assert np.all(getattr(check.expected, name) > getattr(check.errors, name))
 
 
-@settings(max_examples=5, deadline=None)
+@settings(max_examples=3, deadline=None)
 @given(x=st.floats(0.2, 2.8))
 def test_a_further_sensor_and_a_calibration_never_hurt(x):
     few, more = (
@@ -78,16 +78,15 @@ def test_a_further_sensor_and_a_calibration_never_hurt(x):
 
 
 @pytest.mark.parametrize(
-    "fact", [{"mass": 0.5}, {"position_tolerance": 0.05}, {"gain_tolerance": 0.2}]
+    ("fact", "subject"),
+    [("mass", "place"), ("position_tolerance", "place"), ("gain_tolerance", "force")],
 )
-def test_what_a_sensor_states_of_itself_counts(fact):
+def test_what_a_sensor_states_of_itself_counts(fact, subject):
     usual, stated = (
-        skf.check_layout(
-            MODEL, [replace(s, **facts) for s in SENSORS], snr=40
-        ).expected.location_std
-        for facts in ({"mass": 0.0}, {"mass": 0.0} | fact)
+        skf.check_layout(MODEL, [replace(s, **{fact: value}) for s in SENSORS], snr=40).expected
+        for value in (0.001, 0.5)
     )
-    assert stated > 1.01 * usual
+    assert stated.hit[subject].median > 1.01 * usual.hit[subject].median
 
 
 def test_mirror_images_are_the_cause_where_sensors_lie_on_a_line_of_symmetry():

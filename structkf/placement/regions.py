@@ -1,4 +1,4 @@
-"""The points at which a sensor may go."""
+"""The points at which a sensor may go, and those at which hits are expected."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -12,7 +12,8 @@ from structkf.channels import Sensor
 from structkf.errors import InputError, suggest
 from structkf.fem.imported.dofs import group_nodes
 from structkf.fem.structure import Body
-from structkf.placement.node_sample import reachable_nodes, surface_points
+from structkf.modal.model import ModalModel
+from structkf.placement.node_sample import NodeSample, reachable_nodes, surface_points
 
 Region: TypeAlias = Mapping[str, Any] | Callable[[Array], ArrayLike]
 """``{"box": lows + highs}``, ``{"center": point, "radius": r}``, ``{"group": name}``, or a
@@ -40,6 +41,18 @@ def allowed_points(
             f"spans {span}; are the regions in the same units?"
         )
     return points[~out], points[out]
+
+
+def sample_for(model: ModalModel, hit_area: Sequence[Region] | Region) -> NodeSample:
+    """The model's sample, with hits in these regions, or without any all over."""
+    regions = hit_area if isinstance(hit_area, list | tuple) else [hit_area]
+    if not regions:
+        return NodeSample(model)
+    points = NodeSample(model).points
+    parts = [_contains(model.body, r, points, f"Hit area {k + 1}") for k, r in enumerate(regions)]
+    if not np.any(parts):
+        raise InputError(f"The hit area holds no point of the {model.body.noun}. Is it in metres?")
+    return NodeSample(model, np.any(parts, axis=0))
 
 
 def _candidates(body: Body, candidates: ArrayLike | str | None) -> Array:
