@@ -16,7 +16,7 @@ from structkf.estimation.priors.discrepancy import LEVEL, MISFIT_SHARE, TEMPERAT
 from structkf.estimation.priors.tolerances import Tolerances
 from structkf.placement.expected.channels import BuiltSensor
 from structkf.placement.expected.hits import Hits, Pulse, without
-from structkf.placement.expected.structure import TYPICAL
+from structkf.placement.expected.structure import BuiltStructure
 
 GAIN, LACKING = 0, -1
 """Among a sensor's own unknowns. Its delay, high-pass, mass and place lie between."""
@@ -81,7 +81,7 @@ class Reading:
 def weights(sensor: BuiltSensor, power: Array, pulse: Pulse) -> Array:
     """What turns a spectrum into units of the noise and of a typical structure's model error."""
     density = sensor.noise**2 / pulse.sample_rate
-    density += TYPICAL**2 * model_error(pulse.structure.tolerances) * power
+    density += pulse.structure.leftover * model_error(pulse.structure.tolerances) * power
     return np.sqrt(2 * pulse.band.top * pulse.band.weights / density)
 
 
@@ -119,12 +119,17 @@ def response_rows(sensor: BuiltSensor, hits: Hits) -> tuple[Array, Array]:
     series = _stacked(reading.series * weights[..., None])
     series = np.linalg.qr(without(series, series[..., -3]), mode="r")
     lacking = ((series @ reading.own[..., LACKING:]) ** 2).sum(axis=(1, 2))
-    return series @ reading.shared, lacking + unseen_error(pulse.structure.tolerances)
+    return series @ reading.shared, lacking + least_error(pulse.structure)
 
 
 def unseen_error(tolerances: Tolerances) -> float:
     """The relative variance of model error that looks like a load, and so leaves no misfit."""
     return MISFIT_SHARE**2 * model_error(tolerances) / TEMPERATURE
+
+
+def least_error(structure: BuiltStructure) -> float:
+    """The same for a hit. The part of its pulse above the modes keeps it from being less."""
+    return unseen_error(structure.tolerances) * max(structure.leftover, 1.0)
 
 
 def _lacking(residues: Array, hits: Hits) -> Array:

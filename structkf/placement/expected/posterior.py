@@ -13,8 +13,8 @@ from structkf.placement.expected.information import (
     GAIN,
     LACKING,
     information,
+    least_error,
     response_rows,
-    unseen_error,
 )
 
 STRUCTURE, GAINS, MOUNTING = "the structure", "the sensors' gains", "the sensors' place and mass"
@@ -46,7 +46,7 @@ class Target:
             free = hits.moves.any(axis=2) * hits.reach[:, None]
             return cls(free[..., None] * np.eye(hits.size)[place])
         rows = hits.pulse.error_rows @ np.eye(hits.size)[history]
-        floor = unseen_error(hits.pulse.structure.tolerances)
+        floor = least_error(hits.pulse.structure)
         return cls(np.broadcast_to(rows, (len(hits), *rows.shape)), floor)
 
     def variances(self, precision: Array) -> Array:

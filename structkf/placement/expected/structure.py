@@ -15,7 +15,7 @@ from structkf.channels import Direction, Sensor
 from structkf.estimation.inference.forward.mechanical import Mechanical
 from structkf.estimation.inference.forward.places import spread_points
 from structkf.estimation.inference.forward.skin import Skin
-from structkf.estimation.priors.discrepancy import LEVEL
+from structkf.estimation.priors.discrepancy import LEVEL, UNFITTED
 from structkf.estimation.priors.structure import LEAST_DAMPING
 from structkf.estimation.priors.tolerances import Tolerances
 from structkf.fem.chain.chain import Chain
@@ -27,7 +27,7 @@ from structkf.modal.model import ModalModel
 MOST_MODES = 80  # the work goes as their cube
 TYPICAL = 1 / 3
 """Of the general term, and of the model error that remains. Their priors cover a poor drawing, and
-the estimator narrows both to what a record shows. The median structure needs about this share."""
+the estimator narrows both to what a record shows. The median beam or plate needs about this share."""
 
 _POINTS_A_MODE = 12  # over which the general term is integrated
 _UNFELT = 0.003  # of a mode shape: a change that no error feels
@@ -40,6 +40,7 @@ class BuiltStructure:
 
     ``doubts`` is (coordinates, unknowns, modes): the change of ``shapes`` with each standard normal
     unknown. ``weight`` is the mass that vibrates, in kg. A ``truncated`` one lacks higher modes.
+    ``leftover`` is the variance of the model error that a fit leaves, over its prior's centre.
     """
 
     skin: Skin
@@ -50,6 +51,7 @@ class BuiltStructure:
     rates: Array
     weight: float
     truncated: bool
+    leftover: float
     tolerances: Tolerances
 
     @classmethod
@@ -57,7 +59,11 @@ class BuiltStructure:
         """As a record of ``duration`` seconds shows it. ``probe`` is any sensor on the body."""
         count, skin = min(model.mode_count, MOST_MODES), Skin.of(model.body)
         points = spread_points(skin, max(_POINTS_A_MODE * count, 200))
-        general = TYPICAL * tolerances.frequency
+        general, leftover = TYPICAL * tolerances.frequency, TYPICAL**2
+        if isinstance(model.body, NodalBody) and model.frequencies.all():
+            # No parameter stands for its supports. The general term is all that can follow them,
+            # and takes the error only half way, in logarithms, from that of the drawing.
+            general, leftover = tolerances.frequency, float(np.sqrt(UNFITTED / LEVEL))
         if isinstance(model.body, Chain):  # its storeys detune and mix the modes as that term does
             general = float(np.hypot(general, tolerances.storey / 2))
         stated = replace(tolerances, frequency=general)
@@ -89,6 +95,7 @@ class BuiltStructure:
             rates=-2 * poles.real,
             weight=float(1 / (np.mean((surface.shapes(points, None) @ shapes) ** 2) or np.inf)),
             truncated=family.truncated,
+            leftover=leftover,
             tolerances=tolerances,
         )
 
