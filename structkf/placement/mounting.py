@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -167,7 +167,9 @@ class _Shape:
     @property
     def _attached(self) -> Array:
         body = self.model.body
-        items = [*body.masses, *body.springs, *body.dashpots] if isinstance(body, Continuum) else []
+        items: list[Any] = []
+        if isinstance(body, Continuum):
+            items = [*body.masses, *body.springs, *body.dashpots]
         places = [body.positions(attachment_place(body, "point", item.at)[0]) for item in items]
         return np.reshape(places, (-1, 3))
 

@@ -182,7 +182,7 @@ def error_map(
         >>> plotter = skf.viz.error_map(model, sensors, show="force")
     """
     if isinstance(model, Layout):
-        model, sensors, check = model.model, model.sensors, model.check
+        sensors, check, model = model.sensors, model.check, model.model
     check = check or check_layout(model, sensors)
     return _plotter_of(
         error_scene(Stage(model, sensors), sensors, check, show, calibrated), off_screen

@@ -108,9 +108,8 @@ def check_layout(
         raise InputError("There are no sensors to check. List some, or have place_sensors choose.")
     require_distinct_names([*sensors, *loads])
     node_sample = sample_for(as_modal(model), hit_area)
-    scenario = Scenario(
-        *settle_band(node_sample.model.frequencies.max(), sample_rate, bandwidth), *levels
-    )
+    rate, top = settle_band(node_sample.model.frequencies.max(), sample_rate, bandwidth)
+    scenario = Scenario(rate, top, *levels)
     check = check_modal(node_sample, sensors, unknown, virtual, scenario, discretization or "zoh")
     check = with_expectation(check, node_sample, sensors, unknown, virtual, scenario)
     if sample_rate is None:
@@ -213,7 +212,8 @@ def _check_system(
     poles, seen, driven = system_coverage(scaled, integrated=system.shift is not None)
     frequencies = np.abs(continuous_poles(poles, system.step)) / (2 * np.pi)
     highest = frequencies.max(initial=0) if poles.imag.any() else np.inf
-    scenario = Scenario(*settle_band(highest, 1 / system.step, bandwidth), *levels)
+    rate, top = settle_band(highest, 1 / system.step, bandwidth)
+    scenario = Scenario(rate, top, *levels)
     inverse = inverse_of(scaled)
     errors = predict_from_system(system, poles, inverse.zeros, scenario)
     adviser = Adviser(system.sensors, system.loads)

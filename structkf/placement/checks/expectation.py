@@ -55,9 +55,7 @@ def with_expectation(
         pulse = built_pulse(node_sample, *given, sensors[0])
         hits = pulse, lasting.force_rms * hit_factor(pulse, scenario, sensors)
     (pulse, levels), noise = hits, lasting.noise
-    expected = ExpectedErrors(
-        **vars(lasting) | {"location_unit": length_unit(node_sample.model.body)}
-    )
+    expected = ExpectedErrors(**vars(lasting))
     doubled = None
     responses, found = ["response"] * bool(virtual), []
     if None in node_sample.shapes("displacement"):
@@ -76,6 +74,7 @@ def with_expectation(
         calibrated=calibrated,
         relative_hit_error=found[0]["force"].each if loads else np.array([hit["force"].median]),
         location_std=hit["place"].median if "place" in hit else None,
+        location_unit=length_unit(node_sample.model.body),
         ambiguous_share=None if loads else doubled,
     )
     note = (

@@ -103,7 +103,7 @@ def gather(
     places = [body.place(sensor)[0] for sensor in fixed]
     equations = modal_motion(model, fixed, loads)
     shapes, direct = list(equations.S.sum(axis=0)[:, None]), list(equations.direct[:, None])
-    riders: dict[int, IndexArray] = {}
+    riders: dict[int, np.ndarray] = {}
     axes: dict[int, Array] = {}
     residual = model.residual_shapes(loads)
     if not types or not isinstance(types, str | Mapping | Sequence):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -104,7 +104,7 @@ class LayoutOptimiser:
 
     def _polished(self, objective: Objective, layout: list[int]) -> list[int]:
         count = min(self._effort(objective, len(layout))[1], _DRAWS[1] // 4)
-        return self._exchanged(objective, layout, lambda *both: self._near(*both, count), 1.5)
+        return self._exchanged(objective, layout, partial(self._near, count=count), 1.5)
 
     def _exchanged(
         self,

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from structkf.channels import Sensor
 from structkf.estimation.priors import sensors as priors
 from structkf.estimation.priors.parameters import Parameters
 from structkf.fem.imported.nodal_body import NodalBody
-from structkf.fem.structure import derivative_of, field_of
+from structkf.fem.structure import Field, derivative_of, field_of
 from structkf.placement.expected.structure import BuiltStructure
 
 
@@ -75,7 +76,8 @@ def _rows(
     structure: BuiltStructure, sensors: Sequence[Sensor], placed: bool
 ) -> list[tuple[Array, Array]]:
     """Each one's row and slopes. Like sensors go together, as a search asks for thousands."""
-    body, groups, found = structure.skin.body, defaultdict(list), {}
+    body, found = structure.skin.body, {}
+    groups: dict[tuple[Field, Any], list[tuple[int, Array, Any]]] = defaultdict(list)
     for i, sensor in enumerate(sensors):
         field = field_of(sensor.quantity)
         if isinstance(sensor.at, str) or not body.continuous:  # a node's label cannot be off

@@ -131,7 +131,9 @@ class Forecast:
         """Of each subject as built, and then if asked after a calibration."""
         built = self.built(sensors, noise)
         unseen = self.built(virtual, np.ones(len(virtual))) if virtual else []
-        lessons = [0.0, *([Posterior.of(built, self._taps).lesson()] if calibrated else [])]
+        lessons: list[Array | float] = [0.0]
+        if calibrated:
+            lessons.append(Posterior.of(built, self._taps).lesson())
         found: dict[tuple[int, str], list[tuple[Array, Array]]] = {}
         for first in range(0, len(self.hits), _AT_ONCE):
             hits = self.hits.only(slice(first, first + _AT_ONCE))

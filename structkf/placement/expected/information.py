@@ -80,8 +80,8 @@ class Reading:
 
 def weights(sensor: BuiltSensor, power: Array, pulse: Pulse) -> Array:
     """What turns a spectrum into units of the noise and of a typical structure's model error."""
-    density = sensor.noise**2 / pulse.sample_rate
-    density += pulse.structure.leftover * model_error(pulse.structure.tolerances) * power
+    error = pulse.structure.leftover * model_error(pulse.structure.tolerances)
+    density = sensor.noise**2 / pulse.sample_rate + error * power
     return np.sqrt(2 * pulse.band.top * pulse.band.weights / density)
 
 
@@ -117,7 +117,7 @@ def response_rows(sensor: BuiltSensor, hits: Hits) -> tuple[Array, Array]:
     size = np.linalg.norm(reading.values * weights, axis=1)
     weights = weights / np.where(size > 0, size, np.inf)[:, None]
     series = _stacked(reading.series * weights[..., None])
-    series = np.linalg.qr(without(series, series[..., -3]), mode="r")
+    series = np.asarray(np.linalg.qr(without(series, series[..., -3]), mode="r"))
     lacking = ((series @ reading.own[..., LACKING:]) ** 2).sum(axis=(1, 2))
     return series @ reading.shared, lacking + least_error(pulse.structure)
 

@@ -39,7 +39,7 @@ class Target:
         """Of a hit's ``"place"`` in m, or its ``"force"`` or ``"response"`` as a share."""
         if subject == "response":
             parts, floors = zip(*(response_rows(sensor, hits) for sensor in virtual), strict=True)
-            rows = np.linalg.qr(np.concatenate(parts, axis=1), mode="r")
+            rows = np.asarray(np.linalg.qr(np.concatenate(parts, axis=1), mode="r"))
             return cls(rows / np.sqrt(len(virtual)), np.mean(floors, axis=0))
         _, place, history = hits.unknowns
         if subject == "place":
@@ -76,9 +76,9 @@ class Posterior:
         shared, count = np.arange(hits.size), 5 + hits.moves.shape[1]
         own = hits.size + np.arange(len(sensors) * count).reshape(-1, count)
         total = np.zeros((len(hits), *[hits.size + own.size] * 2))
-        for sensor, mine in zip(sensors, own, strict=True):
+        for sensor, numbers in zip(sensors, own, strict=True):
             part, n = information(sensor, hits), len(shared)
-            mine = slice(mine[0], mine[-1] + 1)
+            mine = slice(numbers[0], numbers[-1] + 1)
             total[:, :n, :n] += part[:, :n, :n]
             total[:, :n, mine], total[:, mine, :n] = part[:, :n, n:], part[:, n:, :n]
             total[:, mine, mine] = part[:, n:, n:]
