@@ -27,7 +27,7 @@ from structkf.modal.model import ModalModel
 MOST_MODES = 80  # the work goes as their cube
 TYPICAL = 1 / 3
 """Of the general term, and of the model error that remains. Their priors cover a poor drawing, and
-the estimator narrows both to what a record shows. The median beam or plate needs about this share."""
+the estimator narrows both to what a record shows. A median beam or plate needs this share."""
 
 _POINTS_A_MODE = 12  # over which the general term is integrated
 _UNFELT = 0.003  # of a mode shape: a change that no error feels
