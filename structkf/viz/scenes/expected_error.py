@@ -38,11 +38,11 @@ def error_scene(
     nodes, points = (_unfolded(stage, p) for p in (stage.nodes, stage.positions(found.points)))
     values = _at_nodes(nodes, points, errors)
     errors = errors[: found.struck]
-    median, worst = (in_words(show, float(x), unit) for x in (np.median(errors), errors.max()))
+    best, worst = (in_words(show, float(x), unit) for x in (errors.min(), errors.max()))
     frame = Frame(
         values=stage.skin.values(factor * np.minimum(values, limit)),
-        subtitle=f"{f'After {TAPS} taps' if calibrated else 'As built'}: median {median}, "
-        f"and up to {worst} where hits are expected",
+        subtitle=f"{f'After {TAPS} taps' if calibrated else 'As built'}: from {best} "
+        f"to {worst} where hits are expected",
     )
     marks = sensor_marks(stage, sensors, directed=False)
     return Scene(
