@@ -19,11 +19,13 @@ from .errors import (
     StructkfError as StructkfError,
     StructkfWarning as StructkfWarning,
 )
+from .estimation.calibration.run import calibrate as calibrate
 from .estimation.comparison import Comparison as Comparison, compare as compare
 from .estimation.correction import correct_model as correct_model
 from .estimation.diagnosis import diagnose as diagnose
 from .estimation.filter_setup import build_filter as build_filter
 from .estimation.force_field import force_field as force_field
+from .estimation.inference.calibrated import CalibratedModel as CalibratedModel
 from .estimation.latent_force import LatentForceSmoother as LatentForceSmoother
 from .estimation.locating import locate as locate
 from .estimation.priors.steady import (

@@ -57,6 +57,8 @@ CATALOGUE: dict[str, Severity] = {
     "l-curve-no-corner": "warning",
     "calibration-poor": "warning",
     "calibration-narrow": "warning",
+    "record-left-out": "warning",
+    "sensor-not-calibrated": "warning",
     # Layout checks
     "loads-inseparable": "warning",
     "load-delayed": "warning",

@@ -25,6 +25,7 @@ from structkf.channels import (
 from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError, StructkfWarning
 from structkf.estimation.inference import explanation
+from structkf.estimation.inference.calibrated import CalibratedModel, strangers
 from structkf.estimation.inference.diagnostics import diagnostics_of, faulty_sensor
 from structkf.estimation.inference.findings import Stage
 from structkf.estimation.inference.forward.footprint import Spread
@@ -80,6 +81,7 @@ class Inference:
         search: bool = True,
         stage: Stage | None = None,
         tensions: Mapping[Tension, Array] | None = None,
+        calibrating: bool = False,
         _left_out: Sensor | None = None,
     ) -> Self:
         """Loads marked ``known`` are read from the record. With no other, forces are sought.
@@ -101,6 +103,8 @@ class Inference:
         )
         used, found = usable(readings, [sensor.title for sensor in sensors])
         sensors = [sensors[i] for i in used]
+        if isinstance(model, CalibratedModel) and not calibrating:
+            found += strangers(model.calibration, sensors)
         setup = Setup(
             sensors=sensors,
             loads=[*loads, *(tensions or {})],
@@ -108,6 +112,7 @@ class Inference:
             direction=direction,
             search=search,
             blends=prior is None,
+            calibrating=calibrating,
         )
         if isinstance(model, ModalModel):
             top = (
@@ -148,6 +153,7 @@ class Inference:
                     "max_forces": max_forces,
                     "search": search,
                     "tensions": tensions,
+                    "calibrating": calibrating,
                 }
                 again = cls.of(
                     model,

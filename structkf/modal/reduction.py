@@ -1,7 +1,7 @@
 """From a structure to its modal model."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -84,6 +84,20 @@ def modal_model(
         _modal_damping(damping, frequencies)
     )
     return ModalModel(structure, frequencies, Z, shapes, static_correction=bool(static_correction))
+
+
+def with_next_modes(model: ModalModel, top: float) -> ModalModel:
+    """With the modes up to ``top`` Hz on the same mesh, damped as its last. It comes back as it is
+    unless it holds the lowest modes of a beam or a plate."""
+    body, n = model.body, model.mode_count
+    if not isinstance(body, Continuum) or model.frequencies.max() >= top:
+        return model
+    frequencies, shapes = _modes(body, _Request.checked(None, None, top))
+    if len(frequencies) <= n or not np.allclose(frequencies[:n], model.frequencies, 1e-4):
+        return model
+    Z = _projected_damping(body, frequencies, shapes)
+    more = replace(model, frequencies=frequencies, damping_matrix=Z, shapes=shapes)
+    return more.updated(damping_ratios=np.pad(model.damping_ratios, (0, len(Z) - n), "edge"))
 
 
 def warn_if_linearised(structure: Structure, what: str) -> None:

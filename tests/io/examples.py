@@ -26,11 +26,16 @@ from structkf.diagnostics import Diagnostic
 from structkf.errors import StructkfWarning
 from structkf.estimation.comparison import Comparison
 from structkf.estimation.diagnosis import Diagnosis
+from structkf.estimation.inference.calibrated import CalibratedModel, Calibration
+from structkf.estimation.inference.forward.family import Family
 from structkf.estimation.locating import Located
 from structkf.estimation.priors.steady import Harmonic, Matern, RandomWalk
+from structkf.estimation.priors.tolerances import Tolerances
 from structkf.estimation.result import (
     Axle,
+    Footprint,
     ForceHistory,
+    History,
     Learned,
     Location,
     ModalMotion,
@@ -214,9 +219,28 @@ def other_values(result):
         Diagnosis(result.fits, diagnostics=[Diagnostic.of("poor-fit", "It fits badly.")]),
         Located(locations=(force.location,), forces=(force.load,), model=result.model),
         Harmonic(frequency=50.0),
+        Footprint(density=np.ones(2), std=np.zeros(2), resolution=0.1),
+        History(time=column[:, 0], values=column[:, 0], std=column[:, 0]),
+        calibrated_model(),
         Matern(length=0.01),
         RandomWalk(std=3.0),
     ]
+
+
+def calibrated_model():
+    model = modal_model(Chain([1.0], 10.0, 0.1))
+    family = Family(
+        drawn=model,
+        tolerances=Tolerances(),
+        count=1,
+        points=np.ones((1, 1)),
+        band=9.0,
+        slowest=0.01,
+    )
+    calibration = Calibration(
+        family=family, sensors=(), labels=("mass 1",), mean=np.zeros(1), covariance=np.eye(1)
+    )
+    return CalibratedModel(**vars(model), calibration=calibration)
 
 
 def examples():

@@ -45,7 +45,7 @@ def findings(
     survey: Survey, systems: Sequence[System], steady: Prior | None, stage: Stage
 ) -> Findings:
     """Search the record. With a ``steady`` prior, every load is that process."""
-    priors = [Candidate(system, Belief.before_any_record(system.size)) for system in systems]
+    priors = [Candidate(system, Belief.at_first(system)) for system in systems]
     accounts = _Accounts(survey, priors, list(priors), stage)
     if steady is not None and systems[0].places.listed:
         return findings_of(search.all_listed(survey, priors), steady, stage)
@@ -175,7 +175,7 @@ class _Accounts:
 
     def _missed(self, h: Hypothesis, event: Event) -> Event | None:
         """A later event: the residual leaps there, and until then the hits leave next to none."""
-        if not h.unknown or h.unended or h.misfit < NEGLIGIBLE:
+        if not h.unknown or h.unended or h.inner_misfit < NEGLIGIBLE:
             return None
         left = h.sensor_fits()[1] ** 2 / self.survey.floor[:, None]
         powers = left.reshape(len(left), -1, TILE).mean(axis=(0, 2))

@@ -55,7 +55,8 @@ def faulty_sensor(posterior: Posterior) -> tuple[int, Diagnostic] | None:
     beyond = np.maximum(beyond, misfits / np.maximum(POOR_FIT, _IMPLAUSIBLE * others))
     parameters, moves = h.system.dynamics.parameters, np.zeros(len(sensors))
     for k in parameters.of_kind("position"):
-        moves[parameters.items[k].owner] += np.sinh(h.instance.u[k]) ** 2
+        if (owner := parameters.items[k].owner) < len(sensors):  # the others only weigh
+            moves[owner] += np.sinh(h.instance.u[k]) ** 2
     moves = np.sqrt(moves) / (2 * _IMPLAUSIBLE)
     i = int(np.maximum(beyond, moves).argmax())
     # Where the others do not fit either, it is the model that has bent this sensor.

@@ -15,8 +15,13 @@ _NOTICEABLE = 0.01  # of the response
 
 def choices_of(posterior: Posterior, names: Sequence[str], start: float) -> list[str]:
     """``names`` are those of the tracks, and ``start`` is the time of the record's first sample."""
-    told = [_load(posterior, *pair, start) for pair in zip(names, posterior.tracks, strict=False)]
+    told = loads_told(posterior, names, start)
     return [*_search(posterior, names), *told, *_sensors(posterior), *_structure(posterior)]
+
+
+def loads_told(posterior: Posterior, names: Sequence[str], start: float) -> list[str]:
+    """A sentence on each load."""
+    return [_load(posterior, *pair, start) for pair in zip(names, posterior.tracks, strict=False)]
 
 
 def reach_of(track: Track) -> float:

@@ -32,7 +32,8 @@ def learned_of(posterior: Posterior) -> list[Learned]:
     """Each physical parameter that the record narrowed down."""
     if (best := posterior.found.best) is None:
         return []
-    system, u = best.hypothesis.system, best.hypothesis.instance.u
+    system = best.hypothesis.system
+    u = posterior.instance.u if posterior.is_changed else best.hypothesis.instance.u
     dynamics, spread = system.dynamics, posterior.spread
     doubt = best.doubt
     found: list[Learned] = []
@@ -98,7 +99,7 @@ def _sensor_masses(
             float(np.linalg.norm(logarithms[k] + logarithms[make])),
         )
         if share < _TAUGHT * parameters.items[make].spread:
-            name = posterior.setup.sensors[i].name
+            name = dynamics.sensors[i].name
             yield Learned(
                 kind="sensor-mass", name=name, value=masses[i], std=share * masses[i], unit="kg"
             )

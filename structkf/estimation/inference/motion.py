@@ -7,6 +7,7 @@ state is corrected block by block, by as much as the doubt about their poles and
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -29,6 +30,8 @@ _BLOCK = 256  # samples at the working rate
 _DRAWS = 16
 _SMALL = 1e-3  # of a draw: a step along it that stays linear
 _FAINTEST = 0.01  # of the usual row: a mode that shows less is not given a larger state for it
+
+_draws: WeakKeyDictionary[Instance, tuple[ComplexArray, Array]] = WeakKeyDictionary()
 
 
 class Drive(NamedTuple):
@@ -85,7 +88,10 @@ class Motion:
             direct += (source.direct(instance) @ derivatives(values, step)).T
             gain = np.abs(inputs) * (1.0 if integrator.substeps else step)
             driven += np.outer(gain**2, survey.every * std**2)
-        errors, slips = _drawn(instance, spread, survey)
+        # What a calibration has left in doubt, one more record hardly changes.
+        errors, slips = _draws.get(instance) or _drawn(instance, spread, survey)
+        if system.is_learned:
+            _draws[instance] = errors, slips
         motion = cls(
             instance, drives, q, np.zeros(0), errors, direct, misfit, step, _BLOCK * survey.every
         )

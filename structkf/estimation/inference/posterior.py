@@ -1,7 +1,7 @@
 """All that a record says: of its loads, of the structure and its sensors, and of their motion."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -20,7 +20,7 @@ from structkf.estimation.inference.forward.places import Place
 from structkf.estimation.inference.motion import Drive, Motion
 from structkf.estimation.inference.survey import Survey, advanced
 from structkf.estimation.inference.systems import Setup
-from structkf.estimation.inference.unknowns import Source
+from structkf.estimation.inference.unknowns import Belief, Source
 from structkf.estimation.priors.steady import Prior, RandomWalk
 from structkf.estimation.screening.preprocessing import bridged
 from structkf.modal.model import ModalModel
@@ -93,7 +93,7 @@ class Posterior:
     def instance(self) -> Instance:
         """The likeliest system. Where the record gives no reason to change, the drawn structure."""
         if self.found.best is None:
-            return self.system.at(np.zeros(self.system.size))
+            return self.system.at(Belief.at_first(self.system).mean)
         h = self.found.best.hypothesis
         u = h.instance.u.copy()
         u[: h.system.dynamics.size] *= self.is_changed
@@ -102,18 +102,22 @@ class Posterior:
     @cached_property
     def spread(self) -> Array:
         """A root of the covariance of the system's unknowns."""
-        best = self.found.best
-        return (
-            np.eye(self.instance.system.size)
-            if best is None
-            else best.spread[: self.instance.system.size]
-        )
+        if (best := self.found.best) is None:
+            return np.linalg.inv(np.linalg.cholesky(Belief.at_first(self.system).precision)).T
+        return best.spread[: self.instance.system.size]
+
+    def believing(self, mean: Array, covariance: Array) -> Self:
+        """With this posterior of the system's unknowns, which something more has taught."""
+        new, (variances, axes) = replace(self), np.linalg.eigh(covariance)
+        instance, spread = self.instance.system.at(mean), axes * np.sqrt(variances.clip(0))
+        new.__dict__.update(instance=instance, spread=spread, is_changed=True)
+        return new
 
     @cached_property
     def is_changed(self) -> bool:
         """Whether the structure is further from its drawing than chance would put it."""
-        if (best := self.found.best) is None:
-            return False
+        if (best := self.found.best) is None or self.system.calibrated is not None:
+            return self.system.calibrated is not None
         dynamics = best.hypothesis.system.dynamics
         u, spread = best.hypothesis.instance.u[: dynamics.size], best.spread[: dynamics.size]
         distance = u @ np.linalg.solve(spread @ spread.T, u)
@@ -125,7 +129,7 @@ class Posterior:
         dynamics = self.instance.system.dynamics
         assert isinstance(dynamics, ModalDynamics)
         if self.is_changed or any(sensor.mass for sensor in self.setup.sensors):
-            return dynamics.updated(self.instance.u[: dynamics.size])
+            return self.instance.updated
         return dynamics.model, np.eye(dynamics.model.mode_count, dynamics.surface.vectors.shape[1])
 
     @cached_property

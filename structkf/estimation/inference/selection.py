@@ -106,13 +106,16 @@ def released(found: F, loose: Unknowns[Any]) -> F:
 
 
 def explains_more(more: Fit[Any], fewer: Fit[Any]) -> bool:
-    """Whether a further load is called for: it has the odds, and takes away much of what was left.
+    """Whether a further load is called for."""
+    return more.hypothesis.shares[-1] >= NEGLIGIBLE and explains_much(more, fewer)
+
+
+def explains_much(richer: Fit[Any], plainer: Fit[Any]) -> bool:
+    """Whether an account has the odds, and takes away much of what the other left.
 
     Model error that a load could mimic is never alone, so a load that leaves most of it is none.
     """
-    if more.hypothesis.shares[-1] < NEGLIGIBLE or more.strain > _LEFT * fewer.strain:
-        return False
-    return log_odds(more) > log_odds(fewer)
+    return richer.strain <= _LEFT * plainer.strain and log_odds(richer) > log_odds(plainer)
 
 
 def log_odds(fit: Fit[Any]) -> float:

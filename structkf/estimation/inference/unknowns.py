@@ -81,9 +81,11 @@ class Belief:
     carried: bool = False
 
     @classmethod
-    def before_any_record(cls, size: int) -> Self:
-        """Standard normal."""
-        return cls(np.zeros(size), np.eye(size))
+    def at_first(cls, system: System) -> Self:
+        """Standard normal, unless the system was calibrated."""
+        if system.calibrated is not None:
+            return cls(*system.calibrated, carried=True)
+        return cls(np.zeros(system.size), np.eye(system.size))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

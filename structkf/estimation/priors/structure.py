@@ -26,6 +26,10 @@ LEAST_DAMPING = 0.002  # of critical: bare metal in air, which is the prior of a
 # of a drawing's poles, and this much in each mode's row.
 MEASURED, ROW_ERROR = 0.3, 0.03
 
+DRIFT = {"stiffness": 0.004, "damping": 0.05, "support": 0.02, "gain": 0.003}
+"""What changes between a calibration and a later record, as a share. Ten kelvin change a metal's
+modulus by 0.4 %, and a piezoelectric sensitivity by about as much."""
+
 FIELD_TERMS, FIELD_ORDER = 40, 12  # of the thickness field: how many, and half waves along the body
 NEIGHBOURS = 2  # on either side of a mode: those that the general term mixes it with
 

@@ -6,12 +6,13 @@ leaves of the structure's unknowns is kept in the few directions that change the
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from structkf._values import Array
 from structkf.channels import Direction, Sensor
+from structkf.estimation.inference.forward.family import Family
 from structkf.estimation.inference.forward.mechanical import Mechanical
 from structkf.estimation.inference.forward.places import spread_points
 from structkf.estimation.inference.forward.skin import Skin
@@ -69,9 +70,9 @@ class BuiltStructure:
         stated = replace(tolerances, frequency=general)
         # The sensors' own terms are added one by one later, so the family gets one that has none.
         ideal = replace(probe, mass=0.0, position_tolerance=0.0)
-        family = Mechanical(
-            model, [ideal], count, points, stated, built=model.body.continuous, slowest=1 / duration
-        )
+        sizes: dict[str, Any] = {"count": count, "band": np.inf, "slowest": 1 / duration}
+        drawn = Family(drawn=model, tolerances=stated, points=points, **sizes)
+        family = Mechanical(replace(drawn, built=model.body.continuous), [ideal])
         modes = family.modes(np.zeros(family.size))
         shapes, poles = modes.inputs.real, modes.poles
         slopes = modes.slopes(np.eye(len(shapes)))

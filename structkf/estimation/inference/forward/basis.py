@@ -9,7 +9,7 @@ from scipy.linalg import eigh
 
 from structkf._values import Array
 from structkf.channels import Sensor
-from structkf.fem.restraints import Restraint, released
+from structkf.fem.restraints import Released, Restraint, released
 from structkf.fem.structure import Body
 from structkf.modal.eigen import factorise, shifted
 from structkf.modal.model import ModalModel
@@ -70,13 +70,30 @@ class Basis:
         for loads in (forces, forces[:, :0]):
             added = _orthonormal(solve(np.hstack([added, loads])), vectors, M)
             vectors, added = np.hstack([vectors, added]), M @ added
+        return cls._on(free, vectors, model).compressed(count, vectors.T @ forces)
+
+    @classmethod
+    def of_vectors(cls, model: ModalModel, count: int, vectors: Array) -> Self:
+        """The one that ``as_built`` gave before, from its ``vectors``."""
+        free = released(model.body)
+        return cls.as_drawn(model, count) if free is None else cls._on(free, vectors, model)
+
+    @classmethod
+    def _on(cls, free: Released, vectors: Array, model: ModalModel) -> Self:
         held = np.reshape(
             [vectors.T @ (r.matrix @ vectors) for r in free.restraints],
             (-1, *[vectors.shape[1]] * 2),
         )
-        stiffness, mass = free.body.modal_stiffness(vectors), vectors.T @ (M @ vectors)
-        basis = cls(free.body, vectors, stiffness, mass, drawn, free.restraints, held)
-        return basis.compressed(count, vectors.T @ forces)
+        stiffness, mass = free.body.modal_stiffness(vectors), vectors.T @ (free.body.mass @ vectors)
+        return cls(
+            free.body,
+            vectors,
+            stiffness,
+            mass,
+            free.embedding @ model.shapes,
+            free.restraints,
+            held,
+        )
 
     def compressed(self, count: int, rows: Array) -> Self:
         """Without the vectors that the lowest ``count`` modes never need: with the restraints

@@ -7,10 +7,12 @@ from typing import cast
 import numpy as np
 
 from structkf._values import Array, ComplexArray, IndexArray
+from structkf.estimation.inference.forward.family import Family
 from structkf.estimation.inference.forward.integration import Integrator
-from structkf.estimation.inference.forward.modes import Dynamics, Modes, Slopes
+from structkf.estimation.inference.forward.modes import Dynamics, ModalDynamics, Modes, Slopes
 from structkf.estimation.inference.forward.places import Place, Places
 from structkf.estimation.priors.parameters import Parameters
+from structkf.modal.model import ModalModel
 
 _LONGEST_TURN = 3.0  # radians: a delay that turns a mode further is no small correction
 
@@ -21,7 +23,9 @@ class System:
 
     The unknowns are those of the ``dynamics``, then those of the ``chain``. ``known_error`` is the
     share of a response that the model is known to miss, and ``doubt`` the factor on the variance
-    of the error that it is expected to have. ``first_resonance`` is as drawn, in rad/s.
+    of the error that it is expected to have. ``first_resonance`` is as drawn, in rad/s. The
+    dynamics of a drawing are of a ``family``. Once ``calibrated``, the unknowns have this mean and
+    precision. Of one that ``is_learned``, a record need teach nothing more.
     """
 
     dynamics: Dynamics
@@ -33,6 +37,9 @@ class System:
     known_error: float = 0.0
     doubt: float = 1.0
     first_resonance: float = 0.0
+    family: Family | None = None
+    calibrated: tuple[Array, Array] | None = None
+    is_learned: bool = False
 
     @property
     def size(self) -> int:
@@ -51,7 +58,15 @@ class System:
 
     def at(self, u: Array) -> "Instance":
         """The system for these unknowns."""
+        if self.calibrated is not None and np.array_equal(u, self.calibrated[0]):
+            return self._believed
         return Instance(self, u)
+
+    @cached_property
+    def _believed(self) -> "Instance":
+        """One object, so that what is worked out from it serves every record."""
+        assert self.calibrated is not None
+        return Instance(self, self.calibrated[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +99,13 @@ class Instance:
     def outputs(self) -> ComplexArray:
         """The (sensors, modes) rows, as the real sensors read them."""
         return self.modes.outputs * self._factors
+
+    @cached_property
+    def updated(self) -> tuple[ModalModel, Array]:
+        """As a modal model, and the matrix from the coordinates to its modes."""
+        dynamics = self.system.dynamics
+        assert isinstance(dynamics, ModalDynamics)
+        return dynamics.updated(self.u[: dynamics.size])
 
     @property
     def slow_inputs(self) -> Array | ComplexArray:

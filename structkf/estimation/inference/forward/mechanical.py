@@ -18,13 +18,13 @@ from scipy.linalg import eigh
 from structkf._values import Array, ComplexArray
 from structkf.channels import Sensor
 from structkf.estimation.inference.forward.basis import Basis
+from structkf.estimation.inference.forward.family import Family
 from structkf.estimation.inference.forward.general import GeneralTerm
 from structkf.estimation.inference.forward.modes import ModalDynamics, Modes, Slopes
 from structkf.estimation.inference.forward.places import Surface
 from structkf.estimation.inference.forward.skin import Skin
 from structkf.estimation.priors import sensors as sensor_priors, structure as structure_priors
 from structkf.estimation.priors.parameters import Parameter, Parameters
-from structkf.estimation.priors.tolerances import Tolerances
 from structkf.fem.continuum import Continuum
 from structkf.fem.restraints import rebuilt
 from structkf.fem.structure import derivative_of, field_of
@@ -53,34 +53,31 @@ class Eigenmodes:
 
 
 class Mechanical(ModalDynamics):
-    """The lowest ``count`` modes of ``model``, as drawn or with all that building it may add.
+    """The structures of a ``family``, as drawn or with all that building them may add.
 
     The unknowns are the physical ``parameters``, then the general term's, then each mode's
-    damping. A rigid-body mode is given the angular frequency ``slowest``, so that it has two poles.
-    ``points`` are spread evenly over the body.
+    damping. A rigid-body mode is given the family's slowest frequency, so that it has two poles.
+    The ``unread`` sensors only weigh, and come last among the ``sensors``.
     """
 
     def __init__(
-        self,
-        model: ModalModel,
-        sensors: Sequence[Sensor],
-        count: int,
-        points: Array,
-        tolerances: Tolerances,
-        *,
-        built: bool,
-        slowest: float,
+        self, family: Family, sensors: Sequence[Sensor], unread: Sequence[Sensor] = ()
     ) -> None:
-        self.model, self.sensors, self.count, self.built = model, sensors, count, built
-        self._tolerances, self._slowest = tolerances, slowest
+        model, count, points, built = family.drawn, family.count, family.points, family.built
+        self.model, self.count, self.built, tolerances = model, count, built, family.tolerances
+        self._tolerances, self._slowest = tolerances, family.slowest
+        self._orders = np.array([derivative_of(sensor.quantity) for sensor in sensors])
+        self.sensors = sensors = [*sensors, *unread]
         body, frequencies = model.body, model.angular_frequencies
         self.truncated = body.continuous or count < body.dof_count
-        self._orders = np.array([derivative_of(sensor.quantity) for sensor in sensors])
         loosened = built and tolerances.supports > 0
         heavy = [sensor for sensor in sensors if sensor.mass or sensor_priors.may_weigh(sensor)]
-        self.basis = (
-            Basis.as_built(model, count, heavy) if loosened else Basis.as_drawn(model, count)
-        )
+        if family.vectors is not None:
+            self.basis = Basis.of_vectors(model, count, family.vectors)
+        else:
+            self.basis = (
+                Basis.as_built(model, count, heavy) if loosened else Basis.as_drawn(model, count)
+            )
         self.surface = Surface(Skin.of(self.basis.body), self.basis.vectors)
         priors = structure_priors.material(tolerances, thin=isinstance(body, Continuum))
         priors += structure_priors.damping(tolerances)
@@ -104,13 +101,15 @@ class Mechanical(ModalDynamics):
         # The general term is stated in the modes of the likeliest structure, so turn to those.
         physical = len(self.parameters)
         squares, ways = eigh(*self._matrices(self.parameters.values(np.zeros(physical))[0])[:2])
+        ways = ways if family.turn is None else family.turn
+        w = np.sqrt(np.maximum(squares[:count], 0))
+        self.family = replace(family, vectors=self.basis.vectors if loosened else None, turn=ways)
         if built:
             self.basis = self.basis.turned(ways)
             self.surface = replace(self.surface, vectors=self.basis.vectors)
             self._rows, self._row_slopes, shapes = (
                 x @ ways for x in (self._rows, self._row_slopes, shapes)
             )
-        w = np.sqrt(np.maximum(squares[:count], 0))
         field = points if body.continuous else points[:0]
         self._term = GeneralTerm(w, self._suspended, field, shapes[:, :count], tolerances.frequency)
         self._general = physical + np.arange(self._term.size)
@@ -143,7 +142,7 @@ class Mechanical(ModalDynamics):
         found, n = self.eigenmodes(u), self.count
         poles = -found.rates / 2 + 1j * np.sqrt(found.squares[:n] - found.rates**2 / 4)
         vectors = found.vectors[:, :n]
-        seen = found.rows @ vectors
+        seen = found.rows[: len(self._orders)] @ vectors
         factors = poles ** self._orders[:, None] / (1j * poles.imag)
         direct = (self._orders == 2)[:, None] * seen @ vectors.T
         states, slopes = vectors / (1j * poles.imag), partial(self._slopes, found, poles)
@@ -299,8 +298,8 @@ class Mechanical(ModalDynamics):
         scale = np.append(found.value_slopes, np.ones(self.size - len(values)))
         d_poles = -scale[:, None] * (poles * d_rates + d_squares) / (2j * poles.imag)
         d_seen *= scale[:, None, None]
-        S, Phi, dS, dPhi = seen[:p, :n], seen[p:, :n], d_seen[:, :p], d_seen[:, p:]
-        orders = self._orders[:, None]
+        orders, read = self._orders[:, None], len(self._orders)
+        S, Phi, dS, dPhi = seen[:read, :n], seen[p:, :n], d_seen[:, :read], d_seen[:, p:]
         growth = orders * (d_poles / poles)[:, None] - (d_poles.imag / poles.imag)[:, None]
         d_outputs = (dS + S * growth) * (poles**orders / (1j * poles.imag))
         d_direct = (orders == 2) * (dS @ Phi.T + S @ dPhi.transpose(0, 2, 1))

@@ -73,7 +73,7 @@ def _started(
         )
         hypothesis = Crossing(
             instance=instance,
-            belief=Belief.before_any_record(system.size),
+            belief=Belief.at_first(system),
             sources=(),
             motion=np.full(len(instance.modes.poles), _RINGING),
             weights=Weights(window, Discrepancy.before_fitting(survey.floor, survey.least, 0.0)),

@@ -6,7 +6,7 @@ import numpy as np
 
 from structkf._values import Array
 from structkf.estimation.inference.laplace import DAMPINGS, SETTLED
-from structkf.estimation.inference.selection import NEGLIGIBLE, Candidate
+from structkf.estimation.inference.selection import BENT, NEGLIGIBLE, Candidate
 from structkf.estimation.inference.transient.hypothesis import Hypothesis
 from structkf.estimation.inference.transient.linearisation import Laplace
 from structkf.estimation.inference.transient.window import Weights, Window
@@ -64,10 +64,10 @@ def in_system(h: Hypothesis, candidate: Candidate) -> Hypothesis:
 
 def extended(fit: Laplace, window: Window, rounds: int = 4) -> Laplace:
     """On a longer window. A hit may ring modes that the earlier ones have taught nothing of."""
+    fit = fitted(h if (h := fit.hypothesis).window is window else on_window(h, window), rounds)
     h = fit.hypothesis
-    fit = fitted(h if h.window is window else on_window(h, window), rounds)
-    if fit.hypothesis.fixed and not fit.hypothesis.frozen and fit.hypothesis.misfit > NEGLIGIBLE:
-        return fitted(replace(fit.hypothesis, fixed=False), rounds)
+    if h.fixed and not h.frozen and h.inner_misfit > (BENT if h.system.is_learned else NEGLIGIBLE):
+        return fitted(replace(h, fixed=False), rounds)
     return fit
 
 

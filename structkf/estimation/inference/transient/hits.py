@@ -47,7 +47,6 @@ SHORTEST, LONGEST = 64, 1024
 MOST_AT_ONCE = 4
 _STARTS, _RIVALS = 8, 6  # places that are fitted, and that are followed
 _FURTHER = 3  # places that are fitted for each further hit
-_PROMISING = 0.6  # of the best gain in the scan
 
 
 def explain(event: Event, survey: Survey, candidates: Sequence[Candidate]) -> list[Laplace]:
@@ -81,6 +80,8 @@ def explain(event: Event, survey: Survey, candidates: Sequence[Candidate]) -> li
             fits = _with_firm_supports(fits, candidates[0], windows[0])
             own = next(c for c in candidates if c.system is fits[0].hypothesis.system)
             fits = _with_images(_with_all_loads(fits, event, windows[0], own))
+            if system.is_learned and fits[0].hypothesis.fixed and len(fits) == 1:
+                break  # the rest of the ringing tells of the structure, and little of the hit
     return ranked(fits, LATE_MARGIN, _RIVALS)
 
 
@@ -104,7 +105,9 @@ def first_sighting(event: Event, survey: Survey, candidate: Candidate) -> Source
 def loosened(fit: Laplace) -> Laplace:
     """With the system's unknowns free, so that it teaches them and has their doubt."""
     h = fit.hypothesis
-    return fitted(replace(h, fixed=False, frozen=False), 2) if h.fixed or h.frozen else fit
+    if not (h.fixed or h.frozen):
+        return fit
+    return fitted(replace(h, fixed=False, frozen=False), 0 if h.system.is_learned else 2)
 
 
 def _hopeful(fits: Sequence[Laplace]) -> list[Laplace]:
@@ -122,12 +125,7 @@ def _windows(event: Event, survey: Survey, modes: int) -> list[Window]:
 
 
 def _starts(hypothesis: Hypothesis, event: Event, centres: tuple[int, int]) -> list[Laplace]:
-    found = scan.hits(hypothesis, event.span, centres, _STARTS)
-    return [
-        fitted(start, 2)
-        for gain, start in found
-        if gain >= min(_PROMISING * found[0][0], found[0][0])
-    ]
+    return [fitted(start, 2) for _, start in scan.hits(hypothesis, event.span, centres, _STARTS)]
 
 
 def _lengthened(fit: Laplace) -> Laplace:
@@ -157,10 +155,10 @@ def _with_all_loads(
     """With further hits and footprints. Either can mimic the other, so each is tried first."""
     known = len(candidate.system.known)
     wide = spread(fits[0], known, first, candidate)
-    most = 2 if wide.strain < NEGLIGIBLE else MOST_AT_ONCE  # two points can pass for a line
+    most = 2 if wide.is_complete else MOST_AT_ONCE  # two points can pass for a line
     accounts = [_with_more(fits, event, first, candidate, most)]
     if wide is not fits[0]:
-        most = 1 if accounts[0][0].strain < NEGLIGIBLE else MOST_AT_ONCE
+        most = 1 if accounts[0][0].is_complete else MOST_AT_ONCE
         accounts.append(_with_more([wide], event, first, candidate, most))
     best, *rivals = max(accounts, key=lambda account: log_odds(account[0]))
     if len(best.hypothesis.unknown) > 1:
@@ -176,7 +174,7 @@ def _with_more(
 
     The structure may have bent to mimic the missing hit, so each trial starts from the prior.
     """
-    while len((best := fits[0].hypothesis).unknown) < most and fits[0].strain > NEGLIGIBLE:
+    while len((best := fits[0].hypothesis).unknown) < most and not fits[0].is_complete:
         if best.unended:  # a load that lasts, which no number of hits would explain
             break
         bases = [on_window(best, first)]
@@ -225,14 +223,13 @@ def _centres(event: Event) -> tuple[int, int]:
 
 def _further(bases: Sequence[Hypothesis], event: Event) -> list[Hypothesis]:
     """With one more hit, at each of the places that promise most on any of the ``bases``."""
-    starts = list[Hypothesis]()
+    starts, least = list[Hypothesis](), -TEMPERATURE * np.log(ONE_MORE) / 2
     for base in bases:
         found = scan.hits(base, event.span, _centres(event), _FURTHER)
         for gain, start in found:
-            least = max(_PROMISING * found[0][0], -TEMPERATURE * np.log(ONE_MORE) / 2)
             place, system = start.sources[-1].place, base.system
             tried = any(same_place(place, h.sources[-1].place, system, 1.5) for h in starts)
-            starts += [start] * bool(gain >= least and not tried and _is_loud(start))
+            starts += [start] * bool(gain > least and not tried and _is_loud(start))
     return starts
 
 

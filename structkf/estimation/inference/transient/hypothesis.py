@@ -14,12 +14,13 @@ from structkf._values import Array, ComplexArray
 from structkf.estimation.inference.forward.integration import REACH, STENCILS, derivatives
 from structkf.estimation.inference.transient.window import Weights, Window
 from structkf.estimation.inference.unknowns import Source, Unknowns
-from structkf.estimation.priors.discrepancy import Discrepancy
+from structkf.estimation.priors.discrepancy import TILE, Discrepancy
 from structkf.estimation.priors.gaussian import factor_positive
 from structkf.estimation.priors.hits import Hit
 from structkf.estimation.priors.sensors import resolves_hum
 
 _VISIBLE, _FEW = 0.2, 16  # of the loudest mode, and a number of such modes
+_TRUSTED = 0.85  # of the highest mode: as built, the next ones may lie as low
 _ENDED = 0.1  # of its peak: what a hit has fallen below by the last quarter of its span
 
 
@@ -214,6 +215,19 @@ class Hypothesis(Unknowns[Hit]):
     def unexplained(self) -> Array:
         """The square of the misfit for each sensor, which chance can make negative."""
         return self.weights.unexplained(self.residual)
+
+    @cached_property
+    def inner_misfit(self) -> float:
+        """The misfit below the model's last modes. Above them, it is the modes that it lacks."""
+        window = self.window
+        top = _TRUSTED * np.abs(self.instance.modes.poles).max() * window.survey.step / (2 * np.pi)
+        if not self.system.dynamics.truncated or top >= 0.5:
+            return self.misfit
+        taper = np.minimum(np.arange(window.length, 0, -1) / TILE, 1.0)
+        power = np.abs(np.fft.rfft(taper * window.series(self.sensor_fits()[1]))) ** 2
+        below = power[:, np.fft.rfftfreq(window.length) < top].sum(axis=1)
+        shares = below / np.maximum(power.sum(axis=1), np.finfo(float).tiny)
+        return float(np.sqrt(np.clip(np.mean(shares * self.unexplained), 0, 1)))
 
     @property
     def discrepancy(self) -> Discrepancy:

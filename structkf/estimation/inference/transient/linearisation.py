@@ -9,6 +9,7 @@ from scipy.linalg import solve_triangular
 from structkf._values import Array
 from structkf.estimation.inference.forward.aim import Aim
 from structkf.estimation.inference.laplace import Fit
+from structkf.estimation.inference.selection import NEGLIGIBLE
 from structkf.estimation.inference.transient.hypothesis import Hypothesis
 from structkf.estimation.inference.transient.jacobian import Jacobian
 from structkf.estimation.priors.discrepancy import TEMPERATURE
@@ -89,6 +90,12 @@ class Laplace(Fit[Hypothesis]):
                     along = skin.body.directions(point, place.direction)[0] @ outward
                     odds -= np.log(PUSH) * (along * history[np.abs(history).argmax()] > 0)
         return float(odds)
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether it leaves nothing that a further load, or a change of structure, could
+        explain."""
+        return bool(np.hypot(self.hypothesis.inner_misfit, self.bend) < NEGLIGIBLE)
 
     @cached_property
     def wide(self) -> "Laplace":

@@ -12,6 +12,7 @@ from structkf.estimation.priors.hits import LARGER_LOAD, Hit
 
 WIDTHS = (0.8, 1.6, 3.2, 6.4)  # samples: the standard deviations of the pulses that are tried
 _WEAKER, _NEAR = 0.65, 0.06  # of a place's slow response, and of the body's extent
+_PROMISING = 0.6  # of the best gain
 _ALIKE = 0.95  # the cosine between the responses of two places that may be images of each other
 
 
@@ -22,7 +23,7 @@ def hits(
     most: int,
     widths: Sequence[float] = WIDTHS,
 ) -> list[tuple[float, Hypothesis]]:
-    """The hypothesis with a hit at each of the ``most`` likeliest places, and the cost that falls.
+    """The hypothesis with a hit at each of the ``most`` promising places, and the cost that falls.
 
     The hit acts within ``span``. Gaussian pulses that peak within ``centres`` are matched to the
     residual, so the scan itself knows that a hit is short and of one sign.
@@ -54,9 +55,11 @@ def hits(
     gains = matches**2 / energies / 2
     if (places := h.system.places).continuous:
         gains += LARGER_LOAD * np.log(places.mobility(places.shapes))
-    best, found = gains.argmax(axis=0), []
+    best, found = gains.argmax(axis=0), list[tuple[float, Hypothesis]]()
     for index in h.untaken(gains.max(axis=0))[:most]:
         k = best[index]
+        if found and gains[k, index] < _PROMISING * found[0][0]:
+            break
         envelope = np.exp(-(((time - centre[k]) / (2 * width[k] + 1)) ** 2)) + 1e-4
         prior = Hit(first, envelope * (matches[k, index] / energies[k, index]) ** 2, 2 * width[k])
         source = Source.at(h.instance, h.system.places.place(index), prior)

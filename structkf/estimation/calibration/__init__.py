@@ -1,0 +1,1 @@
+"""Calibrating a model once, for all later records."""
