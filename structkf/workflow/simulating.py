@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from structkf._values import Array
-from structkf.channels import Force, Load, MovingForce, Sensor
+from structkf.channels import UNKNOWN, Force, Load, MovingForce, Sensor
 from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError, suggest
 from structkf.io.records.read import read_record
@@ -30,6 +30,11 @@ def simulate_case(case: Case, overrides: Mapping[str, Any]) -> tuple[Record, Seq
     Returns the record, and what was mended or assumed to build the true model.
     """
     case.require_sensors()
+    if aimless := [load.title for load in case.forces if load.direction == UNKNOWN]:
+        raise InputError(
+            f'{aimless[0]} has the direction "unknown", and a simulation needs the true one. '
+            'Simulate a copy of the case in which it has a vector, or an axis such as "z".'
+        )
     table = case.tables.simulation
     given = validated(SimulationTable, overrides, case.path)
     table = table.model_copy(update={key: getattr(given, key) for key in overrides})

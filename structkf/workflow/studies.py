@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from structkf._values import Array
-from structkf.channels import Force, Load
+from structkf.channels import UNKNOWN, Force, Load, along_normal, is_unknown
 from structkf.diagnostics import warn
 from structkf.errors import InputError, suggest
 from structkf.io.records.read import read_record
@@ -34,7 +34,7 @@ def check_case(case: Case) -> "Feasibility":
     return check_layout(
         case.model,
         case.sensors,
-        case.forces,
+        _judged_loads(case),
         case.sample_rate,
         discretization=case.discretization,
         virtual=case.virtual,
@@ -75,7 +75,7 @@ def place_case(
         count,
         accuracy=wanted,
         objective=objective or table.objective,
-        loads=case.forces,
+        loads=_judged_loads(case),
         virtual=case.virtual,
         tolerances=case.tables.estimator.all_options.get("tolerances"),
         fixed=[named[name] for name in table.fixed],
@@ -114,6 +114,20 @@ def compare_case(case: Case, methods: Sequence[str], reference: Path | None) -> 
         bandwidth=settings.bandwidth,
         options=settings.all_options,
     )
+
+
+def _judged_loads(case: Case) -> list[Load]:
+    """A layout is judged for forces of known direction, and says so where the case's is not."""
+    unknown = [load.title for load in case.forces if load.direction == UNKNOWN]
+    if is_unknown(case.tables.estimator.options.get("direction")):
+        unknown.append("The force to locate")
+    for title in unknown:
+        warn(
+            "direction-assumed",
+            f"{title} has an unknown direction, and the layout is judged for its part along the "
+            "normal. To judge the other parts, list a force along each axis at that place.",
+        )
+    return [along_normal(load) for load in case.forces]
 
 
 def _true_forces(record: Record, loads: Sequence[Load]) -> dict[str, Array]:

@@ -15,7 +15,7 @@ from structkf.cli.terminal import working
 from structkf.filters.registry import METHODS
 from structkf.workflow.examples import KINDS
 from tests.io.examples import example_result
-from tests.viz.examples import vibrated
+from tests.viz.examples import pressed, slapped, vibrated
 
 ESTIMATE = ("estimate", "case.toml", "--out", "out", "--no-report")
 
@@ -40,6 +40,42 @@ def test_the_demo_finds_its_hit_and_writes_every_output(run):
     assert "data:image/" in Path("demo/report.html").read_text(encoding="utf-8")
     run("view", "demo", "--png", "map.png")
     assert Path("map.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_listed_force_of_unknown_direction_is_estimated_checked_and_shown_but_not_simulated(
+    run, beam, capsys
+):
+    edit(beam, 'name = "hammer"', 'name = "hammer"\ndirection = "unknown"')
+    assert "Its direction is (0.00, 0.00, 1.00) within" in run(*ESTIMATE)
+    assert summary()["forces"][0]["cone"] > 0
+    assert main(["check", "case.toml", "--report", "check.html"]) == 0
+    assert 'Force "hammer" has an unknown direction' in capsys.readouterr().err
+    assert "could not be drawn" not in Path("check.html").read_text(encoding="utf-8")
+    run("view", "case.toml", "--png", "case.png")
+    refusal = run("simulate", "case.toml", "--out", "new.csv", status=2)
+    assert 'Force "hammer" has the direction "unknown", and a simulation' in refusal
+
+
+def test_a_force_of_unknown_direction_is_searched_for(run, beam):
+    edit(beam, "[[forces]]  ", "#")
+    edit(beam, 'name = "hammer"\nat = [0.43]', "")
+    edit(beam, "[estimator]\n", '[estimator]\ndirection = "unknown"\n')
+    run(*ESTIMATE)
+    (force,) = summary()["forces"]
+    assert force["at"] == pytest.approx([0.43], abs=0.005) and force["cone"] > 0
+    assert force["direction"] == pytest.approx([0, 0, 1], abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("example", "said"),
+    [
+        (slapped, "centre at (0.12 +/- 0.02, 0.20 +/- 0.02) m.\n  Its width is 15.0 +/- 2.0 mm"),
+        (pressed, "All pressures together: peak 36.0 +/- 1.0 N (95 %) at 0.025 s"),
+    ],
+)
+def test_the_terminal_gives_the_extent_of_spread_loads(run, beam, monkeypatch, example, said):
+    monkeypatch.setattr("structkf.estimation.run.estimate", lambda *_, **__: example())
+    assert said in run(*ESTIMATE)
 
 
 def test_looser_tolerances_widen_the_band_and_compare_accepts_them(run, beam):
