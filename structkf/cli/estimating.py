@@ -128,7 +128,7 @@ def _telling(learned: Sequence["Learned"]) -> list["Learned"]:
 
 
 def _title(result: "Result", force: "ForceHistory") -> str:
-    from structkf.viz.places import found_at
+    from structkf.viz.text.places import found_at
 
     at = found_at(result.model, force)
     return f"{force.name} {'at' if force.at is not None else 'on'} {at}" if at else force.name
@@ -136,8 +136,8 @@ def _title(result: "Result", force: "ForceHistory") -> str:
 
 def _form(result: "Result", force: "ForceHistory") -> Iterator[str]:
     """A load's footprint and its direction, where they were estimated."""
-    from structkf.viz.places import aim, found_at
-    from structkf.viz.wording import amount, plus_minus
+    from structkf.viz.text.places import aim, found_at
+    from structkf.viz.text.wording import amount, plus_minus
 
     if force.footprint is not None:
         centre = found_at(result.model, force, with_margins=True)
@@ -150,7 +150,7 @@ def _form(result: "Result", force: "ForceHistory") -> Iterator[str]:
 
 def _sentence(title: str, force: "History", unit: str) -> str:
     """A lasting load by its rms and its spectrum, and any other by its peak."""
-    from structkf.viz.wording import frequencies, plus_minus
+    from structkf.viz.text.wording import frequencies, plus_minus
 
     peak = _plain(plus_minus(force.peak, force.peak_std, unit))
     start, end, when = (f"{round(t, 7):.15g}" for t in (*force.time[[0, -1]], force.peak_time))
@@ -164,7 +164,7 @@ def _sentence(title: str, force: "History", unit: str) -> str:
 
 
 def _say_fatigue(result: "Result") -> None:
-    from structkf.viz.wording import equivalence, plus_minus
+    from structkf.viz.text.wording import equivalence, plus_minus
 
     units = {history.name: history.sensor.si_unit for history in result.virtual}
     for name, count in list(result.fatigue.items())[:_SHOWN]:

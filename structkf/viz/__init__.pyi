@@ -1,9 +1,17 @@
-from .design_plots import (
+from .charts.design_plots import (
     plot_layout_errors as plot_layout_errors,
     plot_tuning as plot_tuning,
     plot_visibility as plot_visibility,
     plot_zeros as plot_zeros,
 )
+from .charts.plots import (
+    plot_comparison as plot_comparison,
+    plot_fit as plot_fit,
+    plot_forces as plot_forces,
+    plot_spectra as plot_spectra,
+    plot_virtual as plot_virtual,
+)
+from .charts.waterfall import plot_waterfall as plot_waterfall
 from .maps import (
     error_map as error_map,
     force_map as force_map,
@@ -18,13 +26,5 @@ from .pages.reports import (
     layout_report as layout_report,
     report as report,
 )
-from .plots import (
-    plot_comparison as plot_comparison,
-    plot_fit as plot_fit,
-    plot_forces as plot_forces,
-    plot_spectra as plot_spectra,
-    plot_virtual as plot_virtual,
-)
 from .saving import save as save
 from .viewer import view as view
-from .waterfall import plot_waterfall as plot_waterfall

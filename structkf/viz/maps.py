@@ -16,10 +16,11 @@ from structkf.placement.checks.check import check_layout
 from structkf.placement.checks.feasibility import Feasibility
 from structkf.placement.design.layout import Layout
 from structkf.statespace.build import Model
-from structkf.viz import opengl
+from structkf.viz.canvas import opengl
+from structkf.viz.canvas.rendering import SIZE, Rendering
+from structkf.viz.canvas.sketching import Sketch
 from structkf.viz.checks import require_result
 from structkf.viz.geometry.stage import Stage
-from structkf.viz.rendering import SIZE, Rendering
 from structkf.viz.scenes.choosing import FORCES, at_time, scene_of
 from structkf.viz.scenes.expected_error import error_scene
 from structkf.viz.scenes.forces import stage_of
@@ -27,7 +28,6 @@ from structkf.viz.scenes.layout import layout_scene
 from structkf.viz.scenes.location import location_scene
 from structkf.viz.scenes.motion import mode_scene, response_scene
 from structkf.viz.scenes.scene import Scene
-from structkf.viz.sketching import Sketch
 
 
 def force_map(

@@ -13,16 +13,16 @@ from structkf.channels import Direction
 from structkf.errors import InputError
 from structkf.estimation.result import Result
 from structkf.placement.design.layout import Layout
-from structkf.viz import opengl
-from structkf.viz.films import Pixels, write_gif, write_mp4
+from structkf.viz.canvas import opengl
+from structkf.viz.canvas.films import Pixels, write_gif, write_mp4
+from structkf.viz.canvas.rendering import SIZE, Rendering
+from structkf.viz.canvas.sketching import Sketch
+from structkf.viz.canvas.timeline import Timeline
 from structkf.viz.geometry.stage import Stage
-from structkf.viz.rendering import SIZE, Rendering
 from structkf.viz.scenes.choosing import require_moving, scene_of
 from structkf.viz.scenes.expected_error import error_scene
 from structkf.viz.scenes.scene import Scene
-from structkf.viz.sketching import Sketch
 from structkf.viz.thinning import Span, frame_samples, within
-from structkf.viz.timeline import Timeline
 
 
 def save(

@@ -5,7 +5,7 @@ from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
 
 from structkf.channels import Channel
-from structkf.viz.wording import scaled
+from structkf.viz.text.wording import scaled
 
 INK, MUTED, FAINT, STEEL = "#1c2430", "#5b6675", "#dfe3e9", "#aab2bd"
 SUPPORT = "#7c8899"

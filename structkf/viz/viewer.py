@@ -6,12 +6,12 @@ from vtkmodules.vtkRenderingCore import vtkInteractorStyle
 from structkf.channels import Direction
 from structkf.errors import InputError
 from structkf.estimation.result import Result
-from structkf.viz import opengl
-from structkf.viz.rendering import Rendering
+from structkf.viz.canvas import opengl
+from structkf.viz.canvas.rendering import Rendering
+from structkf.viz.canvas.timeline import Timeline
 from structkf.viz.scenes.choosing import scene_of
 from structkf.viz.scenes.scene import Scene
 from structkf.viz.style import MUTED
-from structkf.viz.timeline import Timeline
 
 WINDOW = (1200, 860)
 _HELP = "← → step  ·  space plays  ·  z zooms in time  ·  q closes"

@@ -4,7 +4,7 @@ import pytest
 @pytest.fixture
 def opengl():
     """Skips where VTK cannot draw."""
-    from structkf.viz.opengl import back_end
+    from structkf.viz.canvas.opengl import back_end
 
     if back_end() is None:
         pytest.skip("VTK finds no OpenGL here")

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 import structkf as skf
-from structkf.viz import fonts
 from structkf.viz.saving import picture
 from structkf.viz.scenes.choosing import scene_of
 from structkf.viz.scenes.labelling import Labelling
-from structkf.viz.wording import margin, plus_minus, rounded
+from structkf.viz.text import fonts
+from structkf.viz.text.wording import margin, plus_minus, rounded
 from tests.diagnosed import raises_warning
 from tests.viz import examples
 

@@ -6,8 +6,8 @@ from hypothesis import given, strategies as st
 from hypothesis.extra.numpy import arrays
 
 import structkf as skf
+from structkf.viz.text.wording import amount, instant
 from structkf.viz.thinning import eventful, extremes
-from structkf.viz.wording import amount, instant
 from tests.viz import examples
 
 

@@ -10,7 +10,7 @@ import pyvista as pv
 from PIL import Image, ImageSequence
 
 import structkf as skf
-from structkf.viz import opengl as probing
+from structkf.viz.canvas import opengl as probing
 from structkf.viz.scenes.choosing import scene_of
 from tests.diagnosed import raises_warning
 from tests.viz import examples
@@ -83,7 +83,7 @@ def test_a_few_frames_of_a_long_span_still_show_the_hit(opengl, tmp_path):
 
 
 def ffmpeg_is(program, monkeypatch):
-    monkeypatch.setattr("structkf.viz.films.which", lambda name: program)
+    monkeypatch.setattr("structkf.viz.canvas.films.which", lambda name: program)
 
 
 def test_a_film_of_odd_size_is_the_same_with_and_without_ffmpeg(opengl, tmp_path, monkeypatch):

@@ -6,14 +6,14 @@ import sys
 import pytest
 
 import structkf as skf
-from structkf.viz import opengl
+from structkf.viz.canvas import opengl
 from tests.viz import examples
 
 # Opens the window, works it with xdotool from a thread, and prints each instant that was drawn.
 SESSION = """
 import subprocess, threading
 import structkf as skf
-from structkf.viz.timeline import Timeline
+from structkf.viz.canvas.timeline import Timeline
 from tests.viz import examples
 
 seek, drawn = Timeline.seek, threading.Semaphore(0)

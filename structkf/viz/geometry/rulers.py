@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from structkf._values import Array
-from structkf.viz.wording import number
+from structkf.viz.text.wording import number
 
 _SHORTEST, _TICK = 0.1, 0.012  # of the structure's size
 _NAME, _GAP = 0.36, 0.05  # the same, for a scale mark's name and for the room under it

@@ -37,7 +37,7 @@ from structkf.viz.geometry.rulers import Ruler, rulers_of
 from structkf.viz.geometry.skin import Skin
 from structkf.viz.geometry.supports import held_supports, plate_supports, spread
 from structkf.viz.style import LIGHT
-from structkf.viz.wording import number
+from structkf.viz.text.wording import number
 
 _X, _Y, _Z = np.eye(3)
 _GRAZING = 0.2  # the cosine between a face's normal and the eye, under which little of it is seen

@@ -14,9 +14,8 @@ from structkf.filters import metrics
 from structkf.placement.wording import percent
 from structkf.statespace.build import Model
 from structkf.viz.pages.blocks import Block, Card, table
-from structkf.viz.places import aim, certainty, found_at, where
-from structkf.viz.thinning import acting
-from structkf.viz.wording import (
+from structkf.viz.text.places import aim, certainty, found_at, where
+from structkf.viz.text.wording import (
     BAND,
     amount,
     degrees,
@@ -29,6 +28,7 @@ from structkf.viz.wording import (
     plus_minus,
     rounded,
 )
+from structkf.viz.thinning import acting
 
 
 def headline(result: Result) -> str:

@@ -17,7 +17,7 @@ from matplotlib.layout_engine import TightLayoutEngine
 from PIL import Image
 
 from structkf._version import __version__
-from structkf.viz import opengl
+from structkf.viz.canvas import opengl
 from structkf.viz.saving import picture
 from structkf.viz.scenes.scene import Scene
 

@@ -18,8 +18,8 @@ from structkf.viz.scenes.forces import Loading, distributed, place_guides, when
 from structkf.viz.scenes.motion import SWING, ringing
 from structkf.viz.scenes.spread import SpreadField
 from structkf.viz.style import CONE, REGION, SERIES, SIGNED
+from structkf.viz.text.wording import amount, number, scaled, short
 from structkf.viz.thinning import acting, frame_samples, leading, telling_sample
-from structkf.viz.wording import amount, number, scaled, short
 
 _FRAMES, _SHAPES, _TRIANGLES, _LOADS = 600, 12, 24_000, 40
 _FAINTEST = 1e-3  # of the colour bar, which has 256 shades

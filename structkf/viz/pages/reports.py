@@ -12,15 +12,14 @@ from structkf.placement.checks.feasibility import Feasibility
 from structkf.placement.design.layout import Layout
 from structkf.placement.wording import SUBJECTS, in_words, percent
 from structkf.statespace.build import Model
-from structkf.viz.checks import Reference, references, require_result
-from structkf.viz.design_plots import plot_layout_errors, plot_tuning, plot_visibility, plot_zeros
-from structkf.viz.geometry.stage import Stage
-from structkf.viz.opengl import back_end
-from structkf.viz.pages import answer, vehicle
-from structkf.viz.pages.blocks import Block, Card, Page, attempt, plot, rendered, table
-from structkf.viz.pages.learned import budgets, lessons
-from structkf.viz.pages.player import player_data
-from structkf.viz.plots import (
+from structkf.viz.canvas.opengl import back_end
+from structkf.viz.charts.design_plots import (
+    plot_layout_errors,
+    plot_tuning,
+    plot_visibility,
+    plot_zeros,
+)
+from structkf.viz.charts.plots import (
     plot_comparison,
     plot_fit,
     plot_forces,
@@ -28,14 +27,20 @@ from structkf.viz.plots import (
     plot_spectra,
     plot_virtual,
 )
+from structkf.viz.charts.waterfall import plot_waterfall
+from structkf.viz.checks import Reference, references, require_result
+from structkf.viz.geometry.stage import Stage
+from structkf.viz.pages import answer, vehicle
+from structkf.viz.pages.blocks import Block, Card, Page, attempt, plot, rendered, table
+from structkf.viz.pages.learned import budgets, lessons
+from structkf.viz.pages.player import player_data
 from structkf.viz.scenes.expected_error import SHOWS, error_scene
 from structkf.viz.scenes.forces import force_scene, stage_of
 from structkf.viz.scenes.layout import layout_scene
 from structkf.viz.scenes.location import location_scene
 from structkf.viz.scenes.scene import Scene
+from structkf.viz.text.wording import amount, instant, number
 from structkf.viz.thinning import Span, acting, eventful, leading
-from structkf.viz.waterfall import plot_waterfall
-from structkf.viz.wording import amount, instant, number
 
 if TYPE_CHECKING:
     from structkf.estimation.comparison import Comparison

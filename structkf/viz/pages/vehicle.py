@@ -7,7 +7,7 @@ import numpy as np
 
 from structkf.estimation.result import Axle, ForceHistory, Result
 from structkf.viz.pages.blocks import Block, Card, table
-from structkf.viz.wording import amount, instant, margin, plus_minus, rounded
+from structkf.viz.text.wording import amount, instant, margin, plus_minus, rounded
 
 Axles = Sequence[tuple[ForceHistory, Axle]]
 

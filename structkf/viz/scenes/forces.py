@@ -11,14 +11,14 @@ from structkf.channels import BaseAcceleration, Load, Moment, Pressure
 from structkf.estimation.result import ForceHistory, Result
 from structkf.viz.geometry.rulers import guides
 from structkf.viz.geometry.stage import Stage
-from structkf.viz.places import certainty, found_at
 from structkf.viz.scenes.doubt import cone, credible_regions, point_locations
 from structkf.viz.scenes.layout import sensor_marks
 from structkf.viz.scenes.scene import ARROW_LENGTH, Arrows, Dots, Frame, Label, Scene
 from structkf.viz.scenes.spread import SpreadField
 from structkf.viz.style import CONE, GREEN, MUTED, REGION
+from structkf.viz.text.places import certainty, found_at
+from structkf.viz.text.wording import amount, degrees, instant, plus_minus, rounded, short
 from structkf.viz.thinning import acting, eventful, telling_sample
-from structkf.viz.wording import amount, degrees, instant, plus_minus, rounded, short
 
 _MOST_LABELS = 5
 _CLEARANCE = 0.018  # of the structure's size, between a sensor and the arrow of a load on it

@@ -12,9 +12,9 @@ from PIL import Image, ImageDraw
 from scipy.ndimage import binary_fill_holes
 
 from structkf._values import Array, IndexArray
-from structkf.viz.fonts import FONT, lettered, text_width
 from structkf.viz.scenes.scene import Frame, Label, Scene
 from structkf.viz.style import INK, MUTED
+from structkf.viz.text.fonts import FONT, lettered, text_width
 
 _CELL, _PADDING = 3, 3  # points
 # What it costs to cover a cell, in points of leader line. A label is some 80 cells.

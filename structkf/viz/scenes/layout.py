@@ -10,7 +10,7 @@ from structkf.placement.design.layout import Layout
 from structkf.viz.geometry.stage import Stage
 from structkf.viz.scenes.scene import Arrows, Dots, Frame, Label, Scene
 from structkf.viz.style import BLUE, GREEN, MUTED, RED, SERIES
-from structkf.viz.wording import short
+from structkf.viz.text.wording import short
 
 _COLOURS = {"acceleration": GREEN, "velocity": SERIES[6], "displacement": BLUE}
 _GAUGE, _KEPT_OUT = "#b36b00", "#b5579b"

@@ -6,13 +6,13 @@ from structkf.errors import InputError, suggest
 from structkf.estimation.result import Result
 from structkf.viz.geometry.rulers import guides
 from structkf.viz.geometry.stage import Stage
-from structkf.viz.places import certainty, found_at
 from structkf.viz.scenes.doubt import credible_regions
 from structkf.viz.scenes.forces import warning_count
 from structkf.viz.scenes.layout import sensor_marks
 from structkf.viz.scenes.scene import Arrows, Dots, Frame, Label, Scale, Scene
 from structkf.viz.style import GREEN, INK, MUTED, REGION
-from structkf.viz.wording import short
+from structkf.viz.text.places import certainty, found_at
+from structkf.viz.text.wording import short
 
 
 def location_scene(result: Result, stage: Stage, name: str | None = None) -> Scene:

@@ -19,8 +19,8 @@ from structkf.modal.model import ModalModel
 from structkf.viz.geometry.stage import Stage
 from structkf.viz.scenes.forces import Loading, when
 from structkf.viz.scenes.scene import Frame, Scale, Scene
+from structkf.viz.text.wording import amount, number, place
 from structkf.viz.thinning import acting, eventful, highest
-from structkf.viz.wording import amount, number, place
 
 SWING = 0.07  # of the structure's size, for the largest displacement
 

@@ -11,7 +11,7 @@ from structkf._values import Array
 from structkf.viz.geometry.rulers import Ruler
 from structkf.viz.geometry.stage import Stage
 from structkf.viz.style import INK, SIGNED, UNSIGNED
-from structkf.viz.wording import scaled
+from structkf.viz.text.wording import scaled
 
 ARROW_LENGTH = 0.2  # of the structure's size, for the largest load
 

@@ -12,7 +12,7 @@ from structkf.estimation.result import ForceHistory, Result
 from structkf.viz.geometry.rulers import Ruler, scale_mark
 from structkf.viz.geometry.stage import Stage
 from structkf.viz.scenes.scene import Scale
-from structkf.viz.wording import amount
+from structkf.viz.text.wording import amount
 
 _NAMES = {"Pa": "Pressure", "N/m": "Line load"}
 _IMPULSES = {"Pa": "Pa s", "N/m": "N s/m"}

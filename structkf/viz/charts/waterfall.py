@@ -10,12 +10,12 @@ from structkf.errors import InputError
 from structkf.estimation.result import History, Result
 from structkf.estimation.virtual import virtual_sensor
 from structkf.modal.model import ModalModel
-from structkf.viz.axes import styled, time_axis
+from structkf.viz.charts.axes import styled, time_axis
 from structkf.viz.checks import require_result
-from structkf.viz.places import where
 from structkf.viz.style import SIGNED, axis_label, literal
+from structkf.viz.text.places import where
+from structkf.viz.text.wording import short
 from structkf.viz.thinning import Span, highest, within
-from structkf.viz.wording import short
 
 _COLUMNS, _ROWS = 400, 80
 

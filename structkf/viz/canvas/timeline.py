@@ -7,11 +7,11 @@ from vtkmodules.vtkRenderingCore import vtkActor2D, vtkCoordinate, vtkPolyDataMa
 
 from structkf._values import Array
 from structkf.estimation.result import Result
-from structkf.viz.rendering import Rendering
+from structkf.viz.canvas.rendering import Rendering
 from structkf.viz.scenes.scene import Scene
 from structkf.viz.style import FAINT, MUTED, RED, SERIES
+from structkf.viz.text.wording import amount, instant, short
 from structkf.viz.thinning import extremes, leading
-from structkf.viz.wording import amount, instant, short
 
 _FOOTER = 0.24
 # Shares of the footer's width and height.

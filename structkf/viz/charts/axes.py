@@ -9,8 +9,8 @@ from matplotlib.ticker import LogLocator, NullLocator
 from structkf._values import Array
 from structkf.estimation.result import History
 from structkf.viz.style import FAINT, INK, MUTED, literal
+from structkf.viz.text.wording import BAND, short
 from structkf.viz.thinning import extremes, highest
-from structkf.viz.wording import BAND, short
 
 
 def styled(ax: Axes | None) -> Axes:

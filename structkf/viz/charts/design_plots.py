@@ -13,9 +13,9 @@ from structkf.placement.checks.feasibility import Feasibility
 from structkf.placement.checks.observability import WEAK
 from structkf.placement.design.layout import Layout
 from structkf.placement.node_sample import length_unit
-from structkf.viz.axes import legend, log_scale, styled
+from structkf.viz.charts.axes import legend, log_scale, styled
 from structkf.viz.style import BLUE, GREEN, INK, MUTED, RED, literal
-from structkf.viz.wording import number
+from structkf.viz.text.wording import number
 
 _FARTHEST = 2.0
 

@@ -11,10 +11,10 @@ from vtkmodules.vtkFiltersCore import vtkPolyDataNormals
 from vtkmodules.vtkRenderingCore import vtkActor2D, vtkCoordinate, vtkPolyDataMapper2D
 
 from structkf._values import Array, IndexArray
-from structkf.viz.fonts import FONT, lettered
 from structkf.viz.scenes.labelling import Labelling, Placed
 from structkf.viz.scenes.scene import Arrows, Frame, Scale, Scene
 from structkf.viz.style import CONE, INK, MUTED, REGION, STEEL, SUPPORT, literal, point_size
+from structkf.viz.text.fonts import FONT, lettered
 
 SIZE = (1200, 750)
 _MOST_SMOOTHED = 40_000

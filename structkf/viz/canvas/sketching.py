@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from numpy.typing import NDArray
 
-from structkf.viz.fonts import lettered
 from structkf.viz.scenes.labelling import Labelling, Placed
 from structkf.viz.scenes.scene import Frame, Scene
 from structkf.viz.style import CONE, INK, MUTED, REGION, SIGNED, SUPPORT, literal, point_size
+from structkf.viz.text.fonts import lettered
 
 
 class Sketch:

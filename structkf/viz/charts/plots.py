@@ -13,7 +13,7 @@ from structkf.errors import InputError, suggest
 from structkf.estimation.fatigue import Rainflow
 from structkf.estimation.result import ForceHistory, ResponseHistory, Result
 from structkf.estimation.spectrum import default_segment, welch_spectrum
-from structkf.viz.axes import (
+from structkf.viz.charts.axes import (
     band,
     legend,
     log_scale,
@@ -24,8 +24,8 @@ from structkf.viz.axes import (
 )
 from structkf.viz.checks import Reference, references, require_result
 from structkf.viz.style import BLUE, INK, RED, SERIES, STEEL, axis_label, literal
+from structkf.viz.text.wording import scaled, short
 from structkf.viz.thinning import Span, acting, leading, within
-from structkf.viz.wording import scaled, short
 
 if TYPE_CHECKING:
     from structkf.estimation.comparison import Comparison

@@ -10,7 +10,7 @@ from structkf.fem.imported.nodal_body import NodalBody
 from structkf.modal.model import ModalModel
 from structkf.placement.wording import percent
 from structkf.statespace.build import Model
-from structkf.viz.wording import BAND, amount, degrees, place, plus_minus
+from structkf.viz.text.wording import BAND, amount, degrees, place, plus_minus
 
 
 def where(model: Model, channel: Channel) -> str:

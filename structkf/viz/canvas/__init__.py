@@ -1,0 +1,1 @@
+"""From scenes to pixels and films, by VTK or, without OpenGL, by matplotlib."""

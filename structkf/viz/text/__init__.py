@@ -1,0 +1,1 @@
+"""Numbers, places and names as words, and the fonts that draw them."""
