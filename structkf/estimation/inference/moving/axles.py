@@ -6,6 +6,7 @@ whole vehicles can be compared at next to no cost, and only the best need be fit
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -18,10 +19,11 @@ from structkf.estimation.inference.moving.hypothesis import products
 from structkf.estimation.inference.moving.linearisation import CrossingFit
 from structkf.estimation.priors.discrepancy import TEMPERATURE
 from structkf.estimation.priors.gaussian import factor_positive
-from structkf.estimation.priors.moving import FURTHER_AXLE, PLACE, UNEVEN, log_odds
+from structkf.estimation.priors.moving import FURTHER_AXLE, PLACE, UNEVEN, log_odds, wheel_on
 
 _PLACES = 360  # at which an axle's response is computed
 _ON_THE_BEAM = 0.1  # of its length: how far an axle must get within the record
+_GROUP = 1.9  # wheels: the usual gap in a tandem
 _SPLITS = (0.03, 0.1)  # of its length: the gaps with which one axle is tried as two
 
 
@@ -75,13 +77,15 @@ class Lineup:
                 count = len(axles.places)
                 found[count] = max(found.get(count, axles), axles, key=lambda a: a.odds)
 
+        offer(self._regrouped(present, most))
         offer(self._more(Axles(np.zeros(0), np.zeros(0), 0.0)))
         for count in range(1, most):
             offer(self._more(found[count]))
             leader = max(found, key=lambda k: found[k].odds)
             if count > max(leader, len(present.places)):
                 break
-        for count in range(max(found), 1, -1):
+        offer(self._regrouped(max(found.values(), key=lambda axles: axles.odds), most))
+        for count in sorted(found.keys() - {1}, reverse=True):
             offer(self._fewer(found[count]))
         return sorted(found.values(), key=lambda axles: -axles.odds)
 
@@ -113,6 +117,24 @@ class Lineup:
                 pair = places[k] + np.array([-gap, gap]) / 2
                 halves = np.append(np.delete(weights, k), [weights[k] / 2] * 2)
                 yield np.append(np.delete(places, k), pair), halves
+
+    def _regrouped(self, axles: Axles, most: int) -> Iterator[tuple[Array, Array]]:
+        """With a few neighbours replaced by a tandem or a tridem of the same weight and centre.
+
+        The first mode's ringing gives a group's gaps false minima, which no split leaves.
+        """
+        order = np.argsort(axles.places)
+        places, weights = axles.places[order], np.abs(axles.weights[order] / self.size)
+        for first, taken, count in product(range(len(places)), (1, 2, 3), (2, 3)):
+            own = np.arange(first, first + taken)
+            if own[-1] < len(places) and len(places) - taken + count <= most:
+                gaps = _GROUP * wheel_on(self.length) * (np.arange(count) - (count - 1) / 2)
+                group = np.average(places[own], weights=weights[own]) + gaps
+                shares = np.full(count, weights[own].sum() / count)
+                yield (
+                    np.append(np.delete(places, own), group),
+                    np.append(np.delete(weights, own), shares),
+                )
 
     def _fewer(self, axles: Axles) -> Iterator[tuple[Array, Array]]:
         for k in range(len(axles.places)):

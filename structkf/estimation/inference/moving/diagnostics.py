@@ -9,6 +9,7 @@ from structkf.estimation.inference.diagnostics import of_the_fit
 from structkf.estimation.inference.explanation import length, listed
 from structkf.estimation.inference.moving.axles import nearest_gaps
 from structkf.estimation.inference.moving.posterior import Crossed
+from structkf.estimation.priors.moving import ROUGHEST
 from structkf.estimation.result import Axle
 from structkf.fem.structure import derivative_of
 
@@ -49,10 +50,11 @@ def _of_the_fit(crossed: Crossed) -> Sequence[Diagnostic]:
     found, sensors = list(of_the_fit(crossed.posterior)), crossed.posterior.setup.sensors
     gauges = [not derivative_of(sensor.quantity) for sensor in sensors]
     misfit = np.sqrt(max(crossed.best.hypothesis.unexplained[gauges].mean(), 0))
-    signs = np.sign(crossed.best.axle_weights)
-    if misfit > _UNFOLLOWED or np.ptp(signs):
+    bounce = np.sqrt(crossed.best.hypothesis.vehicle.power.sum())
+    if misfit > _UNFOLLOWED or np.isinf(crossed.best.odds) or np.isclose(bounce, ROUGHEST):
         message = (
-            f"One vehicle does not explain the gauges, and leaves {misfit:.0%} of their readings, "
+            f"No usual vehicle explains the gauges. The best leaves {misfit:.0%} of their readings "
+            f"and bounces by {bounce:.0%}, "
             "so the axles are doubtful. Check the supports, the places and signs of the sensors, "
             "and whether another load acted."
         )

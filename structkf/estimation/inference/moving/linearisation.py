@@ -20,7 +20,7 @@ _LEVELLED = 1.0  # of the log evidence: a round that gains less is the last
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CrossingFit(Fit[Crossing]):
     """``jacobian`` is the whitened derivative by the non-linear unknowns, (sensors, unknowns,
-    tiles). ``calm`` is the same account with only the first modes ringing."""
+    tiles). ``calm`` is the same account of the gauges alone, with only the first modes ringing."""
 
     jacobian: Array
     calm: "CrossingFit | None" = None

@@ -21,6 +21,7 @@ from structkf.estimation.priors.moving import ROUGHEST, Vehicle
 _MOST_SPEEDS, _MOST_MOVES, _MOST_OFFERS, _MOST_FINALISTS = 3, 6, 2, 3
 _HOPELESS = 12.0  # log odds behind the leader, which no closer fit makes up
 _FIRST_ROUNDS, _ROUNDS = 6, 10
+_UNHEARD = 1e3  # times the gauges' variance of model error: that of a sensor which joins the fit
 _RINGING = 0.01  # the variance of the initial state to start from, over that of the readings
 
 
@@ -34,10 +35,12 @@ def crossings(
 ) -> list[CrossingFit]:
     """The accounts that were fitted, best first. Times count from the window's start."""
     sightings = [s for s in sightings if s.cost < sightings[0].cost + _HOPELESS][:_MOST_SPEEDS]
-    starts = []
+    # An accelerometer reads mostly ringing, whose phase gives false minima. So it comes last.
+    readings = np.where(system.orders == 0, window.survey.readings, np.nan)
+    gauged, starts = replace(window, survey=replace(window.survey, readings=readings)), []
     for done, sighting in enumerate(sightings):
         stage("Finding the speed", done, len(sightings))
-        starts.append(_started(sighting, system, window, sensors, most))
+        starts.append(_started(sighting, system, gauged, sensors, most))
     starts.sort(key=lambda fit: -fit.evidence)
     fits: list[CrossingFit] = []
     for start in starts:
@@ -46,10 +49,22 @@ def crossings(
             continue
         if start.evidence > starts[0].evidence - 4 * _HOPELESS:
             fits += _counted(start, sensors, most, stage)
-    fits.sort(key=lambda fit: (-fit.odds, -fit.evidence))
+    fits = _ranked(fits)
     stage("Weighing the axles", 0, 1)
     near = [fit for fit in fits[:_MOST_FINALISTS] if fit.odds >= fits[0].odds - _HOPELESS]
-    return sorted((_finished(fit, sensors) for fit in near), key=lambda f: (-f.odds, -f.evidence))
+    fits = _ranked([_finished(fit, window, sensors) for fit in near])
+    if (calm := fits[0].calm) is None or system.orders.any():
+        return fits
+    # Where gauges hear the higher modes clearly, these part the axles of a group.
+    best = _ranked(_counted(fits[0], sensors, most, stage))[0]
+    if best.odds < fits[0].odds + _HOPELESS:
+        return fits
+    calm = CrossingFit.of(replace(best.hypothesis, ringing=calm.hypothesis.ringing))
+    return [replace(best, calm=calm.climbed(_ROUNDS)), *fits]
+
+
+def _ranked(fits: Sequence[CrossingFit]) -> list[CrossingFit]:
+    return sorted(fits, key=lambda fit: (-fit.odds, -fit.evidence))
 
 
 def axles_of(fit: CrossingFit) -> Axles:
@@ -99,21 +114,24 @@ def _counted(
         offers = [offer for offer in offers if offer.odds > offers[0].odds - _HOPELESS]
         offers = [offer for offer in offers if not any(_is_like(offer, fit) for fit in fits)]
         fits += [_refitted(best, offer, sensors) for offer in offers[:_MOST_OFFERS]]
-        last, best = best, max(fits, key=lambda fit: (fit.odds, fit.evidence))
+        last, best = best, _ranked(fits)[0]
         if best is last:
             break
     return fits
 
 
-def _finished(fit: CrossingFit, sensors: Sequence[Sensor]) -> CrossingFit:
-    """On a road of any roughness, and with all modes ringing if that has more evidence."""
-    h = fit.hypothesis
-    vehicle = replace(h.vehicle, roughest=ROUGHEST)
-    calm = _refitted(replace(fit, hypothesis=replace(h, vehicle=vehicle)), axles_of(fit), sensors)
-    if (count := len(h.instance.modes.poles)) == h.ringing:
+def _finished(fit: CrossingFit, window: Window, sensors: Sequence[Sensor]) -> CrossingFit:
+    """On a road of any roughness, with all sensors, and with all modes ringing unless gauges alone
+    have more evidence without."""
+    h = replace(fit.hypothesis, vehicle=replace(fit.hypothesis.vehicle, roughest=ROUGHEST))
+    calm = _refitted(replace(fit, hypothesis=h), axles_of(fit), sensors)
+    h, unheard = calm.hypothesis, h.system.orders > 0
+    if (count := len(h.instance.modes.poles)) == h.ringing and not unheard.any():
         return calm
-    ringing = CrossingFit.of(replace(calm.hypothesis, ringing=count)).climbed(_ROUNDS)
-    return replace(ringing, calm=calm) if ringing.odds > calm.odds else calm
+    discrepancy = replace(h.discrepancy, share=np.where(unheard, _UNHEARD, h.discrepancy.share))
+    h = replace(h, ringing=count, weights=Weights(window, discrepancy))
+    ringing = CrossingFit.of(h).climbed(_ROUNDS)
+    return replace(ringing, calm=calm) if unheard.any() or ringing.odds > calm.odds else calm
 
 
 def _is_like(axles: Axles, fit: CrossingFit) -> bool:
