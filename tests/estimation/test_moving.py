@@ -104,6 +104,13 @@ def test_a_record_that_begins_under_the_lorry_is_warned_of():
     assert [force.axle.weight for force in in_order(result)] == pytest.approx(case.weights, rel=0.1)
 
 
+def test_a_gauge_at_rest_is_not_clipped(case):
+    wheel = {skf.MovingForce("wheel", speed=8, enters=0.5): 5e4}
+    sensors = [skf.DisplacementSensor("w", 8.0)]
+    record = skf.simulate(case.model, sensors, wheel, sample_rate=200, duration=3.3, snr=50)
+    assert not Problem.of(case.model, sensors, record, ()).screened().diagnostics
+
+
 def test_noise_is_no_vehicle(case):
     noise = np.random.default_rng(0).normal(0, 1e-6, case.record.values.shape)
     result = replace(case, record=replace(case.record, values=noise)).estimate()

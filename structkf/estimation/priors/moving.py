@@ -21,6 +21,8 @@ UNEVEN = 0.6  # of the logarithm of an axle's weight: a lorry's carry from 20 to
 FURTHER_AXLE = 20.0  # the odds against one more
 # A wheel's diameter in m, and as a share of a beam that is too short to be a road's.
 WHEEL, WHEEL_SHARE = 0.7, 0.035
+# The gap in a tandem and its spread, in wheels, and how much more common it is than another.
+GROUP, _GROUP_SPREAD, _GROUPED = 1.9, 0.3, 6.0
 _BODY = 10.0  # wheels: the distance over which weights differ by all of that
 _UNSHARED = 0.07  # of a weight: what a tandem's suspension fails to even out
 
@@ -100,9 +102,10 @@ def wheel_on(length: float) -> float:
 
 def log_odds(weights: Array, places: Array, length: float) -> float:
     """Of these axles on a beam of this length. All press the same way, none is next to nothing,
-    and their wheels do not overlap."""
-    wheel = wheel_on(length)
-    if (weights * weights.sum() <= 0).any() or (np.diff(np.sort(places)) < wheel).any():
+    their wheels do not overlap, and many are in tandems."""
+    gaps = np.diff(np.sort(places)) / wheel_on(length)
+    if (weights * weights.sum() <= 0).any() or (gaps < 1).any():
         return -np.inf
     ratios = np.log(weights / weights.mean())
-    return float(-len(weights) * np.log(FURTHER_AXLE) - ratios @ ratios / (2 * UNEVEN**2))
+    groups = np.log1p(_GROUPED * np.exp(-(((gaps - GROUP) / _GROUP_SPREAD) ** 2) / 2)).sum()
+    return float(groups - len(weights) * np.log(FURTHER_AXLE) - ratios @ ratios / (2 * UNEVEN**2))

@@ -122,7 +122,8 @@ def _resolved_crest(y: Array, top: float, span: float, depth: float) -> bool:
     """Whether the pile is due to no coarse converter, periodic signal or resting level."""
     quantum = np.diff(np.unique(y)).min()
     variety = len(np.unique(np.round(y / span, 3)))
-    return bool(quantum < depth and variety > 50 and top - np.median(y) > 0.1 * span)
+    rest = max(np.median(y), y[[0, -1]].min())  # a gauge can be loaded for most of a record
+    return bool(quantum < depth and variety > 50 and top - rest > 0.1 * span)
 
 
 def _implausible(channel: Channel, size: float, extent: float | None) -> Diagnostic | None:

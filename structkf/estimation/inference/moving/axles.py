@@ -19,11 +19,10 @@ from structkf.estimation.inference.moving.hypothesis import products
 from structkf.estimation.inference.moving.linearisation import CrossingFit
 from structkf.estimation.priors.discrepancy import TEMPERATURE
 from structkf.estimation.priors.gaussian import factor_positive
-from structkf.estimation.priors.moving import FURTHER_AXLE, PLACE, UNEVEN, log_odds, wheel_on
+from structkf.estimation.priors.moving import FURTHER_AXLE, GROUP, PLACE, UNEVEN, log_odds, wheel_on
 
 _PLACES = 360  # at which an axle's response is computed
 _ON_THE_BEAM = 0.1  # of its length: how far an axle must get within the record
-_GROUP = 1.9  # wheels: the usual gap in a tandem
 _SPLITS = (0.03, 0.1)  # of its length: the gaps with which one axle is tried as two
 
 
@@ -128,7 +127,7 @@ class Lineup:
         for first, taken, count in product(range(len(places)), (1, 2, 3), (2, 3)):
             own = np.arange(first, first + taken)
             if own[-1] < len(places) and len(places) - taken + count <= most:
-                gaps = _GROUP * wheel_on(self.length) * (np.arange(count) - (count - 1) / 2)
+                gaps = GROUP * wheel_on(self.length) * (np.arange(count) - (count - 1) / 2)
                 group = np.average(places[own], weights=weights[own]) + gaps
                 shares = np.full(count, weights[own].sum() / count)
                 yield (

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from structkf._values import Array
 from structkf.channels import Sensor
 from structkf.estimation.inference.findings import Stage
 from structkf.estimation.inference.forward.chain import System
@@ -15,13 +16,16 @@ from structkf.estimation.inference.moving.roadway import Roadway
 from structkf.estimation.inference.moving.scan import Sighting, first_modes
 from structkf.estimation.inference.transient.window import Weights, Window
 from structkf.estimation.inference.unknowns import Belief
-from structkf.estimation.priors.discrepancy import Discrepancy
+from structkf.estimation.priors.discrepancy import TEMPERATURE, Discrepancy
 from structkf.estimation.priors.moving import ROUGHEST, Vehicle
 
 _MOST_SPEEDS, _MOST_MOVES, _MOST_OFFERS, _MOST_FINALISTS = 3, 6, 2, 3
 _HOPELESS = 12.0  # log odds behind the leader, which no closer fit makes up
 _FIRST_ROUNDS, _ROUNDS = 6, 10
 _UNHEARD = 1e3  # times the gauges' variance of model error: that of a sensor which joins the fit
+_DETUNED = 0.2  # of its logarithm: how far supports commonly move the first frequency
+_SLOW = 12.0  # cycles in a crossing, beyond which the search is also made with no mode ringing
+_SAME_SPEED = 0.1  # a share within which two starts would end alike
 _RINGING = 0.01  # the variance of the initial state to start from, over that of the readings
 
 
@@ -37,22 +41,21 @@ def crossings(
     sightings = [s for s in sightings if s.cost < sightings[0].cost + _HOPELESS][:_MOST_SPEEDS]
     # An accelerometer reads mostly ringing, whose phase gives false minima. So it comes last.
     readings = np.where(system.orders == 0, window.survey.readings, np.nan)
-    gauged, starts = replace(window, survey=replace(window.survey, readings=readings)), []
-    for done, sighting in enumerate(sightings):
-        stage("Finding the speed", done, len(sightings))
-        starts.append(_started(sighting, system, gauged, sensors, most))
-    starts.sort(key=lambda fit: -fit.evidence)
+    gauged = replace(window, survey=replace(window.survey, readings=readings))
+    poles, roadway = (
+        (drawn := system.at(np.zeros(system.size))).modes.poles,
+        Roadway.of(drawn, sensors),
+    )
+    cycles = abs(poles[0]) / (2 * np.pi) * roadway.length / abs(sightings[0].velocity)
     fits: list[CrossingFit] = []
-    for start in starts:
-        velocity = start.hypothesis.travel.velocity
-        if any(abs(velocity / fit.hypothesis.travel.velocity - 1) < 0.1 for fit in fits):
-            continue
-        if start.evidence > starts[0].evidence - 4 * _HOPELESS:
-            fits += _counted(start, sensors, most, stage)
-    fits = _ranked(fits)
-    stage("Weighing the axles", 0, 1)
-    near = [fit for fit in fits[:_MOST_FINALISTS] if fit.odds >= fits[0].odds - _HOPELESS]
-    fits = _ranked([_finished(fit, window, sensors) for fit in near])
+    for ringing in [first_modes(np.abs(poles))] + [0] * bool(cycles > _SLOW):
+        starts = []
+        for done, sighting in enumerate(sightings):
+            stage("Finding the speed", done, len(sightings))
+            starts.append(_started(sighting, system, gauged, sensors, most, ringing))
+        finalists = _finalists(starts, sensors, most, stage)
+        stage("Weighing the axles", 0, 1)
+        fits = _ranked([*fits, *(_finished(fit, window, sensors) for fit in finalists)])
     if (calm := fits[0].calm) is None or system.orders.any():
         return fits
     # Where gauges hear the higher modes clearly, these part the axles of a group.
@@ -61,6 +64,19 @@ def crossings(
         return fits
     calm = CrossingFit.of(replace(best.hypothesis, ringing=calm.hypothesis.ringing))
     return [replace(best, calm=calm.climbed(_ROUNDS)), *fits]
+
+
+def _finalists(
+    starts: Sequence[CrossingFit], sensors: Sequence[Sensor], most: int, stage: Stage
+) -> list[CrossingFit]:
+    """The best vehicles at those of these speeds that are distinct and stand a chance."""
+    fits: list[CrossingFit] = []
+    least = max(start.evidence for start in starts) - TEMPERATURE * _HOPELESS
+    for start in sorted(starts, key=lambda fit: -fit.evidence):
+        ratios = [start.hypothesis.travel.velocity / f.hypothesis.travel.velocity for f in fits]
+        if start.evidence >= least and all(abs(ratio - 1) > _SAME_SPEED for ratio in ratios):
+            fits = _ranked([*fits, *_counted(start, sensors, most, stage)])
+    return [fit for fit in fits[:_MOST_FINALISTS] if fit.odds >= fits[0].odds - _HOPELESS]
 
 
 def _ranked(fits: Sequence[CrossingFit]) -> list[CrossingFit]:
@@ -73,15 +89,21 @@ def axles_of(fit: CrossingFit) -> Axles:
 
 
 def _started(
-    sighting: Sighting, system: System, window: Window, sensors: Sequence[Sensor], most: int
+    sighting: Sighting,
+    system: System,
+    window: Window,
+    sensors: Sequence[Sensor],
+    most: int,
+    ringing: int,
 ) -> CrossingFit:
-    """The better of the structure as it is usually built, and held much as it is drawn."""
+    """The best of the structure as it is usually built, as it is drawn, and as it rings."""
     survey, fits = window.survey, []
     duration, heaviest = window.length * survey.step, np.argsort(-np.abs(sighting.weights))[:most]
     drawn = np.append(system.dynamics.nearly_drawn(), np.zeros(len(system.chain)))
-    for u in [0 * drawn, drawn][: 1 + bool(drawn.any())]:
+    speed = abs(sighting.velocity)
+    for u in np.unique([0 * drawn, drawn, _tuned(system, window)], axis=0):
         instance = system.at(u)
-        roadway, speed = Roadway.of(instance, sensors), abs(sighting.velocity)
+        roadway = Roadway.of(instance, sensors)
         places = roadway.length / 2 + sighting.velocity * (duration / 2 - sighting.times[heaviest])
         vehicle = Vehicle.on_a_good_road(
             sighting.weights[heaviest], places, roadway.length, speed, survey.step
@@ -97,10 +119,33 @@ def _started(
             travel=Travel(duration / 2, sighting.velocity, 0.0, places),
             vehicle=vehicle,
             pace=speed,
-            ringing=first_modes(np.abs(instance.modes.poles)),
+            ringing=ringing,
         )
         fits.append(CrossingFit.of(hypothesis).climbed(_FIRST_ROUNDS))
     return max(fits, key=lambda fit: fit.evidence)
+
+
+def _tuned(system: System, window: Window) -> Array:
+    """The likeliest unknowns that put the first mode on the gauges' loudest line near it.
+
+    A slow vehicle takes so many cycles that no fit would find the frequency from afar.
+    """
+    instance, step = system.at(np.zeros(system.size)), window.survey.step
+    swings = np.nan_to_num(np.diff(window.readings, 2) / window.sizes[:, None])
+    power = np.sum(np.abs(np.fft.rfft(swings, 8 * window.length)) ** 2, axis=0)
+    rates = 2 * np.pi * np.fft.rfftfreq(8 * window.length, step)[1:]
+    ratios = np.log(rates / abs(instance.modes.poles[0]))
+    if not (near := np.abs(ratios) < _DETUNED).any():
+        return instance.u
+    wanted = ratios[near][power[1:][near].argmax()]
+    for _ in range(4):  # Newton's steps
+        poles, none = instance.modes.poles, np.zeros((0, len(instance.modes.inputs)))
+        slopes = np.pad(
+            (instance.modes.slopes(none).poles[:, 0] / poles[0]).real, (0, len(system.chain))
+        )
+        gap = wanted - np.log(abs(poles[0] / system.at(0 * instance.u).modes.poles[0]))
+        instance = system.stepped(instance.u, np.clip(gap * slopes / (slopes @ slopes or 1), -1, 1))
+    return instance.u
 
 
 def _counted(
