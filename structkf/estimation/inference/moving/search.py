@@ -24,7 +24,6 @@ _HOPELESS = 12.0  # log odds behind the leader, which no closer fit makes up
 _FIRST_ROUNDS, _ROUNDS = 6, 10
 _UNHEARD = 1e3  # times the gauges' variance of model error: that of a sensor which joins the fit
 _DETUNED = 0.2  # of its logarithm: how far supports commonly move the first frequency
-_SLOW = 12.0  # cycles in a crossing, beyond which the search is also made with no mode ringing
 _SAME_SPEED = 0.1  # a share within which two starts would end alike
 _RINGING = 0.01  # the variance of the initial state to start from, over that of the readings
 
@@ -42,20 +41,13 @@ def crossings(
     # An accelerometer reads mostly ringing, whose phase gives false minima. So it comes last.
     readings = np.where(system.orders == 0, window.survey.readings, np.nan)
     gauged = replace(window, survey=replace(window.survey, readings=readings))
-    poles, roadway = (
-        (drawn := system.at(np.zeros(system.size))).modes.poles,
-        Roadway.of(drawn, sensors),
-    )
-    cycles = abs(poles[0]) / (2 * np.pi) * roadway.length / abs(sightings[0].velocity)
-    fits: list[CrossingFit] = []
-    for ringing in [first_modes(np.abs(poles))] + [0] * bool(cycles > _SLOW):
-        starts = []
-        for done, sighting in enumerate(sightings):
-            stage("Finding the speed", done, len(sightings))
-            starts.append(_started(sighting, system, gauged, sensors, most, ringing))
-        finalists = _finalists(starts, sensors, most, stage)
-        stage("Weighing the axles", 0, 1)
-        fits = _ranked([*fits, *(_finished(fit, window, sensors) for fit in finalists)])
+    starts = []
+    for done, sighting in enumerate(sightings):
+        stage("Finding the speed", done, len(sightings))
+        starts.append(_started(sighting, system, gauged, sensors, most))
+    finalists = _finalists(starts, sensors, most, stage)
+    stage("Weighing the axles", 0, 1)
+    fits = _ranked([_finished(fit, window, sensors) for fit in finalists])
     if (calm := fits[0].calm) is None or system.orders.any():
         return fits
     # Where gauges hear the higher modes clearly, these part the axles of a group.
@@ -89,12 +81,7 @@ def axles_of(fit: CrossingFit) -> Axles:
 
 
 def _started(
-    sighting: Sighting,
-    system: System,
-    window: Window,
-    sensors: Sequence[Sensor],
-    most: int,
-    ringing: int,
+    sighting: Sighting, system: System, window: Window, sensors: Sequence[Sensor], most: int
 ) -> CrossingFit:
     """The best of the structure as it is usually built, as it is drawn, and as it rings."""
     survey, fits = window.survey, []
@@ -119,7 +106,7 @@ def _started(
             travel=Travel(duration / 2, sighting.velocity, 0.0, places),
             vehicle=vehicle,
             pace=speed,
-            ringing=ringing,
+            ringing=first_modes(np.abs(instance.modes.poles)),
         )
         fits.append(CrossingFit.of(hypothesis).climbed(_FIRST_ROUNDS))
     return max(fits, key=lambda fit: fit.evidence)
