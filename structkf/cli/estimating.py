@@ -13,6 +13,7 @@ from structkf.cli.terminal import (
     Data,
     MethodName,
     Report,
+    plain,
     say,
     say_diagnostics,
     say_json,
@@ -85,13 +86,13 @@ def _say_result(result: "Result") -> None:
 
     acting = [force for force in result.forces if force.peak and not force.axle]
     for line in (vehicle := sentences(result)):
-        say(_plain(line))
+        say(plain(line))
     if result.total is not None and result.total.peak:
         say(_sentence("All pressures together", result.total, "N"))
     for force in acting[:_SHOWN]:
         say(_sentence(_title(result, force), force, force.load.si_unit))
         for line in _form(result, force):
-            say(f"  {_plain(line)}")
+            say(f"  {plain(line)}")
         if shares := _shares(force):
             margin = "The margin of its peak" if force.lasting else "Its margin"
             say(f"  {margin} comes from: {shares}")
@@ -152,12 +153,12 @@ def _sentence(title: str, force: "History", unit: str) -> str:
     """A lasting load by its rms and its spectrum, and any other by its peak."""
     from structkf.viz.text.wording import frequencies, plus_minus
 
-    peak = _plain(plus_minus(force.peak, force.peak_std, unit))
+    peak = plain(plus_minus(force.peak, force.peak_std, unit))
     start, end, when = (f"{round(t, 7):.15g}" for t in (*force.time[[0, -1]], force.peak_time))
     if not force.lasting:
         return f"{title}: peak {peak} (95 %) at {when} s"
     return (
-        f"{title}: rms {_plain(plus_minus(force.rms, force.rms_std, unit))} (95 %) from {start} to "
+        f"{title}: rms {plain(plus_minus(force.rms, force.rms_std, unit))} (95 %) from {start} to "
         f"{end} s\n  90 % of its power is at {frequencies(force.spectrum())}. Its peak is {peak} "
         f"at {when} s."
     )
@@ -169,12 +170,7 @@ def _say_fatigue(result: "Result") -> None:
     units = {history.name: history.sensor.si_unit for history in result.virtual}
     for name, count in list(result.fatigue.items())[:_SHOWN]:
         size = plus_minus(count.equivalent_range, count.equivalent_range_std, units[name])
-        say(f"{name}: damage-equivalent range {_plain(size)} for {equivalence(count)}")
-
-
-def _plain(figure: str) -> str:
-    """In the characters that every terminal and log has."""
-    return figure.replace("±", "+/-").replace("µ", "u").replace("²", "^2").replace("°", " deg")
+        say(f"{name}: damage-equivalent range {plain(size)} for {equivalence(count)}")
 
 
 def compare(

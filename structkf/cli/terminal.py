@@ -38,6 +38,11 @@ def say(text: object = "", *, error: bool = False) -> None:
     print(line.encode(encoding, "backslashreplace").decode(encoding), file=stream)
 
 
+def plain(figure: str) -> str:
+    """In the characters that every terminal and log has."""
+    return figure.replace("±", "+/-").replace("µ", "u").replace("²", "^2").replace("°", " deg")
+
+
 def warn(texts: Iterable[str]) -> None:
     """Print warnings on standard error."""
     for text in texts:
@@ -52,9 +57,9 @@ def say_diagnostics(diagnostics: Iterable[Diagnostic]) -> None:
 
 def say_json(value: Any) -> None:
     """Print strict JSON."""
-    from structkf._json import plain
+    from structkf import _json
 
-    print(json.dumps(plain(value), indent=2, allow_nan=False))
+    print(json.dumps(_json.plain(value), indent=2, allow_nan=False))
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

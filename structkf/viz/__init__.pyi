@@ -20,6 +20,7 @@ from .maps import (
     mode_map as mode_map,
     response_map as response_map,
 )
+from .pages.calibration import calibration_report as calibration_report
 from .pages.reports import (
     check_report as check_report,
     comparison_report as comparison_report,

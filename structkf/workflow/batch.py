@@ -76,7 +76,7 @@ def run_batch(
     A file that is done, and has not changed since, nor has the case, is not estimated again.
     """
     case.require_sensors()
-    items = _items(case, _expanded(files), folder.resolve(), report)
+    items = _items(case, expanded(files), folder.resolve(), report)
     todo = [item for item in items if _stamp_in(item.folder) != item.stamp]
     failures: dict[Path, str | None] = {}
     if todo:
@@ -95,7 +95,7 @@ def run_batch(
     return rows
 
 
-def _expanded(names: Sequence[Path]) -> list[Path]:
+def expanded(names: Sequence[Path]) -> list[Path]:
     """With patterns replaced by what they match, since the shells of Windows leave that to us."""
     files = []
     for name in names:

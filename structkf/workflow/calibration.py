@@ -1,131 +1,112 @@
-"""A measured model from the files in ``[[structure.calibration]]``."""
+"""Calibrating a case's model from record files, and the files that this leaves."""
 
+import os
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from structkf.channels import Channel, Load, Sensor
-from structkf.diagnostics import warn
-from structkf.errors import InputError, suggest
-from structkf.estimation.screening.faults import screen
-from structkf.fem.structure import derivative_of
-from structkf.io.records.frequency_responses import FrequencyResponse, read_frequency_responses
-from structkf.io.records.read import read_record
-from structkf.io.records.table import FrequencyResponsesError
-from structkf.modal.identification.identify import identified
-from structkf.modal.identification.spectra import Calibration, Responses
-from structkf.modal.measured import MeasuredModel
+from structkf.channels import Force
+from structkf.diagnostics import as_keys, warn
+from structkf.errors import InputError
+from structkf.estimation.calibration.run import calibrate
+from structkf.estimation.inference.calibrated import CalibratedModel
+from structkf.io.store import save
 from structkf.record import Record
-from structkf.workflow.schema import CalibrationTable, DataTable, MeasuredTable
+from structkf.workflow.batch import expanded
+from structkf.workflow.case import Case
+from structkf.workflow.outputs import write_page
 
-_MOTIONS = {"displacement", "velocity", "acceleration"}
-_ANALYSER_RATE = 2.56  # times the highest line: the rate at which spectrum analysers sample
-
-
-def calibrate(
-    table: MeasuredTable,
-    data: DataTable,
-    sensors: Sequence[Sensor],
-    forces: Sequence[Load],
-    sample_rate: float | None,
-) -> MeasuredModel:
-    """One model of all the forces, from each one's records or frequency responses."""
-    names = [force.name for force in forces]
-    for entry in table.calibration:
-        if entry.force not in names:
-            raise InputError(
-                f'[[structure.calibration]] names the force "{entry.force}", which is not in '
-                f"[[forces]]. {suggest(entry.force, names)}"
-            )
-    if not sensors:
-        raise InputError("A measured model needs [[sensors]]. Add one for each response channel.")
-    calibrations: list[Calibration] = []
-    steps = []
-    for force in forces:
-        entries = [entry for entry in table.calibration if entry.force == force.name]
-        if not entries:
-            raise InputError(f"{force.title} needs an entry in [[structure.calibration]].")
-        try:
-            records = [_record(entry, data, force, sensors, sample_rate) for entry in entries]
-            calibrations.append(records)
-            steps += [record.step for record in records]
-        except FrequencyResponsesError:
-            calibrations.append(responses := _responses(entries, force, sensors))
-            steps.append(1 / (_ANALYSER_RATE * responses.frequencies.max()))
-    return identified(forces, calibrations, sensors, 1 / sample_rate if sample_rate else max(steps))
+if TYPE_CHECKING:
+    from structkf.filters.base import Progress
 
 
-def _record(
-    entry: CalibrationTable,
-    data: DataTable,
-    force: Load,
-    sensors: Sequence[Sensor],
-    sample_rate: float | None,
-) -> Record:
-    """A file of the same kind as the record is read the same way, unless its entry says more."""
-    alike = data.file is None or data.file.suffix.lower() == entry.file.suffix.lower()
-    shared = data.given(but=("file", "sample_rate", "names", "units")) if alike else {}
-    record = read_record(entry.file, **shared | entry.given(but=("file", "force")))
-    if record.sample_rate is None:
-        if sample_rate is None:
-            raise InputError(f'"{entry.file}" has no time base. Give sample_rate under [data].')
-        record = replace(record, sample_rate=sample_rate)
-    channels = [force, *sensors]
-    try:
-        found = screen(record.readings(channels), channels)
-    except InputError as error:
-        raise InputError(f'In the calibration "{entry.file}": {error}') from None
-    for item in (*record.diagnostics, *found.diagnostics):
-        warn(item.code, f'In the calibration "{entry.file.name}": {item.message}')
-    return record
-
-
-def _responses(
-    entries: Sequence[CalibrationTable], force: Load, sensors: Sequence[Sensor]
-) -> Responses:
-    found = [
-        response
-        for entry in entries
-        for response in read_frequency_responses(
-            entry.file, dataset=entry.dataset, encoding=entry.encoding
+def calibrate_case(
+    case: Case, files: Sequence[Path], out: Path, progress: "Progress | None" = None
+) -> CalibratedModel:
+    """Calibrate the case's model, after making sure that ``out`` can take it and loses no data."""
+    case.require_sensors()
+    if case.is_measured:
+        raise InputError(
+            f"The model of {case.path.name} is measured, and has no drawing to calibrate. Add the "
+            'records to [[structure.calibration]] under kind = "measured".'
         )
-    ]
-    if len({response.reference for response in found}) > 1:
-        found = _labelled(found, "reference", force)
-    columns = [_labelled(found, "response", sensor) for sensor in sensors]
-    f = columns[0][0].frequencies
-    if any(not np.array_equal(r.frequencies, f) for column in columns for r in column):
-        raise InputError(f"The frequency responses of {force.title} must share their lines.")
-    for item in dict.fromkeys(d for column in columns for r in column for d in r.diagnostics):
-        warn(item.code, item.message)
-    H = [
-        np.mean([_as_read_by(sensor, response) for response in column], axis=0)
-        for sensor, column in zip(sensors, columns, strict=True)
-    ]
-    return Responses(f, np.transpose(H).astype(complex))
-
-
-def _labelled(
-    responses: Sequence[FrequencyResponse], side: str, channel: Channel
-) -> list[FrequencyResponse]:
-    """Those whose label is the channel's place, channel or name."""
-    keys = [key for key in (channel.at, channel.channel, channel.name) if isinstance(key, str)]
-    for key in keys:
-        if chosen := [r for r in responses if getattr(r, side).upper() == key.strip().upper()]:
-            return chosen
-    labels = dict.fromkeys(getattr(response, side) for response in responses)
-    raise InputError(
-        f"{channel.title} has no frequency response in the calibration. Give its label as at. "
-        + suggest(keys[0], labels)
+    files = list({file.resolve(): file for file in expanded(files)}.values())
+    _require_out(out, files)
+    records, options = _records(case, files), case.tables.estimator.all_options
+    model, of_model = case.model_for(max(1 / record.step for record in records.values()))
+    hammers = case.hammers or (Force("(tap)"),)
+    hammers = tuple(replace(h, direction=h.direction or options.get("direction")) for h in hammers)
+    found = calibrate(
+        model,  # type: ignore[arg-type]
+        case.sensors,
+        records,
+        [*case.forces, *hammers],
+        case.virtual,
+        tolerances=options.get("tolerances"),
+        progress=progress,
     )
+    diagnostics = (*found.calibration.diagnostics, *of_model)
+    return replace(found, calibration=replace(found.calibration, diagnostics=diagnostics))
 
 
-def _as_read_by(sensor: Sensor, response: FrequencyResponse) -> np.ndarray:
-    given = response.response_quantity or sensor.quantity
-    if given == sensor.quantity:
-        return response.values
-    if not {given, sensor.quantity} <= _MOTIONS:
-        raise InputError(f"{sensor.title} measures {sensor.quantity}, but its response is {given}.")
-    s = np.where(response.frequencies > 0, 2j * np.pi * response.frequencies, 1.0)
-    return response.values * s ** (derivative_of(sensor.quantity) - derivative_of(given))
+def write_calibration(
+    model: CalibratedModel, earlier: CalibratedModel | None, out: Path, *, report: bool
+) -> Path | None:
+    """Write the model, and then its report beside it. Returns the report's path."""
+    save(model, out)
+    page = out.with_suffix(".html")
+    with suppress(OSError):  # it would describe an earlier model
+        page.unlink()
+    if not report:
+        return None
+    try:
+        from structkf import viz
+
+        write_page(lambda: viz.calibration_report(model, earlier=earlier, title=out.name), page)
+    except Exception as error:
+        warn("report-failed", f"The model was saved, but its report was not: {error}")
+        return None
+    return page
+
+
+def describe_calibration(model: CalibratedModel, earlier: CalibratedModel | None) -> dict[str, Any]:
+    """What ``--json`` prints. Before is as drawn, unless it went on from an ``earlier`` one."""
+    calibration = model.calibration
+    return {
+        "records": calibration.records,
+        "frequencies_before": (earlier or calibration.family.drawn).frequencies,
+        "frequency_std_before": earlier and earlier.calibration.frequency_std,
+        "frequencies": model.frequencies,
+        "frequency_std": calibration.frequency_std,
+        "damping_ratios": model.damping_ratios,
+        "misfit": calibration.misfit,
+        "learned": calibration.learned,
+        "next_tap": calibration.next_tap,
+        "choices": calibration.choices,
+        **as_keys(calibration.diagnostics),
+    }
+
+
+def _records(case: Case, files: Sequence[Path]) -> dict[str, Record]:
+    """By the file's name, or by its path where two have one name."""
+    for file in files:
+        if not os.path.exists(file):  # noqa: PTH110 (never raises)
+            raise InputError(f'The record "{file}" does not exist. Check the path.')
+    names = Counter(file.name for file in files)
+    return {
+        str(file) if names[file.name] > 1 else file.name: case.using(data=file).record
+        for file in files
+    }
+
+
+def _require_out(out: Path, records: Sequence[Path]) -> None:
+    if out.suffix.lower() not in (".h5", ".hdf5") or os.path.isdir(out):  # noqa: PTH112
+        raise InputError(f'A model is an HDF5 file, but "{out}" is not. Give --out model.h5.')
+    if os.path.realpath(out) in map(os.path.realpath, records):
+        raise InputError(f'The model would replace the record "{out}". Choose another --out.')
+    folder = next(parent for parent in out.absolute().parents if os.path.exists(parent))  # noqa: PTH110
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise InputError(f'Cannot write "{out}" into "{folder}". Choose another --out.')

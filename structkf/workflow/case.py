@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from structkf._atomic import FilePath
-from structkf.channels import Load, Sensor, require_distinct_names
+from structkf.channels import Force, Load, Sensor, require_distinct_names
 from structkf.diagnostics import Diagnostic, collected_warnings, warn
 from structkf.errors import InputError
 from structkf.io._encoding import guess_encoding
 from structkf.io._reading import FormatError, read_text, reading
 from structkf.io.records.read import read_record
+from structkf.modal.measured import MeasuredModel
+from structkf.modal.model import ModalModel
 from structkf.record import Record
 from structkf.statespace.alpha import GeneralizedAlpha
 from structkf.statespace.build import Discretization, Model
@@ -71,7 +73,7 @@ def read_case(path: FilePath, *, data: FilePath | None = None, method: str | Non
             f"{VERSION}. Upgrade structkf."
         )
     case = Case(file, validated(CaseTable, content, file))
-    require_distinct_names([*case.sensors, *case.forces])
+    require_distinct_names([*case.sensors, *case._loads])
     return case.using(data=data, method=method)
 
 
@@ -125,8 +127,8 @@ class Case:
 
     @cached_property
     def forces(self) -> tuple[Load, ...]:
-        """The ``[[forces]]``."""
-        return tuple(entry.build() for entry in self.tables.forces)
+        """The ``[[forces]]``, less a calibration's hammer, which has a channel but no place."""
+        return tuple(load for load in self._loads if load not in self.hammers)
 
     @cached_property
     def virtual(self) -> tuple[Sensor, ...]:
@@ -173,6 +175,27 @@ class Case:
 
     # The rest serves the commands, and is not part of the public interface.
 
+    @cached_property
+    def _loads(self) -> tuple[Load, ...]:
+        return tuple(entry.build() for entry in self.tables.forces)
+
+    @cached_property
+    def hammers(self) -> tuple[Load, ...]:
+        """The point forces with no place, on a model that would need one."""
+        roving = tuple(load for load in self._loads if isinstance(load, Force) and load.at is None)
+        return roving if roving and not self.is_measured else ()
+
+    @cached_property
+    def saved(self) -> Model | None:
+        """What the file of ``kind = "saved"`` holds."""
+        table = self.tables.structure
+        return table.build() if table.kind == "saved" else None
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether the model is one with no drawing."""
+        return self.tables.structure.kind == "measured" or isinstance(self.saved, MeasuredModel)
+
     @property
     def record_file(self) -> Path:
         """The file in ``[data]``."""
@@ -199,12 +222,14 @@ class Case:
         """The model, and what was mended or assumed to build it."""
         modes = self.tables.modes
         sized = (modes.count or modes.max_frequency) and self.tables.structure.kind != "measured"
+        sized = sized or isinstance(self.saved, ModalModel | MeasuredModel)
         return self.model_for(None if sized else self.sample_rate)
 
     def model_for(self, sample_rate: float | None) -> tuple[Model, Sequence[Diagnostic]]:
         """The same for records at this rate."""
         with collected_warnings() as raised:
-            return build_model(self.tables, self.sensors, self.forces, sample_rate), raised
+            model = build_model(self.tables, self.sensors, self.forces, sample_rate, self.saved)
+        return model, raised
 
     @property
     def discretization(self) -> Discretization | None:
@@ -236,6 +261,9 @@ class Case:
 
         settings = self.tables.estimator
         options = settings.all_options
+        searched = all(load.known for load in self.forces)
+        if searched and self.hammers and self.hammers[0].direction is not None:
+            options.setdefault("direction", self.hammers[0].direction)
         if settings.prior:
             priors = {"matern": Matern, "random-walk": RandomWalk, "harmonic": Harmonic}
             options["prior"] = priors[settings.prior]()
@@ -254,4 +282,18 @@ class Case:
             options=options,
             progress=progress,
         )
-        return replace(result, diagnostics=(*result.diagnostics, *of_model))
+        unused = [
+            Diagnostic.of(
+                "option-unused", f"{hammer.title} has no place, and was not used. Give at."
+            )
+            for hammer in self.hammers
+            if not searched
+        ]
+        sought = [
+            f"{h.title} has no place, so it was searched for." for h in self.hammers
+        ] * searched
+        return replace(
+            result,
+            diagnostics=(*result.diagnostics, *of_model, *unused),
+            choices=(*result.choices, *sought),
+        )

@@ -21,23 +21,31 @@ from structkf.workflow.structures import ModesFileTable
 
 
 def build_model(
-    tables: CaseTable, sensors: Sequence[Sensor], forces: Sequence[Load], sample_rate: float | None
+    tables: CaseTable,
+    sensors: Sequence[Sensor],
+    forces: Sequence[Load],
+    sample_rate: float | None,
+    saved: Model | None,
 ) -> Model:
-    """The model for records at ``sample_rate``, where that is known."""
+    """The model for records at ``sample_rate``, where that is known, or the ``saved`` one."""
     table, modes = tables.structure, tables.modes
     if isinstance(table, MeasuredTable):
-        from structkf.workflow.calibration import calibrate
+        from structkf.workflow.identification import identify_case
 
         _warn_unused(modes, "a measured model takes its modes from the calibration")
         real = {sensor.name for sensor in sensors}
         virtual = [entry.build() for entry in tables.virtual if real and entry.name not in real]
-        return calibrate(table, tables.data, [*sensors, *virtual], forces, sample_rate)
+        return identify_case(table, tables.data, [*sensors, *virtual], forces, sample_rate)
+    if isinstance(saved, ModalModel | MeasuredModel):
+        _warn_unused(modes, "a saved model has its modes already")
+        return saved
     settings = modes.given()
     if isinstance(modes.damping, RayleighTable):
         settings["damping"] = Rayleigh(**modes.damping.given())
     if isinstance(table, ModesFileTable):
         return _imported(table, modes, settings.get("damping"))
-    structure = table.build()
+    structure = table.build() if saved is None else saved
+    assert isinstance(structure, Structure)
     if is_nonlinear(structure):
         _warn_unused(modes, "a non-linear chain is not reduced, and is damped by its own dampers")
         return structure

@@ -15,6 +15,7 @@ from structkf.workflow.structures import (
     MatricesTable,
     ModesFileTable,
     PlateTable,
+    SavedTable,
 )
 from structkf.workflow.table import (
     LATER,
@@ -215,7 +216,13 @@ SignalTable: TypeAlias = HammerTable | SineTable | SweepTable | NoiseTable | Rec
 
 
 StructureTable: TypeAlias = Annotated[
-    BeamTable | PlateTable | ChainTable | MatricesTable | ModesFileTable | MeasuredTable,
+    BeamTable
+    | PlateTable
+    | ChainTable
+    | MatricesTable
+    | ModesFileTable
+    | MeasuredTable
+    | SavedTable,
     Field(discriminator="kind"),
 ]
 
@@ -277,6 +284,9 @@ class CaseTable(Table):
         for name in ("structure", "modes"):
             drawn, true = data.get(name), simulation.get(name)
             if isinstance(drawn, dict) and isinstance(true, dict) and "kind" not in true:
+                if drawn.get("kind") == "saved" and "file" not in true:
+                    simulation = simulation | {name: None}  # it has no keys to change
+                    continue
                 # Of two limits on the modes the tighter counts, so a new one displaces both.
                 limits = {"count", "max_frequency"}
                 kept = drawn.keys() - limits if limits & true.keys() else drawn

@@ -38,6 +38,11 @@ def simulate_case(case: Case, overrides: Mapping[str, Any]) -> tuple[Record, Seq
     table = case.tables.simulation
     given = validated(SimulationTable, overrides, case.path)
     table = table.model_copy(update={key: getattr(given, key) for key in overrides})
+    if table.structure is None and "structure" in table.model_fields_set:
+        raise InputError(
+            "[simulation.structure] changes keys that a saved model lacks. Give the whole "
+            "structure there, with its kind, or leave the table out."
+        )
     if not table.signals:
         return simulate_case(case, {**overrides, "signals": [{"kind": "hammer"}]})
     if (rate := case.sample_rate) is None:
@@ -52,7 +57,7 @@ def simulate_case(case: Case, overrides: Mapping[str, Any]) -> tuple[Record, Seq
         if isinstance(entry, VehicleTable):
             histories |= _axles(entry, sum(isinstance(load, MovingForce) for load in histories))
             continue
-        load = _load(entry, histories)
+        load = _load(entry, histories, case.hammers)
         histories.setdefault(load, []).append(
             _signal(entry, load, rate, duration, _band(model, rate))
         )
@@ -87,10 +92,12 @@ def _true_sensors(drawn: Sequence[Sensor], table: SimulationTable) -> dict[Senso
     return dict(true.values())
 
 
-def _load(entry: SignalTable, loads: Mapping[Load, object]) -> Load:
+def _load(entry: SignalTable, loads: Mapping[Load, object], hammers: Sequence[Load]) -> Load:
     named = {load.name: load for load in loads}
     if entry.at is not None:
         load = Force(entry.force or f"force{len(named) + 1 if named else ''}", entry.at)
+        free = [h for h in hammers if h.name == entry.force or not (entry.force or h.name in named)]
+        load = replace(free[0], at=entry.at) if free else load
         if named.get(load.name, load) != load:
             raise InputError(f"{load.title} has its place already. Leave at out of its signal.")
         return load

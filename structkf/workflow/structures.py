@@ -15,6 +15,9 @@ from structkf.fem.damping import Dashpot
 from structkf.fem.material import ALUMINIUM, STEEL, Material, OrthotropicMaterial
 from structkf.fem.structure import Structure
 from structkf.fem.supports import Condition, ElasticSupport
+from structkf.modal.measured import MeasuredModel
+from structkf.modal.model import ModalModel
+from structkf.statespace.build import Model
 from structkf.workflow.table import LATER, Count, File, NonNegative, Point, Positive, Table
 
 
@@ -282,6 +285,27 @@ class MatricesTable(_ImportedKeys):
                 'wrong by a factor. Give units = "SI" to confirm, or such as "mm-tonne".',
             )
         return read_matrices(**self.keywords(but=("kind",)))
+
+
+class SavedTable(Table):
+    kind: Literal["saved"]
+    file: File
+
+    def build(self) -> Model:
+        """The model in the file, which may hold other values beside it."""
+        from structkf.io.store import load
+
+        value = load(self.file)
+        several = isinstance(value, dict | tuple | list)
+        values = list(value.values() if isinstance(value, dict) else value) if several else [value]
+        models = [x for x in values if isinstance(x, ModalModel | MeasuredModel | Structure)]
+        if len(models) != 1:
+            held = f" with {len(models)} models in it" * several
+            raise InputError(
+                f'"{self.file}" holds a {type(value).__name__}{held}, not a model. Name the file '
+                'that "structkf calibrate" wrote, or save one model with skf.save.'
+            )
+        return models[0]
 
 
 class ModesFileTable(_ImportedKeys):

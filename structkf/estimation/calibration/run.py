@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from structkf._values import Array
-from structkf.channels import Channel, Force, Load, Sensor
+from structkf.channels import Channel, Direction, Force, Load, Sensor
 from structkf.diagnostics import Diagnostic, collected_warnings
 from structkf.errors import EstimationError, InputError
 from structkf.estimation.auto import Inference, staged
@@ -140,6 +140,7 @@ class _Test:
     name: str
     problem: Problem
     hammer: Array | None
+    direction: Direction | None
 
     @classmethod
     def of(
@@ -151,7 +152,7 @@ class _Test:
         loads: Sequence[Load],
         virtual: Sequence[Sensor],
     ) -> Self:
-        hammer, given = None, list[Load]()
+        hammer, direction, given = None, None, list[Load]()
         try:
             for load in loads:
                 values = _measured(record, load)
@@ -164,10 +165,13 @@ class _Test:
                     load, values = replace(load, known=False), None
                 if values is not None or not isinstance(load, Force) or load.at is not None:
                     given.append(replace(load, known=load.known or values is not None))
+                else:
+                    direction = direction or load.direction
             names = {sensor.name for sensor in sensors}
             more = [s for s in virtual if s.name not in names and _measured(record, s) is not None]
             require_cycles(model, record)
-            return cls(name, Problem.of(model, [*sensors, *more], record, given).screened(), hammer)
+            problem = Problem.of(model, [*sensors, *more], record, given).screened()
+            return cls(name, problem.with_diagnostics(*record.diagnostics), hammer, direction)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
 
@@ -180,6 +184,7 @@ class _Test:
             problem.record,
             problem.loads,
             tolerances=tolerances,
+            direction=self.direction,
             search=search,
             calibrating=True,
         )
