@@ -95,7 +95,7 @@ def _true_sensors(drawn: Sequence[Sensor], table: SimulationTable) -> dict[Senso
 def _load(entry: SignalTable, loads: Mapping[Load, object], hammers: Sequence[Load]) -> Load:
     named = {load.name: load for load in loads}
     if entry.at is not None:
-        load = Force(entry.force or f"force{len(named) + 1 if named else ''}", entry.at)
+        load: Load = Force(entry.force or f"force{len(named) + 1 if named else ''}", entry.at)
         free = [h for h in hammers if h.name == entry.force or not (entry.force or h.name in named)]
         load = replace(free[0], at=entry.at) if free else load
         if named.get(load.name, load) != load:
