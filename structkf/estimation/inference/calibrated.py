@@ -95,7 +95,16 @@ class Calibration:
 
 @dataclass(frozen=True, eq=False)
 class CalibratedModel(ModalModel):
-    """The modes of the structure as built, with the ``calibration`` that found them."""
+    """The modes of the structure as built, with the ``calibration`` that found them.
+
+    Args:
+        body: The structure as built.
+        frequencies: In Hz, (modes,).
+        damping_matrix: In 1/s, (modes, modes).
+        shapes: Mass-normalised, (dofs, modes).
+        static_correction: As for a ``ModalModel``.
+        calibration: What was learned, and how sure that is.
+    """
 
     _: KW_ONLY
     calibration: Calibration
