@@ -22,6 +22,14 @@ def test_a_point_force_is_an_arrow_in_its_credible_region_and_has_no_colour():
     assert radii.mean() == pytest.approx(2.448 * 0.012, rel=0.2)
 
 
+def test_a_region_that_is_finer_than_the_mesh_is_drawn_at_its_own_size():
+    result = examples.plate()
+    location = replace(result.forces[0].location, covariance=np.diag([1e-6, 2.5e-7]))
+    scene = scene_of(replace(result, forces=[replace(result.forces[0], location=location)]), "peak")
+    offsets = (scene.contour[..., :2] - examples.HIT) / [1e-3, 5e-4]
+    assert 1 - np.exp(-(offsets**2).sum(axis=2) / 2) == pytest.approx(0.95, abs=1e-3)
+
+
 def test_a_footprint_is_drawn_as_the_force_field_with_a_bar_as_long_as_its_resolution():
     result = examples.slapped()
     scene = scene_of(result, "force", time=104 / examples.RATE)
@@ -57,6 +65,11 @@ def test_an_instant_shows_the_field_then_on_the_scale_of_the_whole_record():
     assert np.nanmin(scene.first.values) == pytest.approx(-20, rel=0.05)
     assert np.nanmax(scene.first.values) == pytest.approx(0, abs=1e-9)
     assert scene.first.subtitle == "t = 62.5 ms"
+
+
+def test_each_of_several_patches_has_one_arrow_at_its_middle():
+    left, right = scene_of(examples.pressed(), "peak").first.arrows
+    assert [*left.tips[:, 0], *right.tips[:, 0]] == pytest.approx([0.75, 2.1], abs=0.05)
 
 
 def test_point_loads_beside_a_pressure_get_arrows_but_no_colour():

@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 from structkf._values import Array
 from structkf.channels import Channel, Sensor
 from structkf.errors import InputError
-from structkf.estimation.result import History, Result
+from structkf.estimation.result import ForceHistory, History, Result
 from structkf.estimation.virtual import virtual_sensor
 from structkf.modal.model import ModalModel
 from structkf.viz.charts.axes import styled, time_axis
@@ -48,7 +48,7 @@ def plot_waterfall(
         if not result.forces:
             raise InputError("This result has no force to plot.")
         forces = [f for f in result.forces if f.load.si_unit == result.forces[0].load.si_unit]
-        forces.sort(key=lambda force: force.at if isinstance(force.at, tuple) else ())
+        forces.sort(key=_position)
         rows, channel, ends = [thinned(f) for f in forces], forces[0].load, (0.0, len(forces) - 1.0)
     else:
         sensors, ends = _along(result, quantity)
@@ -81,6 +81,12 @@ def plot_waterfall(
         ax.set_ylabel("Spring" if quantity == "strain" else "Mass")
         ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     return ax
+
+
+def _position(force: ForceHistory) -> tuple[float, ...]:
+    """Its coordinates or those of its patch, where it has any."""
+    at = force.at or getattr(force.load, "region", None)
+    return at if isinstance(at, tuple) else ()
 
 
 def _along(result: Result, quantity: str) -> tuple[list[Sensor], tuple[float, float]]:

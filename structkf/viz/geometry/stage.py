@@ -86,7 +86,7 @@ class Stage:
             self.skin = chain_skin(self.body)
             self.caption = "Motion is drawn across the chain"
         else:
-            bead = float(np.clip(0.3 * self._spacing, self.size / 250, self.size / 30))
+            bead = float(np.clip(0.3 * self.spacing, self.size / 250, self.size / 30))
             self.skin = mesh_skin(mesh, bead)
         supports: tuple[list[Skin], list[str]] = [], []
         if isinstance(self.body, Plate):
@@ -192,8 +192,11 @@ class Stage:
             return self.nodes[KDTree(self.body.coordinates).query(points)[1]]
         return self.body.positions(points)
 
-    def place(self, channel: Channel) -> tuple[Array, Array]:
-        """The (n, 3) points and directions of a channel: one, or a few for a distributed load."""
+    def place(self, channel: Channel, central: bool = False) -> tuple[Array, Array]:
+        """The (n, 3) points and directions of a channel.
+
+        A distributed load has a few, or if ``central`` only the node nearest to its middle.
+        """
         channel = along_normal(channel) if isinstance(channel, Load) else channel
         if self.body is None:
             node = self.nodes[[self._titles.index(channel.title)]]
@@ -201,7 +204,10 @@ class Stage:
         direction = channel.direction
         if (loaded := self._loaded(channel)) is not None:
             gap = self.size / (20 if self.body.coordinates.shape[1] == 1 else 9)
-            points = self.body.coordinates[loaded][spread(self.nodes[loaded], gap, 40)]
+            nodes = self.nodes[loaded]
+            off_middle = np.linalg.norm(nodes - (nodes.min(axis=0) + nodes.max(axis=0)) / 2, axis=1)
+            chosen = [off_middle.argmin()] if central else spread(nodes, gap, 40)
+            points = self.body.coordinates[loaded][chosen]
         else:
             with warnings.catch_warnings(action="ignore", category=StructkfWarning):  # said before
                 points, direction = self.body.place(channel)
@@ -282,7 +288,8 @@ class Stage:
         return self.body.rows("displacement", self.body.coordinates)
 
     @cached_property
-    def _spacing(self) -> float:
+    def spacing(self) -> float:
+        """The usual distance from a node to the next."""
         distinct = np.unique(self.nodes, axis=0)
         gaps = KDTree(distinct).query(distinct[:: len(distinct) // 1000 + 1], 2)[0][:, 1]
         return min(float(np.median(gaps)), self.size)

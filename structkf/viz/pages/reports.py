@@ -201,7 +201,10 @@ def comparison_report(comparison: "Comparison", *, title: str = "") -> str:
 
 def _maps(result: Result, show: str) -> list[Block]:
     stage = cache(lambda: stage_of(result))
-    located = [force.name for force in result.forces if force.location][: _MOST_PICTURES - 1]
+    # A field shows where its load is, unless another place fits as well.
+    located = [
+        f.name for f in result.forces if f.location and (f.location.alternatives or not f.footprint)
+    ][: _MOST_PICTURES - 1]
     if not acting(result.forces):
         return [rendered(lambda: force_scene(result, stage(), "peak"), "The sensors.", wide=True)]
     caption = (

@@ -13,6 +13,8 @@ from structkf.viz.style import REGION
 
 _LENGTH = 1.3  # of its arrow's, so that a narrow cone still shows beyond the arrow
 _RIM, _SIDES = 32, 8
+_RADIUS = 2.448  # standard deviations, which hold 95 % of a Gaussian on a surface
+_FLATTEST = 1e-6  # a ratio of variances, under which a place can move along a line only
 
 
 def point_locations(forces: Sequence[ForceHistory]) -> list[Location]:
@@ -21,7 +23,14 @@ def point_locations(forces: Sequence[ForceHistory]) -> list[Location]:
 
 
 def credible_regions(stage: Stage, locations: Sequence[Location]) -> tuple[Array, list[Dots]]:
-    """The 95 % regions: their borders as (n, 2, 3) segments, or a dot on each mass or bead."""
+    """As ``nodal_regions``, but a region that is finer than the mesh is its ellipse."""
+    ellipses = {location: _ellipse(stage, location) for location in locations}
+    border, dots = nodal_regions(stage, [each for each in locations if ellipses[each] is None])
+    return np.vstack([border, *(ring for ring in ellipses.values() if ring is not None)]), dots
+
+
+def nodal_regions(stage: Stage, locations: Sequence[Location]) -> tuple[Array, list[Dots]]:
+    """The nodes of 95 % regions: their border as (n, 2, 3) segments, or a dot on each mass."""
     none = np.empty((0, 2, 3))
     if not locations:
         return none, []
@@ -38,4 +47,19 @@ def cone(arrow: Array, angle: float) -> Array:
     across = np.linalg.norm(arrow) * circle(_RIM) @ square_to(arrow[None])[0]
     rim = _LENGTH * (np.cos(angle) * arrow + np.sin(angle) * across)
     sides = [(0 * point, point) for point in rim[:: _RIM // _SIDES]]
-    return np.array([*sides, *zip(rim, np.roll(rim, 1, axis=0), strict=True)])
+    return np.array([*sides, *_closed(rim)])
+
+
+def _ellipse(stage: Stage, location: Location) -> Array | None:
+    """The segments of the 95 % ellipse about one place on a surface, if it lies within a cell."""
+    if stage.discrete or location.alternatives or len(location.covariance) < 2:
+        return None
+    variances, axes = np.linalg.eigh(location.covariance)
+    if variances[-2] <= _FLATTEST * variances[-1] or _RADIUS**2 * variances[-1] > stage.spacing**2:
+        return None
+    halves = _RADIUS * np.sqrt(variances[-2:]) * axes[:, -2:]
+    return _closed(stage.positions(np.array(location.point) + circle(_RIM) @ halves.T))
+
+
+def _closed(ring: Array) -> Array:
+    return np.stack([ring, np.roll(ring, 1, axis=0)], axis=1)

@@ -61,9 +61,9 @@ class Loading:
     @cached_property
     def anchors(self) -> list[tuple[Array, Array, Array]]:
         """Each load's points, its full arrows there, and the side (1 or -1) that they stand on."""
-        anchors = []
+        anchors, patches = [], sum(isinstance(load, Pressure) for load in self.loads)
         for load in self.loads:
-            points, directions = self.stage.place(load)
+            points, directions = self.stage.place(load, central=patches > 1)
             length = ARROW_LENGTH * self.stage.size * (0.45 if distributed(load) else 1)
             side = np.where((directions * self.stage.outward(points)).sum(axis=1) < 0, -1.0, 1.0)
             clear = (_CLEARANCE * self.stage.size * side * self.stage.on_sensor(points))[:, None]

@@ -6,7 +6,7 @@ from structkf.errors import InputError, suggest
 from structkf.estimation.result import Result
 from structkf.viz.geometry.rulers import guides
 from structkf.viz.geometry.stage import Stage
-from structkf.viz.scenes.doubt import credible_regions
+from structkf.viz.scenes.doubt import nodal_regions
 from structkf.viz.scenes.forces import warning_count
 from structkf.viz.scenes.layout import sensor_marks
 from structkf.viz.scenes.scene import Arrows, Dots, Frame, Label, Scale, Scene
@@ -38,10 +38,10 @@ def location_scene(result: Result, stage: Stage, name: str | None = None) -> Sce
         labels=labels,
         subtitle=certainty(result.model, location),
     )
-    contour, region = credible_regions(stage, [location])
+    contour, region = nodal_regions(stage, [location])
     return Scene(
         stage=stage,
-        title="Where the force acted",
+        title="The centre of the load" if result.force(name).footprint else "Where the force acted",
         frame=lambda _: frame,
         scale=Scale("Probability by node", "%", 100 * location.probability.max(), signed=False),
         dots=[*sensors.dots, Dots(heads, INK, 7), *region],
