@@ -26,7 +26,9 @@ def credible_regions(stage: Stage, locations: Sequence[Location]) -> tuple[Array
     """As ``nodal_regions``, but a region that is finer than the mesh is its ellipse."""
     ellipses = {location: _ellipse(stage, location) for location in locations}
     border, dots = nodal_regions(stage, [each for each in locations if ellipses[each] is None])
-    return np.vstack([border, *(ring for ring in ellipses.values() if ring is not None)]), dots
+    rings = [ring for ring in ellipses.values() if ring is not None]
+    dots += [Dots(ring[:, 0].mean(axis=0)[None], REGION, 7) for ring in rings]  # or one may vanish
+    return np.vstack([border, *rings]), dots
 
 
 def nodal_regions(stage: Stage, locations: Sequence[Location]) -> tuple[Array, list[Dots]]:
