@@ -19,8 +19,11 @@ _OVERHEAD = 80  # unknowns whose arithmetic takes as long as the calls around it
 
 
 class HitObjective(Objective):
-    """The mean over the ``forecast``'s hits of the ``subject``'s rms error, and of the jumps to
-    rivals. Unlike a median, a mean feels a blind spot. ``noise`` is that of each candidate."""
+    """The geometric mean of the ``subject``'s rms error over the ``forecast``'s hits, plus the mean
+    jump to a rival. A plain mean would draw all sensors to the few hits beside a support.
+
+    ``noise`` is that of each candidate.
+    """
 
     def __init__(
         self,
@@ -62,14 +65,14 @@ class HitObjective(Objective):
         none = np.zeros((len(hits), hits.size, hits.size))
         had = with_prior(sum(map(self._information, chosen), none))
         variances = np.array([self._target.variances(had + self._information(t)) for t in trials])
-        errors = np.sqrt(np.maximum(variances, 0))
+        errors = np.exp(np.log(np.maximum(variances, 1e-300)).mean(axis=1) / 2)
         if rivals.gaps.any():
             before = self._gains(chosen)
             worst = self._worst(seen)
-            for error, trial in zip(errors, trials, strict=True):
+            for k, trial in enumerate(trials):
                 chance, gaps = rivals.risk(np.hstack([before, self._gains([trial])]), worst)
-                error += chance * jumps(self._subject, gaps)
-        return errors.mean(axis=1)
+                errors[k] += np.mean(chance * jumps(self._subject, gaps))
+        return errors
 
     def _build(self, leads: Sequence[int]) -> None:
         pool = self._candidates
