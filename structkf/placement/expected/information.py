@@ -13,10 +13,11 @@ import numpy as np
 
 from structkf._values import Array, ComplexArray
 from structkf.estimation.priors.discrepancy import LEVEL, MISFIT_SHARE, TEMPERATURE
+from structkf.estimation.priors.structure import pole_priors
 from structkf.estimation.priors.tolerances import Tolerances
 from structkf.placement.expected.channels import BuiltSensor
 from structkf.placement.expected.hits import Hits, Pulse, without
-from structkf.placement.expected.structure import BuiltStructure
+from structkf.placement.expected.structure import SLOW_MODES, BuiltStructure
 
 GAIN, LACKING = 0, -1
 """Among a sensor's own unknowns. Its delay, high-pass, mass and place lie between."""
@@ -53,20 +54,27 @@ class Reading:
         if hits.loads is not None and np.ndim(sensor.direct):
             transfer += np.asarray(sensor.direct)[hits.loads, None]
         values, driven = transfer * force, through * force
-        series = np.empty((*values.shape, n + k + 3), dtype=complex)
+        slow = min(n, SLOW_MODES)
+        terms = n + k + 2 * slow + 3
+        series = np.empty((*values.shape, terms), dtype=complex)
         np.multiply(driven[..., None], pulse.receptances, out=series[..., :n])
-        series[..., n:-3] = (hits.levels[:, None] * transfer)[..., None] * pulse.root_spectra
+        series[..., n : n + k] = (hits.levels[:, None] * transfer)[..., None] * pulse.root_spectra
+        frequency, damping = pole_priors(built.tolerances)
+        bent = series[..., :slow] * residues[:, None, :slow] * pulse.receptances[:, :slow]
+        changes = 2 * frequency * built.squares[:slow], damping * np.outer(s, built.rates[:slow])
+        series[..., n + k : -3] = np.concatenate([bent * change for change in changes], axis=-1)
         series[..., -3:] = np.stack([values * s, values / s, driven], axis=-1)
 
         structure, place, history = hits.unknowns
-        shared = np.zeros((len(hits), n + k + 3, hits.size))
+        shared = np.zeros((len(hits), terms, hits.size))
         shared[:, :n, structure] = hits.shapes[..., None] * built.changes(sensor.row)
         shared[:, :n, structure] += shapes[:, None] * hits.changes
         shared[:, :n, place] = (hits.moves * shapes).swapaxes(1, 2)
-        shared[:, n:-3, history] = np.eye(k)
+        shared[:, n : n + k, history] = np.eye(k)
+        shared[:, n + k : -3, : 2 * slow] = np.eye(2 * slow)
 
         lacking = _lacking(residues, hits)
-        own = np.zeros((len(hits), n + k + 3, 5 + len(sensor.moves)))
+        own = np.zeros((len(hits), terms, 5 + len(sensor.moves)))
         own[:, :n, GAIN] = sensor.gain * residues
         own[:, -3, 1], own[:, -2, 2] = sensor.delay, sensor.corner
         mixing = sensor.mass * _mass_mixing(shapes, hits)

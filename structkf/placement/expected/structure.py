@@ -25,6 +25,7 @@ from structkf.fem.imported.nodal_body import NodalBody
 from structkf.fem.structure import Field
 from structkf.modal.model import ModalModel
 
+SLOW_MODES = 3  # the lowest, which ring too few cycles for their poles to be taken as learned
 MOST_MODES = 80  # the work goes as their cube
 TYPICAL = 1 / 3
 """Of the general term, and of the model error that remains. Their priors cover a poor drawing, and
@@ -40,7 +41,8 @@ class BuiltStructure:
     """Modes of ``q'' + rates q' + squares q = f``, whose shapes are ``vectors @ shapes``.
 
     ``doubts`` is (coordinates, unknowns, modes): the change of ``shapes`` with each standard normal
-    unknown. ``weight`` is the mass that vibrates, in kg. A ``truncated`` one lacks higher modes.
+    unknown. The first few change none, and stand for the poles of the ``SLOW_MODES``.
+    ``weight`` is the mass that vibrates, in kg. A ``truncated`` one lacks higher modes.
     ``leftover`` is the variance of the model error that a fit leaves, over its prior's centre.
     """
 
@@ -91,7 +93,7 @@ class BuiltStructure:
             skin=surface.skin,
             vectors=surface.vectors,
             shapes=shapes,
-            doubts=np.ascontiguousarray(doubts),
+            doubts=np.pad(doubts, ((0, 0), (2 * min(count, SLOW_MODES), 0), (0, 0))),
             squares=np.abs(poles) ** 2,
             rates=-2 * poles.real,
             weight=float(1 / (np.mean((surface.shapes(points, None) @ shapes) ** 2) or np.inf)),
