@@ -11,7 +11,7 @@ from structkf.channels import Sensor
 from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError, suggest
 from structkf.estimation.frf.refusals import FILTER_SETTINGS, FRF_INVERSION, refuse_inapplicable
-from structkf.estimation.priors.tolerances import Tolerances, in_force
+from structkf.estimation.priors.tolerances import in_force
 from structkf.estimation.problem import Problem
 from structkf.estimation.result import Result
 from structkf.fem.chain.chain import Chain
@@ -26,10 +26,6 @@ if TYPE_CHECKING:
 
 _SEARCH_OPTIONS = ("direction", "max_forces", "tolerances")
 _AUTO_OPTIONS = ("prior", "moving")
-_FILTERED = (
-    "The chain is too long or too strongly non-linear to be relinearised, so the augmented Kalman "
-    "smoother was run, which takes it as exact. The forces' bands allow for the sensors' gains."
-)
 _DUAL_DRIFT = Diagnostic.of(
     "virtual-sensors-doubtful",
     "On a non-linear chain the DKF's states can drift far outside their bands, so the virtual "
@@ -123,31 +119,6 @@ class Method:
         tolerances = in_force(self.options.get("tolerances"), correct=self.correct_model)
         return {**self.options, "tolerances": tolerances, "stage": staged(self.progress)}
 
-    def _nonlinear(self, problem: Problem, chain: Chain) -> Result:
-        """The augmented Kalman smoother gives the path about which "auto" is linearised."""
-        from structkf.estimation.nonlinear import MOST_SPRINGS, relinearised
-
-        masses = range(1, chain.dof_count + 1) if chain.spring_count <= MOST_SPRINGS else ()
-        probes = [
-            Sensor(f"({quantity} {i})", i, quantity=quantity)
-            for quantity in ("displacement", "velocity")
-            for i in masses
-        ]
-        akf = replace(self, name="akf", smooth=True, virtual=[*self.virtual, *probes], options={})
-        first, count, result = akf._history(problem), len(self.virtual), None
-        if probes:
-            x, v = np.split(np.transpose([probe.values for probe in first.virtual[count:]]), 2, 1)
-            inputs = problem.sensors, problem.record, problem.loads, self.virtual
-            result = relinearised(chain, *inputs, (x, v), **self._of_auto)
-        choices, gain = (
-            (_FILTERED, *first.choices),
-            (self._of_auto["tolerances"] or Tolerances()).gain,
-        )
-        forces = tuple(replace(f, std=np.hypot(f.std, gain * f.values)) for f in first.forces)
-        return result or replace(
-            first, method="auto", forces=forces, virtual=first.virtual[:count], choices=choices
-        )
-
     def _locate(self, problem: Problem) -> Result:
         from structkf.estimation.locating import locate
 
@@ -172,7 +143,10 @@ class Method:
 
     def _history(self, problem: Problem) -> Result:
         if self.name == "auto" and isinstance(problem.model, Chain):
-            return self._nonlinear(problem, problem.model)
+            from structkf.estimation.nonlinear.method import smoothed
+
+            settings = self.virtual, self.discretization, self.progress
+            return smoothed(problem, *settings, **self._of_auto)
         if self.name == FRF_INVERSION:
             from structkf.estimation.frf.method import invert
 

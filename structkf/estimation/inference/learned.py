@@ -14,7 +14,7 @@ from structkf.estimation.priors.parameters import Parameter
 from structkf.estimation.priors.structure import pole_priors
 from structkf.estimation.result import Learned
 
-_TAUGHT = 0.8  # of the prior's standard deviation: a posterior that is wider taught nothing
+TAUGHT = 0.8  # of the prior's standard deviation: a posterior that is wider taught nothing
 _FACTORS = {
     "stiffness": "the stiffness",
     "mass": "the density",
@@ -43,7 +43,7 @@ def learned_of(posterior: Posterior) -> list[Learned]:
         for parameter, value, slope, width in zip(
             parameters.items, values, slopes, widths, strict=True
         ):
-            if parameter.spread and width < _TAUGHT:
+            if parameter.spread and width < TAUGHT:
                 found += _named(posterior, parameter, value, abs(slope) * min(doubt * width, 1.0))
     if isinstance(dynamics, Mechanical):
         found += _sensor_masses(posterior, dynamics, u, doubt * spread)
@@ -98,7 +98,7 @@ def _sensor_masses(
             parameters.items[k].owner,
             float(np.linalg.norm(logarithms[k] + logarithms[make])),
         )
-        if share < _TAUGHT * parameters.items[make].spread:
+        if share < TAUGHT * parameters.items[make].spread:
             name = dynamics.sensors[i].name
             yield Learned(
                 kind="sensor-mass", name=name, value=masses[i], std=share * masses[i], unit="kg"

@@ -51,6 +51,11 @@ def position(sensor: Sensor, extent: float, tolerances: Tolerances) -> float:
     return tolerances.position * extent if stated is None else stated
 
 
+def gain_tolerance(sensor: Sensor, tolerances: Tolerances) -> float:
+    """The standard deviation of the sensor's sensitivity, as a share."""
+    return tolerances.gain if sensor.gain_tolerance is None else sensor.gain_tolerance
+
+
 def chain(
     sensors: Sequence[Sensor], band: float, first_resonance: float, tolerances: Tolerances
 ) -> list[Parameter]:
@@ -60,7 +65,7 @@ def chain(
     """
     gains, delays, corners = [], [], []
     for i, sensor in enumerate(sensors):
-        gain = tolerances.gain if sensor.gain_tolerance is None else sensor.gain_tolerance
+        gain = gain_tolerance(sensor, tolerances)
         delay = tolerances.delay / band * (1.0 if sensor.delay is None else 0.25)
         open_corner = sensor.high_pass is None and sensor.quantity in ("acceleration", "velocity")
         spread = (

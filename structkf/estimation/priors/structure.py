@@ -73,6 +73,17 @@ def damping(tolerances: Tolerances) -> list[Parameter]:
     return [Parameter("damping", 1.0, tolerances.damping)]
 
 
+def spring_parts(tolerances: Tolerances) -> list[Parameter]:
+    """The factors that all of a chain's springs share, by the chain's names for their parts."""
+    return [
+        Parameter("stiffnesses", 1.0, tolerances.stiffness),
+        Parameter("dampings", 1.0, tolerances.damping),
+        Parameter("cubic_stiffnesses", 1.0, tolerances.nonlinearity),
+        Parameter("cubic_dampings", 1.0, tolerances.nonlinearity),
+        Parameter("laws", 1.0, tolerances.nonlinearity),
+    ]
+
+
 def pole_priors(tolerances: Tolerances) -> tuple[float, float]:
     """The standard deviations of one mode's frequency and damping, as shares."""
     shared = np.hypot(tolerances.stiffness, tolerances.mass) / 2

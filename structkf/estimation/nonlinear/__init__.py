@@ -1,0 +1,1 @@
+"""``auto`` on a non-linear chain."""
