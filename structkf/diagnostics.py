@@ -27,6 +27,7 @@ CATALOGUE: dict[str, Severity] = {
     "sensor-implausible-size": "warning",
     # Estimates
     "no-force": "warning",
+    "no-further-force": "note",
     "signal-unexplained": "warning",
     "poor-fit": "warning",
     "model-implausible": "warning",

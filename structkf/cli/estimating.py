@@ -217,6 +217,8 @@ def compare(
         for row in rows:
             row |= {key: f"{row[key]:.2%}" for key in shares if key in row}
             row["seconds"] = f"{row['seconds']:.1f}"
+            for key in ("peak", "peak_time", "peak_error") if row.pop("lasting") else ("rms",):
+                row.pop(key, None)
         if rows:
             say_table(list(rows[0]), [list(row.values()) for row in rows])
         warn(f"{method}: {found[method][0]}" for method in texts if texts[method])

@@ -36,11 +36,10 @@ from structkf.estimation.inference.memory import require_memory
 from structkf.estimation.inference.posterior import Posterior, usable
 from structkf.estimation.inference.survey import shifted
 from structkf.estimation.inference.systems import Setup, Tension, discrete_system, modal_systems
-from structkf.estimation.priors.sensors import chain
 from structkf.estimation.priors.steady import Prior, require_prior
 from structkf.estimation.priors.tolerances import Tolerances
 from structkf.estimation.result import ForceHistory, ModalMotion, ResponseHistory, Result
-from structkf.estimation.virtual import histories
+from structkf.estimation.virtual import channel_error, histories
 from structkf.fem.structure import Structure, derivative_of
 from structkf.modal.measured import MeasuredModel
 from structkf.modal.model import ModalModel
@@ -217,6 +216,7 @@ class Inference:
             "frequencies_given": given,
             "frequencies_corrected": found,
             "log_likelihood": posterior.found.evidence,
+            **self._channel_doubt,
         }
         fitted = posterior.motion.fitted
         late = shifted(fitted, lags)
@@ -323,18 +323,15 @@ class Inference:
             virtual,
             self.record.time,
             values,
-            np.hypot(std, self.posterior.is_changed * self._own(virtual, values)),
+            np.hypot(std, channel_error(virtual, values, self.record.step, self._channel_doubt)),
         )
 
-    def _own(self, virtual: Sequence[Sensor], values: Array) -> Array:
-        """By how much real sensors would differ from these readings, in gain and in delay.
-
-        That counts where the record has shown that the rig is not as it was drawn.
-        """
-        survey, step = self.posterior.survey, self.record.step
-        priors = chain(virtual, survey.band or 1 / step, 0.0, self.posterior.setup.tolerances)
-        gains, delays, _ = np.reshape([prior.spread for prior in priors], (3, -1))
-        return np.hypot(gains * values, delays * np.gradient(values, step, axis=0))
+    @property
+    def _channel_doubt(self) -> dict[str, float]:
+        """A real sensor's, in gain and in delay, where the record shows a rig not as drawn."""
+        posterior, tolerances = self.posterior, self.posterior.setup.tolerances
+        delay = tolerances.delay / (posterior.survey.band or 1 / self.record.step)
+        return {"gain_doubt": tolerances.gain, "delay_doubt": delay} if posterior.is_changed else {}
 
 
 def staged(progress: "Progress | None") -> Stage | None:

@@ -16,6 +16,7 @@ from structkf.estimation.methods import method_name, method_options
 from structkf.estimation.problem import check_arguments
 from structkf.estimation.result import Result
 from structkf.estimation.run import estimate
+from structkf.estimation.spectrum import lasts
 from structkf.filters import metrics
 from structkf.record import Record
 from structkf.statespace.build import Discretization, Model, is_nonlinear
@@ -41,13 +42,20 @@ class Comparison:
     reference: Mapping[str, Array]
 
     def rows(self) -> list[dict[str, Any]]:
-        """One row a method, ready for ``pandas.DataFrame``. Errors are fractions."""
+        """One row a method, ready for ``pandas.DataFrame``. Errors are fractions.
+
+        ``lasting`` says whether ``rms`` describes the load better than ``peak``, by the reference
+        or else by most methods. A held force is scored at its own instants, between the samples.
+        """
+        found = [result.forces[0].values for result in self.results.values() if result.forces]
+        votes = [lasts(values) for values in self.reference.values() or found]
         return [
             {
                 "method": method,
                 **_headline(result),
                 **self._errors(result),
                 "seconds": self.seconds[method],
+                "lasting": 2 * sum(votes) > len(votes),
             }
             for method, result in self.results.items()
         ]
@@ -56,13 +64,14 @@ class Comparison:
         if not self.reference:
             return {}
         found, zeros = {force.name: force.values for force in result.forces}, 0 * result.time
-        if len(self.reference) == 1 and result.forces and result.forces[0].location:
+        reference = dict(self.reference)
+        if len(reference) == 1 and result.forces and result.forces[0].location:
             # A located force has no name to match, so the strongest stands for the true one.
-            found[next(iter(self.reference))] = found.pop(result.forces[0].name)
-        names = sorted(found.keys() | self.reference.keys())
-        u, truth = (
-            np.column_stack([d.get(n, zeros) for n in names]) for d in (found, self.reference)
-        )
+            reference = {result.forces[0].name: next(iter(reference.values()))}
+        for name, values in reference.items():
+            reference[name] = np.interp(result.time + _offset(result, name), result.time, values)
+        names = sorted(found.keys() | reference.keys())
+        u, truth = (np.column_stack([d.get(n, zeros) for n in names]) for d in (found, reference))
         return {
             "error": metrics.relative_error(u, truth),
             "peak_error": metrics.peak_error(u, truth),
@@ -74,9 +83,21 @@ class Comparison:
 def _headline(result: Result) -> dict[str, Any]:
     misfit = float(np.median([fit.misfit for fit in result.fits]))
     if not result.forces:
-        return {"force": None, "peak": 0.0, "peak_time": None, "misfit": misfit}
+        return {"force": None, "peak": 0.0, "peak_time": None, "rms": 0.0, "misfit": misfit}
     force = result.forces[0]
-    return {"force": force.name, "peak": force.peak, "peak_time": force.peak_time, "misfit": misfit}
+    return {
+        "force": force.name,
+        "peak": force.peak,
+        "peak_time": force.peak_time + _offset(result, force.name),
+        "rms": force.rms,
+        "misfit": misfit,
+    }
+
+
+def _offset(result: Result, name: str) -> float:
+    """From a sample's time to the instant that this force's value there stands for."""
+    held = name in result.settings.get("held_forces", ())
+    return result.settings["force_time_offset"] if held else 0.0
 
 
 def compare(

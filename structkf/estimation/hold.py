@@ -11,7 +11,8 @@ from structkf.statespace.build import Discretization
 def with_time_offset(
     result: Result, estimator: Estimator, discretization: Discretization, *, smooth: bool
 ) -> Result:
-    """With ``force_time_offset`` in the settings: add it to ``time`` for the force's own instants.
+    """With ``force_time_offset`` in the settings: add it to ``time`` for the own instants of
+    the ``held_forces``.
 
     A held force that no sensor feels at once first shows in the next sample. What a filter gives at
     a sample is therefore the mean over the step before it, and a smoother that over the step after.
@@ -19,7 +20,8 @@ def with_time_offset(
     system, waits = estimator.system, bool(estimator._delay)
     D = getattr(system, "at_rest", system).D
     held = waits or discretization in ("zoh", "euler")
-    unfelt = [f'"{system.loads[j].name}"' for j in system.unknown_inputs if not D[:, j].any()]
+    names = tuple(system.loads[j].name for j in system.unknown_inputs if not D[:, j].any())
+    unfelt = [f'"{name}"' for name in names]
     offset, said = 0.0, []
     if unfelt and held and not isinstance(result.model, MeasuredModel):
         after = smooth or waits
@@ -33,5 +35,5 @@ def with_time_offset(
     return replace(
         result,
         choices=(*result.choices, *said),
-        settings={**result.settings, "force_time_offset": offset},
+        settings={**result.settings, "force_time_offset": offset, "held_forces": names * bool(offset)},
     )

@@ -134,7 +134,9 @@ class Method:
             **{key: value for key, value in self.options.items() if key in _SEARCH_OPTIONS},
         )
         if not found.forces:
-            return _after(found, self._nothing(problem))
+            driven = problem.loads and problem.record.readings(problem.loads).any()
+            solve = self._history if driven and self.name == FRF_INVERSION else self._nothing
+            return _after(found, solve(problem))
         model = model if is_nonlinear(model) else found.model
         result = self._history(replace(problem, model=model, loads=(*found.forces, *problem.loads)))
         places = {f.name: place for f, place in zip(found.forces, found.locations, strict=True)}

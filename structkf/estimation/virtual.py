@@ -1,7 +1,8 @@
 """Virtual sensors and fields: what the structure did where no sensor sat."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -10,6 +11,8 @@ from scipy.sparse import csr_array
 from structkf._values import Array
 from structkf.channels import BaseAcceleration, Direction, Quantity, Sensor
 from structkf.errors import InputError
+from structkf.estimation.priors.sensors import chain
+from structkf.estimation.priors.tolerances import Tolerances
 from structkf.estimation.result import ModalMotion, ResponseHistory, Result, require_sample
 from structkf.fem.structure import derivative_of, field_of
 from structkf.filters.estimate import Estimate
@@ -69,6 +72,19 @@ def histories(
         ResponseHistory(time=time, values=values[:, i].copy(), std=std[:, i].copy(), sensor=sensor)
         for i, sensor in enumerate(sensors)
     )
+
+
+def channel_error(
+    sensors: Sequence[Sensor], values: Array, step: float, settings: Mapping[str, Any]
+) -> Array:
+    """By how much real sensors would differ from these (samples, sensors) readings, if a result's
+    ``settings`` hold a ``gain_doubt`` and a ``delay_doubt``."""
+    if "gain_doubt" not in settings:
+        return np.zeros_like(values)
+    tolerances = Tolerances(gain=settings["gain_doubt"], delay=settings["delay_doubt"])
+    priors = chain(sensors, 1.0, 0.0, tolerances)  # in a band of 1 Hz, a period is a second
+    gains, delays, _ = np.reshape([prior.spread for prior in priors], (3, -1))
+    return np.hypot(gains * values, delays * np.gradient(values, step, axis=0))
 
 
 def modal_motion_of(
@@ -161,7 +177,8 @@ def virtual_sensor(result: Result, sensor: Sensor) -> ResponseHistory:
     )
     values = reader.values(slice(None))
     std = np.full_like(values, np.nan if reader.std is None else reader.std[0])
-    return histories([sensor], result.time, values, std)[0]
+    own = channel_error([sensor], values, result.time[1] - result.time[0], result.settings)
+    return histories([sensor], result.time, values, np.hypot(std, own))[0]
 
 
 def _modal(result: Result) -> tuple[ModalModel, ModalMotion]:

@@ -88,7 +88,7 @@ def invert(
         )
         if virtual
         else (),
-        diagnostics=(*_undetermined(y, len(forces)), *_faint(forces[0])),
+        diagnostics=(*_undetermined(y, len(forces)), *(_faint(forces[0]) if forces else ())),
         choices=(
             f"The FRFs were inverted at {len(H)} lines, {frequencies[0] * 2:.3g} Hz apart, with no "
             f"window. The structure {'was' if lead else 'was not taken to be'} at rest before.",

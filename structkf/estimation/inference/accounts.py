@@ -52,7 +52,7 @@ def findings(
     if survey.band and (steady is not None or not accounts.by_hits()):
         return findings_of(accounts.lasting, steady, stage)
     if survey.band and systems[0].known and not accounts.fits:
-        return findings_of(search.explain(survey, 0, len(survey.readings), priors, 0), None, stage)
+        return findings_of(accounts.of_known_loads(), None, stage)
     return accounts.of_hits()
 
 
@@ -104,6 +104,12 @@ class _Accounts:
             is_moving=self.is_moving,
             at_rest=first is not None and first.motion is None,
         )
+
+    def of_known_loads(self) -> list[SpectralFit]:
+        """The account of the whole record by them alone, which a search may have made already."""
+        if "lasting" in vars(self) and not self.lasting[0].hypothesis.unknown:
+            return self.lasting
+        return search.explain(self.survey, 0, len(self.survey.readings), self.priors, 0)
 
     @cached_property
     def events(self) -> list[Event]:

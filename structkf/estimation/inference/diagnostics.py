@@ -86,6 +86,8 @@ def _why_no_force(posterior: Posterior) -> Diagnostic:
             f"{start}, but {cause} explains it. Check the model, and the places, units "
             "and signs of the sensors and forces.",
         )
+    if system.known and not system.places.listed:
+        return Diagnostic.of("no-further-force", "No force beside the known loads stands out.")
     cause = "the known loads" if system.known else "a force before its start"
     moving = f" The vibration in the record is explained by {cause}." * posterior.found.is_moving
     return Diagnostic.of("no-force", f"No force stands out from the noise.{moving}")

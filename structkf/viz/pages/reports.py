@@ -182,9 +182,8 @@ def comparison_report(comparison: "Comparison", *, title: str = "") -> str:
             ("note", "There is no reference force, and a close fit alone proves none right.")
         )
     cards.append(Card("Quickest", quickest["method"], amount(quickest["seconds"], "s", 2)))
-    heads = ["Method", "Force", "Peak", "Time of peak", "Misfit", "Error", "Peak error"]
-    heads += ["Correlation", "GRE", "Run time"]
-    blocks = [table(heads, [_scores(row, results[row["method"]]) for row in rows])]
+    scores = [_scores(row, results[row["method"]]) for row in rows]
+    blocks = [table(list(scores[0]), [list(cells.values()) for cells in scores])]
     blocks.append(plot(partial(plot_comparison, comparison), "The strongest force."))
     if span := _close_up(results[best["method"]]):
         blocks.append(plot(partial(plot_comparison, comparison, span=span), "Close up."))
@@ -361,11 +360,16 @@ def _close_up(result: Result) -> Span | None:
     return result.time[stretch.start], result.time[stretch.stop - 1]
 
 
-def _scores(row: dict[str, Any], result: Result) -> list[str]:
-    cells = [row["method"], row["force"] or "none", "", ""]
-    if result.forces:
-        cells[2] = amount(row["peak"], result.forces[0].load.si_unit)
-        cells[3] = instant(row["peak_time"], result.time[1] - result.time[0])
-    shares = ("misfit", "error", "peak_error", "correlation", "gre")
-    cells += [f"{number(100 * row[key])} %" if key in row else "" for key in shares]
-    return [*cells, amount(row["seconds"], "s", 2)]
+def _scores(row: dict[str, Any], result: Result) -> dict[str, str]:
+    """By their column's head. A lasting load has its rms in place of a peak."""
+    cells = {"Method": row["method"], "Force": row["force"] or "none"}
+    cells |= dict.fromkeys(["Rms"] if row["lasting"] else ["Peak", "Time of peak"], "")
+    if result.forces and row["lasting"]:
+        cells["Rms"] = amount(row["rms"], result.forces[0].load.si_unit)
+    elif result.forces:
+        cells["Peak"] = amount(row["peak"], result.forces[0].load.si_unit)
+        cells["Time of peak"] = instant(row["peak_time"], result.time[1] - result.time[0])
+    for head in ("Misfit", "Error", *["Peak error"] * (not row["lasting"]), "Correlation", "GRE"):
+        key = head.lower().replace(" ", "_")
+        cells[head] = f"{number(100 * row[key])} %" if key in row else ""
+    return cells | {"Run time": amount(row["seconds"], "s", 2)}

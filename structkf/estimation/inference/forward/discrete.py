@@ -43,8 +43,9 @@ class Discrete(Dynamics):
         z, V, W = np.concatenate(factors), block_diag(*right), block_diag(*left)
         if samples * np.log(max(np.abs(z).max(), 1.0)) > 5:
             raise InputError(
-                f"The system is unstable: it has a pole of modulus {np.abs(z).max():.6g}. Check "
-                "the sign of the damping, and the discretization."
+                f"The system is unstable: it has a pole of modulus {np.abs(z).max():.6g}. If it "
+                "was identified, calibrate it again with fewer modes. If the matrices are your "
+                "own, check the sign of the damping, and the discretization."
             )
         x = np.log(np.where(np.abs(z) > np.exp(_FASTEST), z, np.exp(_FASTEST)))
         x = np.where(x == 0, -1e-9, x)
