@@ -35,5 +35,9 @@ def with_time_offset(
     return replace(
         result,
         choices=(*result.choices, *said),
-        settings={**result.settings, "force_time_offset": offset, "held_forces": names * bool(offset)},
+        settings={
+            **result.settings,
+            "force_time_offset": offset,
+            "held_forces": names * bool(offset),
+        },
     )

@@ -7,6 +7,7 @@ import pytest
 
 import structkf as skf
 from benchmarks.cases import lasting
+from benchmarks.cases.chain import graded_chain
 from benchmarks.cases.lasting import LastingCase
 
 FLOORS = [skf.Accelerometer(f"a{i}", i) for i in (1, 2, 3)]
@@ -28,6 +29,11 @@ def test_a_lasting_force_on_a_bolted_plate_is_found_within_its_band(kind, most):
     result, error, band, _ = scored(lasting.bolted_plate(kind, 2))
     assert error < most and band > 0.8
     assert sum(item.kind == "support" for item in result.learned) >= 2
+
+
+def test_close_tones_are_told_from_the_ringing_that_they_start_and_from_hum():
+    result, error, band, std = scored(lasting.bolted_plate("tones", 103))
+    assert error < 0.08 and band > 0.8 and std < 0.15 and not result.warnings
 
 
 def test_a_frames_storeys_are_learned_from_an_earthquake():
@@ -58,6 +64,33 @@ def test_with_every_load_known_it_is_a_state_estimator():
     case = replace(case, virtual=FLOORS[:1], truth=case.record.readings(FLOORS[:1])[:, 0])
     result, error, band, _ = scored(case)
     assert not result.forces and error < 0.15 and band > 0.8
+    assert not result.warnings and result.diagnostics[0].code == "no-further-force"
+    exact = replace(case, model=real)
+    result, error, _, _ = scored(exact, method="frf-inversion")
+    assert not result.forces and not result.warnings and error < 0.15
+
+
+def test_a_virtual_sensor_that_is_asked_for_afterwards_has_a_real_ones_doubt_too():
+    real, drawn = (skf.Chain([1.0] * 3, k, 3.0) for k in (3300.0, 3000.0))
+    case = frame_case(real, drawn, skf.Force("f", 3), skf.Noise(rms=1, bandwidth=20))
+    result = case.estimate()[0]
+    loose = skf.virtual_sensor(result, skf.Accelerometer("v", 2, gain_tolerance=0.5))
+    tight = skf.virtual_sensor(result, skf.Accelerometer("v", 2, gain_tolerance=0.0))
+    np.testing.assert_allclose(loose.std**2, tight.std**2 + (0.5 * tight.values) ** 2)
+
+
+def test_a_long_cubic_chains_springs_are_learned_and_beat_the_filters():
+    case = lasting.cubic_chain(3, masses=20, duration=0.3)
+    result, error, band, _ = scored(case)
+    assert error < min(scored(case, method=m)[1] for m in ("akf", "dkf")) / 3 and band > 0.8
+    real, learned = graded_chain(20), {item.name: item for item in result.learned}
+    for name, part in (
+        ("the stiffness", "stiffnesses"),
+        ("the cubic stiffness", "cubic_stiffnesses"),
+    ):
+        factor = getattr(real, part)[0] / getattr(case.model, part)[0]
+        assert abs(learned[name].value - factor) < 3 * learned[name].std < 0.04
+    np.testing.assert_allclose(result.model.stiffnesses, real.stiffnesses, rtol=0.01)
 
 
 @pytest.mark.parametrize("sensors", [FLOORS, FLOORS[::2]])

@@ -33,7 +33,8 @@ DEGREES = 2  # of the polynomials by which a tone's amplitude and phase may drif
 _AMPLE, _DRIFT = 3.0, 0.03  # of the size that it was found with: its amplitude, and its drift
 _AROUND = 20  # lines to either side that a tone is held against
 _TONAL = 40.0  # times the spectrum around it: a line that noise reaches once in 10^12 tries
-_MOST_TONES, _MOST_HITS = 12, 4
+MOST_TONES, _MOST_HITS = 12, 4
+SWITCHING = 64  # samples in which tones may rise from nothing
 _SPAN, _BRIEF = 64, 0.75  # samples of a hit, and the share of the energy about it that its peak has
 _FINE = 16  # frequencies between two lines at which a tone is sought
 
@@ -120,18 +121,28 @@ class Tone(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Lasting:
     """Over so many ``samples``: independent lines of a ``spectrum``, the ``tones``, and
-    ``hits``."""
+    ``hits``. A ``pure`` load has no spectrum, and its one hit is what its tones lack as they
+    rise."""
 
     samples: int
     spectrum: Spectrum
     tones: tuple[Tone, ...] = ()
     hits: tuple[Hit, ...] = ()
+    pure: bool = False
 
     @classmethod
     def unseen(cls, samples: int) -> Self:
         """Before the record has said anything of its spectrum."""
         lines = samples // 2 + 1
         return cls(samples, Spectrum(np.zeros(lines), np.zeros(lines, dtype=bool), 0.0))
+
+    @classmethod
+    def of_tones(cls, samples: int, frequencies: Array, powers: Array) -> Self:
+        """A pure load, from the tones' frequencies in cycles a sample and their mean squares."""
+        spreads = np.array([_AMPLE, _DRIFT]) ** 2
+        tones = map(Tone, frequencies.tolist(), 2 * np.outer(powers, spreads))
+        start = Hit(0, powers.sum() * np.linspace(1, 0, SWITCHING, endpoint=False) ** 2, 1.0)
+        return replace(cls.unseen(samples), tones=tuple(tones), hits=(start,), pure=True)
 
     @cached_property
     def carriers(self) -> ComplexArray:
@@ -227,7 +238,7 @@ class Lasting:
                 _FINE * self.samples
             )
             apart = all(abs(frequency - tone.frequency) * self.samples > 3 for tone in tones)
-            if apart and power[peak] > 1e-3 * power[peaks].max() and len(tones) < _MOST_TONES:
+            if apart and power[peak] > 1e-3 * power[peaks].max() and len(tones) < MOST_TONES:
                 variance = 2 * power[peak] * (taper @ taper) / taper.sum() ** 2
                 tones.append(Tone(frequency, variance * np.array([_AMPLE, _DRIFT]) ** 2))
         variances = self.spectrum.variances

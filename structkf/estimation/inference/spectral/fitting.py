@@ -71,7 +71,12 @@ def learned(h: SpectralHypothesis) -> SpectralHypothesis:
         return freed(h).changed(**changes)
     sources, powers = list(h.sources), np.abs(h.steady) ** 2
     for number, (prior, span) in enumerate(zip(h.priors, h.spans, strict=False)):
-        own, (lines, noise, growth) = h.sought.start + number, h.sight(number)
+        own = h.sought.start + number
+        if prior.pure:
+            prior = prior.retuned(h.amplitudes[span], taken[span])
+            sources[own] = replace(sources[own], prior=prior)
+            continue
+        lines, noise, growth = h.sight(number)
         modest = _seen_power(h, number, lines, noise)
         spectrum = spectrum_of(np.abs(lines) ** 2, noise, growth, modest=modest)
         gains = spectrum.variances / (spectrum.variances * growth + noise)
@@ -88,6 +93,9 @@ def learned(h: SpectralHypothesis) -> SpectralHypothesis:
         powers[own] += spectrum.variances
     power = np.einsum("jik,jk->ik", h.envelopes, powers)
     power += np.abs(h.amplitudes[state] @ h.design[:, state]) ** 2
+    if any(prior.pure for prior in h.priors):  # tones fit exactly, however loud a line is
+        power = h.lines.even_power
+        changes["least_error"] = min(h.misfit, most)
     return h.changed(sources=tuple(sources), power=power, **changes)
 
 

@@ -111,7 +111,7 @@ def _estimates(
         variance += ((MISFIT_SHARE * h.misfit) ** 2 + h.discrepancy.usual) * local + gaps * np.mean(
             values**2
         )
-        track.is_unverified |= (few := _has_few_lines(h, number))
+        track.is_unverified |= (few := _has_few_lines(h, number) and not best.hypothesis.has_rung)
         variance += few * _ANOTHER_FIT**2 * local
         peak = int(np.abs(values).argmax())
         if track.is_outdone_by(values[peak]):

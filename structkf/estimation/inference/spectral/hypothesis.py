@@ -45,7 +45,8 @@ class Sight(NamedTuple):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SpectralHypothesis(Unknowns[Lasting]):
     """Model error has the ``discrepancy``'s share of ``power``, (sensors, lines). In a ``rough``
-    account that is the readings' own, and the loads are free on every line.
+    account that is the readings' own, and the loads are free on every line. A structure that
+    ``has_rung`` was fitted to the free vibration with which pure tones began.
 
     Arrays have the lines last. The linear unknowns are standardised: the tones', then the state's.
     """
@@ -56,6 +57,7 @@ class SpectralHypothesis(Unknowns[Lasting]):
     least_error: float = 0.0
     rough: bool = False
     final: bool = False
+    has_rung: bool = False
 
     def changed(self, **changes: Any) -> Self:
         """With other priors of the same system and places, so that the transfers can be kept."""

@@ -92,6 +92,11 @@ class Lines:
         """The readings' mean square about each line."""
         return np.maximum(uniform_filter1d(np.abs(self.observed) ** 2 * self.read, 3), 0)
 
+    @property
+    def even_power(self) -> Array:
+        """The same, spread evenly over the lines."""
+        return np.outer(self.sizes**2, np.ones(len(self.s)))
+
     def weights(self, shares: Array) -> Array:
         """Of each line's log likelihood, if model error has these ``shares`` of its variance. That
         error is alike in the lines within half the modes' spacing, so together they count as

@@ -25,6 +25,7 @@ from structkf.estimation.inference.spectral.hypothesis import SpectralHypothesis
 from structkf.estimation.inference.spectral.linearisation import SpectralFit
 from structkf.estimation.inference.spectral.lines import Lines
 from structkf.estimation.inference.spectral.scan import STARTS
+from structkf.estimation.inference.spectral.tones import under_tones
 from structkf.estimation.inference.survey import Survey
 from structkf.estimation.inference.unknowns import Source
 from structkf.estimation.priors.discrepancy import Discrepancy
@@ -32,6 +33,7 @@ from structkf.estimation.priors.lasting import LEAST_LEVEL, LEVEL, Lasting
 
 _DETUNINGS = np.arange(-3, 3.1, 0.5)  # standard deviations
 _MENDED, _WRONG = 1 / 3, 0.6  # of the drawing's misfit; and one that any correction improves on
+_ROUNDS, _TONAL_ROUNDS = 12, 30
 _EXACT = 0.01  # a misfit that a right drawing stays below
 _SLIPPING = 0.1  # a misfit at which the modes are too far off to be fitted all at once
 
@@ -100,9 +102,25 @@ def as_drawn(fits: Sequence[SpectralFit], drawn: Candidate) -> list[SpectralFit]
 
 def grown(h: SpectralHypothesis) -> SpectralFit:
     """Fitted to the end. While the modes are far off, only the ratios between sensors are used."""
-    if h.rough and h.is_determined and (fit := fitted(h, 0)).hypothesis.misfit > _SLIPPING:
-        h = fitted(_retuned(fit.hypothesis), 12).hypothesis
-    return fitted(refined(h), 12)
+    slipping = h.rough and h.is_determined and (fit := fitted(h, 0)).hypothesis.misfit > _SLIPPING
+    h = _retuned(fit.hypothesis) if slipping else h
+    if (tonal := _by_tones(h)) is not None:
+        return tonal
+    return fitted(refined(fitted(h, _ROUNDS).hypothesis if slipping else h), _ROUNDS)
+
+
+def _by_tones(h: SpectralHypothesis) -> SpectralFit | None:
+    """The structure that steady tones teach, if they leave next to nothing. Whatever else the load
+    holds is then found on that structure."""
+    if (pure := under_tones(h)) is None:
+        return None
+    h = fitted(pure, _TONAL_ROUNDS).hypothesis
+    if h.misfit > NEGLIGIBLE:
+        return None
+    (source,), (prior,) = h.sources, h.priors
+    source = replace(source, prior=replace(prior, pure=False, hits=()))
+    h = fitted(h.changed(sources=(source,), frozen=True), _ROUNDS // 2).hypothesis
+    return SpectralFit.of(h.changed(frozen=False, has_rung=True))
 
 
 def _retuned(h: SpectralHypothesis) -> SpectralHypothesis:
