@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import structkf as skf
-from benchmarks.cases import lasting
+from benchmarks.cases import lasting, liu
 from benchmarks.cases.chain import graded_chain
 from benchmarks.cases.lasting import LastingCase
 
@@ -55,6 +55,14 @@ def test_a_record_of_several_stretches_is_joined_without_a_seam():
     gap = case.estimate()[1].values - case.truth
     parts = [part.std() for part in np.array_split(gap[60:-60], 60)]
     assert max(parts) < 2.5 * np.median(parts) and gap.std() < 0.2 * case.truth.std()
+
+
+def test_the_band_widens_at_the_last_samples_which_no_sensor_feels_yet():
+    trial = liu.frame(8, duration=5.0)
+    force = skf.estimate(trial.model, trial.sensors, trial.record, trial.loads).forces[0]
+    gap = np.abs(force.values - trial.truth[:, 0])
+    assert gap[-1] > 3 * np.median(gap) and force.std[-1] > 3 * np.median(force.std)
+    assert (gap < 1.96 * force.std)[-40:].all()
 
 
 def test_with_every_load_known_it_is_a_state_estimator():
@@ -114,9 +122,15 @@ def test_the_silverbox_is_as_good_as_its_equation_of_motion(shared_data, test, m
 
 @pytest.mark.shared_data
 @pytest.mark.parametrize(
-    "name", ["shake-table flexible quake, three floors", "hotel e16, ground", "tower force"]
+    "name",
+    [
+        "shake-table flexible quake, three floors",
+        "shake-table flexible quake, floor 2",
+        "hotel e16, ground",
+        "tower force",
+    ],
 )
-def test_a_measured_load_is_no_worse_than_by_frf_inversion(shared_data, name):
+def test_a_measured_history_is_no_worse_than_by_frf_inversion(shared_data, name):
     case = lasting.measured_cases(shared_data)[name]()
     _, error, band, _ = scored(case)
     assert error < 1.05 * scored(case, method="frf-inversion")[1] and band > 0.75

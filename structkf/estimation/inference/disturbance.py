@@ -33,10 +33,17 @@ def disturbance_of(
     left: Array,
     noise: Array,
     loads: Sequence[tuple[Array, Array]],
+    quantities: np.ndarray,
 ) -> Disturbance:
     """Wiener's estimate from what is ``left`` of the readings, (sensors, samples), with that
     variance of ``noise``. On no line is it larger than the ``loads``, each a shape and its
-    samples."""
+    samples.
+
+    A mode's shape is as far off at its node as anywhere, so sensors with the same of the
+    ``quantities`` have the same error of their own.
+    """
+    same = quantities[:, None] == quantities
+    alike = same / same.sum(axis=0)
     modes, count = instance.modes, left.shape[1]
     size = next_fast_len(3 * count // 2)
     s, E = 2j * np.pi * np.fft.fftfreq(size, integrator.step), fft(left, size)
@@ -57,7 +64,7 @@ def disturbance_of(
         needed = (excess[:, k].T @ (1 / sizes)) / (sight @ (1 / sizes) + np.finfo(float).tiny)
         variance = np.minimum(needed, np.broadcast_to(most, size)[k])[:, None, None]
         covariance = variance * H @ H.conj().transpose(0, 2, 1)
-        own = noise + _OWN * np.maximum(excess[:, k].T, variance[:, 0] * sight)
+        own = noise + _OWN * np.maximum(excess[:, k].T, variance[:, 0] * sight) @ alike
         pulls = np.linalg.solve(
             covariance + own[:, None] * np.eye(len(noise)), E[:, k].T[..., None]
         )

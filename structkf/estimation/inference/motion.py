@@ -164,7 +164,7 @@ class Motion:
     def _disturbed(self, readings: Array, survey: Survey, integrator: Integrator) -> Self:
         loads = [(drive.source.place.shape, drive.values) for drive in self.drives]
         left, noise = np.nan_to_num(readings - self.fitted).T, survey.floor * survey.every
-        found = disturbance_of(self.instance, integrator, left, noise, loads)
+        found = disturbance_of(self.instance, integrator, left, noise, loads, survey.quantities)
         return replace(self, amplitudes=self.amplitudes + found.motion, forcing=found.forcing)
 
     def _corrected(self, y: Array, survey: Survey, driven: Array | None, slips: Array) -> Self:

@@ -51,6 +51,8 @@ def findings_of(fits: Sequence[SpectralFit], steady: Prior | None, stage: Stage)
         ):
             track.values[start:stop] += weights * values
             track.variance[start:stop] += weights * variance
+    for track in tracks if h.lines.survey.every > 1 else ():
+        track.variance += _beyond_the_end(track.values)
     moving = not tracks and h.loudness > AUDIBLE
     return Findings(
         tracks=strongest_first(tracks),
@@ -111,6 +113,7 @@ def _estimates(
         variance += ((MISFIT_SHARE * h.misfit) ** 2 + h.discrepancy.usual) * local + gaps * np.mean(
             values**2
         )
+        variance += _at_the_ends(h, wiener)
         track.is_unverified |= (few := _has_few_lines(h, number) and not best.hypothesis.has_rung)
         variance += few * _ANOTHER_FIT**2 * local
         peak = int(np.abs(values).argmax())
@@ -119,6 +122,19 @@ def _estimates(
             track.budget = budget_of(best, row, variance[peak], noise[peak])
             track.may_stay = _is_slow(h, number)
         yield values, variance + track.may_stay * values[peak] ** 2
+
+
+def _at_the_ends(h: SpectralHypothesis, wiener: ComplexArray) -> Array:
+    """The variance that a load has from the doubt about the state, which can stand in for it."""
+    own = slice(h.spans[-2].start, None)
+    mimicked = np.einsum("ik,ijk->jk", wiener.conj(), h.design[:, own])
+    return (irfft(h.spread[own, own] @ mimicked, h.lines.length, norm="ortho") ** 2).sum(axis=0)
+
+
+def _beyond_the_end(values: Array) -> Array:
+    """Back at the record's rate, a load's last samples lean on later ones that were never read.
+    Those are in doubt by what it changes in a step, and their weight falls with distance."""
+    return np.mean(np.diff(values[-TILE:]) ** 2) / np.arange(len(values), 0.0, -1) ** 4
 
 
 def _reader(h: SpectralHypothesis, number: int, sample: int) -> ComplexArray:
