@@ -26,12 +26,12 @@ def cases(seeds):
             for seed in seeds:
                 make = partial(bolted_plate, kind, seed, left_out=bool(left_out))
                 found[f"bolted plate, {kind}, {scored}, seed {seed}"] = make
-    return found | {"Nguyen's chain": partial(cubic_chain, seeds[0])}
+    return found | {f"Nguyen's chain, seed {seed}": partial(cubic_chain, seed) for seed in seeds}
 
 
 def peer(case, method):
     try:
-        return f"{method} {case.score(case.estimate(method=method)[1])[0]:.3f}"
+        return f"{method} {case.score(case.estimate(method=method)[1])[0]:.4f}"
     except (skf.StructkfError, IndexError):  # it refuses the case, or gives no such history
         return f"{method} -"
 
@@ -44,7 +44,7 @@ def run(name, case):
     peers = "  ".join(peer(case, method) for method in (["frf-inversion"] if linear else FILTERS))
     warned = "warned" * bool(result.warnings)
     print(
-        f"{name:46}{error:6.3f}{band:6.0%}{std:6.2f}{seconds:6.1f} s {warned:7}{peers}", flush=True
+        f"{name:46}{error:7.4f}{band:6.0%}{std:6.2f}{seconds:6.1f} s {warned:7}{peers}", flush=True
     )
 
 

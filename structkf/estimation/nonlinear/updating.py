@@ -8,10 +8,10 @@ What each spring and each sensor is off by on its own is noise, whose size is le
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import cholesky, solve_triangular
 
 from structkf._values import Array
 from structkf.errors import EstimationError
@@ -139,7 +139,7 @@ class ChainFit:
         each sensor."""
         noise = self.drawn.covariance("measurement_variance")
         squares = self._innovations.T @ self._innovations + len(noise) * noise
-        return np.linalg.cholesky(squares / (len(self.y) + len(noise)))
+        return cholesky(squares / (len(self.y) + len(noise)), lower=True)
 
     @cached_property
     def _normal(self) -> tuple[Array, Array]:
@@ -162,7 +162,7 @@ class ChainFit:
             if pull @ np.linalg.solve(precision, pull) / 2 < _SETTLED:
                 break
             damped = (precision + x * np.diag(precision.diagonal()) for x in DAMPINGS[:3])
-            steps = (np.linalg.solve(matrix, pull) for matrix in damped)
+            steps = (cast(Array, np.linalg.solve(matrix, pull)) for matrix in damped)
             trials = (replace(fit, u=fit.parameters.stepped(fit.u, step)) for step in steps)
             if (better := next((t for t in trials if t.cost < fit.cost), None)) is None:
                 break
