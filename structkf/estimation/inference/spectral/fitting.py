@@ -93,7 +93,7 @@ def learned(h: SpectralHypothesis) -> SpectralHypothesis:
         powers[own] += spectrum.variances
     power = np.einsum("jik,jk->ik", h.envelopes, powers)
     power += np.abs(h.amplitudes[state] @ h.design[:, state]) ** 2
-    if any(prior.pure for prior in h.priors):  # tones fit exactly, however loud a line is
+    if h.has_rung:  # tones fit exactly, however loud a line is
         power = h.lines.even_power
         changes["least_error"] = min(h.misfit, most)
     return h.changed(sources=tuple(sources), power=power, **changes)

@@ -30,6 +30,7 @@ from structkf.estimation.priors.steady import Prior
 
 _OVERLAP = 1 / 8  # of a stretch. Near its ends a load and the state stand in for each other.
 _ANOTHER_FIT = 0.2  # of a tone: how far its size differs between structures that fit it alike
+_ANOTHER_RINGING = 0.07  # and between those that also ring alike as it begins
 _DRAWS = 16
 _FAINT = 0.1  # of the usual sight of a line
 
@@ -114,8 +115,9 @@ def _estimates(
             values**2
         )
         variance += _at_the_ends(h, wiener)
-        track.is_unverified |= (few := _has_few_lines(h, number) and not best.hypothesis.has_rung)
-        variance += few * _ANOTHER_FIT**2 * local
+        few, rung = _has_few_lines(h, number), best.hypothesis.has_rung
+        track.is_unverified |= few and not rung
+        variance += few * (_ANOTHER_RINGING if rung else _ANOTHER_FIT) ** 2 * local
         peak = int(np.abs(values).argmax())
         if track.is_outdone_by(values[peak]):
             row = fit.along(fit.all_terms, _reader(h, number, peak))

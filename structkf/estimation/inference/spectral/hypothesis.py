@@ -46,7 +46,7 @@ class Sight(NamedTuple):
 class SpectralHypothesis(Unknowns[Lasting]):
     """Model error has the ``discrepancy``'s share of ``power``, (sensors, lines). In a ``rough``
     account that is the readings' own, and the loads are free on every line. A structure that
-    ``has_rung`` was fitted to the free vibration with which pure tones began.
+    ``has_rung`` is fitted to the free vibration with which tones began, and its error is even.
 
     Arrays have the lines last. The linear unknowns are standardised: the tones', then the state's.
     """

@@ -62,6 +62,7 @@ def under_tones(h: SpectralHypothesis) -> SpectralHypothesis | None:
     return h.changed(
         sources=(replace(h.sources[0], prior=prior),),
         rough=False,
+        has_rung=True,
         least_error=_UNFITTED,
         power=h.lines.even_power,
     )

@@ -120,7 +120,7 @@ def _by_tones(h: SpectralHypothesis) -> SpectralFit | None:
     (source,), (prior,) = h.sources, h.priors
     source = replace(source, prior=replace(prior, pure=False, hits=()))
     h = fitted(h.changed(sources=(source,), frozen=True), _ROUNDS // 2).hypothesis
-    return SpectralFit.of(h.changed(frozen=False, has_rung=True))
+    return SpectralFit.of(h.changed(frozen=False))
 
 
 def _retuned(h: SpectralHypothesis) -> SpectralHypothesis:
