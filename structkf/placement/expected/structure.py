@@ -85,8 +85,8 @@ class BuiltStructure:
         shifts = slopes.poles.imag / width
         lower = np.linalg.cholesky(np.eye(family.size) + shifts @ shifts.T)
         changes = np.linalg.solve(lower, slopes.inputs.real.reshape(family.size, -1))
-        sizes, ways = np.linalg.eigh(changes @ changes.T)
-        kept = ways[:, sizes > (_UNFELT * np.linalg.norm(shapes, axis=0).mean()) ** 2]
+        energies, ways = np.linalg.eigh(changes @ changes.T)
+        kept = ways[:, energies > (_UNFELT * np.linalg.norm(shapes, axis=0).mean()) ** 2]
         doubts = (kept.T @ changes).reshape(-1, *shapes.shape).transpose(1, 0, 2)
         surface = family.surface
         return cls(
