@@ -5,14 +5,15 @@ Run ``python -m benchmarks.measured_models [PART ...]``. Times are of the proces
 
 import argparse
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from benchmarks.auto_accuracy import row
 from benchmarks.cases.lasting import measured_cases
 from benchmarks.cases.roving import Wing
-from structkf.errors import EstimationError
 from structkf.estimation.run import estimate
 from structkf.modal.frequency_response import frequency_response
 from structkf.statespace.build import state_space
@@ -36,28 +37,81 @@ def wing(options):
     describe("aircraft-wing", model, seconds)
     system = state_space(model, case.sensors, case.forces, case.rate)
     row("aircraft-wing, states for all points", system.state_count, unit="")
-    points, names = range(0, len(case.forces), options.every), [f.name for f in case.forces]
-
-    def report(label, score):
-        row(f"{label}: right of {len(points)}", score.right, unit="")
-        row(f"{label}: error", score.error, unit="")
-
+    points, names = range(len(case.forces)), [force.name for force in case.forces]
     fitted = frequency_response(model, case.sensors, case.forces, case.frequencies)
-    report("Least squares on the measured responses", case.least_squares(case.responses, points))
-    report("Least squares on the model", case.least_squares(fitted, points))
-    found, times = {}, []
-    for point in points:
-        try:
-            result, seconds = timed(estimate, model, case.sensors, case.record(point, options.lead))
-        except EstimationError:
-            found[point] = None, np.zeros(1)
-            continue
-        force = result.forces[0]
-        place = names.index(force.name) if force.values.any() else None
-        found[point] = place, force.values[options.lead :]
-        times.append(seconds)
-    report("auto", case.score(found))
-    row("auto: median time of a hit", np.median(times), unit="s")
+    results, times = estimates(case, model, points, {})
+    found = {
+        "least squares on the responses": case.nearest(case.responses),
+        "least squares on the model": case.nearest(fitted),
+        "auto": {
+            p: (names.index(r.forces[0].name), r.forces[0].values) for p, r in results.items()
+        },
+    }
+    for half, own in halves(points):
+        for method, each in found.items():
+            score = case.score({point: each[point] for point in own})
+            row(f"At points, {half}, {method}: right", score.right, unit="")
+            row(f"At points, {half}, {method}: error", score.error, unit="")
+    summarise("At points", case, results, times)
+
+
+def between(options):
+    case = Wing.read(options.data)
+    known, places = case.every_other, np.array([force.at for force in case.forces])
+    points = [point for point in range(len(places)) if point not in known]
+    results, times = estimates(case, case.identified(known), points, {"locate": True})
+    forces = {point: result.forces[0] for point, result in results.items()}
+    grid, responses = splined(places[known], case.responses[:, :, known])
+    found = {
+        "least squares on splines": {
+            point: (grid[k], u) for point, (k, u) in case.nearest(responses, points).items()
+        },
+        "auto": {point: (force.at, force.values) for point, force in forces.items()},
+    }
+    for half, own in halves(points):
+        for method, each in found.items():
+            gaps = [1e3 * np.linalg.norm(each[point][0] - places[point]) for point in own]
+            errors = [case.error(point, each[point][1]) for point in own]
+            aims = (15, 0.12) if method == "auto" else (None, None)
+            row(f"Between, {half}, {method}: place", np.median(gaps), aims[0], unit="mm")
+            row(f"Between, {half}, {method}: worst place", max(gaps), unit="mm")
+            row(f"Between, {half}, {method}: error", np.median(errors), aims[1], unit="")
+    gaps = [(f.at - places[point], f.location.covariance) for point, f in forces.items()]
+    held = [gap @ np.linalg.pinv(covariance) @ gap < 5.99 for gap, covariance in gaps]
+    row("Between, auto: places within their 95 % ellipse", 100 * np.mean(held))
+    summarise("Between", case, results, times, 2)
+
+
+def halves(points):
+    """The method was developed on the hits of two stations in four, and the others test it."""
+    parts = {"all": points, "test": [point for point in points if point // 2 % 4 >= 2]}
+    return [(f"{name} {len(own)}", own) for name, own in parts.items()]
+
+
+def estimates(case, model, points, options):
+    run = partial(estimate, model, case.sensors, options=options)
+    results, times = zip(*(timed(run, case.record(point)) for point in points), strict=True)
+    return dict(zip(points, results, strict=True)), times
+
+
+def splined(places, responses):
+    """Points 5 mm apart along both edges, and the responses there by cubic splines."""
+    x = np.arange(places[:, 0].min(), places[:, 0].max() + 1e-6, 0.005)
+    edges = [np.arange(len(places))[edge::2][::-1] for edge in (0, 1)]
+    grid = [(along, *places[own[0], 1:]) for own in edges for along in x]
+    splines = [CubicSpline(places[own, 0], responses[:, :, own], axis=2)(x) for own in edges]
+    return np.array(grid), np.concatenate(splines, axis=2)
+
+
+def summarise(name, case, results, times, seconds=None):
+    forces = {point: result.forces[0] for point, result in results.items()}
+    errors = [case.error(point, force.values) for point, force in forces.items()]
+    ghosts = sum(len(result.settings["active"]) > 1 for result in results.values())
+    row(f"{name}, auto: worst error", max(errors), unit="")
+    row(f"{name}, auto: band", 100 * np.mean([case.held(*pair) for pair in forces.items()]))
+    row(f"{name}, auto: hits with a second force", ghosts, unit="")
+    row(f"{name}, auto: median time of a hit", np.median(times), seconds, unit="s")
+    row(f"{name}, auto: longest time", max(times), unit="s")
 
 
 def lasting(options):
@@ -71,11 +125,9 @@ def lasting(options):
 
 
 if __name__ == "__main__":
-    parts = {"wing": wing, "lasting": lasting}
+    parts = {"wing": wing, "between": between, "lasting": lasting}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
-    parser.add_argument("--every", type=int, default=1, help="estimate one hit in so many")
-    parser.add_argument("--lead", type=int, default=0, help="samples of silence before each hit")
     parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
     options = parser.parse_args()
     if not (options.data / "measured").is_dir():

@@ -57,6 +57,8 @@ CATALOGUE: dict[str, Severity] = {
     "virtual-sensors-skipped": "warning",
     "l-curve-no-corner": "warning",
     "calibration-poor": "warning",
+    "calibration-contradicts": "warning",
+    "calibration-sparse": "warning",
     "calibration-narrow": "warning",
     "record-left-out": "warning",
     "sensor-not-calibrated": "warning",

@@ -41,28 +41,46 @@ class Wing:
         arrays = file["frequencies"], file["responses"], file["hits"].astype(float)
         return cls(sensors, forces, *arrays, float(file["sample_rate"]))
 
-    def identified(self):
+    @property
+    def every_other(self):
+        """The points of every other station and the last. Each station has two."""
+        return [j for j in range(len(self.forces)) if j // 2 % 2 == 0 or j >= len(self.forces) - 2]
+
+    def identified(self, points=None):
+        points = points or range(len(self.forces))
+        responses, forces = self.responses[:, :, points], [self.forces[j] for j in points]
         return identify_from_frequency_responses(
-            self.frequencies, self.responses, self.sensors, self.forces, self.rate
+            self.frequencies, responses, self.sensors, forces, self.rate
         )
 
-    def record(self, point, lead=0):
-        """The sensors alone, after ``lead`` more samples of silence."""
-        return Record(np.pad(self.hits[:, 1:, point], ((lead, 0), (0, 0))), self.rate)
+    def record(self, point):
+        """The sensors alone."""
+        return Record(self.hits[:, 1:, point], self.rate)
+
+    def error(self, point, history):
+        estimate, truth = self._lines(history), self._lines(self.hits[:, 0, point])
+        return np.linalg.norm(estimate - truth) / np.linalg.norm(truth)
+
+    def held(self, point, force):
+        """The share of the samples above 5 % of the peak that the force's 95 % band holds."""
+        truth = self.hits[:, 0, point]
+        inside = np.abs(force.values - truth) <= 1.96 * force.std
+        return inside[np.abs(truth) > 0.05 * truth.max()].mean()
 
     def score(self, found):
         """``found`` maps the point of each hit to the point and the history that were estimated."""
-        errors = []
-        for point, (_, history) in found.items():
-            estimate, truth = self._lines(history), self._lines(self.hits[:, 0, point])
-            errors.append(np.linalg.norm(estimate - truth) / np.linalg.norm(truth))
+        errors = [self.error(point, history) for point, (_, history) in found.items()]
         return Score(sum(point == found[point][0] for point in found), float(np.median(errors)))
 
     def least_squares(self, responses, points=None):
         """The score of the short force, at any point, whose response is nearest to each record."""
+        return self.score(self.nearest(responses, points))
+
+    def nearest(self, responses, points=None):
+        """For each hit, the best of the ``responses`` and the short force that goes with it."""
         pulses = self._lines(np.eye(len(self.hits), _SHORT))
         designs = np.einsum("ksp,kn->pksn", responses[self._scored], pulses)
-        designs = designs.reshape(len(self.forces), -1, _SHORT)
+        designs = designs.reshape(len(designs), -1, _SHORT)
         found = {}
         for point in points or range(len(self.forces)):
             y = self._lines(self.record(point).values).ravel()
@@ -71,7 +89,7 @@ class Wing:
                 [np.linalg.norm(y - X @ u) for X, u in zip(designs, fits, strict=True)]
             )
             found[point] = int(best), fits[best]
-        return self.score(found)
+        return found
 
     @property
     def _scored(self):

@@ -28,6 +28,7 @@ from structkf.estimation.inference import explanation
 from structkf.estimation.inference.calibrated import CalibratedModel, strangers
 from structkf.estimation.inference.diagnostics import diagnostics_of, faulty_sensor
 from structkf.estimation.inference.findings import Stage
+from structkf.estimation.inference.forward.between import CalibratedArea, calibrated_area
 from structkf.estimation.inference.forward.footprint import Spread
 from structkf.estimation.inference.forward.integration import derivatives
 from structkf.estimation.inference.learned import learned_of
@@ -78,6 +79,7 @@ class Inference:
         direction: Direction | None = None,
         max_forces: int = 8,
         search: bool = True,
+        locate: bool = False,
         stage: Stage | None = None,
         tensions: Mapping[Tension, Array] | None = None,
         calibrating: bool = False,
@@ -85,7 +87,8 @@ class Inference:
     ) -> Self:
         """Loads marked ``known`` are read from the record. With no other, forces are sought.
 
-        ``tensions`` are the histories of a chain's non-linear forces.
+        ``tensions`` are the histories of a chain's non-linear forces. With ``locate``, forces
+        are sought between the unknown loads of a measured model.
         """
         _check(sensors, loads, tolerances, prior, max_forces)
         if direction is not None:
@@ -122,12 +125,14 @@ class Inference:
             systems = partial(modal_systems, model, setup)
         else:
             setup = setup if tolerances else replace(setup, tolerances=Tolerances(**_CALIBRATED))
-            setup = replace(setup, known_error=_calibration_error(model))
             system = state_space(model, sensors, loads, 1 / record.step)
+            area = _area(model, loads, required=locate)
+            found += area.diagnostics if area and locate else []
             top = max(transfer.band[1] for transfer in model.transfers)
+            setup = replace(setup, known_error=_calibration_error(model), limit=top)
 
             def systems(survey: Any) -> list[Any]:  # type: ignore[misc]
-                return [discrete_system(system, setup, survey)]
+                return [discrete_system(system, setup, survey, area=area, locate=locate)]
 
         inputs = record.readings(known) if known else readings[:, :0]
         inputs = np.column_stack([inputs, *(tensions or {}).values()])
@@ -151,6 +156,7 @@ class Inference:
                     "direction": direction,
                     "max_forces": max_forces,
                     "search": search,
+                    "locate": locate,
                     "tensions": tensions,
                     "calibrating": calibrating,
                 }
@@ -182,14 +188,19 @@ class Inference:
             model,
             record,
             posterior,
-            names[: max_forces if all(load.known for load in loads) else None],
+            names[: max_forces if locate or all(load.known for load in loads) else None],
             found,
         )
 
     @property
     def learned_model(self) -> ModalModel | MeasuredModel:
         """The model as the record shows it."""
-        return self.posterior.model[0] if isinstance(self.model, ModalModel) else self.model
+        if isinstance(self.model, ModalModel):
+            return self.posterior.model[0]
+        places = self.posterior.system.places
+        if places.listed or places.surface is None:
+            return self.model
+        return replace(self.model, mesh=places.surface.skin.body.mesh)
 
     @property
     def choices(self) -> tuple[str, ...]:
@@ -360,6 +371,16 @@ def _check(
     if not isinstance(tolerances, Tolerances | None):
         raise InputError(f"tolerances must be a Tolerances(...) value, not {tolerances!r}.")
     require_prior(prior)
+
+
+def _area(model: MeasuredModel, loads: Sequence[Load], *, required: bool) -> CalibratedArea | None:
+    """What the unknown loads span, if their points allow that."""
+    try:
+        return calibrated_area(model, tuple(load.name for load in loads if not load.known))
+    except InputError:
+        if required:
+            raise
+        return None
 
 
 def _calibration_error(model: Model) -> float:

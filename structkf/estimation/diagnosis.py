@@ -136,6 +136,8 @@ def _cross_validation(
     # A non-linear structure has no frequency response.
     if not acting or len(residual) < 32 or is_nonlinear(result.model):
         return None
+    if isinstance(result.model, MeasuredModel) and acting[0].location:  # no calibrated force
+        return None
     if len(result.sensors) <= len(acting) and result.method != "auto":
         return None
     with warnings.catch_warnings(action="ignore", category=StructkfWarning):
@@ -213,8 +215,9 @@ def _blind_to_statics(result: Result, force: ForceHistory) -> bool:
 def _model_band(result: Result, force: ForceHistory) -> tuple[float, str]:
     model = result.model
     if isinstance(model, MeasuredModel):
-        band = model.transfers[model.index(force.load)].band
-        return band[1], "where the calibration ends. Calibrate with a harder tip"
+        own = model.transfers if force.location else [model.transfers[model.index(force.load)]]
+        top = min(transfer.band[1] for transfer in own)
+        return top, "where the calibration ends. Calibrate with a harder tip"
     complete = isinstance(model, ModalModel) and model.mode_count >= model.body.dof_count
     if isinstance(model, ModalModel) and not (complete and not model.body.continuous):
         return float(model.frequencies.max()), "the highest mode. Keep more modes"

@@ -1,6 +1,7 @@
 """``auto`` on a bare state space and arrays."""
 
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -97,7 +98,7 @@ class LatentForceSmoother:
             Setup(sensors=ideal, loads=loads, tolerances=EXACT),
             system.select(outputs=used),
         )
-        options = {"band_limited": self.band_limited, "truncated": self.truncated}
+        options: dict[str, Any] = {"band_limited": self.band_limited, "truncated": self.truncated}
         posterior = Posterior.of(
             lambda survey: [discrete_system(seen, setup, survey, **options)],
             setup,

@@ -18,13 +18,15 @@ from structkf.fem.chain.chain import Chain
 from structkf.fem.structure import Structure
 from structkf.filters.registry import METHODS, NONLINEAR_METHODS, filter_class
 from structkf.modal.defaults import reduced_for
+from structkf.modal.measured import MeasuredModel
 from structkf.modal.model import ModalModel
 from structkf.statespace.build import Discretization, is_nonlinear
 
 if TYPE_CHECKING:
     from structkf.filters.base import Progress
 
-_SEARCH_OPTIONS = ("direction", "max_forces", "tolerances")
+_OF_LOCATE = ("direction", "max_forces", "tolerances")
+_SEARCH_OPTIONS = (*_OF_LOCATE, "locate")
 _AUTO_OPTIONS = ("prior", "moving")
 _DUAL_DRIFT = Diagnostic.of(
     "virtual-sensors-doubtful",
@@ -93,6 +95,7 @@ class Method:
     def solve(self, problem: Problem) -> Result:
         """The result, before any diagnosis."""
         model, loads = problem.model, problem.loads
+        self._check_locate(problem)
         if self.options.get("moving"):
             from structkf.estimation.inference.moving.result import axles_result
 
@@ -103,7 +106,8 @@ class Method:
 
             if isinstance(model, ModalModel) and all(load.known for load in loads):
                 require_cycles(model, problem.record)
-            found = Inference.of(model, problem.sensors, problem.record, loads, **self._of_auto)
+            settings = {**self._of_auto, "locate": bool(self.options.get("locate"))}
+            found = Inference.of(model, problem.sensors, problem.record, loads, **settings)
             return found.result(self.virtual)
         if self.name == FRF_INVERSION:
             given = [name for name in FILTER_SETTINGS if getattr(self, name)]
@@ -112,12 +116,30 @@ class Method:
             return self._locate(problem)
         return self._history(problem)
 
+    def _check_locate(self, problem: Problem) -> None:
+        """Other models than measured ones are searched anyway, unless loads are listed."""
+        if not isinstance(locate := self.options.get("locate", False), bool | np.bool_):
+            raise InputError(f"locate must be true or false, not {locate!r}.")
+        measured = isinstance(problem.model, MeasuredModel)
+        if locate and measured and self.name != "auto":
+            raise InputError(
+                f'Only the method "auto" locates between calibrated points, and "{self.name}" does '
+                "not. Leave out the method, or locate."
+            )
+        listed = [load for load in problem.loads if not load.known]
+        if locate and not measured and listed:
+            raise InputError(
+                f"locate asks for a search of the whole structure, but {listed[0].title} is "
+                "listed. Leave out the unknown loads, or locate."
+            )
+
     @property
     def _of_auto(self) -> dict[str, Any]:
         from structkf.estimation.auto import staged
 
         tolerances = in_force(self.options.get("tolerances"), correct=self.correct_model)
-        return {**self.options, "tolerances": tolerances, "stage": staged(self.progress)}
+        options = {key: value for key, value in self.options.items() if key != "locate"}
+        return {**options, "tolerances": tolerances, "stage": staged(self.progress)}
 
     def _locate(self, problem: Problem) -> Result:
         from structkf.estimation.locating import locate
@@ -131,7 +153,7 @@ class Method:
             problem.record,
             known=problem.loads,
             correct=self.correct_model,
-            **{key: value for key, value in self.options.items() if key in _SEARCH_OPTIONS},
+            **{key: value for key, value in self.options.items() if key in _OF_LOCATE},
         )
         if not found.forces:
             driven = problem.loads and problem.record.readings(problem.loads).any()

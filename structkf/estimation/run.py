@@ -61,6 +61,7 @@ def estimate(
         tuning: Choose a named filter's force variance by this criterion, and keep the curve.
         options: The keyword arguments of a named filter, ``tolerances``, ``prior`` and
             ``moving`` for ``"auto"``, and ``direction`` and ``max_forces`` for the search.
+            With ``locate``, ``"auto"`` searches between the calibrated points of a measured model.
         progress: Called with the work done and its total. ``"auto"`` also passes ``stage``, in
             words, to a function that has an argument of that name.
 

@@ -8,6 +8,7 @@ import numpy as np
 from structkf._values import Array, ComplexArray
 from structkf.channels import Channel, Load, Sensor
 from structkf.errors import InputError, suggest
+from structkf.fem.mesh import Mesh
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +51,21 @@ class MeasuredModel:
         forces: The calibrated forces.
         transfers: One for each force. Those that were identified together have the same poles.
         step: The time between samples, in seconds.
+        mesh: What a located hit is drawn on, in the coordinates of the forces. By default it is a
+            triangulation of their points.
     """
 
     sensors: Sequence[Sensor]
     forces: Sequence[Load]
     transfers: Sequence[Transfer]
     step: float
+    mesh: Mesh | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.mesh, Mesh | None):
+            raise InputError(
+                f"The mesh must be a Mesh, not a {type(self.mesh).__name__}. Use read_mesh."
+            )
 
     @property
     def frequencies(self) -> Array:

@@ -122,7 +122,7 @@ def _obstacle(case: Case) -> str | None:
     settings = case.tables.estimator
     if (method := method_name(settings.method)) not in METHODS:
         return f'"{method}" needs it whole. Name a filter, such as "akf"'
-    if all(load.known for load in case.forces):
+    if settings.options.get("locate") or all(load.known for load in case.forces):
         return "locating a force needs it whole. List the force under [[forces]]"
     if settings.smooth or settings.bandwidth:
         return "smooth and bandwidth need it whole. Leave them out"

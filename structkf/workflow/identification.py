@@ -10,6 +10,7 @@ from structkf.diagnostics import warn
 from structkf.errors import InputError, suggest
 from structkf.estimation.screening.faults import screen
 from structkf.fem.structure import derivative_of
+from structkf.io.meshes.read import read_mesh
 from structkf.io.records.frequency_responses import FrequencyResponse, read_frequency_responses
 from structkf.io.records.read import read_record
 from structkf.io.records.table import FrequencyResponsesError
@@ -40,6 +41,7 @@ def identify_case(
             )
     if not sensors:
         raise InputError("A measured model needs [[sensors]]. Add one for each response channel.")
+    mesh = read_mesh(table.mesh, unit=table.mesh_unit) if table.mesh else None
     calibrations: list[Calibration] = []
     steps = []
     for force in forces:
@@ -53,7 +55,8 @@ def identify_case(
         except FrequencyResponsesError:
             calibrations.append(responses := _responses(entries, force, sensors))
             steps.append(1 / (_ANALYSER_RATE * responses.frequencies.max()))
-    return identified(forces, calibrations, sensors, 1 / sample_rate if sample_rate else max(steps))
+    step = 1 / sample_rate if sample_rate else max(steps)
+    return replace(identified(forces, calibrations, sensors, step), mesh=mesh)
 
 
 def _record(

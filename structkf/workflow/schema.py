@@ -48,6 +48,8 @@ class CalibrationTable(_ReadKeys):
 class MeasuredTable(Table):
     kind: Literal["measured"]
     calibration: list[CalibrationTable] = Field(min_length=1)
+    mesh: Annotated[File | None, LATER] = None
+    mesh_unit: Annotated[str | None, LATER] = None
 
 
 class RayleighTable(Table):

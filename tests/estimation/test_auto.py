@@ -217,7 +217,6 @@ def test_a_measured_double_hit_is_recovered_from_a_single_hits_calibration(share
 
 
 @pytest.mark.shared_data
-@pytest.mark.xfail(reason="The peak is nearly 5 % off.")
 def test_a_measured_double_hit_has_its_main_peak(shared_data):
     trial = plate_hits(shared_data)
     assert run(trial)[1].max() == pytest.approx(trial.truth.max(), rel=0.03)

@@ -251,12 +251,13 @@ def examples():
         np.array([0.6 + 0.7j]), np.array([[1j]]), np.ones(1), np.ones(1), (1.0, 9.0), np.ones(1)
     )
     springs = 100 * np.array([[2.0, -1], [-1, 1]])
+    mesh = Mesh(np.eye(2, 3), {"line": [[0, 1]]})
     return {
         "result": result,
         "plate": replace(plate, rayleigh=Rayleigh(1.0, 1e-6), **extras),
         "chain": Chain([1.0, 2.0], [10.0, 20.0], cubic_stiffnesses=5.0),
         "imported": read_matrices(np.eye(2), springs, dofs=["101Z+", "102Z+"]),
-        "measured": MeasuredModel((Accelerometer("a1"),), (Force("f"),), (transfer,), 1e-3),
+        "measured": MeasuredModel((Accelerometer("a1"),), (Force("f"),), (transfer,), 1e-3, mesh),
         "layout": place_sensors(beam_model(), 2, loads=[Force("f", 0.3)], sample_rate=1000),
         "record": Record(np.array([[1.0], [np.nan]]), 100, ["a1"], units=["g"]),
         "models": modal_models(),

@@ -119,7 +119,8 @@ class _Accounts:
     @cached_property
     def _heard(self) -> tuple[list[Event], float]:
         system = self.priors[0].system
-        return events_of(self.survey, len(system.at(np.zeros(system.size)).modes.poles))
+        modes = len(system.at(np.zeros(system.size)).modes.poles)
+        return events_of(self.survey, modes, system.known_error)
 
     @cached_property
     def lasting(self) -> list[SpectralFit]:

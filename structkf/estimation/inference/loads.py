@@ -10,6 +10,7 @@ from structkf._values import Array
 from structkf.channels import Force, Load, Pressure
 from structkf.estimation.inference.findings import Track
 from structkf.estimation.inference.forward.aim import Aim
+from structkf.estimation.inference.forward.between import Interpolated
 from structkf.estimation.inference.forward.blend import Blend
 from structkf.estimation.inference.forward.places import Place
 from structkf.estimation.inference.location import location_of
@@ -84,7 +85,8 @@ def load_at(place: Place, name: str = "force") -> Load:
 
 
 def _history(posterior: Posterior, drive: Drive, time: Array, error: float) -> History:
-    unseen = posterior.unseen(drive.source.place)
+    unseen, form = posterior.unseen(drive.source.place), drive.source.place.form
+    error = np.hypot(error, form.size_error) if isinstance(form, Interpolated) else error
     std = np.sqrt(drive.std**2 + unseen**2 + (error * drive.values) ** 2)
     return History(time=time, values=drive.values, std=std)
 

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from structkf._values import Array
 from structkf.estimation.inference.extent import Extent
+from structkf.estimation.inference.forward.between import Interpolated
 from structkf.estimation.inference.forward.places import Place
 from structkf.estimation.inference.forward.skin import Skin
 from structkf.estimation.inference.laplace import Fit
@@ -75,6 +76,10 @@ def _spot(fit: Fit[Any], source: Source[Any], probability: float) -> Spot:
         share = np.hypot(h.misfit, max(fit.bend - BENT / 2, 0.0))
         shift = share * _WAVE * h.system.places.spacing
         covariance = covariance + shift**2 * place.tangents.T @ place.tangents
+    if isinstance(place.form, Interpolated):  # its shape is not the point's alone
+        assert place.tangents is not None
+        covariance += place.form.blur(surface, place.point) ** 2 * place.tangents.T @ place.tangents
+        return Spot(surface.skin.nearest(place.point[None])[0], covariance, probability)
     if (
         extent
         or place.tangents is None

@@ -64,9 +64,8 @@ class Posterior:
         stage("Surveying the record", 0, 1)
         readings = advanced(readings, sensors, step)
         least = np.maximum([(sensor.noise or 0.0) ** 2 for sensor in sensors], least_noise)
-        survey = Survey.of(
-            readings, inputs, step, least, top, sensors, whole=isinstance(steady, RandomWalk)
-        )
+        whole, limit = isinstance(steady, RandomWalk), setup.limit
+        survey = Survey.of(readings, inputs, step, least, top, sensors, whole=whole, limit=limit)
         # Threads lose on matrices this small.
         with threadpool_limits(1, "blas"), np.errstate(over="ignore", under="ignore"):
             try:

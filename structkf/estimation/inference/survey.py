@@ -37,7 +37,8 @@ class Survey:
     is the highest frequency in Hz that stands out from the noise, and zero if none does.
 
     The first ``quiet`` samples hold only noise, and give the baseline. Without them, a gauge is
-    taken to have been ``zeroed`` with the structure unloaded.
+    taken to have been ``zeroed`` with the structure unloaded. Above ``limit``, in Hz, the model
+    says nothing.
     """
 
     readings: Array
@@ -51,6 +52,7 @@ class Survey:
     step: float
     every: int
     band: float
+    limit: float = np.inf
 
     @classmethod
     def of(
@@ -63,6 +65,7 @@ class Survey:
         sensors: Sequence[Sensor],
         *,
         whole: bool = False,
+        limit: float = np.inf,
     ) -> Self:
         """``least`` is the least variance of noise to assume, and ``top`` the model's band in Hz.
 
@@ -100,7 +103,13 @@ class Survey:
             step * every,
             every,
             band,
+            limit,
         )
+
+    @property
+    def modelled(self) -> float:
+        """The share of the frequencies at the working rate that lie below the limit."""
+        return min(2 * self.limit * self.step, 1.0)
 
     @cached_property
     def whitened(self) -> Array:

@@ -10,6 +10,11 @@ from structkf._values import Array
 from structkf.channels import UNKNOWN, Direction, Force, Load, Sensor, along_normal
 from structkf.estimation.inference.calibrated import CalibratedModel, Calibration, with_belief
 from structkf.estimation.inference.forward.aim import AimedPlaces, aimed
+from structkf.estimation.inference.forward.between import (
+    CalibratedArea,
+    places_between,
+    places_near,
+)
 from structkf.estimation.inference.forward.blend import Blend
 from structkf.estimation.inference.forward.chain import System
 from structkf.estimation.inference.forward.coupled import Coupled
@@ -54,7 +59,8 @@ class Setup:
     """With no unknown one among the ``loads``, a force along ``direction`` is sought anywhere,
     unless ``search`` is off. The known loads are the survey's inputs, in their order.
     With ``blends``, listed pressures may act together. While ``calibrating``, all modes that
-    the recorder could show are kept, for the sake of later records."""
+    the recorder could show are kept, for the sake of later records. A measured model misses the
+    share ``known_error`` of a response, and says nothing above ``limit``, in Hz."""
 
     sensors: Sequence[Sensor]
     loads: Sequence[Load]
@@ -64,6 +70,7 @@ class Setup:
     blends: bool = True
     calibrating: bool = False
     known_error: float = 0.0
+    limit: float = np.inf
 
 
 def modal_systems(model: ModalModel, setup: Setup, survey: Survey) -> list[System]:
@@ -148,8 +155,11 @@ def discrete_system(
     *,
     band_limited: bool = False,
     truncated: bool = False,
+    area: CalibratedArea | None = None,
+    locate: bool = False,
 ) -> System:
-    """The loads of ``setup`` are the inputs of ``system``."""
+    """The loads of ``setup`` are the inputs of ``system``. If the unknown ones span an ``area``,
+    they may be a little off their points, and with ``locate`` anywhere in it."""
     samples = len(survey.readings) * survey.every
     family = Discrete(
         system,
@@ -163,7 +173,11 @@ def discrete_system(
         Place(shape, load=load)
         for shape, load in zip(np.eye(len(setup.loads)), setup.loads, strict=True)
     ]
-    return _system(family, given, setup, survey, survey.band or 1 / survey.step)
+    found = _system(family, given, setup, survey, survey.band or 1 / survey.step)
+    if area is None:
+        return found
+    places = places_between if locate else places_near
+    return replace(found, places=places(area, found.places, setup.tolerances.force_position))
 
 
 def _system(

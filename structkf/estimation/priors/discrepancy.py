@@ -21,6 +21,7 @@ TILE = 32  # samples in a block, and so the number of its frequencies
 LEVEL = 0.03**2  # the model error that is expected to remain once the parameters are fitted
 UNFITTED = 0.2**2  # and that before
 DETUNING = 0.03  # the error of a frequency before any is fitted, as a share
+UNCALIBRATED = 10.0  # times the readings: how far a measured model is off above its band
 
 TEMPERATURE = 4.0
 """Log evidence is divided by this. Model error is alike in about so many neighbouring tiles, which
@@ -72,6 +73,12 @@ class Discrepancy:
             1 + (age[:, None] / TILE) ** 2, 1 / max(self.known_error**2, 1e-9)
         )
         return noise + steady + growing + known * power
+
+    def uncalibrated(self, power: Array) -> Array:
+        """The same above the band of a measured model, where nothing is learned. Loud readings
+        say nothing there, but quiet ones still show that a force has little of these frequencies.
+        """
+        return self.surveyed[:, None, None] + UNCALIBRATED**2 * power
 
     def learned(self, power: Array, age: Array, squares: Array, freedom: Array) -> Self:
         """Towards greater evidence, given each tile's squared residual and the share of it that

@@ -44,7 +44,8 @@ _GRAZING = 0.2  # the cosine between a face's normal and the eye, under which li
 
 
 class Stage:
-    """``nodes`` are where the model's nodes are drawn. A measured model has one for each channel.
+    """``nodes`` are where the model's nodes are drawn. A measured model has one for each channel,
+    unless it has a mesh.
 
     Where the model has no geometry the stage is ``schematic``, and the nodes stand in rows. The
     ``view`` of a solid shows the face on which the load ``facing`` acts.
@@ -59,11 +60,15 @@ class Stage:
         if isinstance(model, MeasuredModel):
             known = {c.title: c for c in (*model.forces, *model.sensors)}
             known |= {c.title: c for c in channels if c.at is not None or c.title not in known}
-            self._titles = list(known)
-            places = [c.at for c in known.values() if isinstance(c.at, tuple) and len(c.at) <= 3]
-            self.schematic = len(places) < len(known)
-            points = [np.pad(at, (0, 3 - len(at))) for at in places]
-            mesh = Mesh(_in_rows(len(known)) if self.schematic else np.array(points), {})
+            self._points = {
+                title: np.pad(c.at, (0, 3 - len(c.at)))
+                for title, c in known.items()
+                if isinstance(c.at, tuple) and len(c.at) <= 3
+            }
+            self.schematic = model.mesh is None and len(self._points) < len(known)
+            if self.schematic:
+                self._points = dict(zip(known, _in_rows(len(known)), strict=True))
+            mesh = model.mesh or Mesh(np.array(list(self._points.values())), {})
         elif isinstance(model, ModalModel | Body):
             self.body = model.body if isinstance(model, ModalModel) else model
             mesh = self.body.mesh
@@ -75,7 +80,7 @@ class Stage:
                 f"A {type(model).__name__} cannot be drawn. Give a structure or model."
             )
         self.nodes, self.size = mesh.points, mesh.extent or 1.0
-        self.discrete = self.body is None or not self.body.continuous
+        self.discrete = not (mesh.cell_count if self.body is None else self.body.continuous)
         self.caption = (
             "Schematic: the model has no geometry" if self.schematic else _spans(self.nodes)
         )
@@ -187,7 +192,8 @@ class Stage:
 
     def positions(self, points: Array) -> Array:
         """Where points in the body's coordinates are drawn."""
-        assert self.body is not None
+        if self.body is None:
+            return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
         if self.schematic:
             return self.nodes[KDTree(self.body.coordinates).query(points)[1]]
         return self.body.positions(points)
@@ -196,11 +202,13 @@ class Stage:
         """The (n, 3) points and directions of a channel.
 
         A distributed load has a few, or if ``central`` only the node nearest to its middle.
+        On a measured model's mesh, a channel with no coordinates has none.
         """
         channel = along_normal(channel) if isinstance(channel, Load) else channel
         if self.body is None:
-            node = self.nodes[[self._titles.index(channel.title)]]
-            return node, np.array([_Z if channel.direction is None else channel.direction])
+            node = np.reshape(self._points.get(channel.title, ()), (-1, 3))
+            along = _Z if channel.direction is None else channel.direction
+            return node, np.tile(along, (len(node), 1))
         direction = channel.direction
         if (loaded := self._loaded(channel)) is not None:
             gap = self.size / (20 if self.body.coordinates.shape[1] == 1 else 9)

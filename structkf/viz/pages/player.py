@@ -66,6 +66,7 @@ def player_data(result: Result, stage: Stage) -> dict[str, Any]:
         if force.path is not None:  # an axle's arrow has a place in each frame
             path = stage.lifted(stage.positions(np.nan_to_num(force.path[samples])[:, None]))
             loads[-1]["path"] = marks(path)
+    sensors = [sensor for sensor in result.sensors if len(stage.place(sensor)[0])]
     places = stage.lifted(np.vstack([stage.place(sensor)[0] for sensor in result.sensors]))
     notes = [stage.caption, field.note if field else ""]
     notes += ["blue: the 95 % region"] * bool(len(contour) or region)
@@ -90,7 +91,7 @@ def player_data(result: Result, stage: Stage) -> dict[str, Any]:
         "loads": loads,
         "sensors": [
             {**at, "name": short(sensor.name)}
-            for at, sensor in zip(marks(places), result.sensors, strict=True)
+            for at, sensor in zip(marks(places), sensors, strict=True)
         ],
         "rulers": [
             {

@@ -34,6 +34,8 @@ def sensor_marks(
     marks, spots = Marks([], [], []), []
     for channel in channels:
         inside, directions = stage.place(channel)
+        if not len(inside):
+            continue
         points, vectors = stage.lifted(inside), _LENGTH * stage.size * directions
         anchor, below, shown = points[0], True, np.ones(len(points), dtype=bool)
         if directed and channel.quantity in ("strain", "stress"):

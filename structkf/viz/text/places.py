@@ -40,7 +40,7 @@ def found_at(model: Model, force: ForceHistory, with_margins: bool = False) -> s
     if force.axle is not None:
         return f"moving at {plus_minus(force.axle.speed, force.axle.speed_std, 'm/s')}"
     at, location = force.at if isinstance(force.at, tuple) else (), force.location
-    continuous = isinstance(model, ModalModel) and model.body.continuous
+    continuous = not isinstance(model, ModalModel) or model.body.continuous
     if location is None or not continuous or len(at) != len(location.covariance):
         return where(model, force.load)
     margins = BAND * np.sqrt(np.diag(location.covariance).clip(0))

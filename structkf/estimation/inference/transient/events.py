@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from structkf._values import Array
 from structkf.estimation.inference.survey import Survey
 from structkf.estimation.inference.transient.onsets import find_onsets
 from structkf.estimation.inference.transient.window import Window
@@ -45,12 +46,13 @@ class Event:
         )
 
 
-def events_of(survey: Survey, modes: int) -> tuple[list[Event], float]:
+def events_of(survey: Survey, modes: int, known_error: float = 0.0) -> tuple[list[Event], float]:
     """In the order of time, and the share of the record's surprise that lies outside them, where
-    only a lasting load can cause it. Onsets in quick succession are one event."""
+    only a lasting load can cause it. Onsets in quick succession are one event. ``known_error`` is
+    the share of a response that the model is known to miss."""
     y, groups = survey.whitened, list[list[int]]()
     onsets, surprise = find_onsets(survey, modes)
-    for onset in onsets:
+    for onset in _above_error(onsets, surprise, y, known_error):
         near = groups and onset - groups[-1][-1] < AFTER + BEFORE
         if near and onset - groups[-1][0] < _MOST_MERGED * AFTER:
             groups[-1].append(onset)
@@ -62,6 +64,9 @@ def events_of(survey: Survey, modes: int) -> tuple[list[Event], float]:
         earliest = events[-1].last + AFTER // 2 if events else 0
         latest = groups[number + 1][0] - BEFORE // 2 if number + 1 < len(groups) else len(y)
         before = y[max(onset - 4 * BEFORE, earliest) : max(onset - BEFORE // 2, 2)]
+        if survey.modelled < 1 and onset < BEFORE:
+            # An anti-alias filter rings at half the sample rate ahead of a sharp hit.
+            before = (y[:1] + 2 * y[1:2] + y[2:3]) / 4
         centre = before.mean(axis=0) if len(before) >= BEFORE // 2 else 0.0
         power = float(np.mean((y[onset : onset + AFTER] - centre) ** 2))
         at_rest = len(before) > 0 and np.mean((before - centre) ** 2) < 2 + _AT_REST * power
@@ -73,3 +78,16 @@ def events_of(survey: Survey, modes: int) -> tuple[list[Event], float]:
     for event in events:  # the sensors take a while to hear every mode
         surprise[max(event.onset - BEFORE, 0) : event.last + AFTER + 2 * modes // y.shape[1]] = 0
     return events, float(surprise.sum() / total) if total else 0.0
+
+
+def _above_error(onsets: list[int], surprise: Array, y: Array, error: float) -> list[int]:
+    """Without the rattles whose response would be lost in the ``error`` of the ringing about them.
+
+    A response goes with its surprise, as that of the most surprising onset does.
+    """
+    if not (onsets and error):
+        return onsets
+    sizes = np.array([surprise[k : k + AFTER].sum() for k in onsets])
+    powers = np.array([np.mean(y[k : k + AFTER] ** 2) for k in onsets])
+    heard = sizes * powers[sizes.argmax()] >= error**2 * powers * sizes.max()
+    return [onset for onset, kept in zip(onsets, heard, strict=True) if kept]

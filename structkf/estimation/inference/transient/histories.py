@@ -9,6 +9,7 @@ from structkf._values import Array
 from structkf.estimation.inference.budget import budget_of
 from structkf.estimation.inference.findings import Track, strongest_first
 from structkf.estimation.inference.forward.aim import Aim
+from structkf.estimation.inference.forward.between import Interpolated
 from structkf.estimation.inference.forward.integration import placed
 from structkf.estimation.inference.forward.places import Place
 from structkf.estimation.inference.location import joined
@@ -108,6 +109,8 @@ def _mimicked(h: Hypothesis, source: Source[Hit]) -> float:
     """
     place, surface, slow = source.place, h.system.places.surface, h.instance.slow_inputs
     if place.slopes is None or surface is None or not h.has_few_modes(source):
+        return 0.0
+    if isinstance(place.form, Interpolated):  # the slowest poles of a measured model are no modes
         return 0.0
     own = place.shape @ slow
     growth = np.linalg.norm((place.slopes @ slow @ own.conj()).real) / np.sum(np.abs(own) ** 2)

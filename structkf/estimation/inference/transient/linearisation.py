@@ -95,7 +95,8 @@ class Laplace(Fit[Hypothesis]):
     def is_complete(self) -> bool:
         """Whether it leaves nothing that a further load, or a change of structure, could
         explain."""
-        return bool(np.hypot(self.hypothesis.inner_misfit, self.bend) < NEGLIGIBLE)
+        usual = np.hypot(NEGLIGIBLE, self.hypothesis.system.known_error)
+        return bool(np.hypot(self.hypothesis.inner_misfit, self.bend) < usual)
 
     @cached_property
     def wide(self) -> "Laplace":

@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
-from scipy.fft import dct
+from scipy.fft import dct, idct
 from scipy.ndimage import convolve1d
 
-from structkf._values import Array, IndexArray
+from structkf._values import Array, IndexArray, Mask
 from structkf.estimation.inference.forward.integration import REACH
 from structkf.estimation.inference.survey import AUDIBLE, Survey
 from structkf.estimation.priors.discrepancy import TILE, Discrepancy
@@ -55,11 +55,22 @@ class Window:
     def tiles(self, series: Array) -> Array:
         """(sensors, terms, samples) as each block's cosine coefficients, without missing readings.
 
-        One set of terms may stand for all sensors.
+        One set of terms may stand for all sensors. What lies below and above the survey's limit is
+        first parted over the whole window, or each would leak into the other's tiles.
         """
         if self.trust is not None:
             series = series * self.trust[:, None]
-        return (series.reshape(-1, TILE) @ _COSINES).reshape(series.shape)
+        if (inside := self.modelled).all():
+            return (series.reshape(-1, TILE) @ _COSINES).reshape(series.shape)
+        low = idct(dct(series)[..., : self.length // TILE * inside.sum()], n=self.length)
+        parts = low.reshape(-1, TILE), (series - low).reshape(-1, TILE)
+        tiles = np.hstack([parts[0] @ _COSINES[:, inside], parts[1] @ _COSINES[:, ~inside]])
+        return tiles.reshape(series.shape)
+
+    @cached_property
+    def modelled(self) -> Mask:
+        """Which of a block's frequencies lie below the survey's limit."""
+        return np.arange(TILE) < max(round(TILE * self.survey.modelled), 1)
 
     def series(self, tiles: Array) -> Array:
         """The inverse of ``tiles``."""
@@ -72,8 +83,12 @@ class Window:
 
     @cached_property
     def presence(self) -> Array:
-        """The share of each tile's readings that exist, (sensors, blocks, 1)."""
-        return self.blocks(np.isfinite(self.readings)).mean(axis=2, keepdims=True)
+        """The share of each tile's readings that exist and that the model should explain.
+
+        It is (sensors, blocks, frequencies).
+        """
+        shares = self.blocks(np.isfinite(self.readings)).mean(axis=2, keepdims=True)
+        return shares * self.modelled
 
     @cached_property
     def power(self) -> Array:
@@ -147,7 +162,10 @@ class Weights:
     @cached_property
     def variance(self) -> Array:
         """Of each tile, (sensors, 1, tiles)."""
-        tiles = self.discrepancy.variance(self.window.power, self.window.age)
+        window, found = self.window, self.discrepancy
+        tiles = found.variance(window.power, window.age)
+        if not window.modelled.all():
+            tiles = np.where(window.modelled, tiles, found.uncalibrated(window.power))
         return tiles.reshape(len(tiles), 1, -1)
 
     @property
@@ -190,12 +208,16 @@ class Weights:
         return float(tiles.sum() + np.log1p(self._interference[1]).sum())
 
     def split(self, residual: Array) -> tuple[Array, Array]:
-        """A whitened residual as amplitudes of interference, and the tiles of the rest in SI."""
+        """A whitened residual as amplitudes of interference, and the tiles of the rest in SI.
+
+        Those above the survey's limit are zero, as they are no misfit.
+        """
         axes, squares, turn = self._interference
         along = (axes @ residual.transpose(0, 2, 1))[..., 0]
         amplitudes = (turn @ (along * np.sqrt(squares / (1 + squares)))[..., None])[..., 0]
         rest = residual - (along * (1 - 1 / np.sqrt(1 + squares)))[:, None] @ axes
-        return amplitudes, (rest / self._scale)[:, 0]
+        inside = np.resize(self.window.modelled, self.window.length)
+        return amplitudes, (rest / self._scale)[:, 0] * inside
 
     def unexplained(self, residual: Array) -> Array:
         """The share of each sensor's power that a whitened residual holds beyond the noise."""
