@@ -104,3 +104,5 @@ from .statespace.signals import Hammer as Hammer, Noise as Noise, Sine as Sine, 
 from .statespace.simulation import simulate as simulate
 from .statespace.system import StateSpace as StateSpace
 from .workflow.case import Case as Case, read_case as read_case
+from .estimation.monitoring.hits import Hit as Hit
+from .estimation.monitoring.monitor import Monitor as Monitor

@@ -62,6 +62,12 @@ CATALOGUE: dict[str, Severity] = {
     "calibration-narrow": "warning",
     "record-left-out": "warning",
     "sensor-not-calibrated": "warning",
+    # Monitoring
+    "sensor-failed": "warning",
+    "sensor-recovered": "note",
+    "structure-changed": "warning",
+    "model-followed": "note",
+    "sample-rate-changed": "warning",
     # Layout checks
     "loads-inseparable": "warning",
     "load-delayed": "warning",

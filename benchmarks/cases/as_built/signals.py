@@ -76,10 +76,10 @@ def accelerations(omega, damping, gains, force):
     return (gains @ modal).T
 
 
-def sampled(signal, delay=0.0):
+def sampled(signal, delay=0.0, samples=SAMPLES):
     """A signal on the fine grid, delayed, filtered against aliasing and sampled."""
     half = (REACH + int(np.ceil(abs(delay) * RATE))) * FINER
     lag = np.arange(-half, half + 1) / FINE_RATE - delay
     inside = np.maximum(1 - (lag * RATE / REACH) ** 2, 0)
     taps = np.sinc(2 * CUTOFF * lag) * i0(KAISER_BETA * np.sqrt(inside)) * (inside > 0)
-    return fftconvolve(signal, taps / taps.sum(), mode="same")[::FINER][:SAMPLES]
+    return fftconvolve(signal, taps / taps.sum(), mode="same")[::FINER][:samples]

@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from structkf.filters.base import Progress
 
 _SOFTER = 1.1  # a mode as drawn over the same as built, so that it may come into the band
-_SHIFTED = 10.0  # standard deviations of the frequencies' drift, which no weather causes
+WEATHER = 10 * DRIFT["stiffness"] / 2  # of the frequencies: more than any weather shifts them
 _WORSE = 2.0  # times the misfit that a record leaves alone: more, and the others contradict it
 
 
@@ -87,8 +87,7 @@ def calibrate(
     if isinstance(model, Structure):
         model = reduced_for(model, rate)
     require_modal(model, "Calibrating")
-    if not isinstance(model, CalibratedModel) and rate / 4 < model.frequencies.max():
-        model = with_next_modes(model, _SOFTER * rate / 2)
+    model = with_band(model, rate)
     with collected_warnings() as raised:
         tests = [_Test.of(name, model, sensors, x, loads, virtual) for name, x in named.items()]
         stage, alone = staged(progress) or (lambda *_: None), dict[_Test, Inference]()
@@ -131,6 +130,13 @@ def calibrate(
         diagnostics=(*found, *dict.fromkeys(raised)),
     )
     return replace(chain.model, calibration=calibration)
+
+
+def with_band(model: ModalModel, rate: float) -> ModalModel:
+    """With the further modes that, as built, may lie in the band of records at this rate."""
+    if isinstance(model, CalibratedModel) or rate / 4 >= model.frequencies.max():
+        return model
+    return with_next_modes(model, _SOFTER * rate / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -213,17 +219,20 @@ class _Chain:
             if reason := _contradiction(found, alone[test]) if found is not alone[test] else "":
                 refused[test] = f"{test.name} contradicts the others, and was left out. {reason}"
             else:
-                model, used = _after(model, found, test), [*used, test]
+                model, used = taught(model, found, test.name, test.hammer), [*used, test]
         return cls(model, used, refused)
 
 
-def _after(before: ModalModel, found: Inference, test: _Test) -> CalibratedModel:
-    posterior, said = found.posterior, f"{test.name}: {' '.join(_told(found))}"
+def taught(
+    before: ModalModel, found: Inference, name: str, hammer: Array | None = None
+) -> CalibratedModel:
+    """The model after one more record, which was fitted with ``calibrating``."""
+    posterior, said = found.posterior, f"{name}: {' '.join(_told(found))}"
     best = posterior.found.best
     assert best is not None
     system, earlier = best.hypothesis.system, getattr(before, "calibration", None)
     mean, covariance = best.hypothesis.instance.u, posterior.spread @ posterior.spread.T
-    if test.hammer is not None and (fixed := scaled(posterior, test.hammer)) is not None:
+    if hammer is not None and (fixed := scaled(posterior, hammer)) is not None:
         mean, covariance, ratio = fixed
         said += f" The measured force fixed the scale, which was {ratio - 1:+.1%} off."
     posterior = posterior.believing(mean, covariance)
@@ -257,17 +266,26 @@ def _teaches(found: Inference) -> bool:
     return best is not None and not best.hypothesis.is_unexplained
 
 
+def frequency_shift(found: Inference) -> float:
+    """The median share by which a record's frequencies lie above its model's."""
+    assert isinstance(found.model, ModalModel)
+    before, after = found.model.frequencies, found.posterior.model[0].frequencies
+    return float(np.median(after[before > 0] / before[before > 0])) - 1
+
+
+def is_worse(misfit: float, usual: float) -> bool:
+    """Whether one misfit is so far above another that the model is to blame."""
+    return misfit >= _WORSE * usual + NEGLIGIBLE
+
+
 def _contradiction(found: Inference, alone: Inference) -> str:
     """Why a record does not fit what the others taught, or nothing if it does."""
     if found.left_out is not None:
         return f"{found.left_out.title} disagrees with the rest. Was it moved or changed?"
     misfit, own = found.posterior.misfit, alone.posterior.misfit
-    assert isinstance(found.model, ModalModel)
-    before, after = found.model.frequencies, found.posterior.model[0].frequencies
-    shift = float(np.median(after[before > 0] / before[before > 0])) - 1
-    if abs(shift) > _SHIFTED * DRIFT["stiffness"] / 2 + MISFIT_SHARE * own:
+    if abs(shift := frequency_shift(found)) > WEATHER + MISFIT_SHARE * own:
         return f"Its frequencies are {shift:+.1%} off theirs. Is it of another structure?"
-    if _teaches(found) and misfit < _WORSE * own + NEGLIGIBLE:
+    if _teaches(found) and not is_worse(misfit, own):
         return ""
     return (
         f"Their model misses {misfit if _teaches(found) else 1:.0%} of it, and its own {own:.0%}. "

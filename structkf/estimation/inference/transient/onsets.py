@@ -12,36 +12,52 @@ from scipy.special import gammainccinv
 from structkf._values import Array, Mask
 from structkf.estimation.inference.survey import Survey
 
-_MOST_CHANNELS = 12
-_AHEAD = 4  # rows: a smooth hit can be foreseen from one row to the next, but no further
+MOST_CHANNELS = 12
+AHEAD = 4  # rows: a smooth hit can be foreseen from one row to the next, but no further
+LEAST_RISE = 6.0  # times the earlier surprise: more than the beats of a ring-down give
 _LEAP = 2.5  # a rise in a residual's power that is worth a trial
 _CALM, _USUAL = 64, 6.0  # rows of the calmest stretch, and what noise reaches of its mean
-_MEMORY = 24  # rows over which the error's earlier level is taken
+MEMORY = 24  # rows over which the error's earlier level is taken
 
 
 def find_onsets(survey: Survey, modes: int) -> tuple[list[int], Array]:
     """The first sample of each burst of surprise, and every sample's surprise beyond what noise
     gives. ``modes`` may be ringing."""
     y, gaps = survey.whitened, np.isnan(survey.readings)
-    channels = np.argsort(gaps.sum(axis=0), kind="stable")[:_MOST_CHANNELS]
+    channels = np.argsort(gaps.sum(axis=0), kind="stable")[:MOST_CHANNELS]
     surprise = _surprise(y[:, channels], survey.inputs, gaps[:, channels], modes)
-    freedom = 0.8 * len(channels)  # half the degrees of freedom of three correlated rows
-    recent = uniform_filter1d(surprise, 3, mode="constant")
-    level = np.median(recent)
-    chance = gammainccinv(freedom, 1e-3 / len(y)) / gammainccinv(freedom, 0.5)
-    earlier = uniform_filter1d(surprise, _MEMORY, origin=(_MEMORY - 1) // 2, mode="constant")
-    earlier = np.maximum(np.append(np.zeros(_AHEAD + 2), earlier[: -_AHEAD - 2]), level)
+    recent, earlier = levels(surprise)
+    level, chance = np.median(recent), rise_by_chance(len(channels), 1e-3 / len(y))
+    earlier = np.maximum(earlier, level)
     bursts: list[tuple[int, int]] = []
     power = (y**2).mean(axis=1)
-    for row in np.flatnonzero(recent > max(chance, 6.0) * earlier):
-        if (bursts and row <= bursts[-1][1]) or power[row : row + _MEMORY // 2].mean() < 2:
+    for row in np.flatnonzero(recent > max(chance, LEAST_RISE) * earlier):
+        if (bursts and row <= bursts[-1][1]) or power[row : row + MEMORY // 2].mean() < 2:
             continue
-        ahead = recent[row : row + 4 * _MEMORY]
-        peak = ahead[:_MEMORY].argmax()
+        ahead = recent[row : row + 4 * MEMORY]
+        peak = ahead[:MEMORY].argmax()
         calm = ahead[peak:] < max(0.1 * ahead[peak], chance * level)
         bursts.append((int(row), int(row + peak + (calm.argmax() if calm.any() else len(calm)))))
     calmest = np.min([part.mean() for part in np.array_split(surprise, -(-len(y) // _CALM))])
     return [first for first, _ in bursts], np.maximum(surprise - _USUAL * calmest, 0)
+
+
+def levels(surprise: Array) -> tuple[Array, Array]:
+    """Its mean about each row, and over the ``MEMORY`` rows that a hit there cannot have raised."""
+    earlier = uniform_filter1d(surprise, MEMORY, origin=(MEMORY - 1) // 2, mode="constant")
+    recent = uniform_filter1d(surprise, 3, mode="constant")
+    return recent, np.append(np.zeros(AHEAD + 2), earlier[: -AHEAD - 2])
+
+
+def rise_by_chance(channels: int, probability: float) -> float:
+    """The recent surprise, over its median, that noise exceeds in a row with this probability."""
+    freedom = 0.8 * channels  # half the degrees of freedom of three correlated rows
+    return float(gammainccinv(freedom, probability) / gammainccinv(freedom, 0.5))
+
+
+def regressor_count(modes: int) -> int:
+    """The past readings, of all channels together, from which so many modes are predicted."""
+    return int(np.clip(4 * modes, 48, 200))
 
 
 def missed_onset(powers: Array, since: int) -> int | None:
@@ -56,12 +72,12 @@ def missed_onset(powers: Array, since: int) -> int | None:
 
 
 def _surprise(y: Array, inputs: Array, gaps: Mask, modes: int) -> Array:
-    """The squared error of each row's prediction from ``_AHEAD`` rows before, in its usual size."""
+    """The squared error of each row's prediction from ``AHEAD`` rows before, in its usual size."""
     rows, p = y.shape
     scale = inputs.std(axis=0)
     inputs = inputs / np.where(scale > 0, scale, 1.0) * y.std()
-    order = max(2, min(int(np.clip(4 * modes, 48, 200)), rows // 5) // p)
-    lead = order + _AHEAD
+    order = max(2, min(regressor_count(modes), rows // 5) // p)
+    lead = order + AHEAD
     series = np.pad(np.hstack([y, inputs]), ((lead, 0), (0, 0)), mode="edge")
     if gaps.any():
         for _ in range(3):
@@ -92,6 +108,10 @@ def _fill(series: Array, gaps: Mask, order: int) -> None:
 
 
 def _regress(X: Array, y: Array) -> Array:
-    gram = X.T @ X
-    gram[np.diag_indices_from(gram)] += 1e-9 * gram.diagonal().max()
-    return np.asarray(np.linalg.solve(gram, X.T @ y), dtype=float)
+    return predictor(X.T @ X, X.T @ y)
+
+
+def predictor(gram: Array, cross: Array) -> Array:
+    """The weights that solve these normal equations, which may be singular."""
+    ridge = 1e-9 * gram.diagonal().max() * np.eye(len(gram))
+    return np.asarray(np.linalg.solve(gram + ridge, cross), dtype=float)

@@ -1,0 +1,123 @@
+"""When hits begin in a stream: the test of ``transient/onsets.py``, with a predictor that adapts.
+
+Each block is predicted from what earlier blocks taught. A row teaches in inverse proportion to the
+surprise about it, as in Tyler's estimator, so that noise, a background and a ring-down count alike
+whatever their level, and a hit itself counts for little.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import uniform_filter1d
+
+from structkf._values import Array, Mask
+from structkf.estimation.inference.survey import DYNAMIC_RANGE
+from structkf.estimation.inference.transient.events import AFTER
+from structkf.estimation.inference.transient.onsets import (
+    AHEAD,
+    LEAST_RISE,
+    MEMORY,
+    MOST_CHANNELS,
+    levels,
+    predictor,
+    regressor_count,
+    rise_by_chance,
+)
+from structkf.estimation.screening.preprocessing import bridged
+
+BLOCK = 256  # rows that are judged at a time
+LEARNED = 64  # blocks that the predictor remembers
+_OVERLAP = 2 * MEMORY + 2 * AHEAD  # rows before a block that its first is compared with
+_RENEWED = 8  # blocks between two solutions for the predictor
+_OVERDETERMINED = 4  # rows for each weight before it is trusted
+_FLAT = 8  # blocks without a change, after which a channel is not listened to
+
+
+class Detector:
+    """Noise alone sets it off with the ``probability`` in each row. ``modes`` may be ringing."""
+
+    def __init__(self, channels: int, modes: int, probability: float) -> None:
+        self._modes, self._probability = modes, probability
+        self._flat = np.full(channels, _FLAT)
+        self._heard: Mask = np.zeros(channels, bool)
+        self._past = np.empty((0, channels))
+        self._predictor: _Predictor | None = None
+        self._median, self._deaf = np.inf, 0
+
+    def onsets(self, block: Array) -> list[int]:
+        """The rows of the next (rows, channels) block at which a hit may begin."""
+        rows = np.vstack([self._past, block])
+        self._past = rows[-BLOCK:]
+        moving = np.fmin.reduce(rows) < np.fmax.reduce(rows)
+        self._flat = np.where(moving, 0, self._flat + 1)
+        heard = self._flat < _FLAT
+        heard &= np.cumsum(heard) <= MOST_CHANNELS
+        if (heard != self._heard).any():
+            self._heard, self._median = heard, np.inf
+            self._predictor = _Predictor(bridged(rows[:, heard]), self._modes) if heard.any() else None
+        if self._predictor is None:
+            return []
+        surprise, floor = self._predictor.surprise(rows[:, heard], len(block) + _OVERLAP)
+        recent, earlier = levels(surprise)
+        # A soft hit rises too slowly to stand out from the rows just before it.
+        earlier = np.minimum(earlier[_OVERLAP:], earlier[_OVERLAP - MEMORY : -MEMORY])
+        recent, before = recent[_OVERLAP:], self._median
+        self._median = float(np.median(recent))
+        if before == np.inf:
+            before = float(np.mean(recent[: MEMORY // 2]))
+        rise = max(rise_by_chance(int(heard.sum()), self._probability), LEAST_RISE)
+        level = np.maximum(earlier, max(min(before, self._median), floor))
+        found = []
+        for row in np.flatnonzero(recent > rise * level).tolist():
+            if row >= self._deaf:
+                found.append(row)
+                self._deaf = row + AFTER
+        self._deaf -= len(block)
+        return found
+
+
+class _Predictor:
+    """A vector autoregression that forgets. It begins as the level of the ``first`` rows."""
+
+    def __init__(self, first: Array, modes: int) -> None:
+        p, start = first.shape[1], first[:MEMORY]
+        self._centre, spread = np.median(start, axis=0), first.std(axis=0)
+        least = np.sqrt(DYNAMIC_RANGE) * np.where(spread > 0, spread, 1.0)
+        self._scale = np.maximum(start.std(axis=0), least)
+        self._order = max(2, min(regressor_count(modes) // p, BLOCK - _OVERLAP - AHEAD))
+        size = self._order * p + 1
+        self._weights, self._cross = np.zeros((2, size, p))
+        self._gram, self._usual = np.zeros((size, size)), np.eye(p)
+        self._quantum, self._blocks = np.full(p, np.inf), 0
+
+    def surprise(self, rows: Array, count: int) -> tuple[Array, float]:
+        """That of the last ``count`` rows, of which those past the overlap are then learned, and
+        what the last bit of a converter would cause."""
+        lead = self._order + AHEAD - 1
+        y = bridged((rows - self._centre) / self._scale)
+        y = np.pad(y, ((max(count + lead - len(y), 0), 0), (0, 0)), mode="edge")[-count - lead :]
+        X = np.ones((count, len(self._gram)))
+        X[:, :-1] = sliding_window_view(y, self._order, axis=0)[:count].reshape(count, -1)
+        error, steps = y[lead:] - X @ self._weights, np.abs(np.diff(y, axis=0))
+        self._quantum = np.minimum(self._quantum, np.where(steps > 0, steps, np.inf).min(axis=0))
+        precision = np.linalg.inv(self._usual + DYNAMIC_RANGE * np.eye(y.shape[1]))
+        surprise = (error @ precision * error).mean(axis=1)
+        floor = float(np.mean(precision.diagonal() * np.nan_to_num(self._quantum, posinf=0) ** 2))
+        about = np.maximum(uniform_filter1d(surprise, MEMORY), floor)[_OVERLAP:, None]
+        if floor:
+            self._learn(*(x[_OVERLAP:] / np.sqrt(about) for x in (X, y[lead:], error)))
+        return surprise, floor / 3
+
+    def _learn(self, X: Array, y: Array, error: Array) -> None:
+        self._blocks += 1
+        share = 1 / min(self._blocks + 1, LEARNED)
+        self._usual += share * (error.T @ error / len(y) - self._usual)
+        self._gram += share * (X.T @ X - self._gram)
+        self._cross += share * (X.T @ y - self._cross)
+        size = self._usual.trace() / len(self._usual)  # which is arbitrary, and must not wander
+        for moments in (self._usual, self._gram, self._cross):
+            moments /= size
+        if self._blocks * BLOCK >= _OVERDETERMINED * len(self._gram) and (
+            self._blocks < _RENEWED or not self._blocks % _RENEWED
+        ):
+            unit = 1 / np.sqrt(np.maximum(self._gram.diagonal(), np.finfo(float).tiny))[:, None]
+            self._weights = unit * predictor(unit * self._gram * unit.T, unit * self._cross)
