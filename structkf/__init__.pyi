@@ -28,6 +28,8 @@ from .estimation.force_field import force_field as force_field
 from .estimation.inference.calibrated import CalibratedModel as CalibratedModel
 from .estimation.latent_force import LatentForceSmoother as LatentForceSmoother
 from .estimation.locating import locate as locate
+from .estimation.monitoring.hits import Hit as Hit
+from .estimation.monitoring.monitor import Monitor as Monitor
 from .estimation.priors.steady import (
     Harmonic as Harmonic,
     Matern as Matern,
@@ -104,5 +106,3 @@ from .statespace.signals import Hammer as Hammer, Noise as Noise, Sine as Sine, 
 from .statespace.simulation import simulate as simulate
 from .statespace.system import StateSpace as StateSpace
 from .workflow.case import Case as Case, read_case as read_case
-from .estimation.monitoring.hits import Hit as Hit
-from .estimation.monitoring.monitor import Monitor as Monitor

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from structkf._version import __version__
-from structkf.cli import calibrating, estimating, files, layouts, modelling
+from structkf.cli import calibrating, estimating, files, layouts, modelling, monitoring
 from structkf.cli.terminal import say, say_diagnostics
 from structkf.diagnostics import from_warning
 from structkf.errors import InputError, StructkfError, StructkfWarning, import_failure
@@ -32,6 +32,7 @@ for command in (
     layouts.check,
     layouts.place,
     estimating.compare,
+    monitoring.monitor,
     estimating.batch,
     files.inspect,
     files.view,

@@ -8,8 +8,15 @@ import numpy as np
 import structkf as skf
 from benchmarks.cases.as_built.case import peak_of
 from benchmarks.cases.as_built.faults import COMMON, built
-from benchmarks.cases.as_built.signals import FINE_RATE, FINE_TIME, FINER, RATE, REACH, sampled
-from benchmarks.cases.as_built.signals import SAMPLES as PART
+from benchmarks.cases.as_built.signals import (
+    FINE_RATE,
+    FINE_TIME,
+    FINER,
+    RATE,
+    REACH,
+    SAMPLES as PART,
+    sampled,
+)
 from benchmarks.cases.as_built.simulated import PLATE, PLATE_POINTS, rig_of
 from benchmarks.cases.as_built.taps import SENSORS
 

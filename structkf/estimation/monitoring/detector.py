@@ -53,7 +53,9 @@ class Detector:
         heard &= np.cumsum(heard) <= MOST_CHANNELS
         if (heard != self._heard).any():
             self._heard, self._median = heard, np.inf
-            self._predictor = _Predictor(bridged(rows[:, heard]), self._modes) if heard.any() else None
+            self._predictor = (
+                _Predictor(bridged(rows[:, heard]), self._modes) if heard.any() else None
+            )
         if self._predictor is None:
             return []
         surprise, floor = self._predictor.surprise(rows[:, heard], len(block) + _OVERLAP)

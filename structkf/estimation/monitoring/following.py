@@ -68,7 +68,10 @@ class Follower:
     def sized(self, cut: Cut, sensors: Sequence[Sensor]) -> Sizing:
         """From the brief part if that leaves no doubt, and else from the whole."""
         model = self.model
-        if self._learns and getattr(getattr(model, "calibration", None), "records", 0) < _FIRST_HITS:
+        if (
+            self._learns
+            and getattr(getattr(model, "calibration", None), "records", 0) < _FIRST_HITS
+        ):
             return self._fitted(model, cut, sensors, whole=True, teaches=True)
         if not isinstance(model, CalibratedModel):
             return self._fitted(model, cut, sensors, whole=True)

@@ -31,8 +31,10 @@ from structkf.statespace.build import Model, is_nonlinear
 _OVERSAMPLING = 3.0  # rows of the detector in a period of the highest mode
 _BRIDGED = BRIEF // 4  # rows of a gap that the estimator takes as missing readings
 _SAME_RATE = 1e-3  # the share by which two statements of one clock's rate may differ
+_SAME_TIME = 1e-3  # s within which a notice is not repeated
 _OPENING = 64  # samples by which a stream is known when it is read again
 _MARKS, _NOTICES = 256, 1000  # cuts and notices that are remembered
+_UNEXPLAINED = "signal-unexplained"
 
 Notice = tuple[float, Diagnostic]
 
@@ -43,6 +45,7 @@ class News:
 
     hits: Sequence[Hit] = ()
     notices: Sequence[Notice] = ()
+    is_last: bool = False
 
 
 class Monitor:
@@ -94,11 +97,11 @@ class Monitor:
         self._marks: deque[tuple[float, float]] = deque(maxlen=_MARKS)
         self._notices: deque[Notice] = deque(maxlen=_NOTICES)
         self._said: Sequence[Diagnostic] = ()
-        self._opening: list[Record] | None = []
+        self._opening: list[Record | Diagnostic] | None = []
         self._stream = ""
         # In samples: how many came, before which all hits are told, and all notices.
         self._count = self._settled = self._told = 0
-        self._next = 0.0
+        self._next = self._due = 0.0  # the times after the last sample taken, and given
 
     @property
     def model(self) -> Model:
@@ -123,6 +126,9 @@ class Monitor:
         Raises:
             InputError: If the chunk lacks a sensor's channel or a sample rate.
         """
+        if not isinstance(chunk, Record):
+            raise InputError(f"A chunk must be a Record, not a {type(chunk).__name__}.")
+        chunk = chunk if chunk.start else replace(chunk, start=self._due)
         return [hit for news in self.steps(chunk) for hit in news.hits]
 
     def finish(self) -> list[Hit]:
@@ -131,31 +137,25 @@ class Monitor:
 
     # The rest serves the command, and is not part of the public interface.
 
-    def steps(self, chunk: Record) -> Iterator[News]:
-        """``push``, one piece of news at a time."""
-        if not isinstance(chunk, Record):
-            raise InputError(f"A chunk must be a Record, not a {type(chunk).__name__}.")
-        if self._follower is None:
-            self._prepare(chunk)
+    def steps(self, item: Record | Diagnostic) -> Iterator[News]:
+        """``push``, one piece of news at a time. A reader's diagnostic becomes a notice."""
+        if isinstance(item, Record):
+            if self._follower is None:
+                self._prepare(item)
+            self._due = item.start + item.samples * item.step
         if self._opening is None:
-            yield from self._take(chunk)
+            yield from self._take(item) if isinstance(item, Record) else [self._noted(item)]
             return
-        self._opening.append(chunk)
-        if sum(held.samples for held in self._opening) >= _OPENING:
+        self._opening.append(item)
+        if sum(held.samples for held in self._opening if isinstance(held, Record)) >= _OPENING:
             yield from self._open()
 
     def last_steps(self) -> Iterator[News]:
         """``finish``, in the same way."""
-        if self._opening:
+        if self._opening and self._follower:
             yield from self._open()
         yield from self._end_run()
-
-    def noted(self, *found: Diagnostic, time: float | None = None) -> News:
-        """Notices about the stream, less those that were told before a restart."""
-        notices = [(self._next if time is None else time, each) for each in found]
-        new = [n for n in notices if n not in self._notices and self._count >= self._told]
-        self._notices.extend(new)
-        return News(notices=new)
+        yield News(is_last=True)
 
     def state(self) -> dict[str, Any]:
         """All but the model that ``resume`` needs, as plain values."""
@@ -189,47 +189,48 @@ class Monitor:
                 require_movable(model, self._loads)
                 model.sensor_shapes(self._sensors)  # refuses a misplaced one before any hit
                 model = with_band(model, rate)
-        self._wired, self._raised = problem.sensors, raised
+        self._wired, self._opening = problem.sensors, [*(self._opening or ()), *raised]
         self._follower = Follower(model, problem.loads, *self._settings, *self._learned)
 
     def _open(self) -> Iterator[News]:
-        chunks, self._opening = self._opening or [], None
+        items, self._opening = self._opening or [], None
+        chunks = [item for item in items if isinstance(item, Record)]
         first = np.vstack([self._readings(chunk)[:_OPENING] for chunk in chunks])[:_OPENING]
         stream = hashlib.sha256(np.append(first, chunks[0].start).tobytes()).hexdigest()
         # Readings that never change could open any stream.
         if stream != self._stream or not (first != first[0]).any():
             self._stream, self._settled, self._told = stream, 0, 0
         self._next = chunks[0].start
-        yield self.noted(*self._raised)
-        for chunk in chunks:
-            yield from self._take(chunk)
+        for item in items:
+            yield from self.steps(item)
 
     def _readings(self, chunk: Record) -> Array:
         return chunk.readings([*self._sensors, *(load for load in self._loads if load.known)])
 
     def _take(self, chunk: Record) -> Iterator[News]:
-        readings, step, start = self._readings(chunk), chunk.step, chunk.start or self._next
+        readings, step, start = self._readings(chunk), chunk.step, chunk.start
         missing = round((start - self._next) / step)
         if new := [found for found in chunk.diagnostics if found not in self._said]:
-            yield self.noted(*new, time=start)
+            yield self._noted(*new)
         self._said = chunk.diagnostics
         if (cutter := self._cutter) and abs(cutter.rate * step - 1) > _SAME_RATE:
             yield from self._end_run()
             message = f"The sample rate changed from {cutter.rate:g} to {1 / step:g} Hz."
-            yield self.noted(Diagnostic.of("sample-rate-changed", message))
+            yield self._noted(Diagnostic.of("sample-rate-changed", message))
         elif cutter and 0 < missing <= _BRIDGED * cutter.every:
-            yield self.noted(_gap(self._next, start))
+            yield self._noted(_gap(self._next, start))
             readings = np.vstack([np.full((missing, readings.shape[1]), np.nan), readings])
             start -= missing * step
         elif cutter and missing:
             yield from self._end_run()
-            yield self.noted(_gap(self._next, start))
+            yield self._noted(_gap(self._next, start))
         cutter = self._cutter = self._cutter or self._new_run(1 / step)
         self._count, self._next = self._count + len(readings), start + len(readings) * step
         time = start + np.arange(len(readings)) * step
         for cut in cutter.push(np.column_stack([time, readings])):
             yield from self._size(cut)
         self._settled = max(self._settled, cutter.settled)
+        yield News()
 
     def _new_run(self, rate: float) -> Cutter:
         assert self._follower is not None
@@ -270,13 +271,17 @@ class Monitor:
         if said or follower.model is not before:
             yield self._found(cut, said)
 
+    def _noted(self, *found: Diagnostic) -> News:
+        """Notices about the stream, less those that were told before a restart."""
+        told = [said for time, said in self._notices if abs(time - self._next) < _SAME_TIME]
+        new = [(self._next, d) for d in found if d not in told and self._count >= self._told]
+        self._notices.extend(new)
+        return News(notices=new)
+
     def _found(self, cut: Cut, said: Sequence[Diagnostic]) -> News:
         notices = [(cut.time, each) for each in said if (cut.time, each) not in self._notices]
         self._notices.extend(notices)
         return News(notices=notices)
-
-
-_UNEXPLAINED = "signal-unexplained"
 
 
 def _unexplained(cut: Cut, reason: str) -> Diagnostic:

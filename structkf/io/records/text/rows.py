@@ -66,6 +66,7 @@ class RowParser:
         self._fault: tuple[int, str] | None = None
         self._has_skipped = self._is_long = False
         self._blank: int | None = None
+        self._characters = 0
 
     def blocks(self, texts: Iterable[str]) -> Iterator[Array]:
         """Numbers for each piece of text, which must end at the end of a line."""
@@ -82,6 +83,25 @@ class RowParser:
             self._notes.warn(
                 "file-incomplete", f"The table ends before line {self._fault[0]}. {self._fault[1]}"
             )
+
+    def tolerant(self, text: str) -> Array:
+        """Numbers for the next piece of a stream, in which a faulty line is a row of NaN."""
+        self._characters += len(text)
+        self._is_long = self._characters >= _WORTH_SCANNING
+        if (scan := self._scan(text)) is not None and (block := self._complete(scan)) is not None:
+            return block
+        rows, faults = [], []
+        for line in text.removesuffix("\n").split("\n"):
+            rows.append(self._parse_lines([line]))
+            if self._fault:
+                faults.append(self._fault)
+                rows[-1], self._fault = np.full((1, len(self._read)), np.nan), None
+        if faults:
+            more = f", and so were {len(faults) - 1} after it" * (len(faults) > 1)
+            self._notes.warn(
+                "content-skipped", f"Line {faults[0][0]} was taken as missing{more}. {faults[0][1]}"
+            )
+        return np.vstack(rows)
 
     def _scan(self, text: str) -> "Scan | None":
         if len(text) >= _WORTH_SCANNING:

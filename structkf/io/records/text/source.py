@@ -8,7 +8,7 @@ from typing import TextIO
 from structkf.errors import InputError
 
 MAX_LINE = 1_000_000
-_HEAD_LINES, _HEAD_SIZE = 600, 2_000_000
+HEAD_LINES, _HEAD_SIZE = 600, 2_000_000
 _PIECE_SIZE = 1 << 21
 
 
@@ -29,11 +29,11 @@ class Text:
         lines: list[str] = []
         size = 0
         with self.opener() as file:
-            while len(lines) < self.skip + _HEAD_LINES and size < _HEAD_SIZE:
+            while len(lines) < self.skip + HEAD_LINES and size < _HEAD_SIZE:
                 if not (line := _line(file)):
                     break
                 is_kept = len(lines) >= self.skip
-                lines.append(self._rewritten(line.removesuffix("\n")) if is_kept else "")
+                lines.append(self.as_rewritten(line.removesuffix("\n")) if is_kept else "")
                 size += len(lines[-1])
         return lines
 
@@ -51,12 +51,13 @@ class Text:
                 _line(file)
             text = file.read(_PIECE_SIZE) + _line(file)
             while following := file.read(_PIECE_SIZE) + _line(file):
-                yield self._rewritten(text)
+                yield self.as_rewritten(text)
                 text = following
         cut = text.rfind("\n", 0, max(len(text) - 1000, 0)) + 1
-        yield from map(self._rewritten, filter(None, (text[:cut], text[cut:])))
+        yield from map(self.as_rewritten, filter(None, (text[:cut], text[cut:])))
 
-    def _rewritten(self, text: str) -> str:
+    def as_rewritten(self, text: str) -> str:
+        """Some lines of it, after the rewrites."""
         for rewrite in self.rewrites:
             text = "\n".join(line and rewrite(line) for line in text.split("\n"))
         return text
