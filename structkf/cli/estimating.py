@@ -246,6 +246,9 @@ def batch(
         str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster instead.")
     ] = None,
     reports: Annotated[bool, typer.Option("--reports", help="A report for each record.")] = False,
+    monitor: Annotated[
+        bool, typer.Option("--monitor", help="Find all the hits of each, as monitor does.")
+    ] = False,
 ) -> None:
     """Estimate many records with one model. Run it again to resume."""
     from structkf.errors import EstimationError
@@ -255,10 +258,17 @@ def batch(
     job = read_case(case, method=method)
     with working("Estimating the records") as progress:
         rows = run_batch(
-            job, files, out, workers=workers, scheduler=scheduler, report=reports, progress=progress
+            job,
+            files,
+            out,
+            workers=workers,
+            scheduler=scheduler,
+            report=reports,
+            monitor=monitor,
+            progress=progress,
         )
     lasting = ["rms"] * any(row["rms"] for row in rows)
-    columns = ["file", "status", "force", "at", *lasting, "peak", "peak_time"]
+    columns = ["file", "status", *["hits"] * monitor, "force", "at", *lasting, "peak", "peak_time"]
     say_table(columns, ([Path(row["file"]).name, *(row[c] for c in columns[1:])] for row in rows))
     say(f"Table: {out / TABLE}")
     if doubtful := sum(bool(row["warnings"]) for row in rows):

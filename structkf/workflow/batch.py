@@ -18,6 +18,7 @@ from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError, StructkfError
 from structkf.io.tables import spreadsheet_text
 from structkf.statespace.build import Model
+from structkf.workflow import monitoring
 from structkf.workflow.case import Case
 from structkf.workflow.outputs import write_outputs
 from structkf.workflow.pools import on_dask, on_processes
@@ -25,6 +26,7 @@ from structkf.workflow.pools import on_dask, on_processes
 TABLE, _STAMP, _STAMP_VERSION = "summary.csv", "source.json", 1
 _FORCE_COLUMNS = ("force", "at", "peak", "peak_time", "peak_std")
 _COLUMNS = ("file", "status", *_FORCE_COLUMNS, "warnings", "message", "folder", "rms", "rms_std")
+_OUTPUTS = (("forces.csv", "summary.json", "result.h5"), (monitoring.EVENTS, monitoring.NOTICES))
 
 
 @dataclass(frozen=True)
@@ -42,16 +44,14 @@ class _Job:
     model: Model
     diagnostics: Sequence[Diagnostic]
     report: bool
+    monitor: bool
 
     def __call__(self, item: _Item) -> str | None:
         from threadpoolctl import threadpool_limits
 
         try:
             with threadpool_limits(1):
-                record = self.case.using(data=item.file).record
-                result = self.case.estimate_on(record, self.model, self.diagnostics)
-            (item.folder / _STAMP).unlink(missing_ok=True)
-            write_outputs(result, item.folder, report=self.report, title=item.file.name)
+                (self._monitor if self.monitor else self._estimate)(item)
             with atomic_file(item.folder / _STAMP) as temporary:
                 temporary.write_text(json.dumps(item.stamp))
         except StructkfError as error:
@@ -59,6 +59,20 @@ class _Job:
         except Exception as error:
             return f"The estimate failed unexpectedly: {type(error).__name__}: {error}"
         return None
+
+    def _estimate(self, item: _Item) -> None:
+        record = self.case.using(data=item.file).record
+        result = self.case.estimate_on(record, self.model, self.diagnostics)
+        (item.folder / _STAMP).unlink(missing_ok=True)
+        write_outputs(result, item.folder, report=self.report, title=item.file.name)
+
+    def _monitor(self, item: _Item) -> None:
+        """A run that was cut short has left no stamp, and goes on."""
+        if (item.folder / _STAMP).exists():
+            monitoring.clear(item.folder)
+            (item.folder / _STAMP).unlink()
+        built = self.model, self.diagnostics
+        monitoring.monitor_case(self.case, item.file, item.folder, built=built, report=self.report)
 
 
 def run_batch(
@@ -69,6 +83,7 @@ def run_batch(
     workers: int | None = None,
     scheduler: str | None = None,
     report: bool = False,
+    monitor: bool = False,
     progress: Callable[[int, int], object] | None = None,
 ) -> list[dict[str, Any]]:
     """Estimate each file into a folder of its own, and return the rows of the summary table.
@@ -80,7 +95,7 @@ def run_batch(
     todo = [item for item in items if _stamp_in(item.folder) != item.stamp]
     failures: dict[Path, str | None] = {}
     if todo:
-        job = _Job(case.using(), *_model(case, todo), report)
+        job = _Job(case.using(), *_model(case, todo, monitor), report, monitor)
         count = workers or os.cpu_count() or 1
         outcomes = on_dask(job, todo, scheduler) if scheduler else on_processes(job, todo, count)
     try:
@@ -89,7 +104,7 @@ def run_batch(
             if progress:
                 progress(len(items) - len(todo) + len(failures), len(items))
     finally:
-        rows = [_row(item, failures.get(item.file)) for item in items]
+        rows = [_row(item, failures.get(item.file), monitor) for item in items]
         if failures or not todo:
             _write_table(rows, folder / TABLE)
     return rows
@@ -106,22 +121,23 @@ def expanded(names: Sequence[Path]) -> list[Path]:
     return files
 
 
-def _model(case: Case, items: Sequence[_Item]) -> tuple[Model, Sequence[Diagnostic]]:
+def _model(case: Case, items: Sequence[_Item], monitor: bool) -> tuple[Model, Sequence[Diagnostic]]:
     """Where the case states no rate, the first record that can be read sets the default modes."""
     rate = case.read_options.get("sample_rate")
     for item in items:
         if rate is None:
             with suppress(InputError):
-                rate = case.using(data=item.file).sample_rate
+                own = case.using(data=item.file)
+                rate = monitoring.first_rate(case, item.file) if monitor else own.sample_rate
     return case.model_for(rate)
 
 
-def _items(case: Case, files: Sequence[Path], folder: Path, report: bool) -> list[_Item]:
+def _items(case: Case, files: Sequence[Path], folder: Path, flags: Sequence[object]) -> list[_Item]:
     files = list(dict.fromkeys(file.resolve() for file in files))
     settings = case.tables.model_dump(
         exclude={"data": {"file"}, "simulation": True, "placement": True}
     )
-    digest = _digest(json.dumps([settings, report], default=_identity, sort_keys=True))
+    digest = _digest(json.dumps([settings, *flags], default=_identity, sort_keys=True))
     stems = Counter(safe_file_name(file.stem).casefold() for file in files)
     items = []
     for file in files:
@@ -149,15 +165,18 @@ def _digest(text: str) -> str:
 
 def _stamp_in(folder: Path) -> dict[str, Any]:
     with suppress(OSError, ValueError, TypeError):
-        if all((folder / name).exists() for name in ("forces.csv", "summary.json", "result.h5")):
+        if any(all((folder / name).exists() for name in names) for names in _OUTPUTS):
             return dict(json.loads((folder / _STAMP).read_text()))
     return {}
 
 
-def _row(item: _Item, failure: str | None) -> dict[str, Any]:
-    row = dict.fromkeys(_COLUMNS, "") | {"file": str(item.file)}
+def _row(item: _Item, failure: str | None, monitor: bool) -> dict[str, Any]:
+    row = dict.fromkeys([*_COLUMNS, *["hits"] * monitor], "") | {"file": str(item.file)}
     if failure or _stamp_in(item.folder) != item.stamp:
         return row | {"status": "failed" if failure else "waiting", "message": failure or ""}
+    if monitor:
+        done = {"status": "done", "folder": item.folder.name}
+        return row | done | monitoring.summary_of(item.folder)
     summary = json.loads((item.folder / "summary.json").read_text())
     row |= {"status": "done", "folder": item.folder.name, "warnings": " ".join(summary["warnings"])}
     for force in summary["forces"][:1]:
@@ -175,6 +194,6 @@ def _write_table(rows: list[dict[str, Any]], path: Path) -> None:
         temporary.open("w", newline="", encoding="utf-8", errors="replace") as stream,
     ):
         writer = csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerow(_COLUMNS)
+        writer.writerow(rows[0])
         for row in rows:
             writer.writerow(spreadsheet_text(v) if isinstance(v, str) else v for v in row.values())

@@ -8,6 +8,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from dataclasses import astuple
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -33,7 +34,7 @@ from structkf.workflow.journal import STATE, Journal, held
 from structkf.workflow.outputs import REPORT, write_page
 
 EVENTS, NOTICES, FOLLOWED = "events.csv", "notices.csv", "followed.h5"
-_NOTICE_COLUMNS = ("time", "severity", "code", "message")
+_NOTICE_COLUMNS = ("time", "code", "severity", "message")
 _FIGURES = ("peak", "peak_std", "at_std", "width", "impulse", "duration", "misfit")
 _QUIET = 10.0  # s between two saves of the state while nothing happens
 _LISTED = 200  # notices in the report
@@ -72,9 +73,7 @@ def monitor_case(
                 is_due = news.is_last or journal.state is None or time.monotonic() > saved + _QUIET
                 if news.hits or news.notices or is_due:
                     events = [_row(hit, model, len(axes)) for hit in news.hits]
-                    notices = [
-                        (round(t, 7), d.severity, d.code, d.message) for t, d in news.notices
-                    ]
+                    notices = [(round(t, 7), *astuple(found)) for t, found in news.notices]
                     journal.commit(monitor.state(), {EVENTS: events, NOTICES: notices})
                     saved = time.monotonic()
                     tell(news)
@@ -99,6 +98,35 @@ def require_monitorable(case: Case) -> None:
             f'The monitor sizes hits by "auto", and cannot use {unused[0]} in [estimator]. Leave '
             "it out."
         )
+
+
+def first_rate(case: Case, file: Path) -> float | None:
+    """That at which a record begins, for which little of it is read."""
+    items = read_stream(file, ReadOptions.of(case.read_options))
+    return next(item.sample_rate for item in items if isinstance(item, Record))
+
+
+def clear(folder: Path) -> None:
+    """Remove what a monitor wrote."""
+    for name in (EVENTS, NOTICES, FOLLOWED, REPORT, STATE):
+        (folder / name).unlink(missing_ok=True)
+
+
+def summary_of(folder: Path) -> dict[str, Any]:
+    """The number of hits, the largest, and the codes of all warnings, as a batch lists them."""
+    count, largest, codes = 0, dict[str, str](), dict[str, None]()
+    for row in read_table(folder / EVENTS):
+        count, codes = count + 1, codes | dict.fromkeys(row["warnings"].split())
+        if not largest or abs(float(row["peak"])) > abs(float(largest["peak"])):
+            largest = row
+    codes |= {r["code"]: None for r in read_table(folder / NOTICES) if r["severity"] != "note"}
+    summary: dict[str, Any] = {"hits": count, "warnings": " ".join(codes)}
+    if largest:
+        at = [float(largest[axis]) for axis in "xyz" if largest.get(axis)]
+        summary |= {key: float(largest[key]) for key in ("peak", "peak_std")}
+        summary |= {"peak_time": float(largest["time"]), "force": largest["force"]}
+        summary["at"] = json.dumps(at) if at else ""
+    return summary
 
 
 def read_table(path: Path) -> Iterator[dict[str, str]]:

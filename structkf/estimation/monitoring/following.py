@@ -143,7 +143,7 @@ class Follower:
                 self.model, self.usual, self.shift = new, 0.0, 0.0
                 yield _changed(
                     f"Since {strange[0].cut.time:.3f} s its model misses {misfit:.0%} of the "
-                    f"response. One that was calibrated afresh misses {new.calibration.misfit:.0%}, "
+                    f"response. A fresh calibration misses {new.calibration.misfit:.0%}, "
                     f"has frequencies that differ by {shift:+.1%}, and is used from now on"
                 )
                 return

@@ -63,9 +63,7 @@ def monitoring_report(
     headline, cards = "No hit was found.", []
     if count:
         k, rest = hits.largest(1)[0], f" Of the {count}, the {_DRAWN} largest." * (count > _DRAWN)
-        headline = (
-            f"{count} hit{'s' * (count > 1)}, the largest of {amount(abs(hits.peak[k]), 'N')}"
-        )
+        headline = f"{count} hit{'s' * (count > 1)}, of up to {amount(abs(hits.peak[k]), 'N')}."
         cards = [
             Card("Hits", str(count), f"from {hits.time.min():.3f} to {hits.time.max():.3f} s"),
             Card("The largest", _peak(hits, k), f"at {hits.time[k]:.3f} s {hits.where(k)}"),
