@@ -89,9 +89,12 @@ def run_batch(
     """Estimate each file into a folder of its own, and return the rows of the summary table.
 
     A file that is done, and has not changed since, nor has the case, is not estimated again.
+    With ``monitor``, each file is searched for all its hits, and its row has the largest.
     """
     case.require_sensors()
-    items = _items(case, expanded(files), folder.resolve(), report)
+    if monitor:
+        monitoring.require_monitorable(case)
+    items = _items(case, expanded(files), folder.resolve(), [report, *["monitor"] * monitor])
     todo = [item for item in items if _stamp_in(item.folder) != item.stamp]
     failures: dict[Path, str | None] = {}
     if todo:

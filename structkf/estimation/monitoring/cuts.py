@@ -7,7 +7,7 @@ import numpy as np
 
 from structkf._values import Array
 from structkf.estimation.inference.transient.events import AFTER, BEFORE
-from structkf.estimation.monitoring.detector import BLOCK, LEARNED, Detector
+from structkf.estimation.monitoring.detector import BLOCK, WARM_UP, Detector
 from structkf.record import Record
 
 FALSE_ALARMS = 1 / 3600  # detections a second in noise, which the estimator then turns down
@@ -100,7 +100,7 @@ class Cutter:
 
     def _judge(self, size: int) -> None:
         start, self._judged = self._judged, self._judged + size
-        if start < self._wanted - 2 * LEARNED * BLOCK * self.every:
+        if start < self._wanted - WARM_UP * self.every:
             return
         block = self._rows(start, self._judged)[:, 1 : 1 + self._sensors]
         found = self._detector.onsets(block.reshape(-1, self.every, self._sensors).mean(axis=1))

@@ -25,9 +25,10 @@ from structkf.estimation.inference.transient.onsets import (
 from structkf.estimation.screening.preprocessing import bridged
 
 BLOCK = 256  # rows that are judged at a time
-LEARNED = 64  # blocks that the predictor remembers
+WARM_UP = 128 * BLOCK  # rows after which it hears as if it had always listened
+_LEARNED = 32  # blocks that the predictor remembers
 _OVERLAP = 2 * MEMORY + 2 * AHEAD  # rows before a block that its first is compared with
-_RENEWED = 8  # blocks between two solutions for the predictor
+_EAGER, _SELDOM = 6, 16  # blocks that are learned after an onset, and between later ones
 _OVERDETERMINED = 4  # rows for each weight before it is trusted
 _FLAT = 8  # blocks without a change, after which a channel is not listened to
 
@@ -41,7 +42,7 @@ class Detector:
         self._heard: Mask = np.zeros(channels, bool)
         self._past = np.empty((0, channels))
         self._predictor: _Predictor | None = None
-        self._median, self._deaf = np.inf, 0
+        self._median, self._deaf, self._calm = np.inf, 0, 0
 
     def onsets(self, block: Array) -> list[int]:
         """The rows of the next (rows, channels) block at which a hit may begin."""
@@ -52,74 +53,90 @@ class Detector:
         heard = self._flat < _FLAT
         heard &= np.cumsum(heard) <= MOST_CHANNELS
         if (heard != self._heard).any():
-            self._heard, self._median = heard, np.inf
-            self._predictor = (
-                _Predictor(bridged(rows[:, heard]), self._modes) if heard.any() else None
-            )
-        if self._predictor is None:
+            self._heard, self._median, self._predictor, self._calm = heard, np.inf, None, 0
+        if not heard.any():
             return []
-        surprise, floor = self._predictor.surprise(rows[:, heard], len(block) + _OVERLAP)
+        model = self._predictor = self._predictor or _Predictor(rows[:, heard], self._modes)
+        rise = max(rise_by_chance(int(heard.sum()), self._probability), LEAST_RISE)
+        if not model.is_trained:  # its errors are not yet white, and so beat as the readings do
+            rise *= LEAST_RISE
+        self._calm += 1
+        learns = self._calm <= _EAGER or not self._calm % _SELDOM
+        surprise, floor = model.surprise(rows[:, heard], len(block) + _OVERLAP, learns=learns)
         recent, earlier = levels(surprise)
         # A soft hit rises too slowly to stand out from the rows just before it.
         earlier = np.minimum(earlier[_OVERLAP:], earlier[_OVERLAP - MEMORY : -MEMORY])
         recent, before = recent[_OVERLAP:], self._median
         self._median = float(np.median(recent))
         if before == np.inf:
-            before = float(np.mean(recent[: MEMORY // 2]))
-        rise = max(rise_by_chance(int(heard.sum()), self._probability), LEAST_RISE)
+            before = float(np.mean(recent[:MEMORY]))
         level = np.maximum(earlier, max(min(before, self._median), floor))
         found = []
         for row in np.flatnonzero(recent > rise * level).tolist():
             if row >= self._deaf:
                 found.append(row)
-                self._deaf = row + AFTER
+                self._deaf, self._calm = row + AFTER, 0
         self._deaf -= len(block)
         return found
 
 
 class _Predictor:
-    """A vector autoregression that forgets. It begins as the level of the ``first`` rows."""
+    """A vector autoregression that forgets. It begins by expecting each reading to stay."""
 
     def __init__(self, first: Array, modes: int) -> None:
+        first = bridged(first)
         p, start = first.shape[1], first[:MEMORY]
         self._centre, spread = np.median(start, axis=0), first.std(axis=0)
         least = np.sqrt(DYNAMIC_RANGE) * np.where(spread > 0, spread, 1.0)
         self._scale = np.maximum(start.std(axis=0), least)
         self._order = max(2, min(regressor_count(modes) // p, BLOCK - _OVERLAP - AHEAD))
         size = self._order * p + 1
-        self._weights, self._cross = np.zeros((2, size, p))
+        self._weights, self._cross = np.eye(size, p, p + 1 - size), np.zeros((size, p))
         self._gram, self._usual = np.zeros((size, size)), np.eye(p)
         self._quantum, self._blocks = np.full(p, np.inf), 0
 
-    def surprise(self, rows: Array, count: int) -> tuple[Array, float]:
-        """That of the last ``count`` rows, of which those past the overlap are then learned, and
-        what the last bit of a converter would cause."""
-        lead = self._order + AHEAD - 1
-        y = bridged((rows - self._centre) / self._scale)
-        y = np.pad(y, ((max(count + lead - len(y), 0), 0), (0, 0)), mode="edge")[-count - lead :]
+    @property
+    def is_trained(self) -> bool:
+        """Whether it has had enough rows for its weights."""
+        return self._blocks * BLOCK >= max(_OVERDETERMINED * len(self._gram), 2 * BLOCK)
+
+    def surprise(self, rows: Array, count: int, *, learns: bool) -> tuple[Array, float]:
+        """That of the last ``count`` rows, and what the last bit of a converter would cause.
+
+        If it ``learns``, it then does so from those past the overlap.
+        """
+        lead, p = self._order + AHEAD - 1, rows.shape[1]
+        y = (rows[-count - lead :] - self._centre) / self._scale
+        y = y if np.isfinite(y).all() else bridged(y)
+        if len(y) < count + lead:
+            y = np.pad(y, ((count + lead - len(y), 0), (0, 0)), mode="edge")
         X = np.ones((count, len(self._gram)))
-        X[:, :-1] = sliding_window_view(y, self._order, axis=0)[:count].reshape(count, -1)
-        error, steps = y[lead:] - X @ self._weights, np.abs(np.diff(y, axis=0))
-        self._quantum = np.minimum(self._quantum, np.where(steps > 0, steps, np.inf).min(axis=0))
-        precision = np.linalg.inv(self._usual + DYNAMIC_RANGE * np.eye(y.shape[1]))
-        surprise = (error @ precision * error).mean(axis=1)
-        floor = float(np.mean(precision.diagonal() * np.nan_to_num(self._quantum, posinf=0) ** 2))
-        about = np.maximum(uniform_filter1d(surprise, MEMORY), floor)[_OVERLAP:, None]
-        if floor:
+        X[:, :-1] = sliding_window_view(y.ravel(), self._order * p)[::p][:count]
+        error = y[lead:] - X @ self._weights
+        if learns:
+            steps = np.abs(np.diff(y, axis=0))
+            self._quantum = np.minimum(
+                self._quantum, np.where(steps > 0, steps, np.inf).min(axis=0)
+            )
+        precision = np.linalg.inv(self._usual + DYNAMIC_RANGE * np.eye(p))
+        surprise = (error @ precision * error).sum(axis=1) / p
+        floor = float(
+            precision.diagonal() @ np.where(self._quantum < np.inf, self._quantum, 0) ** 2
+        )
+        if learns and floor:
+            about = np.maximum(uniform_filter1d(surprise, MEMORY), floor / p)[_OVERLAP:, None]
             self._learn(*(x[_OVERLAP:] / np.sqrt(about) for x in (X, y[lead:], error)))
-        return surprise, floor / 3
+        return surprise, floor / p / 3
 
     def _learn(self, X: Array, y: Array, error: Array) -> None:
         self._blocks += 1
-        share = 1 / min(self._blocks + 1, LEARNED)
+        share = 1 / min(self._blocks + 1, _LEARNED)
         self._usual += share * (error.T @ error / len(y) - self._usual)
         self._gram += share * (X.T @ X - self._gram)
         self._cross += share * (X.T @ y - self._cross)
         size = self._usual.trace() / len(self._usual)  # which is arbitrary, and must not wander
         for moments in (self._usual, self._gram, self._cross):
             moments /= size
-        if self._blocks * BLOCK >= _OVERDETERMINED * len(self._gram) and (
-            self._blocks < _RENEWED or not self._blocks % _RENEWED
-        ):
+        if self.is_trained:
             unit = 1 / np.sqrt(np.maximum(self._gram.diagonal(), np.finfo(float).tiny))[:, None]
             self._weights = unit * predictor(unit * self._gram * unit.T, unit * self._cross)
