@@ -1,8 +1,8 @@
 """When hits begin in a stream: the test of ``transient/onsets.py``, with a predictor that adapts.
 
 Each block is predicted from what earlier blocks taught. A row teaches in inverse proportion to the
-surprise about it, as in Tyler's estimator, so that noise, a background and a ring-down count alike
-whatever their level, and a hit itself counts for little.
+surprise about it, as in Tyler's estimator, so that a hit itself counts for little. A block that is
+louder throughout than those before counts for more, so that one is enough to learn a ring-down.
 """
 
 import numpy as np
@@ -29,6 +29,7 @@ WARM_UP = 128 * BLOCK  # rows after which it hears as if it had always listened
 _LEARNED = 32  # blocks that the predictor remembers
 _OVERLAP = 2 * MEMORY + 2 * AHEAD  # rows before a block that its first is compared with
 _EAGER, _SELDOM = 6, 16  # blocks that are learned after an onset, and between later ones
+_LOUDEST = 100.0  # times as much as a quiet block, that one with a new ring-down may teach
 _OVERDETERMINED = 4  # rows for each weight before it is trusted
 _FLAT = 8  # blocks without a change, after which a channel is not listened to
 
@@ -93,7 +94,7 @@ class _Predictor:
         size = self._order * p + 1
         self._weights, self._cross = np.eye(size, p, p + 1 - size), np.zeros((size, p))
         self._gram, self._usual = np.zeros((size, size)), np.eye(p)
-        self._quantum, self._blocks = np.full(p, np.inf), 0
+        self._quantum, self._lowest, self._blocks = np.full(p, np.inf), np.inf, 0
 
     @property
     def is_trained(self) -> bool:
@@ -125,7 +126,11 @@ class _Predictor:
         )
         if learns and floor:
             about = np.maximum(uniform_filter1d(surprise, MEMORY), floor / p)[_OVERLAP:, None]
-            self._learn(*(x[_OVERLAP:] / np.sqrt(about) for x in (X, y[lead:], error)))
+            middle = float(np.median(about))
+            self._lowest = min(middle, 2 * self._lowest)
+            weight = np.sqrt(min(middle / self._lowest, _LOUDEST) / about)
+            X, y = weight * X[_OVERLAP:], weight * y[lead + _OVERLAP :]
+            self._learn(X, y, error[_OVERLAP:] / np.sqrt(about))
         return surprise, floor / p / 3
 
     def _learn(self, X: Array, y: Array, error: Array) -> None:

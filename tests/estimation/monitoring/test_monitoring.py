@@ -52,7 +52,7 @@ def test_noise_and_hum_set_nothing_off_even_if_coarsely_read_or_a_channel_stops(
     y = ringing(np.zeros(200_000), 0)
     assert not onsets(y, 4096)
     y[50_000:, 0] = np.nan
-    assert len(onsets(y, 4096)) <= 1
+    assert all(50_000 <= onset < 50_512 for onset in onsets(y, 4096))  # the stop itself
     assert not onsets(np.round(0.2 * np.random.default_rng(0).standard_normal((50_000, 3))), 4096)[
         1:
     ]
