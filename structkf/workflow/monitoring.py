@@ -204,10 +204,10 @@ def _write_report(case: Case, model: Model, folder: Path) -> None:
             (bool(row["warnings"]), *(float(row[key] or "nan") for key in keys))
             for row in read_table(folder / EVENTS)
         )
-        table = np.fromiter(rows, np.dtype((float, len(keys) + 1)))
-        hits = HitTable(*table[:, 1:4].T, places=table[:, 4:], doubtful=table[:, 0] > 0)
+        table = np.fromiter(chain.from_iterable(rows), float).reshape(-1, len(keys) + 1)
+        hits = HitTable(table[:, 1], table[:, 2], table[:, 3], table[:, 4:], table[:, 0] > 0)
         notices = [
-            (float(row["time"]), Diagnostic.of(row["code"], row["message"]))
+            (float(row["time"]), Diagnostic(row["code"], "warning", row["message"]))
             for row in deque(read_table(folder / NOTICES), _LISTED)
         ]
         return monitoring_report(model, case.sensors, hits, notices, title=case.path.name)

@@ -28,6 +28,7 @@ BLOCK = 256  # rows that are judged at a time
 WARM_UP = 128 * BLOCK  # rows after which it hears as if it had always listened
 _LEARNED = 32  # blocks that the predictor remembers
 _OVERLAP = 2 * MEMORY + 2 * AHEAD  # rows before a block that its first is compared with
+_SHAPED = 4  # blocks over which the errors of the channels are compared
 _EAGER, _SELDOM = 6, 16  # blocks that are learned after an onset, and between later ones
 _LOUDEST = 100.0  # times as much as a quiet block, that one with a new ring-down may teach
 _OVERDETERMINED = 4  # rows for each weight before it is trusted
@@ -94,12 +95,13 @@ class _Predictor:
         size = self._order * p + 1
         self._weights, self._cross = np.eye(size, p, p + 1 - size), np.zeros((size, p))
         self._gram, self._usual = np.zeros((size, size)), np.eye(p)
+        self._unit = 1.0  # by which the surprise was rescaled since it last learned
         self._quantum, self._lowest, self._blocks = np.full(p, np.inf), np.inf, 0
 
     @property
     def is_trained(self) -> bool:
-        """Whether it has had enough rows for its weights."""
-        return self._blocks * BLOCK >= max(_OVERDETERMINED * len(self._gram), 2 * BLOCK)
+        """Whether it has had its first lessons."""
+        return self._blocks >= _EAGER
 
     def surprise(self, rows: Array, count: int, *, learns: bool) -> tuple[Array, float]:
         """That of the last ``count`` rows, and what the last bit of a converter would cause.
@@ -124,24 +126,26 @@ class _Predictor:
         floor = float(
             precision.diagonal() @ np.where(self._quantum < np.inf, self._quantum, 0) ** 2
         )
-        if learns and floor:
+        if floor:
             about = np.maximum(uniform_filter1d(surprise, MEMORY), floor / p)[_OVERLAP:, None]
-            middle = float(np.median(about))
-            self._lowest = min(middle, 2 * self._lowest)
-            weight = np.sqrt(min(middle / self._lowest, _LOUDEST) / about)
-            X, y = weight * X[_OVERLAP:], weight * y[lead + _OVERLAP :]
-            self._learn(X, y, error[_OVERLAP:] / np.sqrt(about))
+            scatter = error[_OVERLAP:].T @ (error[_OVERLAP:] / about) / len(about)
+            self._usual += (scatter - self._usual) / _SHAPED
+            if learns:
+                self._learn(X[_OVERLAP:], y[lead + _OVERLAP :], about)
+            size = self._usual.trace() / p  # which is arbitrary, and must not wander
+            self._usual, self._unit = self._usual / size, self._unit * size
         return surprise, floor / p / 3
 
-    def _learn(self, X: Array, y: Array, error: Array) -> None:
+    def _learn(self, X: Array, y: Array, about: Array) -> None:
         self._blocks += 1
-        share = 1 / min(self._blocks + 1, _LEARNED)
-        self._usual += share * (error.T @ error / len(y) - self._usual)
+        # In the scale that the surprise has now.
+        self._gram, self._cross = self._gram / self._unit, self._cross / self._unit
+        middle, share = float(np.median(about)), 1 / min(self._blocks, _LEARNED)
+        self._lowest, self._unit = min(middle, 2 * self._lowest * self._unit), 1.0
+        weight = np.sqrt(min(middle / self._lowest, _LOUDEST) / about)
+        X = weight * X
         self._gram += share * (X.T @ X - self._gram)
-        self._cross += share * (X.T @ y - self._cross)
-        size = self._usual.trace() / len(self._usual)  # which is arbitrary, and must not wander
-        for moments in (self._usual, self._gram, self._cross):
-            moments /= size
-        if self.is_trained:
+        self._cross += share * (X.T @ (weight * y) - self._cross)
+        if self._blocks * BLOCK >= _OVERDETERMINED * len(self._gram):
             unit = 1 / np.sqrt(np.maximum(self._gram.diagonal(), np.finfo(float).tiny))[:, None]
             self._weights = unit * predictor(unit * self._gram * unit.T, unit * self._cross)

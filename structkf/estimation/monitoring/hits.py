@@ -12,6 +12,8 @@ from structkf.estimation.auto import Inference
 from structkf.estimation.inference.transient.events import BEFORE
 from structkf.estimation.result import ForceHistory, History
 
+_HOPELESS = 0.7  # a misfit that leaves half the energy, as when one channel jumps
+
 
 @dataclass(frozen=True, kw_only=True)
 class Hit:
@@ -47,7 +49,9 @@ class Hit:
 
 
 def hits_of(found: Inference, diagnostics: Sequence[Diagnostic]) -> list[Hit]:
-    """In the order of time. A load that lasts is none."""
+    """In the order of time. A load that lasts is none, nor is one that explains next to nothing."""
+    if found.posterior.misfit > _HOPELESS:
+        return []
     tracks = dict(zip(found.names, found.posterior.tracks, strict=False))
     every, hits = found.posterior.survey.every, []
     for force in found.forces():

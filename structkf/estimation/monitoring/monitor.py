@@ -34,7 +34,6 @@ _SAME_RATE = 1e-3  # the share by which two statements of one clock's rate may d
 _SAME_TIME = 1e-3  # s within which a notice is not repeated
 _OPENING = 64  # samples by which a stream is known when it is read again
 _MARKS, _NOTICES = 256, 1000  # cuts and notices that are remembered
-_UNEXPLAINED = "signal-unexplained"
 
 Notice = tuple[float, Diagnostic]
 
@@ -258,9 +257,11 @@ class Monitor:
         hits = [hit for hit in sizing.hits if hit.time >= since]
         self._settled = max(self._settled, cut.first + sizing.samples)
         self._marks.append(cut.mark)
-        said = [_unexplained(cut, d.message) for d in sizing.diagnostics if d.code == _UNEXPLAINED]
         if sizing.hits:
-            said += self._health.after(self._wired, sizing.diagnostics)
+            said = list(self._health.after(self._wired, sizing.diagnostics))
+        else:
+            codes = "signal-unexplained", "poor-fit"
+            said = [_unexplained(cut, d.message) for d in sizing.diagnostics if d.code in codes][:1]
         yield replace(self._found(cut, said), hits=hits)
         # The hit has been told by now, so the slow work of learning does not delay it.
         before = follower.model
@@ -285,7 +286,9 @@ class Monitor:
 
 
 def _unexplained(cut: Cut, reason: str) -> Diagnostic:
-    return Diagnostic.of(_UNEXPLAINED, f"What began at {cut.time:.3f} s gave no hit. {reason}")
+    return Diagnostic.of(
+        "signal-unexplained", f"What began at {cut.time:.3f} s gave no hit. {reason}"
+    )
 
 
 def _gap(end: float, start: float) -> Diagnostic:
