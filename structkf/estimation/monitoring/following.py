@@ -174,7 +174,7 @@ class Follower:
     ) -> Sizing:
         record = cut.record(whole=whole)
         with collected_warnings() as raised:
-            problem = Problem(model, tuple(sensors), tuple(self.loads), record).screened()
+            problem = Problem.of(model, sensors, record, self.loads).screened()
             found = Inference.of(
                 model,
                 problem.sensors,
