@@ -105,7 +105,7 @@ class Bracket:
 
     def __init__(self):
         self.model, self.sensors, *_ = solver_case(DATA, "bracket")
-        self.real = _bracket_as_built(self.model)
+        self.real = bracket_as_built(self.model)
 
     def place(self, seed):
         """On a broad face of the upright, or on top of the foot, 8 mm or more from the edges."""
@@ -146,7 +146,7 @@ class Bracket:
         return Trial(_record(readings, level, sensors, self.rate, seed), place, sampled(force))
 
 
-def _bracket_as_built(drawn):
+def bracket_as_built(drawn):
     deck = (DATA / "solver-models" / "bracket" / "bracket.inp").read_text()
     nodes, rest = deck.removeprefix("*NODE,NSET=NALL\n").split("*", 1)
     table = np.array([line.split(",") for line in nodes.split()], dtype=float)

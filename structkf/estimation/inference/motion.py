@@ -29,6 +29,8 @@ from structkf.estimation.priors.gaussian import posterior
 _BLOCK = 256  # samples at the working rate
 _DRAWS = 16
 _SMALL = 1e-3  # of a draw: a step along it that stays linear
+_UNSEEN = 0.01  # of one reading's variance: a doubt about the state that a block cannot lessen
+_NIL = 1e-150  # an amplitude whose square would underflow, which is slow
 _FAINTEST = 0.01  # of the usual row: a mode that shows less is not given a larger state for it
 
 _draws: WeakKeyDictionary[Instance, tuple[ComplexArray, Array]] = WeakKeyDictionary()
@@ -173,13 +175,15 @@ class Motion:
         waves = np.where(exponents.real > -200, np.exp(exponents), 0.0)
         free = outputs[:, :, None] * waves[:, : self.block : survey.every]
         design = np.concatenate([free.real, -free.imag], axis=1)
+        energies = (np.abs(free) ** 2).sum(axis=2) / 2
         slips = np.minimum(slips * self.block * self.step, 1.0) ** 2 + self.misfit**2
         carried, variances, fitted = np.zeros(len(poles), dtype=complex), [], self.fitted
         for first in range(0, len(y), self.block):
             rows = slice(first, first + self.block)
             count = len(y[rows])
             q[:, rows] += carried[:, None] * waves[:, :count]
-            left = (y[rows] - fitted[rows] - (outputs @ q[:, rows]).real.T).T
+            read = (outputs @ q[:, rows]).real
+            left = (y[rows] - fitted[rows]).T - read
             power = np.nan_to_num(y[rows] - _mean(y[rows].T)).var(axis=0)
             noise = survey.floor * survey.every + self.misfit**2 * power
             prior = np.zeros(len(poles))
@@ -188,13 +192,15 @@ class Motion:
             if moving := not first and not survey.quiet and (power > 2 * noise).any():
                 sight = (np.abs(outputs) ** 2 / np.maximum(power, noise)[:, None]).sum(axis=0)
                 prior += 1 / np.maximum(sight, _FAINTEST**2 * np.median(sight))
-            jump, variance = _jump(
-                design, left[:, :: survey.every], noise, prior, 6 if moving else 1
-            )
-            q[:, rows] += jump[:, None] * waves[:, :count]
-            carried = (carried + jump) * waves[:, -1]
-            left -= (outputs * jump @ waves[:, :count]).real
-            fitted[rows] += (outputs @ q[:, rows]).real.T + _mean(left) + survey.baseline
+            variance = prior
+            if energies @ prior @ (1 / noise) > _UNSEEN:
+                jump, variance = _jump(design, left[:, :: survey.every], noise, prior, 6 if moving else 1)
+                q[:, rows] += jump[:, None] * waves[:, :count]
+                change, carried = (outputs * jump @ waves[:, :count]).real, carried + jump
+                left, read = left - change, read + change
+            carried = carried * waves[:, -1]
+            carried[np.abs(carried) < _NIL] = 0
+            fitted[rows] += read.T + _mean(left) + survey.baseline
             variances.append(variance)
         return replace(self, variances=np.array(variances))
 

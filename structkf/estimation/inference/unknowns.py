@@ -196,7 +196,11 @@ class Unknowns(ABC, Generic[P]):
     @cached_property
     def misfit(self) -> float:
         """The rms of what neither the fit nor the noise explains, over that of the readings."""
-        return float(np.sqrt(np.clip(np.mean(self.unexplained), 0, 1)))
+        return self.overall(self.unexplained)
+
+    def overall(self, squares: Array) -> float:
+        """The sensors' squared misfits as one misfit."""
+        return float(np.sqrt(np.clip(np.mean(squares), 0, 1)))
 
     @cached_property
     @abstractmethod

@@ -15,6 +15,10 @@ TYPICAL_MASS, LARGEST_MASS_SHARE = 0.005, 0.003
 # corner is between these shares of it.
 HIGH_PASS, HIGH_PASS_SHARES = 2.0, (0.02, 0.3)
 
+ACROSS = 0.3
+"""Of the rms of its kind: a sensor that reads less is off by over a tenth through its tilt and its
+transverse sensitivity, which are some 3 % of the motion."""
+
 MAINS = (50.0, 60.0)  # Hz
 HARMONICS = (1, 2, 3)
 DRIFT_DEGREE = 4  # of the polynomial for a slow bias within one window

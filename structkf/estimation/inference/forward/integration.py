@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 from numba import njit
-from scipy.signal import upfirdn
 from scipy.special import i0
 
 from structkf._values import Array, ComplexArray
@@ -82,6 +81,8 @@ def upsampled(load: Array, every: int, count: int) -> Array:
     """``count`` samples at ``every`` times the rate. The load goes on smoothly past its ends."""
     if every == 1:
         return load
+    from scipy.signal import upfirdn
+
     padded = np.pad(load, REACH, "reflect", reflect_type="odd")
     taps = interpolant(np.arange(-REACH * every, REACH * every + 1) / every)
     return upfirdn(taps, padded, every)[2 * REACH * every :][:count]

@@ -17,7 +17,7 @@ from structkf.estimation.inference.unknowns import Source, Unknowns
 from structkf.estimation.priors.discrepancy import TILE, Discrepancy
 from structkf.estimation.priors.gaussian import factor_positive
 from structkf.estimation.priors.hits import Hit
-from structkf.estimation.priors.sensors import resolves_hum
+from structkf.estimation.priors.sensors import ACROSS, resolves_hum
 
 _VISIBLE, _FEW = 0.2, 16  # of the loudest mode, and a number of such modes
 _TRUSTED = 0.85  # of the highest mode: as built, the next ones may lie as low
@@ -227,7 +227,15 @@ class Hypothesis(Unknowns[Hit]):
         power = np.abs(np.fft.rfft(taper * window.series(self.sensor_fits()[1]))) ** 2
         below = power[:, np.fft.rfftfreq(window.length) < top].sum(axis=1)
         shares = below / np.maximum(power.sum(axis=1), np.finfo(float).tiny)
-        return float(np.sqrt(np.clip(np.mean(shares * self.unexplained), 0, 1)))
+        return self.overall(shares * self.unexplained)
+
+    def overall(self, squares: Array) -> float:
+        """A sensor that points across the motion reads mostly its own tilt, and counts for less."""
+        powers, kinds = self.window.sizes**2, self.window.survey.quantities
+        alike = [np.sort(powers[kinds == kind]) for kind in kinds]
+        usual = np.array([np.minimum(x, x[-2:][0]).mean() for x in alike])  # the loudest may be faulty
+        weights = np.minimum(powers / usual / ACROSS**2, 1)
+        return super().overall(weights * squares / weights.mean())
 
     @property
     def discrepancy(self) -> Discrepancy:

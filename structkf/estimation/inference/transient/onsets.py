@@ -18,6 +18,7 @@ LEAST_RISE = 6.0  # times the earlier surprise: more than the beats of a ring-do
 _LEAP = 2.5  # a rise in a residual's power that is worth a trial
 _CALM, _USUAL = 64, 6.0  # rows of the calmest stretch, and what noise reaches of its mean
 MEMORY = 24  # rows over which the error's earlier level is taken
+_MOST_ROWS = 50_000  # that teach the predictor: so many of the loudest, and as many of the rest
 
 
 def find_onsets(survey: Survey, modes: int) -> tuple[list[int], Array]:
@@ -87,8 +88,12 @@ def _surprise(y: Array, inputs: Array, gaps: Mask, modes: int) -> Array:
     known = sliding_window_view(series[:, p:], lead + 1, axis=0)
     X = np.hstack([past.reshape(rows, -1), known.reshape(rows, -1), np.ones((rows, 1))])
     present, trusted = series[lead:, :p], np.arange(rows) >= lead
+    power = (y**2).sum(axis=1)
+    loud = power >= np.quantile(power, max(1 - _MOST_ROWS / rows, 0))
     for _ in range(2):
-        error = np.where(gaps, 0.0, present - X @ _regress(X[trusted], present[trusted]))
+        taught = np.flatnonzero(trusted)
+        taught = taught[(taught % -(-rows // _MOST_ROWS) == 0) | loud[taught]]
+        error = np.where(gaps, 0.0, present - X @ _regress(X[taught], present[taught]))
         usual = error[trusted].T @ error[trusted] / trusted.sum() + 1e-3 * np.eye(p)
         surprise = (error @ np.linalg.inv(usual) * error).mean(axis=1)
         # The hits themselves must not teach the predictor.
