@@ -47,7 +47,12 @@ class Skin:
             for block in space.blocks:
                 solid[block.nodes] |= block.shape.dimension == 3
             rods = [block for block in space.blocks if block.shape.dimension == 1]
-            return _Faces(body, space, space.surface.blocks + rods, solid)
+            faces = [
+                CellBlock(block.kind, nodes, block.points)
+                for block in space.surface.blocks
+                if len(nodes := block.nodes[space.reachable[block.nodes].any(axis=1)])
+            ]
+            return _Faces(body, space, faces + rods, solid)
         return Skin(body)
 
     @property
@@ -124,7 +129,8 @@ class Skin:
 
 @dataclass(frozen=True, eq=False)
 class _Faces(Skin):
-    """The ``blocks`` of an imported model's free faces, shells and rods. ``solid`` marks nodes."""
+    """The ``blocks`` of an imported model's free faces, shells and rods, less the faces that lie
+    within another part. ``solid`` marks nodes."""
 
     space: NodalSpace
     blocks: list[CellBlock]
@@ -132,7 +138,7 @@ class _Faces(Skin):
 
     @property
     def nodes(self) -> IndexArray:
-        return np.flatnonzero(self.space.surface.nodes)
+        return np.flatnonzero(self.space.reachable)
 
     def points(self, count: int) -> Array:
         """Points inside the faces only, since an edge has no one normal."""
