@@ -52,7 +52,10 @@ def main():
         names = "place", "peak", "margin", "seconds"
         print(
             "a measured hammer" if measured else "no force channel",
-            *(f"{name} {np.median(x):.2g} ({x.max():.2g})" for name, x in zip(names, sizes, strict=True)),
+            *(
+                f"{name} {np.median(x):.2g} ({x.max():.2g})"
+                for name, x in zip(names, sizes, strict=True)
+            ),
             f"in band {held.mean():.0%}, plain {plain.mean():.0%}, {np.median(ratio):.2f} of the time",
             sep=", ",
             flush=True,

@@ -35,7 +35,9 @@ def solved_again(name, drawn):
     deck = (DATA / "solver-models" / name / f"{name}.inp").read_text()
     material = re.search(r"\*MATERIAL,NAME=(\w+)\n\*ELASTIC\n([^,]+)(,.*\n\*DENSITY\n.*\n)", deck)
     label, modulus, rest = material.groups()
-    own = (f"*MATERIAL,NAME=M{k}\n*ELASTIC\n{x * float(modulus):g}{rest}" for k, x in enumerate(MODULI))
+    own = (
+        f"*MATERIAL,NAME=M{k}\n*ELASTIC\n{x * float(modulus):g}{rest}" for k, x in enumerate(MODULI)
+    )
     deck = deck.replace(material[0], "".join(own))
     for k in range(len(MODULI)):
         deck = deck.replace(f"MATERIAL={label}", f"MATERIAL=M{k}", 1)
@@ -54,14 +56,32 @@ def hit(case, real, oblique, seed):
     direction = -case.model.body.directions(at[None])[0]
     across = np.cross(direction, rng.standard_normal(3))
     direction += oblique * rng.uniform(0.3, 0.84) * across / np.linalg.norm(across)
-    rows = np.vstack([real.shapes_at(np.array([*lumps, *{s.at for s in case.sensors}]), direction=a) for a in "xyz"])
+    rows = np.vstack(
+        [
+            real.shapes_at(np.array([*lumps, *{s.at for s in case.sensors}]), direction=a)
+            for a in "xyz"
+        ]
+    )
     mass = 1 / np.mean(sizes**2 / case.model.mode_count)
-    squares, V = eigh(np.diag(real.angular_frequencies**2), np.eye(real.mode_count) + 0.005 * mass * rows.T @ rows)
+    squares, V = eigh(
+        np.diag(real.angular_frequencies**2), np.eye(real.mode_count) + 0.005 * mass * rows.T @ rows
+    )
     w = np.sqrt(squares)
-    real = replace(real, frequencies=w / (2 * np.pi), damping_matrix=np.diag(2 * w * DAMPING * 1.3 ** rng.standard_normal(len(w))), shapes=real.shapes @ V)
-    force, virtual, rate = skf.Force("force", at, direction=direction), list(case.truth["normal"].virtual), case.records["normal"].sample_rate
+    real = replace(
+        real,
+        frequencies=w / (2 * np.pi),
+        damping_matrix=np.diag(2 * w * DAMPING * 1.3 ** rng.standard_normal(len(w))),
+        shapes=real.shapes @ V,
+    )
+    force, virtual, rate = (
+        skf.Force("force", at, direction=direction),
+        list(case.truth["normal"].virtual),
+        case.records["normal"].sample_rate,
+    )
     signal = {force: skf.Hammer(peak=100, time=100 / rate, width=WIDTH / rate)}
-    truth = skf.simulate(real, [*case.sensors, *virtual], signal, sample_rate=rate, duration=2048 / rate)
+    truth = skf.simulate(
+        real, [*case.sensors, *virtual], signal, sample_rate=rate, duration=2048 / rate
+    )
     readings = truth.readings(case.sensors) * rng.normal(1, 0.02, len(case.sensors))
     readings += 10 ** (-30 / 20) * readings.std(axis=0) * rng.standard_normal(readings.shape)
     record = skf.Record(readings, rate, [sensor.name for sensor in case.sensors])
@@ -71,7 +91,9 @@ def hit(case, real, oblique, seed):
 
 def score(case, record, truth, unknown):
     start, options = time.process_time(), {"direction": "unknown"} if unknown else None
-    result = skf.estimate(case.model, case.sensors, record, virtual=list(truth.virtual), options=options)
+    result = skf.estimate(
+        case.model, case.sensors, record, virtual=list(truth.virtual), options=options
+    )
     vector = sum(np.outer(force.values, result.direction_of(force)) for force in result.forces)
     force, true = result.forces[0], np.outer(truth.force, truth.direction)
     errors = [skf.relative_error(h.values, truth.virtual[h.sensor]) for h in result.virtual]
@@ -93,15 +115,25 @@ def main():
     options = parser.parse_args()
     for name in options.names:
         case, unknown = solver_case(DATA, name), UNKNOWN[name]
-        real, seeds = solved_again(name, case.model), range(options.first, options.first + options.count)
-        hits = [(case.records[kind], case.truth[kind]) for kind in ("normal", "oblique")[: 1 + unknown]]
+        real, seeds = (
+            solved_again(name, case.model),
+            range(options.first, options.first + options.count),
+        )
+        hits = [
+            (case.records[kind], case.truth[kind]) for kind in ("normal", "oblique")[: 1 + unknown]
+        ]
         rows = []
         for pair in hits + [hit(case, real, unknown, seed) for seed in seeds]:
             figures, codes = score(case, *pair, unknown)
             rows.append(figures)
-            print(" ", *(f"{key} {x:.3g}" for key, x in figures.items()), *codes, sep=", ", flush=True)
+            print(
+                " ", *(f"{key} {x:.3g}" for key, x in figures.items()), *codes, sep=", ", flush=True
+            )
         *sizes, cones = np.array([list(row.values()) for row in rows]).T
-        spreads = (f"{key} {np.nanmedian(x):.3g} ({np.nanmax(x):.3g})" for key, x in zip(rows[0], sizes, strict=False))
+        spreads = (
+            f"{key} {np.nanmedian(x):.3g} ({np.nanmax(x):.3g})"
+            for key, x in zip(rows[0], sizes, strict=False)
+        )
         print(name, *spreads, f"in cone {cones.mean():.0f} %", sep=", ", flush=True)
 
 

@@ -50,9 +50,9 @@ class Footprint:
     """How a load is spread.
 
     Attributes:
-        density: Its share for each m^2, or each m of a beam, at the mesh's nodes. It integrates to
-        1. std: The standard deviation of that. resolution: The finest detail that the record's
-        modes show, in m: half their shortest wave.
+        density: Its share for each m^2, or each m of a beam, at the mesh's nodes.
+        std: The standard deviation of that.
+        resolution: The finest detail that the record shows, in m: half its shortest wave.
     """
 
     density: Array

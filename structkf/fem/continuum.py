@@ -156,8 +156,7 @@ class Continuum(Structure):
 
     def nodal_forces(self, load: Pressure) -> Array:
         """The force at each node under a unit pressure, the supported ones too."""
-        forces = self._pressure_vector(load)[self._translation != 0]
-        return self._share_of_bending(load.direction) * forces
+        return self._pressure_vector(load)[self._translation != 0]
 
     @property
     def _translation(self) -> Array:

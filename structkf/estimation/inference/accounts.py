@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from structkf.estimation.inference.findings import Findings, Stage, mean_misfit
+from structkf.estimation.inference.footprints import with_doubt_of_shape
 from structkf.estimation.inference.forward.chain import System
 from structkf.estimation.inference.laplace import Fit
 from structkf.estimation.inference.selection import NEGLIGIBLE, Candidate, exact_if_likelier
@@ -18,6 +19,7 @@ from structkf.estimation.inference.spectral import search
 from structkf.estimation.inference.spectral.histories import findings_of
 from structkf.estimation.inference.spectral.hypothesis import SpectralHypothesis
 from structkf.estimation.inference.spectral.linearisation import SpectralFit
+from structkf.estimation.inference.spectral.spreading import spread
 from structkf.estimation.inference.survey import AUDIBLE, Survey
 from structkf.estimation.inference.transient import hits
 from structkf.estimation.inference.transient.events import AFTER, BEFORE, Event, events_of
@@ -26,7 +28,6 @@ from structkf.estimation.inference.transient.histories import tracks_of
 from structkf.estimation.inference.transient.hypothesis import Hypothesis
 from structkf.estimation.inference.transient.linearisation import Laplace
 from structkf.estimation.inference.transient.onsets import missed_onset
-from structkf.estimation.inference.transient.spreading import with_doubt_of_shape
 from structkf.estimation.inference.transient.window import Window
 from structkf.estimation.inference.unknowns import Belief
 from structkf.estimation.priors.discrepancy import TILE
@@ -129,7 +130,9 @@ class _Accounts:
         survey, first, drawn = self.survey, None, self.priors[-1]
         if self.events and self.events[0].at_rest and drawn.system.places.continuous:
             first = hits.first_sighting(self.events[0], survey, drawn)
-        return search.explain(survey, 0, len(survey.readings), self.priors, first=first)
+        return spread(
+            search.explain(survey, 0, len(survey.readings), self.priors, first=first), self.priors
+        )
 
     @property
     def _spare(self) -> bool:

@@ -11,6 +11,7 @@ from structkf.estimation.inference.extent import MOST_SENSORS, RESOLVED
 from structkf.estimation.inference.findings import Track
 from structkf.estimation.inference.posterior import Posterior
 from structkf.estimation.inference.selection import LEAST_ODDS
+from structkf.fem.imported.nodal_body import NodalBody
 
 POOR_FIT = 0.3  # a misfit at which the history's error is commonly a third
 _LOOSE_SIZE = 0.3  # of the peak: a 95 % margin that no longer gives its first digit
@@ -102,7 +103,7 @@ def of_the_fit(posterior: Posterior) -> Iterator[Diagnostic]:
             "size and supports, the places and signs of the sensors, and whether another load "
             "acted.",
         )
-    elif (best := posterior.found.best) is not None and best.bend > _DISTORTED:
+    elif (best := posterior.found.best) is not None and best.bend > _distorted(posterior):
         yield Diagnostic.of(
             "model-implausible",
             "The record fits only with modes that are far from any this drawing allows, so the "
@@ -118,6 +119,12 @@ def of_the_fit(posterior: Posterior) -> Iterator[Diagnostic]:
                 f"The record fits only if the {parameter.kind} is {value:.2g} times the model's, "
                 "so this may be another structure. Check the model's size, material and supports.",
             )
+
+
+def _distorted(posterior: Posterior) -> float:
+    """On an imported model the general term must stand for the supports and joints as well."""
+    surface = posterior.instance.system.places.surface
+    return _DISTORTED * (2 if surface and isinstance(surface.skin.body, NodalBody) else 1)
 
 
 def _of_the_place(posterior: Posterior, name: str, track: Track) -> Iterator[Diagnostic]:
@@ -141,6 +148,9 @@ def _of_the_place(posterior: Posterior, name: str, track: Track) -> Iterator[Dia
     if not track.spots or places.surface is None:
         return
     best, *others = track.spots
+    # The two faces of a thin wall are one place.
+    apart = places.spacing * places.continuous / 2
+    others = [spot for spot in others if np.linalg.norm(spot.point - best.point) >= apart]
     if others := [spot for spot in others if spot.probability >= LEAST_ODDS * best.probability]:
         yield Diagnostic.of(
             "place-ambiguous",
@@ -182,7 +192,7 @@ def _of_the_form(posterior: Posterior, name: str, track: Track) -> Iterator[Diag
             "direction-uncertain",
             f'The direction of "{name}" is uncertain by {np.degrees(track.cone):.0f} degrees, '
             "as the sensors hardly show a part of the force across it. That part was taken as "
-            "small, and widens the band. Sensors along other axes, or higher modes, may show it.",
+            "small. Sensors along other axes, or higher modes, may show it.",
         )
 
 

@@ -42,7 +42,9 @@ class Extent:
         (own, weights, slopes), quadrature = place.form.weights(place), place.form.quadrature
         slopes[: place.ways] *= h.unit_step(place)
         priors = h.prior[1].diagonal()[h.own(source)][: place.size, None] ** -0.5
-        axes, stds, _ = np.linalg.svd(fit.place_spread(source) / priors, full_matrices=False)
+        # A patch is not at the field's best, and may be off by the step towards that.
+        root = np.column_stack([fit.place_spread(source), fit.mean[h.own(source)][: place.size]])
+        axes, stds, _ = np.linalg.svd(root / priors, full_matrices=False)
         slopes, stds = axes.T @ (priors * slopes), np.minimum(stds, 1.0)
         return cls(
             quadrature.points[own], weights, slopes, stds, quadrature.nodal[own], surface.skin

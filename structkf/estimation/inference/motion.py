@@ -194,7 +194,9 @@ class Motion:
                 prior += 1 / np.maximum(sight, _FAINTEST**2 * np.median(sight))
             variance = prior
             if energies @ prior @ (1 / noise) > _UNSEEN:
-                jump, variance = _jump(design, left[:, :: survey.every], noise, prior, 6 if moving else 1)
+                jump, variance = _jump(
+                    design, left[:, :: survey.every], noise, prior, 6 if moving else 1
+                )
                 q[:, rows] += jump[:, None] * waves[:, :count]
                 change, carried = (outputs * jump @ waves[:, :count]).real, carried + jump
                 left, read = left - change, read + change

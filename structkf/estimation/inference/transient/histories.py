@@ -8,7 +8,6 @@ from scipy.ndimage import gaussian_filter1d
 from structkf._values import Array
 from structkf.estimation.inference.budget import budget_of
 from structkf.estimation.inference.findings import Track, strongest_first
-from structkf.estimation.inference.forward.aim import Aim
 from structkf.estimation.inference.forward.between import Interpolated
 from structkf.estimation.inference.forward.integration import placed
 from structkf.estimation.inference.forward.places import Place
@@ -40,7 +39,7 @@ def tracks_of(events: Sequence[Sequence[Laplace]], samples: int) -> list[Track]:
                 h.unknown[number].prior,
             )
             assert prior is not None
-            values = values * np.sign(_cosine(track.source.place, h.unknown[number].place))
+            values = values * np.sign(_cosine(track.source.place, h.unknown[number].place, h))
             peak = int(np.abs(values).argmax())
             mimicked = _mimicked(h, h.unknown[number]) * values**2
             if track.is_outdone_by(values[peak]):
@@ -64,7 +63,7 @@ def _among(tracks: list[Track], new: Track, h: Hypothesis) -> Track:
     """The track at the place of the ``new`` one, which is added if there is none."""
     for track in tracks:
         one, other = track.source.place, new.source.place
-        unlike = type(one.form) is not type(other.form) or abs(_cosine(one, other)) < _PARALLEL
+        unlike = type(one.form) is not type(other.form) or abs(_cosine(one, other, h)) < _PARALLEL
         if unlike and one.load is None:
             continue
         spots = joined(track.spots, new.spots)
@@ -75,11 +74,13 @@ def _among(tracks: list[Track], new: Track, h: Hypothesis) -> Track:
     return new
 
 
-def _cosine(one: Place, other: Place) -> float:
-    """Between two estimated directions, and 1 for any others."""
-    if isinstance(one.form, Aim) and isinstance(other.form, Aim):
-        return float(one.form.vector @ other.form.vector)
-    return 1.0
+def _cosine(one: Place, other: Place, h: Hypothesis) -> float:
+    """Between the directions of two loads, where those were not given."""
+    surface = h.system.places.surface
+    if surface is None or one.point is None or other.point is None or one.is_size:
+        return 1.0
+    a, b = (surface.skin.body.directions(p.point[None], p.direction)[0] for p in (one, other))  # type: ignore[index]
+    return float(a @ b)
 
 
 def _samples(fits: Sequence[Laplace]) -> Iterator[tuple[Array, Array]]:
@@ -96,7 +97,8 @@ def _samples(fits: Sequence[Laplace]) -> Iterator[tuple[Array, Array]]:
             other = rival.hypothesis
             if len(other.unknown) == len(h.unknown) and len(other.histories[k]) == len(values):
                 same = other.unknown[k].place.load is h.unknown[k].place.load
-                variance = variance + probability * (other.histories[k] * same - values) ** 2
+                sign = np.sign(_cosine(h.unknown[k].place, other.unknown[k].place, h)) or 1.0
+                variance = variance + probability * (other.histories[k] * same * sign - values) ** 2
         blurred = gaussian_filter1d(values**2, _BLUR)
         yield values, variance + (MISFIT_SHARE * h.misfit) ** 2 * blurred
 

@@ -35,7 +35,7 @@ from structkf.estimation.inference.transient.fitting import (
 )
 from structkf.estimation.inference.transient.hypothesis import Hypothesis
 from structkf.estimation.inference.transient.linearisation import Laplace
-from structkf.estimation.inference.transient.spreading import spread
+from structkf.estimation.inference.transient.spreading import merged, spread
 from structkf.estimation.inference.transient.window import Window
 from structkf.estimation.inference.unknowns import Source
 from structkf.estimation.priors.discrepancy import TEMPERATURE
@@ -161,6 +161,8 @@ def _with_all_loads(
         most = 1 if accounts[0][0].is_complete else MOST_AT_ONCE
         accounts.append(_with_more([wide], event, first, candidate, most))
     best, *rivals = max(accounts, key=lambda account: log_odds(account[0]))
+    if len(best.hypothesis.unknown) > 1:
+        best = merged(best, first, candidate)
     if len(best.hypothesis.unknown) > 1:
         for number in range(known, len(best.hypothesis.sources)):
             best = spread(best, number, first, candidate)

@@ -4,13 +4,12 @@ On a plate a round patch moves distant sensors as a point does whose pulse has l
 sides. So it is the prior of the hit that tells them apart, with the sensors that are near.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
+from structkf.estimation.inference.footprints import as_field, as_patch, with_place
+from structkf.estimation.inference.forward.aim import Aim
 from structkf.estimation.inference.forward.footprint import Spread
-from structkf.estimation.inference.forward.places import Place
-from structkf.estimation.inference.selection import NEGLIGIBLE, Candidate, explains_much, log_odds
+from structkf.estimation.inference.selection import NEGLIGIBLE, Candidate, log_odds
 from structkf.estimation.inference.transient.fitting import extended, fitted, in_system, on_window
 from structkf.estimation.inference.transient.hypothesis import Hypothesis
 from structkf.estimation.inference.transient.linearisation import Laplace
@@ -18,40 +17,59 @@ from structkf.estimation.inference.transient.window import Window
 from structkf.estimation.priors.discrepancy import TEMPERATURE
 from structkf.estimation.priors.footprints import WIDTH_SPREAD
 
+_TOGETHER = 3  # samples between the peaks of one load's parts
 _GROWN = 0.3  # of the logarithm of a trial's width, which for a point only shrinks
 _PASSED = 0.8 * np.pi  # rad a sample: the top of the band that an anti-alias filter passes
 _DRIVEN = 0.1  # of a pulse's impulse: a drive of the last modes that errs as much as the noise
 
 
 def spread(fit: Laplace, number: int, first: Window, candidate: Candidate) -> Laplace:
-    """With the source of this ``number`` as a patch or a field, if that raises the odds.
-
-    The structure may have bent to mimic the footprint, so it starts again from the ``candidate``'s
-    prior, on the ``first`` window.
-    """
+    """With the source of this ``number`` as a patch or a field, if that raises the odds."""
     h = fit.hypothesis
-    places, place = h.system.places, h.sources[number].place
-    if not places.continuous or places.surface is None or place.form is not None:
-        return fit
-    if (patch := Spread.about(place, places.surface, places.spacing)) is None:
+    if (patch := as_patch(h, number)) is None:
         return fit
 
-    def afresh(place: Place) -> Laplace:
-        start = in_system(on_window(_with_place(h, number, place), first), candidate)
-        return extended(fitted(start, 8), h.window, 6)
-
-    trial, needed = fitted(_with_place(h, number, patch), 3), -Spread.odds * _temper(h, number)
+    trial, needed = fitted(with_place(h, number, patch), 3), -Spread.odds * _temper(h, number)
     tried = trial.hypothesis.sources[number].place
     assert patch.form is not None and tried.form is not None
     grown = tried.form.values[0] - patch.form.values[0] > _GROWN / WIDTH_SPREAD
     if trial.odds - fit.odds < needed / 2 and not grown:  # as for most hits, which are points
         return fit
-    best = max(trial, afresh(tried), key=log_odds)
-    if best.odds - fit.odds < needed:
+    best = max(trial, _afresh(with_place(h, number, tried), first, candidate), key=log_odds)
+    return fit if best.odds - fit.odds < needed else _shaped(best, number, first, candidate)
+
+
+def merged(fit: Laplace, first: Window, candidate: Candidate) -> Laplace:
+    """With hits that peak together and push alike as one spread load, if that raises the odds."""
+    h, number = fit.hypothesis, len(fit.hypothesis.system.known)
+    places, pairs = h.system.places, zip(h.unknown, h.histories, strict=True)
+    peaks = [source.prior.first + np.abs(x).argmax() for source, x in pairs]  # type: ignore[union-attr]
+    impulses = np.array([x.sum() for x in h.histories])
+    aimed = any(isinstance(source.place.form, Aim) for source in h.unknown)
+    if not places.continuous or aimed or np.ptp(peaks) > _TOGETHER or np.ptp(np.sign(impulses)):
         return fit
-    field = _as_field(best.hypothesis, number)
-    shaped = fitted(field, 8) if best.is_complete else afresh(field.sources[number].place)
-    return shaped if explains_much(shaped, best) else best
+    assert places.surface is not None
+    points, shares = np.array([s.place.point for s in h.unknown]), impulses / impulses.sum()
+    width = np.sqrt(np.mean(shares @ (points - shares @ points) ** 2) + places.spacing**2)
+    source = h.unknown[int(shares.argmax())]
+    centre = places.surface.movable(replace(source.place, form=None), shares @ points)
+    if (patch := Spread.about(replace(centre, form_slopes=None), places.surface, width)) is None:
+        return fit
+    one = replace(h, sources=(*h.sources[:number], replace(source, place=patch)))
+    return max(fit, _shaped(_afresh(one, first, candidate), number, first, candidate), key=log_odds)
+
+
+def _shaped(patch: Laplace, number: int, first: Window, candidate: Candidate) -> Laplace:
+    """As a field, if that is plainly the likelier."""
+    field = as_field(patch.hypothesis, number)
+    shaped = fitted(field, 8) if patch.is_complete else _afresh(field, first, candidate)
+    return shaped if log_odds(shaped) > log_odds(patch) - Spread.odds * patch.doubt else patch
+
+
+def _afresh(h: Hypothesis, first: Window, candidate: Candidate) -> Laplace:
+    """The structure may have bent to mimic a footprint, so it starts again from the ``candidate``'s
+    prior, on the ``first`` window."""
+    return extended(fitted(in_system(on_window(h, first), candidate), 8), h.window, 6)
 
 
 def _temper(h: Hypothesis, number: int) -> float:
@@ -64,27 +82,3 @@ def _temper(h: Hypothesis, number: int) -> float:
     last = min(np.abs(h.instance.modes.poles).max() * step, _PASSED)
     drive = abs(np.exp(1j * last * np.arange(len(pulse))) @ pulse) / np.abs(pulse).sum()
     return float(min(1 + (h.inner_misfit / NEGLIGIBLE) ** 2, TEMPERATURE) + (drive / _DRIVEN) ** 2)
-
-
-def with_doubt_of_shape(fit: Laplace) -> Laplace:
-    """A patch may be the likeliest field, but its bands must allow for the others."""
-    h = fit.hypothesis
-    for number in range(len(h.sources)):
-        h = _as_field(h, number)
-    if h is fit.hypothesis:
-        return fit
-    freed = Laplace.of(h)
-    return replace(freed, credit=fit.evidence - freed.evidence)
-
-
-def _as_field(h: Hypothesis, number: int) -> Hypothesis:
-    place, surface = h.sources[number].place, h.system.places.surface
-    if not isinstance(place.form, Spread) or place.form.density.is_field or surface is None:
-        return h
-    return _with_place(h, number, place.form.as_field().placed(surface, place, place.point))
-
-
-def _with_place(h: Hypothesis, number: int, place: Place) -> Hypothesis:
-    sources = list(h.sources)
-    sources[number] = replace(sources[number], place=place)
-    return replace(h, sources=tuple(sources))

@@ -1,0 +1,42 @@
+"""The steps from a point to a patch to a field, which both solvers take."""
+
+from dataclasses import replace
+
+from structkf.estimation.inference.forward.footprint import Spread
+from structkf.estimation.inference.forward.places import Place
+from structkf.estimation.inference.laplace import H
+from structkf.estimation.inference.selection import F
+
+
+def as_patch(h: H, number: int, spacings: float = 1.0) -> Place | None:
+    """A source's point as a patch of so many of the scan's spacings, if it can be one."""
+    places, place = h.system.places, h.sources[number].place
+    if not places.continuous or places.surface is None or place.form or place.load:
+        return None
+    return Spread.about(place, places.surface, spacings * places.spacing)
+
+
+def as_field(h: H, number: int) -> H:
+    """With a source's patch as a field. Any other source stays as it is."""
+    place, surface = h.sources[number].place, h.system.places.surface
+    if not isinstance(place.form, Spread) or place.form.density.is_field or surface is None:
+        return h
+    return with_place(h, number, place.form.as_field().placed(surface, place, place.point))
+
+
+def with_doubt_of_shape(fit: F) -> F:
+    """A patch may be the likeliest field, but its bands must allow for the others."""
+    h = fit.hypothesis
+    for number in range(len(h.sources)):
+        h = as_field(h, number)
+    if h is fit.hypothesis:
+        return fit
+    freed = fit.of(h)
+    return replace(freed, credit=fit.evidence - freed.evidence)
+
+
+def with_place(h: H, number: int, place: Place) -> H:
+    """With a source at another place."""
+    sources = list(h.sources)
+    sources[number] = replace(sources[number], place=place)
+    return replace(h, sources=tuple(sources))
