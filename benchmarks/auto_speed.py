@@ -1,7 +1,8 @@
 """The time that "auto" takes for one hit: ``python -m benchmarks.auto_speed``.
 
-First at a known point of the papers' beam, with 53 modes and 20 accelerometers at 10 kHz. Then at an
-unknown place of a beam with 21 modes and five accelerometers, in a long record and in a fast one.
+First at a known point of the papers' beam, with 53 modes and 20 accelerometers at 10 kHz. Then at
+an unknown place of a beam with 21 modes and five accelerometers, in a long record and in a fast
+one.
 """
 
 import argparse

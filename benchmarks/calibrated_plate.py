@@ -1,8 +1,8 @@
 """Later hits on the plate as built, after three taps: ``python -m benchmarks.calibrated_plate``.
 
-A line gives the median and the worst of the place's error in mm, the peak's error and its 95 % margin
-in %, and the CPU seconds; the shares of the peaks inside their band and of the results that are one
-point force with no warning; and the seconds against those of the same hit from the drawing.
+A line gives the median and the worst of the place's error in mm, the peak's error and its 95 %
+margin in %, and the CPU seconds; the shares of the peaks inside their band and of the results that
+are one point force with no warning; and the seconds against those of the same hit from the drawing.
 """
 
 import argparse

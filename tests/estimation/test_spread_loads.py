@@ -89,6 +89,14 @@ def test_three_hits_at_once_of_either_sign_are_all_found(model):
     np.testing.assert_allclose([force.peak for force in forces], list(peaks.values()), rtol=0.1)
 
 
+def test_a_load_that_lasts_gets_its_footprint_too(model):
+    load = skf.Pressure("wind", region=(0.35, 0.65))
+    record = beam_record({load: skf.Noise(rms=1e3, bandwidth=900)})
+    (force,) = skf.estimate(model, SENSORS, record).forces
+    assert force.width == pytest.approx(0.3 / 12**0.5, rel=0.15)
+    assert skf.relative_error(force.values, 0.3 * 0.04 * record.readings([load])[:, 0]) < 0.2
+
+
 def test_a_named_filter_is_warned_that_its_point_force_is_spread(model):
     record = beam_record({skf.Pressure("slam", region=(0.4, 0.55)): replace(HIT, peak=5e3)})
     assert "load-spread" in [d.code for d in skf.locate(model, SENSORS, record).diagnostics]
