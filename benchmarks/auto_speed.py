@@ -52,9 +52,8 @@ def main():
     print(f"Located, 1 s at 10 kHz: {one:.1f} s")
     for duration, rate in ((60, 10_000), (1, 51_200)):
         seconds = located(duration, rate)
-        print(
-            f"Located, {duration} s at {rate / 1e3:g} kHz: {seconds:.1f} s, {seconds / one:.1f} times that"
-        )
+        record = f"{duration} s at {rate / 1e3:g} kHz"
+        print(f"Located, {record}: {seconds:.1f} s, {seconds / one:.1f} times that")
 
 
 if __name__ == "__main__":

@@ -56,7 +56,8 @@ def main():
                 f"{name} {np.median(x):.2g} ({x.max():.2g})"
                 for name, x in zip(names, sizes, strict=True)
             ),
-            f"in band {held.mean():.0%}, plain {plain.mean():.0%}, {np.median(ratio):.2f} of the time",
+            f"in band {held.mean():.0%}, plain {plain.mean():.0%}",
+            f"{np.median(ratio):.2f} of the time",
             sep=", ",
             flush=True,
         )

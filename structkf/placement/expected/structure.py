@@ -72,8 +72,8 @@ class BuiltStructure:
         stated = replace(tolerances, frequency=general)
         # The sensors' own terms are added one by one later, so the family gets one that has none.
         ideal = replace(probe, mass=0.0, position_tolerance=0.0)
-        sizes: dict[str, Any] = {"count": count, "band": np.inf, "slowest": 1 / duration}
-        drawn = Family(drawn=model, tolerances=stated, points=points, **sizes)
+        limits: dict[str, Any] = {"count": count, "band": np.inf, "slowest": 1 / duration}
+        drawn = Family(drawn=model, tolerances=stated, points=points, **limits)
         family = Mechanical(replace(drawn, built=model.body.continuous), [ideal])
         modes = family.modes(np.zeros(family.size))
         shapes, poles = modes.inputs.real, modes.poles

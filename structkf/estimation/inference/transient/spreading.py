@@ -4,6 +4,8 @@ On a plate a round patch moves distant sensors as a point does whose pulse has l
 sides. So it is the prior of the hit that tells them apart, with the sensors that are near.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from structkf.estimation.inference.footprints import as_field, as_patch, with_place
