@@ -35,7 +35,7 @@ built = skf.Plate.rectangle(
     0.5, 0.4, thickness=3.06e-3, material=skf.STEEL, edges=skf.ElasticSupport(500)
 )
 truth = skf.modal_model(built, count=70, damping=0.013)
-slap = skf.Pressure("slap", region=(0.22, 0.09, 0.38, 0.19))
+slap = skf.Pressure("slap", region=(0.12, 0.15, 0.28, 0.25))
 pulse = skf.Hammer(peak=-10e3, time=0.012, width=0.0006)
 record = skf.simulate(truth, sensors, {slap: pulse}, sample_rate=12_000, duration=0.1, snr=35)
 
@@ -56,7 +56,7 @@ print(f"Width: {1000 * force.width:.1f} +/- {1960 * force.width_std:.1f} mm")
 print("Warnings:", list(result.warnings))
 
 assert abs(force.peak + 160) < min(1.96 * force.peak_std, 0.05 * 160)
-assert np.linalg.norm(np.subtract(force.at, (0.3, 0.14))) < 0.005
+assert np.linalg.norm(np.subtract(force.at, (0.2, 0.2))) < 0.005
 assert abs(force.width - 0.0385) < 0.003
 
 # %% [markdown]
@@ -78,15 +78,14 @@ Image.open(output / "09_field.png").copy()
 # %%
 pressure, std = skf.force_field(result, sample=force.peak_index)
 x, y = result.model.body.coordinates.T
-middle = np.hypot(x - 0.3, y - 0.14).argmin()
+middle = np.hypot(x - 0.2, y - 0.2).argmin()
 print(f"In the middle: {pressure[middle] / 1e3:.1f} +/- {1.96 * std[middle] / 1e3:.1f} kPa")
 
-true = -10e3 * ((abs(x - 0.3) < 0.08) & (abs(y - 0.14) < 0.05))
+true = -10e3 * ((abs(x - 0.2) < 0.08) & (abs(y - 0.2) < 0.05))
 correlation = np.corrcoef(pressure, true)[0, 1]
 print(f"Correlation with the true field: {correlation:.0%}")
 
 assert correlation > 0.85
 
 # %% [markdown]
-# [Footprints and force fields](../docs/how-to/force-fields.md) has the limits. One is that a wide
-# load can come back as two that act at the same instant.
+# [Footprints and force fields](../docs/how-to/force-fields.md) has the method and its limits.

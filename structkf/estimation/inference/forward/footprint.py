@@ -36,6 +36,13 @@ class Spread(Form):
         form = cls(density.round(width), density, quadrature, facing)
         return form.placed(surface, place, place.point)
 
+    def moved_to(self, place: Place, surface: Surface) -> Place | None:
+        """The same footprint about another point."""
+        if (new := self.about(place, surface, surface.extent)) is None:
+            return None
+        assert isinstance(new.form, Spread)
+        return replace(self, facing=new.form.facing).placed(surface, place, place.point)
+
     def as_field(self) -> Self:
         """The same patch, with its shape left free."""
         density, values = self.density.freed(self.values)

@@ -71,17 +71,19 @@ def images(hypothesis: Hypothesis, most: int) -> list[Hypothesis]:
     """The hypothesis with its last load at other places that drive the visible modes alike."""
     h, places, modes = hypothesis, hypothesis.system.places, hypothesis.instance.modes
     *others, source = h.sources
-    if isinstance(source.place.form, Spread):
-        return []
-    seen = h.visibility(source)
-    own, shapes = (x @ modes.inputs * seen for x in (source.place.shape, places.shapes))
+    form, shape, seen = source.place.form, source.place.shape, h.visibility(source)
+    if isinstance(form, Spread) and places.surface and source.place.point is not None:
+        shape = places.surface.shapes(source.place.point[None], source.place.direction)[0]
+    own, shapes = (x @ modes.inputs * seen for x in (shape, places.shapes))
     cosines = np.abs(shapes @ own.conj()) / (
         np.linalg.norm(shapes, axis=1) * np.linalg.norm(own) + 1e-300
     )
     found = [k for k in places.peaks(cosines)[:most] if cosines[k] > _ALIKE]
-    if places.continuous and source.place.form is None and h.has_few_modes(source):
+    if places.continuous and form is None and h.has_few_modes(source):
         found += _towards_support(h, source)
     alike = [places.place(k) for k in found]
+    if isinstance(form, Spread) and places.surface:
+        alike = [moved for place in alike if (moved := form.moved_to(place, places.surface))]
     return [
         replace(h, sources=(*others, Source.at(h.instance, place, source.prior))) for place in alike
     ]
