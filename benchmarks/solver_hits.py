@@ -4,7 +4,7 @@ The truth is the deck solved again with more modes and other sections' moduli, o
 other walls and bolts that give. It carries its sensors and three lumps of 0.5 % of its mass, and
 has gains 2 % off and noise at 30 dB. It needs ``ccx`` and the outside data, whose own two records
 come first. A line gives the median and the worst of the place's error in mm, the force vector's and
-the virtual sensors' in %, and the share of the directions that their cones hold.
+the virtual sensors' mean in %, and the share of the directions that their cones hold.
 """
 
 import argparse
@@ -101,7 +101,7 @@ def score(case, record, truth, unknown):
     return {
         "place": 1e3 * np.linalg.norm(force.at - truth.at),
         "vector": 100 * np.linalg.norm(vector - true) / np.linalg.norm(true),
-        "virtual": 100 * max(errors, default=np.nan),
+        "virtual": 100 * np.mean(errors or np.nan),
         "seconds": time.process_time() - start,
         "in cone": 100 * (angle < force.cone) if unknown else np.nan,
     }, [found.code for found in result.diagnostics if found.severity == "warning"]
