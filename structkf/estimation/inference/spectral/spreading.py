@@ -13,7 +13,7 @@ from structkf.estimation.inference.footprints import (
     with_doubt_of_shape,
     with_place,
 )
-from structkf.estimation.inference.selection import Candidate, explains_much
+from structkf.estimation.inference.selection import BENT, Candidate, explains_much
 from structkf.estimation.inference.spectral.fitting import fitted
 from structkf.estimation.inference.spectral.linearisation import SpectralFit
 from structkf.estimation.inference.spectral.updating import blank, grown
@@ -42,5 +42,8 @@ def spread(fits: list[SpectralFit], candidates: Sequence[Candidate]) -> list[Spe
     if best.strain > _EXACT:
         field = fitted(as_field(best.hypothesis, known), 8)
         best = field if explains_much(field, best) else best
-    fewer = len(h.unknown) > 1 and best.strain < fits[0].strain
+    as_close = best.hypothesis.misfit < max(h.misfit, _EXACT) and best.bend < max(
+        fits[0].bend, BENT
+    )
+    fewer = len(h.unknown) > 1 and as_close
     return [with_doubt_of_shape(best)] if fewer or explains_much(best, fits[0]) else fits

@@ -233,7 +233,9 @@ class Hypothesis(Unknowns[Hit]):
         """A sensor that points across the motion reads mostly its own tilt, and counts for less."""
         powers, kinds = self.window.sizes**2, self.window.survey.quantities
         alike = [np.sort(powers[kinds == kind]) for kind in kinds]
-        usual = np.array([np.minimum(x, x[-2:][0]).mean() for x in alike])  # the loudest may be faulty
+        usual = np.array(
+            [np.minimum(x, x[-2:][0]).mean() for x in alike]
+        )  # the loudest may be faulty
         weights = np.minimum(powers / usual / ACROSS**2, 1)
         return super().overall(weights * squares / weights.mean())
 

@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from structkf.estimation.inference.footprints import as_field, as_patch, with_place
-from structkf.estimation.inference.forward.aim import Aim
 from structkf.estimation.inference.forward.footprint import Spread
 from structkf.estimation.inference.selection import NEGLIGIBLE, Candidate, log_odds
 from structkf.estimation.inference.transient.fitting import extended, fitted, in_system, on_window
@@ -47,8 +46,8 @@ def merged(fit: Laplace, first: Window, candidate: Candidate) -> Laplace:
     places, pairs = h.system.places, zip(h.unknown, h.histories, strict=True)
     peaks = [source.prior.first + np.abs(x).argmax() for source, x in pairs]  # type: ignore[union-attr]
     impulses = np.array([x.sum() for x in h.histories])
-    aimed = any(isinstance(source.place.form, Aim) for source in h.unknown)
-    if not places.continuous or aimed or np.ptp(peaks) > _TOGETHER or np.ptp(np.sign(impulses)):
+    other = any(not isinstance(source.place.form, Spread | None) for source in h.unknown)
+    if not places.continuous or other or np.ptp(peaks) > _TOGETHER or np.ptp(np.sign(impulses)):
         return fit
     assert places.surface is not None
     points, shares = np.array([s.place.point for s in h.unknown]), impulses / impulses.sum()
