@@ -102,13 +102,15 @@ class Method:
             return axles_result(problem, self.virtual, **self._of_auto)
         if self.name == "auto" and not is_nonlinear(model):
             from structkf.estimation.auto import Inference
+            from structkf.estimation.calibration.model_error import with_model_error
             from structkf.estimation.locating import require_cycles
 
             if isinstance(model, ModalModel) and all(load.known for load in loads):
                 require_cycles(model, problem.record)
             settings = {**self._of_auto, "locate": bool(self.options.get("locate"))}
             found = Inference.of(model, problem.sensors, problem.record, loads, **settings)
-            return found.result(self.virtual)
+            result = found.result(self.virtual)
+            return with_model_error(found, result) if self.correct_model else result
         if self.name == FRF_INVERSION:
             given = [name for name in FILTER_SETTINGS if getattr(self, name)]
             refuse_inapplicable(model, [*given, *sorted({*self.options} - {*_SEARCH_OPTIONS})])

@@ -52,6 +52,7 @@ STORED_TYPES: dict[str, str] = {
     "NonlinearSystem": "structkf.statespace.nonlinear.system",
     "CalibratedModel": "structkf.estimation.inference.calibrated",
     "Calibration": "structkf.estimation.inference.calibrated",
+    "CrossSpectra": "structkf.estimation.inference.cross_spectra",
     "Family": "structkf.estimation.inference.forward.family",
     "Tolerances": "structkf.estimation.priors.tolerances",
     "Comparison": "structkf.estimation.comparison",

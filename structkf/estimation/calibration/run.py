@@ -12,8 +12,10 @@ from structkf.diagnostics import Diagnostic, collected_warnings
 from structkf.errors import EstimationError, InputError
 from structkf.estimation.auto import Inference, staged
 from structkf.estimation.calibration.advice import next_tap
+from structkf.estimation.calibration.model_error import lasting_loads
 from structkf.estimation.calibration.scale import scaled
 from structkf.estimation.inference.calibrated import CalibratedModel, Calibration, labelled_unknowns
+from structkf.estimation.inference.cross_spectra import CrossSpectra, cross_spectra, pooled
 from structkf.estimation.inference.explanation import loads_told
 from structkf.estimation.inference.findings import Stage
 from structkf.estimation.inference.forward.modes import ModalDynamics
@@ -23,6 +25,7 @@ from structkf.estimation.locating import require_cycles, require_modal
 from structkf.estimation.priors.discrepancy import MISFIT_SHARE
 from structkf.estimation.priors.structure import DRIFT
 from structkf.estimation.priors.tolerances import Tolerances
+from structkf.estimation.priors.transmissibility import PARTS
 from structkf.estimation.problem import Problem, check_arguments
 from structkf.estimation.spectrum import lasts
 from structkf.fem.structure import Structure
@@ -124,10 +127,12 @@ def calibrate(
     ]
     calibration = chain.model.calibration
     temporary = {sensor.name for sensor in virtual} - {sensor.name for sensor in sensors}
+    spectra = model.calibration.spectra if isinstance(model, CalibratedModel) else ()
     calibration = replace(
         calibration,
         sensors=tuple(sensor for sensor in calibration.sensors if sensor.name not in temporary),
         diagnostics=(*found, *dict.fromkeys(raised)),
+        spectra=pooled([*spectra, *_spectra({t: alone[t] for t in chain.used}, temporary)]),
     )
     return replace(chain.model, calibration=calibration)
 
@@ -254,6 +259,20 @@ def taught(
         choices=(*(earlier.choices if earlier else ()), said),
     )
     return CalibratedModel(**vars(model), calibration=calibration)
+
+
+def _spectra(fits: Mapping[_Test, Inference], temporary: set[str]) -> Iterator[CrossSpectra]:
+    """Of the lasting records that measured a load or a temporary sensor."""
+    kept = []
+    for test, found in fits.items():
+        known, sensors = [x for x in test.problem.loads if x.known], found.posterior.setup.sensors
+        measured = known or temporary & {sensor.name for sensor in sensors}
+        if measured and (loads := lasting_loads(found)):
+            kept.append((found.record, [*sensors, *known], loads))
+    for record, channels, loads in kept:
+        # Whole records are held out where there are enough, as they differ more than their parts.
+        parts = 1 if len(kept) >= PARTS - 1 else PARTS // len(kept)
+        yield from cross_spectra(record.readings(channels), record.step, channels, loads, parts)
 
 
 def _told(found: Inference) -> Iterator[str]:

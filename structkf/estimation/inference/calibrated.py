@@ -11,6 +11,7 @@ from structkf._values import Array
 from structkf.channels import Sensor
 from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError
+from structkf.estimation.inference.cross_spectra import CrossSpectra, mounting
 from structkf.estimation.inference.forward.chain import System
 from structkf.estimation.inference.forward.family import Family
 from structkf.estimation.priors.parameters import Parameter
@@ -38,6 +39,7 @@ class Calibration:
         next_tap: The place at which a further tap would teach most, or None.
         choices: What was done with each record, in plain words.
         diagnostics: What is doubtful, such as a record that was left out.
+        spectra: The cross-spectra of the lasting records, for the error that no parameter covers.
     """
 
     family: Family
@@ -52,6 +54,7 @@ class Calibration:
     next_tap: tuple[float, ...] | None = None
     choices: Sequence[str] = ()
     diagnostics: Sequence[Diagnostic] = ()
+    spectra: Sequence[CrossSpectra] = ()
 
     def __post_init__(self) -> None:
         if self.covariance.shape != 2 * self.mean.shape or len(self.labels) != len(self.mean):
@@ -63,7 +66,7 @@ class Calibration:
         Args:
             sensor: As drawn.
         """
-        return _mounting(sensor) in map(_mounting, self.sensors)
+        return mounting(sensor) in map(mounting, self.sensors)
 
     def unread(self, sensors: Sequence[Sensor]) -> list[Sensor]:
         """Its sensors beside these, which still weigh on the structure.
@@ -155,7 +158,3 @@ def labelled_unknowns(
         seen[name] += 1
         labelled.append((f"{name} {seen[name]}", parameter, owner))
     return labelled
-
-
-def _mounting(sensor: Sensor) -> tuple[object, ...]:
-    return sensor.name, sensor.quantity, sensor.at, sensor.direction
