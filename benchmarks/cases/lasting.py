@@ -97,11 +97,23 @@ def hotel(data, quake, *, known=False, stretch="test"):
     return _case(HOTEL, 50, columns, [floor, roof], ground, 25)
 
 
+def hotel_records(data):
+    """The earthquakes to calibrate on, with every channel."""
+    with np.load(data / "measured/hotel/calibration.npz") as quakes:
+        return {name: skf.Record(quakes[name], 50, ["ground", "a2", "a5"]) for name in quakes}
+
+
+def tower_record(data, stretch, samples=None):
+    """A stretch with every channel."""
+    values = _array(data, f"tower/{stretch}.npz", "data")[:samples]
+    values = (values - values.mean(axis=0)) * [DAMPER_MASS, 1, 1, 1, 1, 1, -1]
+    return skf.Record(values, 100, ["f", "a1", "a2", "a3", "a4", "a5", "x1"])
+
+
 def tower(data, *, displacement=False, stretch="test"):
     """A five-storey frame that a mass damper drives, from its five floors."""
-    values = _array(data, f"tower/{stretch}.npz", "data")[:4096]
-    values = (values - values.mean(axis=0)) * [DAMPER_MASS, 1, 1, 1, 1, 1, -1]
-    columns = dict(zip(("f", "a1", "a2", "a3", "a4", "a5", "x1"), values.T, strict=True))
+    record = tower_record(data, stretch, 4096)
+    columns = dict(zip(record.names, record.values.T, strict=True))
     virtual = skf.DisplacementSensor("x1", 1) if displacement else None
     return _case(TOWER, 100, columns, _floors(range(1, 6)), skf.Force("f", 4), 200, virtual)
 

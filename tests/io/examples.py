@@ -27,6 +27,7 @@ from structkf.errors import StructkfWarning
 from structkf.estimation.comparison import Comparison
 from structkf.estimation.diagnosis import Diagnosis
 from structkf.estimation.inference.calibrated import CalibratedModel, Calibration
+from structkf.estimation.inference.cross_spectra import CrossSpectra
 from structkf.estimation.inference.forward.family import Family
 from structkf.estimation.locating import Located
 from structkf.estimation.priors.steady import Harmonic, Matern, RandomWalk
@@ -237,8 +238,20 @@ def calibrated_model():
         band=9.0,
         slowest=0.01,
     )
+    spectra = CrossSpectra(
+        channels=(Force("f", 0.3),),
+        loads=(Force("f", 0.3),),
+        step=0.01,
+        duration=2.0,
+        density=np.ones((9, 1, 1), complex),
+    )
     calibration = Calibration(
-        family=family, sensors=(), labels=("mass 1",), mean=np.zeros(1), covariance=np.eye(1)
+        family=family,
+        sensors=(),
+        labels=("mass 1",),
+        mean=np.zeros(1),
+        covariance=np.eye(1),
+        spectra=(spectra,),
     )
     return CalibratedModel(**vars(model), calibration=calibration)
 

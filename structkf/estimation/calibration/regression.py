@@ -50,18 +50,21 @@ class Regression:
         seen = _coarser(whole, whole, n)
         weights, precision = _weights(seen, ridge), _precision(seen, ridge)
         usual = np.einsum("klij,klji->l", _precision(others[n], ridge), S[..., :-1, :-1]).real
-        # Fitted to all parts, a filter misses as much less than the noise as it misses more of a
-        # part that was held out.
-        finest = lengths[-1], RIDGES[0]
-        fitted = _missed(_weights(_coarser(whole, whole, finest[0]), finest[1]), whole)
-        error = evened(errors[n, ridge])
-        noise = np.minimum(np.sqrt(evened(fitted) * evened(errors[finest])), evened(_missed(weights, whole)))
-        powers = evened(np.einsum("lii->li", whole).real)
+
+        def remaining(n: float, ridge: float) -> Array:
+            """Less the filter's chance error, which lowers the fit's as it raises the held-out."""
+            fitted = _missed(_weights(_coarser(whole, whole, n), ridge), whole)
+            return np.sqrt(evened(fitted) * evened(errors[n, ridge]))
+
+        # What halving the segments adds is leakage, and as much again may be in the longest.
+        coarse, fine = (remaining(x, RIDGES[0]) for x in lengths[[-min(len(lengths), 2), -1]])
+        noise = np.min([fine, 2 * fine - coarse, remaining(n, ridge)], axis=0).clip(0)
+        error, powers = evened(errors[n, ridge]), np.einsum("lii->li", whole).real
         return cls(
             f,
             weights,
             precision / evened(usual).clip(1e-300)[:, None, None],
-            powers[:, -1],
+            evened(powers[:, -1]),
             powers[:, :-1],
             error,
             (error - noise).clip(0),

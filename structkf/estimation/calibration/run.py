@@ -12,10 +12,10 @@ from structkf.diagnostics import Diagnostic, collected_warnings
 from structkf.errors import EstimationError, InputError
 from structkf.estimation.auto import Inference, staged
 from structkf.estimation.calibration.advice import next_tap
-from structkf.estimation.calibration.model_error import lasting_loads
+from structkf.estimation.calibration.model_error import is_coherent, spectra_of
 from structkf.estimation.calibration.scale import scaled
 from structkf.estimation.inference.calibrated import CalibratedModel, Calibration, labelled_unknowns
-from structkf.estimation.inference.cross_spectra import CrossSpectra, cross_spectra, pooled
+from structkf.estimation.inference.cross_spectra import pooled
 from structkf.estimation.inference.explanation import loads_told
 from structkf.estimation.inference.findings import Stage
 from structkf.estimation.inference.forward.modes import ModalDynamics
@@ -25,7 +25,6 @@ from structkf.estimation.locating import require_cycles, require_modal
 from structkf.estimation.priors.discrepancy import MISFIT_SHARE
 from structkf.estimation.priors.structure import DRIFT
 from structkf.estimation.priors.tolerances import Tolerances
-from structkf.estimation.priors.transmissibility import PARTS
 from structkf.estimation.problem import Problem, check_arguments
 from structkf.estimation.spectrum import lasts
 from structkf.fem.structure import Structure
@@ -91,15 +90,14 @@ def calibrate(
         model = reduced_for(model, rate)
     require_modal(model, "Calibrating")
     model = with_band(model, rate)
+    temporary = {sensor.name for sensor in virtual} - {sensor.name for sensor in sensors}
     with collected_warnings() as raised:
         tests = [_Test.of(name, model, sensors, x, loads, virtual) for name, x in named.items()]
         stage, alone = staged(progress) or (lambda *_: None), dict[_Test, Inference]()
         for number, test in enumerate(tests):
             stage("Fitting each record alone", number, 2 * len(tests))
             alone[test] = test.fitted(_as_drawn(model), _tolerances(model, tolerances))
-        useful = sorted(
-            (t for t in tests if _teaches(alone[t])), key=lambda t: alone[t].posterior.misfit
-        )
+        useful = _useful(model, alone, temporary)
         if not useful:
             said = " ".join(found.message for found in alone[tests[0]].diagnostics)
             raise EstimationError(f"No record shows a load that the model explains. {said}".strip())
@@ -126,13 +124,12 @@ def calibrate(
         for d in (*t.problem.diagnostics, *alone[t].diagnostics)
     ]
     calibration = chain.model.calibration
-    temporary = {sensor.name for sensor in virtual} - {sensor.name for sensor in sensors}
     spectra = model.calibration.spectra if isinstance(model, CalibratedModel) else ()
     calibration = replace(
         calibration,
         sensors=tuple(sensor for sensor in calibration.sensors if sensor.name not in temporary),
         diagnostics=(*found, *dict.fromkeys(raised)),
-        spectra=pooled([*spectra, *_spectra({t: alone[t] for t in chain.used}, temporary)]),
+        spectra=pooled([*spectra, *spectra_of([alone[t] for t in chain.used], temporary)]),
     )
     return replace(chain.model, calibration=calibration)
 
@@ -228,6 +225,25 @@ class _Chain:
         return cls(model, used, refused)
 
 
+def _useful(
+    model: ModalModel, alone: Mapping[_Test, Inference], temporary: set[str]
+) -> list[_Test]:
+    """The records that the model explains, the best first.
+
+    A real building may lie outside its model's family. Then a record that is missed no worse than
+    the rest still teaches how its channels go together.
+    """
+    misfits = [found.posterior.misfit for found in alone.values() if _teaches(found)]
+    misfits += [model.calibration.misfit] if isinstance(model, CalibratedModel) else []
+    usual = _WORSE * min(misfits, default=np.inf)
+    useful = (
+        test
+        for test, found in alone.items()
+        if _teaches(found) or (found.posterior.misfit < usual and is_coherent(found, temporary))
+    )
+    return sorted(useful, key=lambda test: alone[test].posterior.misfit)
+
+
 def taught(
     before: ModalModel, found: Inference, name: str, hammer: Array | None = None
 ) -> CalibratedModel:
@@ -237,7 +253,14 @@ def taught(
     assert best is not None
     system, earlier = best.hypothesis.system, getattr(before, "calibration", None)
     mean, covariance = best.hypothesis.instance.u, posterior.spread @ posterior.spread.T
-    if hammer is not None and (fixed := scaled(posterior, hammer)) is not None:
+    if not _teaches(found):  # its parameters would only mimic an error that is not theirs
+        said += " That is too much to learn the structure from."
+        if isinstance(before, CalibratedModel):
+            old = before.calibration
+            new = replace(old, records=old.records + 1, choices=(*old.choices, said))
+            return replace(before, calibration=new)
+        mean, covariance = np.zeros_like(mean), np.eye(len(mean))
+    elif hammer is not None and (fixed := scaled(posterior, hammer)) is not None:
         mean, covariance, ratio = fixed
         said += f" The measured force fixed the scale, which was {ratio - 1:+.1%} off."
     posterior = posterior.believing(mean, covariance)
@@ -253,26 +276,12 @@ def taught(
         covariance=covariance,
         records=earlier.records + 1 if earlier else 1,
         misfit=posterior.misfit,
-        learned=tuple(learned_of(posterior)),
+        learned=tuple(learned_of(posterior)) if _teaches(found) else (),
         frequency_std=pole_spreads(posterior)[0] * model.frequencies,
         next_tap=next_tap(posterior.instance, covariance, system.family.points),
         choices=(*(earlier.choices if earlier else ()), said),
     )
     return CalibratedModel(**vars(model), calibration=calibration)
-
-
-def _spectra(fits: Mapping[_Test, Inference], temporary: set[str]) -> Iterator[CrossSpectra]:
-    """Of the lasting records that measured a load or a temporary sensor."""
-    kept = []
-    for test, found in fits.items():
-        known, sensors = [x for x in test.problem.loads if x.known], found.posterior.setup.sensors
-        measured = known or temporary & {sensor.name for sensor in sensors}
-        if measured and (loads := lasting_loads(found)):
-            kept.append((found.record, [*sensors, *known], loads))
-    for record, channels, loads in kept:
-        # Whole records are held out where there are enough, as they differ more than their parts.
-        parts = 1 if len(kept) >= PARTS - 1 else PARTS // len(kept)
-        yield from cross_spectra(record.readings(channels), record.step, channels, loads, parts)
 
 
 def _told(found: Inference) -> Iterator[str]:
@@ -304,7 +313,9 @@ def _contradiction(found: Inference, alone: Inference) -> str:
     misfit, own = found.posterior.misfit, alone.posterior.misfit
     if abs(shift := frequency_shift(found)) > WEATHER + MISFIT_SHARE * own:
         return f"Its frequencies are {shift:+.1%} off theirs. Is it of another structure?"
-    if _teaches(found) and not is_worse(misfit, own):
+    # A record that measured its load has shown that one acted, however much of it is missed.
+    measured = found.posterior.found.best and any(x.known for x in found.posterior.setup.loads)
+    if (_teaches(found) or measured or not _teaches(alone)) and not is_worse(misfit, own):
         return ""
     return (
         f"Their model misses {misfit if _teaches(found) else 1:.0%} of it, and its own {own:.0%}. "

@@ -62,7 +62,7 @@ def cross_spectra(
     values: Array, step: float, channels: Sequence[Channel], loads: Sequence[Load], parts: int
 ) -> list[CrossSpectra]:
     """Those of each of a record's ``parts``, from the segments that miss no reading."""
-    length = min(2 ** int(np.log2(max(len(values) // parts // 2, 1))), LONGEST)
+    length = min(2 ** int(np.log2(max(len(values) / parts / 1.5, 1))), LONGEST)
     found = []
     for part in np.array_split(values - np.nanmean(values, axis=0), parts) * (length >= SHORTEST):
         X = segments(part, length)

@@ -14,6 +14,8 @@ PARTS = 4  # a calibration is cut into at least so many, and each is held out in
 MOST_PARTS = 8  # that are kept of one set of channels. More would only make the file larger.
 SHORTEST, LONGEST = 16, 2048  # samples in a segment: those between are tried, by powers of two
 
+COHERENT = 0.5  # of a channel's power: if the others predict so much, a record is more than noise
+
 RIDGES = (1e-8, 1e-4, 1e-3, 1e-2)
 """Shares of each channel's power that may be unrelated to the others in a later record. These are
 tried too, and the first is for round-off alone."""
