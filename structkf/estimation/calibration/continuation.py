@@ -10,9 +10,9 @@ _SAMPLES_A_STATE = 8  # to which it is fitted at least, and four times as many a
 
 
 def continued(y: Array, count: int, draws: int) -> Array:
-    """``y`` with ``count`` more samples at each end, which fade out: (1 + draws, samples, channels).
+    """``y`` with ``count`` more samples at each end, which fade out.
 
-    The first is the likeliest continuation, and the others are random ones.
+    It is (1 + draws, samples, channels): the likeliest continuation, and then random ones.
     """
     before, after = _forecast(y[::-1], count, draws)[:, ::-1], _forecast(y, count, draws)
     return np.concatenate([before, np.broadcast_to(y, (1 + draws, *y.shape)), after], axis=1)

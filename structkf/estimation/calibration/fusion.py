@@ -21,6 +21,7 @@ from structkf.estimation.priors.discrepancy import TILE
 from structkf.estimation.result import History
 
 _DRAWS = 8  # of the readings that a record lacks
+_QUIETEST = 0.1  # the share of the lines that is taken to hold noise alone
 _TINY = np.finfo(float).tiny ** 0.5  # so that zero over zero is zero
 
 
@@ -46,6 +47,7 @@ def fused(
     regressed, *others = (
         lines.filtered(x, r.weights, r.frequencies)[inside].sum(axis=1) for x in longer
     )
+    regressed, others = regressed - regressed.mean(), others - np.mean(others, axis=1)[:, None]
     # Near the ends and in gaps the filter lacks readings, which the model can do without.
     lacking = gaussian_filter1d(np.mean((others - regressed) ** 2, axis=0), TILE / 8)
     doubt = gaussian_filter1d((regressed - estimate) ** 2, TILE) - lacking
@@ -56,9 +58,15 @@ def fused(
     precision, error, own = (lines.of(r, x) for x in (r.precision, r.error, r.own))
     Y = segments(y, lines.segment)
     unlike = evened(step * np.einsum("kli,lij,klj->l", Y.conj(), precision, Y).real / len(Y))
-    of_model, apart = evened(lines.density(np.column_stack([estimate, difference]))).T
+    histories = np.column_stack([estimate, estimate + difference, difference])
+    of_model, of_regression, apart = evened(lines.density(histories)).T
     unknown = _unknown(r, lines, now := lines.density(y))
-    noise, own = (error - own) * unlike, own * unlike + unknown * np.maximum(of_model, apart)
+    # However quiet the record is, the sensors' noise passes the filter.
+    floor = np.abs(lines.of(r, r.weights)) ** 2 @ np.quantile(evened(now), _QUIETEST, axis=0)
+    unlike = np.maximum(unlike, floor / (error + _TINY))
+    # A model that finds less load on a line than the regression does lets less of the noise pass.
+    noise = (error - own) * unlike * np.minimum(of_model / of_regression, 1)
+    own = error * unlike - noise + unknown * np.maximum(of_model, apart)
     weight = 1 - np.minimum(own / apart.clip(_TINY), 1)
     change = lines.filtered(continued(difference[:, None], lines.segment, 0)[0], weight[:, None])
     change = change[inside, 0] - static * change[inside].mean()

@@ -1,8 +1,8 @@
-"""Model error that no parameter covers: what a calibration keeps of it, and a later result's use."""
+"""Model error that no parameter covers: what a calibration keeps of it, and its later use."""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from structkf.estimation.inference.calibrated import CalibratedModel
 from structkf.estimation.inference.cross_spectra import CrossSpectra, cross_spectra, mounting
 from structkf.estimation.inference.spectral.linearisation import SpectralFit
 from structkf.estimation.priors.transmissibility import COHERENT, PARTS
-from structkf.estimation.result import History, Result
+from structkf.estimation.result import ForceHistory, History, Result
 
 H = TypeVar("H", bound=History)
 _RATES = ("acceleration", "velocity")
@@ -35,7 +35,7 @@ def spectra_of(fits: Sequence[Inference], temporary: Collection[str]) -> Iterato
 
 
 def is_coherent(found: Inference, temporary: Collection[str]) -> bool:
-    """Whether a record's sensors predict most of a load or a sensor that it measured beside them."""
+    """Whether a record's sensors predict most of some load or temporary sensor in it."""
     parts, measured = list(spectra_of([found], temporary)), _measured(found, temporary)
     inputs = [sensor for sensor in found.posterior.setup.sensors if sensor not in measured]
     fits = (Regression.of(parts, inputs, x) for x in measured if inputs and len(parts) > 1)
@@ -49,7 +49,7 @@ def _measured(found: Inference, temporary: Collection[str]) -> list[Channel]:
 
 
 def _lasting_loads(found: Inference) -> list[Load] | None:
-    """The loads that were known or found to act, or None if the record is not one of lasting ones."""
+    """The loads that were known or found to act, or None unless they are lasting ones."""
     if not isinstance(found.posterior.found.best, SpectralFit):
         return None
     listed = {load.name: load for load in found.posterior.setup.loads if isinstance(load, Load)}
@@ -80,12 +80,14 @@ def with_model_error(found: Inference, result: Result) -> Result:
         readings = np.where(gaps, np.nan_to_num(guesses), readings)
         values, std = fused(regression, readings, gaps, record.step, history, static=static)
         said.append(
-            f'The calibration measured "{target.name}", so the model\'s estimate was fused, line by '
-            f"line, with a regression on {', '.join(channel.name for channel in inputs)}, from "
+            f'The calibration measured "{target.name}", so the model\'s estimate was fused, line '
+            f"by line, with a regression on {', '.join(channel.name for channel in inputs)}, from "
             f"segments of {regression.segment:.3g} s. That changed it by "
             f"{np.linalg.norm(values - history.values) / np.linalg.norm(values):.1%}."
         )
-        return replace(history, values=values, std=std)
+        # What the model's band was made of says nothing of the new one.
+        emptied: dict[str, Any] = {"budget": {}} if isinstance(history, ForceHistory) else {}
+        return replace(history, values=values, std=std, **emptied)
 
     listed = {load.name: load for load in loads}
     forces = tuple(corrected(force, listed.get(force.name, force.load)) for force in result.forces)

@@ -61,7 +61,7 @@ def test_a_temporary_sensor_teaches_what_no_parameter_covers(calibrated, sensors
         scores(m, *given) for m in (calibrated, bare(calibrated))
     )
     assert error < 0.7 * alone and band > 0.8
-    assert any('measured "a2"' in line and ("a3, f" in line) == known for line in result.choices)
+    assert any('measured "a2"' in line and ("a3, f," in line) == known for line in result.choices)
 
 
 def test_missing_readings_do_not_spoil_the_rest(calibrated):
@@ -81,7 +81,9 @@ def test_the_model_stands_where_the_calibration_had_no_energy(earlier):
         skf.estimate(m, SENSORS, record, [FORCE]).forces[0] for m in (model, bare(model))
     )
     assert model.calibration.spectra
-    assert np.linalg.norm(found.values - alone.values) < 0.15 * np.linalg.norm(alone.values)
+    near = np.abs(np.fft.rfftfreq(record.samples, record.step) - 46) < 3
+    new, old = (np.fft.rfft(history.values)[near] for history in (found, alone))
+    assert np.linalg.norm(new - old) < 0.05 * np.linalg.norm(old)
     assert found.rms_std > 0.8 * alone.rms_std
 
 
