@@ -123,7 +123,7 @@ def _unknown(r: Regression, lines: _Lines, now: Array) -> Array:
     missed = np.minimum(r.error / (r.power + _TINY), 1)
     taught = lines.of(r, (1 - missed[:, None]) * (1 - leaked))
     levels = lines.of(r, r.levels)
-    new = 1 - np.minimum(evened(levels) / evened(now), 1)
+    new = 1 - np.minimum(lines.of(r, r.loudest) / evened(now), 1)
     new = np.maximum(new, lines.of(r, leaked) * (1 - np.minimum(levels / now, 1)))
     return np.asarray((evened(((1 - taught) * new) ** 2 * now) / evened(now)).mean(axis=1))
 

@@ -21,7 +21,7 @@ class Regression:
 
     On the parts that were held out the target had the density ``power`` and the inputs ``levels``,
     and the filter missed ``error`` of it, of which ``own`` is not the readings' fault. There
-    ``y* precision y`` was 1 on average.
+    ``y* precision y`` was 1 on average. Another such part may have levels up to ``loudest``.
     """
 
     frequencies: Array
@@ -29,6 +29,7 @@ class Regression:
     precision: ComplexArray
     power: Array
     levels: Array
+    loudest: Array
     error: Array
     own: Array
     segment: float
@@ -39,6 +40,7 @@ class Regression:
         grid = min(parts, key=lambda part: (round(np.log(part.step), 3), -len(part.density)))
         f, length = grid.frequencies, 2 * len(grid.density) - 2
         S = np.array([_on_lines(part, [*inputs, target], f) for part in parts])
+        loudest = _loudest(np.einsum("klii->lki", S[..., :-1, :-1]).real)
         S *= np.reshape([p.duration for p in parts], (-1, 1, 1, 1)) / sum(p.duration for p in parts)
         whole, lengths = S.sum(axis=0), 2 ** np.arange(np.log2(SHORTEST), np.log2(length) + 1)
         others = {n: _coarser(whole - S, whole, n) for n in lengths}
@@ -66,6 +68,7 @@ class Regression:
             precision / evened(usual).clip(1e-300)[:, None, None],
             evened(powers[:, -1]),
             powers[:, :-1],
+            np.maximum(loudest, evened(powers[:, :-1])),
             error,
             (error - noise).clip(0),
             float(n * grid.step),
@@ -83,6 +86,17 @@ def interpolated(values: Any, known: Array, wanted: Array) -> Any:
     # Round-off must not put the last line beyond the same line of another grid.
     new = [np.interp(wanted * (1 - 1e-9), known, column, right=0) for column in columns]
     return np.transpose(new).reshape(len(wanted), *values.shape[1:])
+
+
+def _loudest(levels: Array) -> Array:
+    """The 97.5 % bound on one more part's, from the (lines, parts, inputs) log-normal ``levels``.
+
+    Noise and steady ambient motion hardly vary between parts. Earthquakes do, so that a louder one
+    is more of the same.
+    """
+    count, logarithms = levels.shape[1], np.log(evened(levels).clip(1e-300))
+    spread = logarithms.std(axis=1, ddof=1) * np.sqrt(1 + 1 / count)
+    return np.asarray(np.exp(np.minimum(logarithms.mean(axis=1) + 1.96 * spread, 300)))
 
 
 def _on_lines(part: CrossSpectra, channels: Sequence[Channel], f: Array) -> ComplexArray:

@@ -124,3 +124,13 @@ def test_a_real_building_keeps_all_its_earthquakes_and_gives_a_later_one():
     model = skf.calibrate(case.model, case.sensors, hotel_records(DATA), case.loads)
     error, band, _ = case.score(replace(case, model=model).estimate()[1])
     assert model.calibration.records == 4 and error < 0.06 and band > 0.8
+
+
+def test_a_record_that_the_model_cannot_explain_still_teaches_if_it_is_no_noise():
+    wrong, record = skf.Chain([1.0] * 3, 9e3, 8.0), shaken(noise(11), 10, seed=1)
+    model = skf.calibrate(wrong, SENSORS, record, [FORCE], [MIDDLE])
+    assert "too much to learn" in model.calibration.choices[0] and not model.calibration.learned
+    error, band, _ = scores(model, shaken(noise(12)), shaken(noise(12), snr=None))
+    assert error < 0.2 and band > 0.8
+    hiss = replace(record, values=np.random.default_rng(0).standard_normal(record.values.shape))
+    assert skf.calibrate(wrong, SENSORS, [record, hiss], [FORCE]).calibration.records == 1
