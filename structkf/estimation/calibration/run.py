@@ -124,12 +124,12 @@ def calibrate(
         for d in (*t.problem.diagnostics, *alone[t].diagnostics)
     ]
     calibration = chain.model.calibration
-    spectra = model.calibration.spectra if isinstance(model, CalibratedModel) else ()
+    spectra = spectra_of([alone[test] for test in chain.used], temporary)
     calibration = replace(
         calibration,
         sensors=tuple(sensor for sensor in calibration.sensors if sensor.name not in temporary),
         diagnostics=(*found, *dict.fromkeys(raised)),
-        spectra=pooled([*spectra, *spectra_of([alone[t] for t in chain.used], temporary)]),
+        spectra=pooled([*calibration.spectra, *spectra]),
     )
     return replace(chain.model, calibration=calibration)
 
@@ -280,6 +280,7 @@ def taught(
         frequency_std=pole_spreads(posterior)[0] * model.frequencies,
         next_tap=next_tap(posterior.instance, covariance, system.family.points),
         choices=(*(earlier.choices if earlier else ()), said),
+        spectra=earlier.spectra if earlier else (),
     )
     return CalibratedModel(**vars(model), calibration=calibration)
 

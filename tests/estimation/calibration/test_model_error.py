@@ -127,7 +127,7 @@ def test_a_real_building_keeps_all_its_earthquakes_and_gives_a_later_one():
 
 
 def test_a_record_that_the_model_cannot_explain_still_teaches_if_it_is_no_noise():
-    wrong, record = skf.Chain([1.0] * 3, 9e3, 8.0), shaken(noise(11), 10, seed=1)
+    wrong, record = skf.Chain([30.0] * 3, 6e5, 900.0), shaken(noise(11), 10, seed=1)
     model = skf.calibrate(wrong, SENSORS, record, [FORCE], [MIDDLE])
     assert "too much to learn" in model.calibration.choices[0] and not model.calibration.learned
     error, band, _ = scores(model, shaken(noise(12)), shaken(noise(12), snr=None))
