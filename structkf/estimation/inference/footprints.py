@@ -2,6 +2,9 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from structkf._values import Array
 from structkf.estimation.inference.forward.footprint import Spread
 from structkf.estimation.inference.forward.places import Place
 from structkf.estimation.inference.laplace import H
@@ -14,6 +17,18 @@ def as_patch(h: H, number: int, spacings: float = 1.0) -> Place | None:
     if not places.continuous or places.surface is None or place.form or place.load:
         return None
     return Spread.about(place, places.surface, spacings * places.spacing)
+
+
+def about_all(h: H, sizes: Array) -> Place | None:
+    """One patch in place of all the unknown sources, which have these ``sizes``, if it can be."""
+    places, shares = h.system.places, sizes / sizes.sum()
+    other = any(not isinstance(source.place.form, Spread | None) for source in h.unknown)
+    if not places.continuous or places.surface is None or other:
+        return None
+    points = np.array([source.place.point for source in h.unknown])
+    width = np.sqrt(np.mean(shares @ (points - shares @ points) ** 2) + places.spacing**2)
+    point = replace(h.unknown[int(shares.argmax())].place, form=None, form_slopes=None)
+    return Spread.about(places.surface.movable(point, shares @ points), places.surface, width)
 
 
 def as_field(h: H, number: int) -> H:

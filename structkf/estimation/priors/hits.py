@@ -23,9 +23,25 @@ LARGER_LOAD = 6.0
 
 PUSH = 1000.0  # the odds that a hit on the face of a solid pushes, and does not pull
 
+PRECURSOR = 0.002  # of a hit's impulse: what noise and the recorder's filter put before its start
+_LEAD = 1.3  # widths at half height before its peak, by which any pulse of contact has begun
+_BOUNCE = 12.0  # times that share: more is an earlier touch, and no less likely for being larger
+
 _REVIVAL = 3e-3  # of the peak's variance: what a sample is offered again, each time
 _LENGTHS = (0.5, 1.0, 2.0, 4.0, 8.0, 16.0)  # samples: the correlation lengths on offer
 _PASSES = 6
+
+
+def precursor(pulse: Array) -> float:
+    """The share of a pulse's impulse that comes before it could have begun, by its width."""
+    peak = int(np.abs(pulse).argmax())
+    lead = _LEAD * np.sum(pulse * pulse[peak] > pulse[peak] ** 2 / 2)
+    return float(abs(pulse[: max(int(peak - lead), 0)].sum()) / (np.abs(pulse).sum() or 1.0))
+
+
+def odds_of_start(pulse: Array) -> float:
+    """The log prior of that share. A contact begins at an instant, so it is mostly none."""
+    return -float(np.log1p(min(precursor(pulse) / PRECURSOR, _BOUNCE) ** 2))
 
 
 @dataclass(frozen=True, eq=False)

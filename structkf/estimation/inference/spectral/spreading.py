@@ -7,14 +7,17 @@ can call for one, as they would for a further load.
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from structkf.estimation.inference.footprints import (
+    about_all,
     as_field,
     as_patch,
     with_doubt_of_shape,
     with_place,
 )
-from structkf.estimation.inference.selection import BENT, Candidate, explains_much
-from structkf.estimation.inference.spectral.fitting import fitted
+from structkf.estimation.inference.selection import BENT, EARLY_MARGIN, Candidate, explains_much
+from structkf.estimation.inference.spectral.fitting import fitted, refined
 from structkf.estimation.inference.spectral.linearisation import SpectralFit
 from structkf.estimation.inference.spectral.updating import blank, grown
 
@@ -36,14 +39,29 @@ def spread(fits: list[SpectralFit], candidates: Sequence[Candidate]) -> list[Spe
         if trial is None or trial.strain >= _PROMISING * fits[0].strain:
             return fits
         patch = trial.hypothesis.sources[known].place
+    else:
+        patch = about_all(h, np.array(h.shares)) or patch
     stretch = h.lines.start, h.lines.start + h.lines.length
     source = replace(h.unknown[0], place=replace(patch, anchor=None))
-    best = grown(blank(candidates[0], h.lines.survey, stretch, [source]))
-    if best.strain > _EXACT:
+    own = next(candidate for candidate in candidates if candidate.system is h.system)
+    start = blank(own, h.lines.survey, stretch, [source])
+    if len(h.unknown) > 1:  # the points have left the structure unbent, so the shape comes first
+        start = refined(fitted(replace(start.on(h.instance), fixed=True), 4).hypothesis)
+        start = replace(fitted(as_field(start, known), 10).hypothesis, fixed=False)
+    best = grown(start)
+    if best.strain > _EXACT and len(h.unknown) == 1:
         field = fitted(as_field(best.hypothesis, known), 8)
         best = field if explains_much(field, best) else best
     as_close = best.hypothesis.misfit < max(h.misfit, _EXACT) and best.bend < max(
         fits[0].bend, BENT
     )
     fewer = len(h.unknown) > 1 and as_close
+    if _strained(best) > _strained(fits[0]) + EARLY_MARGIN:
+        return fits
     return [with_doubt_of_shape(best)] if fewer or explains_much(best, fits[0]) else fits
+
+
+def _strained(fit: SpectralFit) -> float:
+    """What the structure and its sensors cost in log odds, for being so far from their prior."""
+    offset = fit.hypothesis.instance.u - fit.hypothesis.belief.mean
+    return float(offset @ fit.hypothesis.belief.precision @ offset) / 2

@@ -14,7 +14,7 @@ from structkf.estimation.inference.transient.hypothesis import Hypothesis
 from structkf.estimation.inference.transient.jacobian import Jacobian
 from structkf.estimation.priors.discrepancy import TEMPERATURE
 from structkf.estimation.priors.gaussian import factor_positive
-from structkf.estimation.priors.hits import LARGER_LOAD, PUSH
+from structkf.estimation.priors.hits import LARGER_LOAD, PUSH, odds_of_start
 
 _DOMINANT = 0.05  # a strain at which model error has taken over from noise
 _DRAWS = 8  # from the posterior, by which the share of each tile that it takes up is estimated
@@ -80,11 +80,12 @@ class Laplace(Fit[Hypothesis]):
 
     @property
     def odds(self) -> float:
-        """The tempered evidence. A hit on the face of a solid pushes."""
+        """The tempered evidence. A hit begins at once, and on the face of a solid it pushes."""
         h, odds = self.hypothesis, self.evidence / TEMPERATURE
         for source, history in zip(h.unknown, h.histories, strict=True):
             place, places = source.place, h.system.places
             if places.continuous and place.point is not None and places.surface is not None:
+                odds += odds_of_start(history)
                 skin, point = places.surface.skin, place.point[None]
                 if (outward := skin.outward(point)[0]).any():
                     along = skin.body.directions(point, place.direction)[0] @ outward

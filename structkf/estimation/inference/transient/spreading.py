@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from structkf.estimation.inference.footprints import as_field, as_patch, with_place
+from structkf.estimation.inference.footprints import about_all, as_field, as_patch, with_place
 from structkf.estimation.inference.forward.footprint import Spread
 from structkf.estimation.inference.selection import NEGLIGIBLE, Candidate, log_odds
 from structkf.estimation.inference.transient.fitting import extended, fitted, in_system, on_window
@@ -17,8 +17,10 @@ from structkf.estimation.inference.transient.linearisation import Laplace
 from structkf.estimation.inference.transient.window import Window
 from structkf.estimation.priors.discrepancy import TEMPERATURE
 from structkf.estimation.priors.footprints import WIDTH_SPREAD
+from structkf.estimation.priors.hits import PRECURSOR, precursor
 
 _TOGETHER = 3  # samples between the peaks of one load's parts
+_TAILED = 4.0  # times the usual precursor: a point's pulse that hints at a footprint
 _GROWN = 0.3  # of the logarithm of a trial's width, which for a point only shrinks
 _PASSED = 0.8 * np.pi  # rad a sample: the top of the band that an anti-alias filter passes
 _DRIVEN = 0.1  # of a pulse's impulse: a drive of the last modes that errs as much as the noise
@@ -34,7 +36,10 @@ def spread(fit: Laplace, number: int, first: Window, candidate: Candidate) -> La
     tried = trial.hypothesis.sources[number].place
     assert patch.form is not None and tried.form is not None
     grown = tried.form.values[0] - patch.form.values[0] > _GROWN / WIDTH_SPREAD
-    if trial.odds - fit.odds < needed / 2 and not grown:  # as for most hits, which are points
+    tailed = precursor(h.histories[h.unknown.index(h.sources[number])]) > _TAILED * PRECURSOR
+    if trial.odds - fit.odds < needed / 2 and not (
+        grown or tailed
+    ):  # as for most hits, which are points
         return fit
     best = max(trial, _afresh(with_place(h, number, tried), first, candidate), key=log_odds)
     return fit if best.odds - fit.odds < needed else _shaped(best, number, first, candidate)
@@ -43,19 +48,16 @@ def spread(fit: Laplace, number: int, first: Window, candidate: Candidate) -> La
 def merged(fit: Laplace, first: Window, candidate: Candidate) -> Laplace:
     """With hits that peak together and push alike as one spread load, if that raises the odds."""
     h, number = fit.hypothesis, len(fit.hypothesis.system.known)
-    places, pairs = h.system.places, zip(h.unknown, h.histories, strict=True)
+    pairs = zip(h.unknown, h.histories, strict=True)
     peaks = [source.prior.first + np.abs(x).argmax() for source, x in pairs]  # type: ignore[union-attr]
     impulses = np.array([x.sum() for x in h.histories])
-    other = any(not isinstance(source.place.form, Spread | None) for source in h.unknown)
-    if not places.continuous or other or np.ptp(peaks) > _TOGETHER or np.ptp(np.sign(impulses)):
+    if (
+        np.ptp(peaks) > _TOGETHER
+        or np.ptp(np.sign(impulses))
+        or not (patch := about_all(h, impulses))
+    ):
         return fit
-    assert places.surface is not None
-    points, shares = np.array([s.place.point for s in h.unknown]), impulses / impulses.sum()
-    width = np.sqrt(np.mean(shares @ (points - shares @ points) ** 2) + places.spacing**2)
-    source = h.unknown[int(shares.argmax())]
-    centre = places.surface.movable(replace(source.place, form=None), shares @ points)
-    if (patch := Spread.about(replace(centre, form_slopes=None), places.surface, width)) is None:
-        return fit
+    source = h.unknown[int(np.abs(impulses).argmax())]
     one = replace(h, sources=(*h.sources[:number], replace(source, place=patch)))
     return max(fit, _shaped(_afresh(one, first, candidate), number, first, candidate), key=log_odds)
 
