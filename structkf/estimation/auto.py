@@ -83,6 +83,7 @@ class Inference:
         stage: Stage | None = None,
         tensions: Mapping[Tension, Array] | None = None,
         calibrating: bool = False,
+        heard: Sequence[int] = (),
         _left_out: Sensor | None = None,
     ) -> Self:
         """Loads marked ``known`` are read from the record. With no other, forces are sought.
@@ -144,6 +145,7 @@ class Inference:
             record.step,
             top=top or np.inf,
             steady=prior,
+            heard=heard,
             stage=stage,
         )
         if fault := faulty_sensor(posterior):
@@ -159,6 +161,7 @@ class Inference:
                     "locate": locate,
                     "tensions": tensions,
                     "calibrating": calibrating,
+                    "heard": heard,
                 }
                 again = cls.of(
                     model,

@@ -58,6 +58,7 @@ class Posterior:
         least_noise: Array | float = 0.0,
         steady: Prior | None = None,
         stage: Stage | None = None,
+        heard: Sequence[int] = (),
     ) -> Self:
         """``systems`` gives the families to try, and ``top`` is their band in Hz."""
         sensors, stage = setup.sensors, stage or _silently
@@ -66,6 +67,7 @@ class Posterior:
         least = np.maximum([(sensor.noise or 0.0) ** 2 for sensor in sensors], least_noise)
         whole, limit = isinstance(steady, RandomWalk), setup.limit
         survey = Survey.of(readings, inputs, step, least, top, sensors, whole=whole, limit=limit)
+        survey = replace(survey, heard=[sample // survey.every for sample in heard])
         # Threads lose on matrices this small.
         with threadpool_limits(1, "blas"), np.errstate(over="ignore", under="ignore"):
             try:

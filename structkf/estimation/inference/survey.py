@@ -53,6 +53,7 @@ class Survey:
     every: int
     band: float
     limit: float = np.inf
+    heard: Sequence[int] = ()
 
     @classmethod
     def of(

@@ -1,6 +1,6 @@
 """Cutting the stretch about each detection out of a stream, of which no more is kept."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,15 +22,20 @@ _MOST_JOINED = 4  # onsets in one cut
 class Cut:
     """``rows`` hold the time and then the channels, from the stream's sample ``first`` on.
 
-    ``onset`` is the first detection in it, and up to ``brief`` it has enough for a calibrated
+    ``onsets`` are the detections in it, and up to ``brief`` it has enough for a calibrated
     model. Both count its own rows.
     """
 
     rows: Array
     rate: float
     first: int
-    onset: int
+    onsets: Sequence[int]
     brief: int
+
+    @property
+    def onset(self) -> int:
+        """The first detection."""
+        return self.onsets[0]
 
     @property
     def time(self) -> float:
@@ -116,11 +121,12 @@ class Cutter:
 
     def _cut(self) -> Cut:
         onset, last, every = self._onsets[0], self._last(), self.every
-        self._onsets = [later for later in self._onsets if later > last]
         first = max(onset - LEAD * every, self._first)
+        own = [each - first for each in self._onsets if each <= last]
+        del self._onsets[: len(own)]
         stop = min([last + WHOLE * every, self._end, *(x - BEFORE * every for x in self._onsets)])
         brief = min(last + BRIEF * every, stop)
-        return Cut(self._rows(first, stop).copy(), self.rate, first, onset - first, brief - first)
+        return Cut(self._rows(first, stop).copy(), self.rate, first, own, brief - first)
 
     def _rows(self, start: int, stop: int) -> Array:
         if len(self._pieces) > 1:

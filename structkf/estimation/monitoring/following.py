@@ -78,7 +78,9 @@ class Follower:
         brief = self._fitted(model, cut, sensors, whole=False)
         codes = {found.code for found in brief.found.diagnostics}
         doubts = {code for code in codes if not code.startswith("sensor-")} - {"no-force"}
-        if cut.brief < len(cut.rows) and (doubts or not (brief.hits or "no-force" in codes)):
+        # A second hit may have come too soon for the detector.
+        fits = not is_worse(brief.misfit, self.usual) if brief.hits else "no-force" in codes
+        if doubts or not fits:
             whole = self._fitted(model, cut, sensors, whole=True)
             return whole if whole.hits or not brief.hits else brief
         return brief
@@ -183,6 +185,7 @@ class Follower:
                 tolerances=self.tolerances,
                 direction=self.direction,
                 calibrating=teaches,
+                heard=() if whole else cut.onsets,
             )
         said = (*problem.diagnostics, *found.diagnostics, *raised)
         return Sizing(cut, sensors, found, hits_of(found, said), said, record.samples, teaches)

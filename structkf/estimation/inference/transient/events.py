@@ -52,6 +52,10 @@ def events_of(survey: Survey, modes: int, known_error: float = 0.0) -> tuple[lis
     the share of a response that the model is known to miss."""
     y, groups = survey.whitened, list[list[int]]()
     onsets, surprise = find_onsets(survey, modes)
+    if survey.heard:  # a detector also hears the anti-alias filter ring ahead of a loud hit
+        onsets = [
+            next((k for k in onsets if -BEFORE < k - h < AFTER // 2), h) for h in survey.heard
+        ]
     for onset in _above_error(onsets, surprise, y, known_error):
         near = groups and onset - groups[-1][-1] < AFTER + BEFORE
         if near and onset - groups[-1][0] < _MOST_MERGED * AFTER:
