@@ -89,7 +89,8 @@ class Inference:
         """Loads marked ``known`` are read from the record. With no other, forces are sought.
 
         ``tensions`` are the histories of a chain's non-linear forces. With ``locate``, forces
-        are sought between the unknown loads of a measured model.
+        are sought between the unknown loads of a measured model. If hits were ``heard`` to begin
+        at some samples, no others are listened for.
         """
         _check(sensors, loads, tolerances, prior, max_forces)
         if direction is not None:
