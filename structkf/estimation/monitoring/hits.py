@@ -9,6 +9,7 @@ import numpy as np
 from structkf.channels import Place
 from structkf.diagnostics import Diagnostic
 from structkf.estimation.auto import Inference
+from structkf.estimation.inference.diagnostics import POOR_FIT
 from structkf.estimation.inference.transient.events import BEFORE
 from structkf.estimation.result import ForceHistory, History
 
@@ -60,6 +61,8 @@ def hits_of(found: Inference, diagnostics: Sequence[Diagnostic]) -> list[Hit]:
             centres = [k * every for k in track.hits] if track else []
             for part in _parts(force, centres, BEFORE * every // 2):
                 hits.append(_hit(force, part, found.posterior.misfit, diagnostics))
+    if found.posterior.misfit > POOR_FIT:  # then nothing but its size vouches for a hit
+        hits = [hit for hit in hits if abs(hit.peak) > 1.96 * hit.peak_std]
     return sorted(hits, key=lambda hit: hit.time)
 
 
