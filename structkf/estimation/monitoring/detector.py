@@ -71,7 +71,7 @@ class Detector:
         recent, before = recent[_OVERLAP:], self._median
         self._median = float(np.median(recent))
         if before == np.inf:
-            before = float(np.mean(recent[:MEMORY]))
+            before = float(np.median(recent[:MEMORY]))
         level = np.maximum(earlier, max(min(before, self._median), floor))
         found = []
         for row in np.flatnonzero(recent > rise * level).tolist():
