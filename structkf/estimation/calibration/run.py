@@ -41,6 +41,8 @@ _SOFTER = 1.1  # a mode as drawn over the same as built, so that it may come int
 WEATHER = 10 * DRIFT["stiffness"] / 2  # of the frequencies: more than any weather shifts them
 _WORSE = 2.0  # times the misfit that a record leaves alone: more, and the others contradict it
 
+_GROSS = 3.0  # times the allowed shift: what even a record's rough fit alone can vouch for
+
 
 def calibrate(
     model: ModalModel | Structure,
@@ -217,8 +219,13 @@ class _Chain:
         used, refused = list[_Test](), dict[_Test, str]()
         for number, test in enumerate(tests):
             stage("Fitting the records together", len(tests) + number, 2 * len(tests))
-            found = test.fitted(model) if isinstance(model, CalibratedModel) else alone[test]
-            if reason := _contradiction(found, alone[test]) if found is not alone[test] else "":
+            found, reason = alone[test], ""
+            if isinstance(model, CalibratedModel):
+                # A fit from the wrong frequencies is slow, and the record alone shows a gross shift.
+                if not (reason := _shifted(found, model, found.posterior.misfit, _GROSS)):
+                    found = test.fitted(model)
+                    reason = _contradiction(found, model, alone[test])
+            if reason:
                 refused[test] = f"{test.name} contradicts the others, and was left out. {reason}"
             else:
                 model, used = taught(model, found, test.name, test.hammer), [*used, test]
@@ -295,10 +302,9 @@ def _teaches(found: Inference) -> bool:
     return best is not None and not best.hypothesis.is_unexplained
 
 
-def frequency_shift(found: Inference) -> float:
-    """The median share by which a record's frequencies lie above its model's."""
-    assert isinstance(found.model, ModalModel)
-    before, after = found.model.frequencies, found.posterior.model[0].frequencies
+def frequency_shift(found: Inference, model: ModalModel | None = None) -> float:
+    """The median share by which a record's frequencies lie above a ``model``'s, or else its own."""
+    before, after = (model or found.model).frequencies, found.posterior.model[0].frequencies
     return float(np.median(after[before > 0] / before[before > 0])) - 1
 
 
@@ -307,13 +313,20 @@ def is_worse(misfit: float, usual: float) -> bool:
     return misfit >= _WORSE * usual + NEGLIGIBLE
 
 
-def _contradiction(found: Inference, alone: Inference) -> str:
+def _shifted(found: Inference, model: ModalModel, misfit: float, times: float = 1.0) -> str:
+    """Why a record is of another structure, if it lies so many ``times`` too far from a model."""
+    if abs(shift := frequency_shift(found, model)) > times * (WEATHER + MISFIT_SHARE * misfit):
+        return f"Its frequencies are {shift:+.1%} off theirs. Is it of another structure?"
+    return ""
+
+
+def _contradiction(found: Inference, model: ModalModel, alone: Inference) -> str:
     """Why a record does not fit what the others taught, or nothing if it does."""
     if found.left_out is not None:
         return f"{found.left_out.title} disagrees with the rest. Was it moved or changed?"
     misfit, own = found.posterior.misfit, alone.posterior.misfit
-    if abs(shift := frequency_shift(found)) > WEATHER + MISFIT_SHARE * own:
-        return f"Its frequencies are {shift:+.1%} off theirs. Is it of another structure?"
+    if reason := _shifted(found, model, own):
+        return reason
     # A record that measured its load has shown that one acted, however much of it is missed.
     measured = found.posterior.found.best and any(x.known for x in found.posterior.setup.loads)
     if (_teaches(found) or measured or not _teaches(alone)) and not is_worse(misfit, own):
