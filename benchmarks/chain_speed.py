@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.cases.chain import AMPLITUDE, chain_case
 from benchmarks.filter_speed import in_turns, race
-from structkf.estimation.filter_setup import build_filter
+from structkf.estimation.named.filter_setup import build_filter
 from structkf.filters.harmonic import fit_sine, spectral_peak
 from structkf.filters.registry import filter_class, make_filter
 from structkf.modal.reduction import modal_model

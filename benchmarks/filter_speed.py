@@ -25,7 +25,7 @@ from benchmarks.cases.beam import POINTS
 from benchmarks.cases.chain import graded_chain, sine
 from benchmarks.cases.dense_beam import dense_beam, noisy_record
 from structkf.channels import Accelerometer, Force
-from structkf.estimation.tuning import tune
+from structkf.estimation.named.tuning import tune
 from structkf.filters.estimate import Estimate
 from structkf.filters.registry import make_filter
 from structkf.statespace.build import state_space

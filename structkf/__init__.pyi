@@ -22,14 +22,15 @@ from .errors import (
 from .estimation.calibration.run import calibrate as calibrate
 from .estimation.comparison import Comparison as Comparison, compare as compare
 from .estimation.correction import correct_model as correct_model
-from .estimation.diagnosis import diagnose as diagnose
-from .estimation.filter_setup import build_filter as build_filter
 from .estimation.force_field import force_field as force_field
 from .estimation.inference.calibrated import CalibratedModel as CalibratedModel
+from .estimation.judging.diagnosis import diagnose as diagnose
 from .estimation.latent_force import LatentForceSmoother as LatentForceSmoother
 from .estimation.locating import locate as locate
 from .estimation.monitoring.hits import Hit as Hit
 from .estimation.monitoring.monitor import Monitor as Monitor
+from .estimation.named.filter_setup import build_filter as build_filter
+from .estimation.named.tuning import tune as tune
 from .estimation.priors.steady import (
     Harmonic as Harmonic,
     Matern as Matern,
@@ -43,7 +44,6 @@ from .estimation.screening.preprocessing import (
     remove_offsets as remove_offsets,
     resample as resample,
 )
-from .estimation.tuning import tune as tune
 from .estimation.virtual import response_field as response_field, virtual_sensor as virtual_sensor
 from .fem.attachments import PointMass as PointMass, PointSpring as PointSpring
 from .fem.beam.beam import Beam as Beam

@@ -15,8 +15,8 @@ from benchmarks.papers.common import isotropic
 from benchmarks.papers.table import Table, medians
 from structkf.channels import Force, Sensor
 from structkf.errors import StructkfWarning
-from structkf.estimation.filter_setup import build_filter
-from structkf.estimation.tuning import tune
+from structkf.estimation.named.filter_setup import build_filter
+from structkf.estimation.named.tuning import tune
 from structkf.filters.metrics import relative_error
 from structkf.placement.checks.check import check_layout
 from structkf.statespace.build import state_space

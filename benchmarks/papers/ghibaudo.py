@@ -16,8 +16,8 @@ from benchmarks.papers.ghibaudo_plate import plate_twin
 from benchmarks.papers.table import Table, beside
 from structkf.channels import DisplacementSensor, VelocitySensor
 from structkf.errors import EstimationError
-from structkf.estimation.filter_setup import build_filter
-from structkf.estimation.tuning import tune
+from structkf.estimation.named.filter_setup import build_filter
+from structkf.estimation.named.tuning import tune
 from structkf.fem.beam.beam import Beam
 from structkf.fem.beam.section import Section
 from structkf.fem.material import STEEL

@@ -15,7 +15,7 @@ from benchmarks.cases.trial import simulated
 from benchmarks.papers.common import SCORES, scores
 from benchmarks.papers.table import Table, medians
 from structkf.channels import Force
-from structkf.estimation.filter_setup import build_filter
+from structkf.estimation.named.filter_setup import build_filter
 from structkf.estimation.run import estimate
 from structkf.estimation.screening.preprocessing import band_limit, resample
 from structkf.filters.noise import noise_variance

@@ -13,7 +13,7 @@ from benchmarks.cases.trial import simulated
 from benchmarks.papers.common import isotropic, readings
 from benchmarks.papers.table import Table, medians
 from structkf.channels import Accelerometer, DisplacementSensor
-from structkf.estimation.filter_setup import build_filter
+from structkf.estimation.named.filter_setup import build_filter
 from structkf.filters.metrics import relative_error
 from structkf.modal.reduction import modal_model
 from structkf.statespace.build import state_space

@@ -24,22 +24,22 @@ from structkf.channels import (
 )
 from structkf.diagnostics import Diagnostic
 from structkf.errors import InputError, StructkfWarning
-from structkf.estimation.inference import explanation
 from structkf.estimation.inference.calibrated import CalibratedModel, strangers
-from structkf.estimation.inference.diagnostics import diagnostics_of, faulty_sensor
 from structkf.estimation.inference.findings import Stage
 from structkf.estimation.inference.forward.between import CalibratedArea, calibrated_area
 from structkf.estimation.inference.forward.footprint import Spread
 from structkf.estimation.inference.forward.integration import derivatives
-from structkf.estimation.inference.learned import learned_of
-from structkf.estimation.inference.loads import forces_of, parts_of, total_of
-from structkf.estimation.inference.memory import require_memory
 from structkf.estimation.inference.posterior import Posterior, usable
+from structkf.estimation.inference.reading import explanation
+from structkf.estimation.inference.reading.diagnostics import diagnostics_of, faulty_sensor
+from structkf.estimation.inference.reading.learned import learned_of
+from structkf.estimation.inference.reading.loads import forces_of, parts_of, total_of
 from structkf.estimation.inference.survey import shifted
 from structkf.estimation.inference.systems import Setup, Tension, discrete_system, modal_systems
 from structkf.estimation.priors.steady import Prior, require_prior
 from structkf.estimation.priors.tolerances import Tolerances
 from structkf.estimation.result import ForceHistory, ModalMotion, ResponseHistory, Result
+from structkf.estimation.screening.memory import require_memory
 from structkf.estimation.virtual import channel_error, histories
 from structkf.fem.structure import Structure, derivative_of
 from structkf.modal.measured import MeasuredModel

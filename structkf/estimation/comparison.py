@@ -16,7 +16,7 @@ from structkf.estimation.methods import method_name, method_options
 from structkf.estimation.problem import check_arguments
 from structkf.estimation.result import Result
 from structkf.estimation.run import estimate
-from structkf.estimation.spectrum import lasts
+from structkf.estimation.summaries.spectrum import lasts
 from structkf.filters import metrics
 from structkf.record import Record
 from structkf.statespace.build import Discretization, Model, is_nonlinear

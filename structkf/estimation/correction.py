@@ -8,7 +8,7 @@ from structkf.channels import Load, Sensor
 from structkf.diagnostics import DERIVED, Diagnosed, Diagnostic
 from structkf.errors import InputError
 from structkf.estimation.auto import Inference
-from structkf.estimation.inference.learned import learned_of, pole_spreads
+from structkf.estimation.inference.reading.learned import learned_of, pole_spreads
 from structkf.estimation.locating import is_too_slow, require_modal
 from structkf.estimation.priors.structure import pole_priors
 from structkf.estimation.priors.tolerances import Tolerances

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from structkf._values import positive, settle
 from structkf.channels import Load, Sensor
 from structkf.errors import InputError
-from structkf.estimation.inference.diagnostics import diagnostics_of
-from structkf.estimation.inference.explanation import noise_of
 from structkf.estimation.inference.forward.discrete import Discrete
-from structkf.estimation.inference.memory import require_memory
 from structkf.estimation.inference.posterior import Posterior, usable
+from structkf.estimation.inference.reading.diagnostics import diagnostics_of
+from structkf.estimation.inference.reading.explanation import noise_of
 from structkf.estimation.inference.systems import Setup, discrete_system
 from structkf.estimation.priors.steady import Prior, require_prior
 from structkf.estimation.priors.tolerances import EXACT
+from structkf.estimation.screening.memory import require_memory
 from structkf.filters.argument_checks import as_known_inputs, as_matrix, as_rows, checked_variance
 from structkf.filters.estimate import Estimate
 from structkf.statespace.system import StateSpace

@@ -7,7 +7,7 @@ from structkf.channels import Direction, Force, Load, Sensor
 from structkf.diagnostics import DERIVED, Diagnosed, Diagnostic
 from structkf.errors import InputError
 from structkf.estimation.auto import Inference
-from structkf.estimation.inference.explanation import length
+from structkf.estimation.inference.reading.explanation import length
 from structkf.estimation.priors.tolerances import Tolerances, in_force
 from structkf.estimation.result import ForceHistory, Location
 from structkf.modal.model import ModalModel

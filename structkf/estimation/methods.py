@@ -186,7 +186,7 @@ class Method:
             problem.record,
         )
         options = {key: value for key, value in self.options.items() if key not in _SEARCH_OPTIONS}
-        from structkf.estimation.named_filter import NamedFilter
+        from structkf.estimation.named.named_filter import NamedFilter
 
         named = NamedFilter.of(
             self.name,

@@ -11,8 +11,8 @@ from structkf._values import Array, Mask, positive, with_margin
 from structkf.channels import Load, Place, Sensor
 from structkf.diagnostics import DERIVED, Diagnosed, Diagnostic
 from structkf.errors import InputError, suggest
-from structkf.estimation.fatigue import Rainflow, count_cycles
-from structkf.estimation.spectrum import Spectrum, default_segment, lasts, welch_spectrum
+from structkf.estimation.summaries.fatigue import Rainflow, count_cycles
+from structkf.estimation.summaries.spectrum import Spectrum, default_segment, lasts, welch_spectrum
 from structkf.fem.structure import Body
 from structkf.filters.estimate import TuningCurve
 from structkf.statespace.build import Model

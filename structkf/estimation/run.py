@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from structkf.channels import Load, Sensor
 from structkf.diagnostics import Diagnostic, collected_warnings
-from structkf.estimation.diagnosis import diagnose
 from structkf.estimation.inference.moving.declaration import require_crossable, undeclared
+from structkf.estimation.judging.diagnosis import diagnose
 from structkf.estimation.low_pass import low_passed
 from structkf.estimation.methods import Method
 from structkf.estimation.problem import Problem, check_arguments

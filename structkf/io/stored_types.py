@@ -56,7 +56,7 @@ STORED_TYPES: dict[str, str] = {
     "Family": "structkf.estimation.inference.forward.family",
     "Tolerances": "structkf.estimation.priors.tolerances",
     "Comparison": "structkf.estimation.comparison",
-    "Diagnosis": "structkf.estimation.diagnosis",
+    "Diagnosis": "structkf.estimation.judging.diagnosis",
     "Learned": "structkf.estimation.result",
     "Located": "structkf.estimation.locating",
     "Harmonic": "structkf.estimation.priors.steady",

@@ -12,8 +12,8 @@ from structkf._version import __version__
 from structkf.diagnostics import as_keys
 
 if TYPE_CHECKING:
-    from structkf.estimation.fatigue import Rainflow
     from structkf.estimation.result import ForceHistory, History, Result
+    from structkf.estimation.summaries.fatigue import Rainflow
 
 
 def summarise(result: "Result") -> dict[str, Any]:

@@ -10,11 +10,11 @@ import numpy as np
 from structkf._atomic import atomic_folder
 from structkf.diagnostics import Diagnostic, collected_warnings
 from structkf.errors import InputError
-from structkf.estimation.chunks import ChunkedProblem
-from structkf.estimation.diagnosis import diagnose
-from structkf.estimation.hold import with_time_offset
+from structkf.estimation.judging.diagnosis import diagnose
 from structkf.estimation.methods import method_name
-from structkf.estimation.named_filter import NamedFilter
+from structkf.estimation.named.chunks import ChunkedProblem
+from structkf.estimation.named.hold import with_time_offset
+from structkf.estimation.named.named_filter import NamedFilter
 from structkf.estimation.result import Result
 from structkf.estimation.run import _describe
 from structkf.filters.base import Progress, faintness

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from benchmarks.cases.analytic import add_noise, hammer, pinned_beam
 from structkf.channels import Accelerometer, Force
 from structkf.errors import EstimationError, InputError
-from structkf.estimation.filter_setup import build_filter
-from structkf.estimation.tuning import tune
+from structkf.estimation.named.filter_setup import build_filter
+from structkf.estimation.named.tuning import tune
 from structkf.filters.registry import make_filter
 from structkf.statespace.build import state_space
 from structkf.statespace.response import response

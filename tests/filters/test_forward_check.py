@@ -7,7 +7,7 @@ import pytest
 
 import structkf as skf
 from benchmarks.cases.analytic import pinned_beam
-from structkf.estimation import named_filter
+from structkf.estimation.named import named_filter
 from tests.diagnosed import raises_warning, said
 
 FORCE, RATE = skf.Force("hit", 1.0), 2000

@@ -5,7 +5,7 @@ from scipy.io import loadmat
 from scipy.signal import butter, sosfilt
 
 from structkf.channels import Accelerometer, Force
-from structkf.estimation.filter_setup import build_filter
+from structkf.estimation.named.filter_setup import build_filter
 from structkf.filters.noise import excerpt, noise_variance
 from structkf.filters.registry import make_filter
 from structkf.modal.identification.identify import identify

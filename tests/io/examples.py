@@ -25,10 +25,10 @@ from structkf.channels import (
 from structkf.diagnostics import Diagnostic
 from structkf.errors import StructkfWarning
 from structkf.estimation.comparison import Comparison
-from structkf.estimation.diagnosis import Diagnosis
 from structkf.estimation.inference.calibrated import CalibratedModel, Calibration
 from structkf.estimation.inference.cross_spectra import CrossSpectra
 from structkf.estimation.inference.forward.family import Family
+from structkf.estimation.judging.diagnosis import Diagnosis
 from structkf.estimation.locating import Located
 from structkf.estimation.priors.steady import Harmonic, Matern, RandomWalk
 from structkf.estimation.priors.tolerances import Tolerances

@@ -16,17 +16,17 @@ from structkf.estimation.calibration.model_error import is_coherent, spectra_of
 from structkf.estimation.calibration.scale import scaled
 from structkf.estimation.inference.calibrated import CalibratedModel, Calibration, labelled_unknowns
 from structkf.estimation.inference.cross_spectra import pooled
-from structkf.estimation.inference.explanation import loads_told
 from structkf.estimation.inference.findings import Stage
 from structkf.estimation.inference.forward.modes import ModalDynamics
-from structkf.estimation.inference.learned import learned_of, pole_spreads
+from structkf.estimation.inference.reading.explanation import loads_told
+from structkf.estimation.inference.reading.learned import learned_of, pole_spreads
 from structkf.estimation.inference.selection import NEGLIGIBLE
 from structkf.estimation.locating import require_cycles, require_modal
 from structkf.estimation.priors.discrepancy import MISFIT_SHARE
 from structkf.estimation.priors.structure import DRIFT
 from structkf.estimation.priors.tolerances import Tolerances
 from structkf.estimation.problem import Problem, check_arguments
-from structkf.estimation.spectrum import lasts
+from structkf.estimation.summaries.spectrum import lasts
 from structkf.fem.structure import Structure
 from structkf.modal.defaults import reduced_for
 from structkf.modal.model import ModalModel

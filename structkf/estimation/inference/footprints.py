@@ -1,6 +1,8 @@
 """The steps from a point to a patch to a field, which both solvers take."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -9,6 +11,9 @@ from structkf.estimation.inference.forward.footprint import Spread
 from structkf.estimation.inference.forward.places import Place
 from structkf.estimation.inference.laplace import H
 from structkf.estimation.inference.selection import F
+
+_HALVES = np.geomspace(1.0, 3.0, 6)  # of a footprint's width. A square's half side is 1.7.
+_ANGLES = np.radians([0, 30, 60])
 
 
 def as_patch(h: H, number: int, spacings: float = 1.0) -> Place | None:
@@ -37,6 +42,23 @@ def as_field(h: H, number: int) -> H:
     if not isinstance(place.form, Spread) or place.form.density.is_field or surface is None:
         return h
     return with_place(h, number, place.form.as_field().placed(surface, place, place.point))
+
+
+def as_boxes(h: H, number: int) -> Iterator[H]:
+    """With a spread source as each of some uniform boxes about its centre.
+
+    A sharp edge reverses the drive of the shorter waves, so no small step leads there from a patch.
+    """
+    place, surface = h.sources[number].place, h.system.places.surface
+    assert isinstance(form := place.form, Spread) and surface is not None
+    own, weights, _ = form.weights(place)
+    points = form.quadrature.points[own]
+    centre = weights @ points
+    width = np.sqrt(weights @ ((points - centre) ** 2).sum(axis=1) / place.ways)
+    for *halves, angle in product(*[width * _HALVES] * place.ways, _ANGLES[: 2 * place.ways - 1]):
+        density, values = form.density.box(halves, angle)
+        box = replace(form, density=density, values=values)
+        yield with_place(h, number, box.placed(surface, place, centre))
 
 
 def with_doubt_of_shape(fit: F) -> F:

@@ -17,7 +17,7 @@ from structkf.estimation.inference.forward.chain import Instance, System
 from structkf.estimation.inference.forward.integration import upsampled
 from structkf.estimation.inference.forward.modes import ModalDynamics
 from structkf.estimation.inference.forward.places import Place
-from structkf.estimation.inference.motion import Drive, Motion
+from structkf.estimation.inference.response.motion import Drive, Motion
 from structkf.estimation.inference.survey import Survey, advanced
 from structkf.estimation.inference.systems import Setup
 from structkf.estimation.inference.unknowns import Belief, Source

@@ -12,7 +12,7 @@ from structkf.errors import EstimationError
 from structkf.estimation.auto import Inference
 from structkf.estimation.calibration.run import WEATHER, frequency_shift, is_worse, taught
 from structkf.estimation.inference.calibrated import CalibratedModel
-from structkf.estimation.inference.diagnostics import POOR_FIT
+from structkf.estimation.inference.reading.diagnostics import POOR_FIT
 from structkf.estimation.monitoring.cuts import Cut
 from structkf.estimation.monitoring.hits import Hit, hits_of
 from structkf.estimation.priors.structure import DRIFT

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from structkf.channels import Sensor
-from structkf.estimation.named_filter import NamedFilter
+from structkf.estimation.named.named_filter import NamedFilter
 from structkf.estimation.nonlinear.relinearisation import MOST_SPRINGS, relinearised
 from structkf.estimation.nonlinear.updating import ChainFit
 from structkf.estimation.priors.tolerances import Tolerances

@@ -16,7 +16,7 @@ from scipy.linalg import cholesky, solve_triangular
 from structkf._values import Array
 from structkf.errors import EstimationError
 from structkf.estimation.inference.laplace import DAMPINGS
-from structkf.estimation.inference.learned import TAUGHT
+from structkf.estimation.inference.reading.learned import TAUGHT
 from structkf.estimation.priors.discrepancy import TEMPERATURE
 from structkf.estimation.priors.parameters import Parameters
 from structkf.estimation.priors.sensors import gain_tolerance

@@ -8,6 +8,7 @@ centre in the patch's own standard deviations, a field's density is
 A patch has no detail, and its powers are 1. The exponential keeps one load to one sign.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -25,6 +26,7 @@ FLATNESS = 0.6  # of the logarithm of each power: from a cusp at 0.5 to a tyre's
 TURN = 0.45  # rad: as an even spread over the quarter turn after which the axes repeat
 DETAIL = 0.5  # of the logarithm of the density
 _KNOTS = np.linspace(-2.5, 2.5, 6)  # of the detail along each axis, one standard deviation apart
+_FLAT = 2.3  # standard deviations of the flatness, at which an edge is sharp
 _FARTHEST = 6.0  # standard deviations of a value, beyond which nothing changes
 
 AIM = 0.5
@@ -60,6 +62,26 @@ class Density:
         angle = np.arctan2(values[2], values[1]) / 2 if self.ways == 2 else 0.0
         field = replace(self, is_field=True, angle=float(angle))
         return field, np.pad(values, (0, field.outline - self._patch + len(_KNOTS) ** self.ways))
+
+    def box(self, halves: Sequence[float], angle: float) -> tuple[Self, Array]:
+        """A field that is all but uniform within these half lengths, turned by ``angle``."""
+        field, sizes = (
+            replace(self, is_field=True, angle=angle),
+            np.log(np.divide(halves, np.sqrt(2))),
+        )
+        values = np.zeros(field.outline + len(_KNOTS) ** self.ways)
+        values[0], values[self._patch + (self.ways - 1) : 2 * self._patch] = (
+            self.round(np.exp(sizes.mean()))[0],
+            _FLAT,
+        )
+        if self.ways == 2:
+            values[1:3] = (
+                (sizes[0] - sizes[1])
+                / 2
+                / STRETCH
+                * np.array([np.cos(2 * angle), np.sin(2 * angle)])
+            )
+        return field, values
 
     @property
     def outline(self) -> int:

@@ -25,6 +25,7 @@ PUSH = 1000.0  # the odds that a hit on the face of a solid pushes, and does not
 
 PRECURSOR = 0.002  # of a hit's impulse: what noise and the recorder's filter put before its start
 _LEAD = 1.3  # widths at half height before its peak, by which any pulse of contact has begun
+_TAILED = 4.0  # times that share: one that few hits have
 _BOUNCE = 12.0  # times that share: more is an earlier touch, and no less likely for being larger
 
 _REVIVAL = 3e-3  # of the peak's variance: what a sample is offered again, each time
@@ -37,6 +38,11 @@ def precursor(pulse: Array) -> float:
     peak = int(np.abs(pulse).argmax())
     lead = _LEAD * np.sum(pulse * pulse[peak] > pulse[peak] ** 2 / 2)
     return float(abs(pulse[: max(int(peak - lead), 0)].sum()) / (np.abs(pulse).sum() or 1.0))
+
+
+def is_tailed(pulse: Array) -> bool:
+    """Whether it has such tails as a point needs to mimic a footprint, or a hit further inside."""
+    return precursor(pulse) > _TAILED * PRECURSOR
 
 
 def odds_of_start(pulse: Array) -> float:

@@ -10,9 +10,9 @@ from matplotlib.colors import to_hex, to_rgb
 
 from structkf._values import Array
 from structkf.errors import InputError, suggest
-from structkf.estimation.fatigue import Rainflow
 from structkf.estimation.result import ForceHistory, ResponseHistory, Result
-from structkf.estimation.spectrum import default_segment, welch_spectrum
+from structkf.estimation.summaries.fatigue import Rainflow
+from structkf.estimation.summaries.spectrum import default_segment, welch_spectrum
 from structkf.viz.charts.axes import (
     band,
     legend,

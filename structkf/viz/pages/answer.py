@@ -8,8 +8,8 @@ import numpy as np
 
 from structkf._values import Array
 from structkf.channels import Channel, Pressure
-from structkf.estimation.fatigue import Rainflow
 from structkf.estimation.result import ForceHistory, History, Result, SensorFit
+from structkf.estimation.summaries.fatigue import Rainflow
 from structkf.filters import metrics
 from structkf.placement.wording import percent
 from structkf.statespace.build import Model

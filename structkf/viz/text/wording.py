@@ -7,8 +7,8 @@ from structkf._values import to_margin, with_margin
 from structkf.channels import Place
 
 if TYPE_CHECKING:
-    from structkf.estimation.fatigue import Rainflow
-    from structkf.estimation.spectrum import Spectrum
+    from structkf.estimation.summaries.fatigue import Rainflow
+    from structkf.estimation.summaries.spectrum import Spectrum
 
 BAND = 1.96  # standard deviations on either side, for 95 %
 _TONE_LINES = 4  # the width of a Hann window's main lobe

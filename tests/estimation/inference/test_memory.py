@@ -9,8 +9,8 @@ import pytest
 from benchmarks.cases.loadings import HIT, plate_trial
 from structkf import _memory
 from structkf.errors import EstimationError
-from structkf.estimation.inference import memory
 from structkf.estimation.run import estimate
+from structkf.estimation.screening import memory
 from structkf.statespace.signals import Noise
 
 

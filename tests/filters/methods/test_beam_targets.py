@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from benchmarks.cases.analytic import add_noise, hammer, pinned_beam
 from benchmarks.cases.beam import beam_case
 from structkf.channels import Accelerometer, Force
-from structkf.estimation.filter_setup import build_filter
+from structkf.estimation.named.filter_setup import build_filter
 from structkf.statespace.build import state_space
 from structkf.statespace.response import response
 from tests.diagnosed import codes

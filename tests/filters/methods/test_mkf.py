@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from benchmarks.cases.liu import cantilever
 from structkf.errors import InputError
-from structkf.estimation.filter_setup import build_filter
+from structkf.estimation.named.filter_setup import build_filter
 from structkf.filters.estimate import Estimate
 from structkf.filters.registry import make_filter
 from tests.filters.systems import hit_on_a_beam, small_beam

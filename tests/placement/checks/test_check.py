@@ -9,7 +9,7 @@ from scipy.linalg import eigh
 from benchmarks.cases.analytic import hammer, pinned_beam, pinned_plate
 from structkf.channels import Accelerometer, DisplacementSensor, Force, Sensor, StrainGauge
 from structkf.errors import InputError
-from structkf.estimation.filter_setup import build_filter
+from structkf.estimation.named.filter_setup import build_filter
 from structkf.fem.beam.beam import Beam
 from structkf.fem.beam.section import Section
 from structkf.fem.chain.chain import Chain

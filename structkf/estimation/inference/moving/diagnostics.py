@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from structkf.diagnostics import Diagnostic
-from structkf.estimation.inference.diagnostics import of_the_fit
-from structkf.estimation.inference.explanation import length, listed
 from structkf.estimation.inference.moving.axles import nearest_gaps
 from structkf.estimation.inference.moving.posterior import Crossed
+from structkf.estimation.inference.reading.diagnostics import of_the_fit
+from structkf.estimation.inference.reading.explanation import length, listed
 from structkf.estimation.priors.moving import ROUGHEST
 from structkf.estimation.result import Axle
 from structkf.fem.structure import derivative_of

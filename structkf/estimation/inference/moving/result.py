@@ -11,16 +11,16 @@ from threadpoolctl import threadpool_limits
 from structkf._values import Array, with_margin
 from structkf.channels import Force, Sensor
 from structkf.diagnostics import Diagnostic
-from structkf.estimation.inference import explanation
 from structkf.estimation.inference.budget import budget_of
-from structkf.estimation.inference.diagnostics import faulty_sensor
 from structkf.estimation.inference.findings import Stage
 from structkf.estimation.inference.forward.modes import ModalDynamics
-from structkf.estimation.inference.learned import learned_of
 from structkf.estimation.inference.moving.declaration import require_gauge
 from structkf.estimation.inference.moving.diagnostics import diagnostics_of
 from structkf.estimation.inference.moving.motion import SMALL, Run
 from structkf.estimation.inference.moving.posterior import Crossed
+from structkf.estimation.inference.reading import explanation
+from structkf.estimation.inference.reading.diagnostics import faulty_sensor
+from structkf.estimation.inference.reading.learned import learned_of
 from structkf.estimation.inference.survey import shifted
 from structkf.estimation.priors.discrepancy import MISFIT_SHARE
 from structkf.estimation.priors.moving import RESIDUAL_ERROR

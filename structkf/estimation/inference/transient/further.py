@@ -30,6 +30,7 @@ from structkf.estimation.inference.transient.linearisation import Laplace
 from structkf.estimation.inference.transient.spreading import merged, spread
 from structkf.estimation.inference.transient.window import Window
 from structkf.estimation.priors.discrepancy import TEMPERATURE
+from structkf.estimation.priors.hits import is_tailed
 
 RIVALS = 6  # places that are followed
 MOST_AT_ONCE = 4
@@ -40,7 +41,10 @@ def with_all_loads(
     fits: list[Laplace], event: Event, first: Window, candidate: Candidate
 ) -> list[Laplace]:
     """With further hits and footprints. Either can mimic the other, so each is tried first."""
-    known = len(candidate.system.known)
+    known, h = len(candidate.system.known), fits[0].hypothesis
+    doubtful = not fits[0].is_complete or is_tailed(h.histories[0])
+    if h.system.places.continuous and doubtful and not h.unended:
+        fits = ranked([_as_sharp(fits[0], event, first), *fits], EARLY_MARGIN, RIVALS)
     wide = spread(fits[0], known, first, candidate)
     most = 2 if wide.is_complete else MOST_AT_ONCE  # two points can pass for a line
     accounts = [_with_more(fits, event, first, candidate, most)]
@@ -74,6 +78,8 @@ def _with_more(
         more = ranked([fitted(start, 2) for start in starts], 0.0, 1)[:1]
         for window in (first, best.window):
             more = [fitted(on_window(_loud(fit.hypothesis), window), 5) for fit in more]
+        if more and not _is_loud(more[0].hypothesis):
+            more = [fitted(_loud(more[0].hypothesis), 3)]
         if more and len(more[0].hypothesis.unknown) <= len(
             best.unknown
         ):  # the same hits, placed afresh
@@ -88,9 +94,10 @@ def _with_more(
 
 
 def _as_sharp(fit: Laplace, event: Event, first: Window) -> Laplace:
-    """With the softest of several hits placed again, as a pulse as sharp as the sharpest.
+    """With the softest of several hits placed again, as a pulse as sharp as the sharpest, or
+    with a single hit as one twice as sharp.
 
-    It was placed while others passed for model error, which blurs a scan. It can then have slid
+    It was placed while model error or other hits blurred the scan. It can then have slid
     towards a support, where a larger and softer hit mimics it.
     """
     h = fit.hypothesis
@@ -98,7 +105,11 @@ def _as_sharp(fit: Laplace, event: Event, first: Window) -> Laplace:
     taken = h.unknown[int(np.argmax(widths))]
     others = replace(on_window(h, first), sources=tuple(s for s in h.sources if s is not taken))
     for _, start in scan.hits(
-        others, event.span, _centres(event), 1, [max(min(widths), scan.WIDTHS[0])]
+        others,
+        event.span,
+        _centres(event),
+        1,
+        [max(min(widths) / (1 if widths[1:] else 2), scan.WIDTHS[0])],
     ):
         if not same_place(start.sources[-1].place, taken.place, h.system, 1.5):
             fit = max(fit, extended(fitted(start, 6), h.window), key=log_odds)

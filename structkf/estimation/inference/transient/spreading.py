@@ -8,7 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from structkf.estimation.inference.footprints import about_all, as_field, as_patch, with_place
+from structkf.estimation.inference.footprints import (
+    about_all,
+    as_boxes,
+    as_field,
+    as_patch,
+    with_place,
+)
 from structkf.estimation.inference.forward.footprint import Spread
 from structkf.estimation.inference.selection import NEGLIGIBLE, Candidate, log_odds
 from structkf.estimation.inference.transient.fitting import extended, fitted, in_system, on_window
@@ -17,10 +23,10 @@ from structkf.estimation.inference.transient.linearisation import Laplace
 from structkf.estimation.inference.transient.window import Window
 from structkf.estimation.priors.discrepancy import TEMPERATURE
 from structkf.estimation.priors.footprints import WIDTH_SPREAD
-from structkf.estimation.priors.hits import PRECURSOR, precursor
+from structkf.estimation.priors.hits import is_tailed
 
 _TOGETHER = 3  # samples between the peaks of one load's parts
-_TAILED = 4.0  # times the usual precursor: a point's pulse that hints at a footprint
+_BOXES = 4  # uniform footprints that are fitted, of those that were scanned
 _GROWN = 0.3  # of the logarithm of a trial's width, which for a point only shrinks
 _PASSED = 0.8 * np.pi  # rad a sample: the top of the band that an anti-alias filter passes
 _DRIVEN = 0.1  # of a pulse's impulse: a drive of the last modes that errs as much as the noise
@@ -36,7 +42,7 @@ def spread(fit: Laplace, number: int, first: Window, candidate: Candidate) -> La
     tried = trial.hypothesis.sources[number].place
     assert patch.form is not None and tried.form is not None
     grown = tried.form.values[0] - patch.form.values[0] > _GROWN / WIDTH_SPREAD
-    tailed = precursor(h.histories[h.unknown.index(h.sources[number])]) > _TAILED * PRECURSOR
+    tailed = is_tailed(h.histories[h.unknown.index(h.sources[number])])
     if trial.odds - fit.odds < needed / 2 and not (
         grown or tailed
     ):  # as for most hits, which are points
@@ -66,6 +72,11 @@ def _shaped(patch: Laplace, number: int, first: Window, candidate: Candidate) ->
     """As a field, if that is plainly the likelier."""
     field = as_field(patch.hypothesis, number)
     shaped = fitted(field, 8) if patch.is_complete else _afresh(field, first, candidate)
+    if shaped.hypothesis.inner_misfit > NEGLIGIBLE / 3:
+        start = on_window(patch.hypothesis, first)
+        boxes = sorted(as_boxes(start, number), key=lambda h: h.cost)[:_BOXES]
+        box = max((fitted(replace(h, fixed=True), 3) for h in boxes), key=log_odds).hypothesis
+        shaped = max(shaped, _afresh(on_window(box, field.window), first, candidate), key=log_odds)
     return shaped if log_odds(shaped) > log_odds(patch) - Spread.odds * patch.doubt else patch
 
 

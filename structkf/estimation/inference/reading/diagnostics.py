@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from structkf.diagnostics import Diagnostic
-from structkf.estimation.cross_validation import misplaced, sensor_fault
-from structkf.estimation.inference.explanation import length, listed, point, reach_of
 from structkf.estimation.inference.extent import MOST_SENSORS, RESOLVED
 from structkf.estimation.inference.findings import Track
 from structkf.estimation.inference.posterior import Posterior
+from structkf.estimation.inference.reading.explanation import length, listed, point, reach_of
 from structkf.estimation.inference.selection import LEAST_ODDS
+from structkf.estimation.judging.cross_validation import misplaced, sensor_fault
 from structkf.fem.imported.nodal_body import NodalBody
 
 POOR_FIT = 0.3  # a misfit at which the history's error is commonly a third

@@ -14,8 +14,8 @@ from structkf.estimation.inference.forward.between import Interpolated
 from structkf.estimation.inference.forward.blend import Blend
 from structkf.estimation.inference.forward.places import Place
 from structkf.estimation.inference.location import location_of
-from structkf.estimation.inference.motion import Drive
 from structkf.estimation.inference.posterior import Posterior
+from structkf.estimation.inference.response.motion import Drive
 from structkf.estimation.result import ForceHistory, History
 
 

@@ -9,10 +9,10 @@ import numpy as np
 from structkf._values import Array
 from structkf.channels import Load, Sensor
 from structkf.diagnostics import Diagnostic
-from structkf.estimation.filter_setup import build_filter, default_discretization
-from structkf.estimation.hold import with_time_offset
+from structkf.estimation.named.filter_setup import build_filter, default_discretization
+from structkf.estimation.named.hold import with_time_offset
+from structkf.estimation.named.tuning import tune
 from structkf.estimation.result import ForceHistory, ResponseHistory, Result
-from structkf.estimation.tuning import tune
 from structkf.estimation.virtual import (
     fitted_response,
     histories,

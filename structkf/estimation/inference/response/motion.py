@@ -13,7 +13,6 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from structkf._values import Array, ComplexArray
-from structkf.estimation.inference.disturbance import disturbance_of
 from structkf.estimation.inference.forward.chain import Instance
 from structkf.estimation.inference.forward.integration import (
     REACH,
@@ -21,6 +20,7 @@ from structkf.estimation.inference.forward.integration import (
     derivatives,
     upsampled,
 )
+from structkf.estimation.inference.response.disturbance import disturbance_of
 from structkf.estimation.inference.survey import Survey
 from structkf.estimation.inference.unknowns import Source
 from structkf.estimation.priors.discrepancy import MISFIT_SHARE

@@ -9,7 +9,7 @@ import numpy as np
 from structkf._values import Array
 from structkf.diagnostics import DERIVED, Diagnosed, Diagnostic
 from structkf.errors import StructkfWarning
-from structkf.estimation.cross_validation import CrossValidation
+from structkf.estimation.judging.cross_validation import CrossValidation
 from structkf.estimation.result import ForceHistory, Result, SensorFit
 from structkf.modal.measured import MeasuredModel
 from structkf.modal.model import ModalModel

@@ -1,0 +1,1 @@
+"""The structure's motion under the estimated loads."""

@@ -1,0 +1,1 @@
+"""Judging a result against its own record."""

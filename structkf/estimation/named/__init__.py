@@ -1,0 +1,1 @@
+"""Running a named filter on a problem."""

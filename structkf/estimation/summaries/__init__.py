@@ -1,0 +1,1 @@
+"""What sums up a lasting history: its spectrum and its fatigue damage."""
