@@ -15,7 +15,6 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
-import psutil
 
 import structkf as skf
 from benchmarks.cases.as_built import stream, taps
@@ -81,7 +80,6 @@ def run(kind, seconds, seed, file):
         print(f"  within 1 s: {np.mean(np.less(delays, 1)):.0%}")
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(f"  {spent:.1f} s, {spent / seconds:.3f} of real time; peak memory {memory:.0f} MB")
-    print(f"  memory in use at the end: {psutil.Process().memory_info().rss / 2**20:.0f} MB")
     print("  warnings:", dict(Counter(found.code for hit in hits for found in hit.diagnostics)))
     print("  notices:", [(round(t, 2), found.code) for t, found in monitor.notices[:8]])
 

@@ -221,10 +221,10 @@ class _Chain:
             stage("Fitting the records together", len(tests) + number, 2 * len(tests))
             found, reason = alone[test], ""
             if isinstance(model, CalibratedModel):
-                # A fit from the wrong frequencies is slow, and the record alone shows a gross shift.
-                if not (reason := _shifted(found, model, found.posterior.misfit, _GROSS)):
-                    found = test.fitted(model)
-                    reason = _contradiction(found, model, alone[test])
+                # A fit from wrong frequencies is slow, and the record alone shows a gross shift.
+                reason = _shifted(found, model, found.posterior.misfit, _GROSS)
+                found = found if reason else test.fitted(model)
+                reason = reason or _contradiction(found, model, alone[test])
             if reason:
                 refused[test] = f"{test.name} contradicts the others, and was left out. {reason}"
             else:

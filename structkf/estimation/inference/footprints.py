@@ -50,7 +50,8 @@ def as_boxes(h: H, number: int) -> Iterator[H]:
     A sharp edge reverses the drive of the shorter waves, so no small step leads there from a patch.
     """
     place, surface = h.sources[number].place, h.system.places.surface
-    assert isinstance(form := place.form, Spread) and surface is not None
+    form = place.form
+    assert isinstance(form, Spread) and surface is not None
     own, weights, _ = form.weights(place)
     points = form.quadrature.points[own]
     centre = weights @ points
