@@ -9,7 +9,7 @@ import numpy as np
 from structkf.channels import Place
 from structkf.diagnostics import Diagnostic
 from structkf.estimation.auto import Inference
-from structkf.estimation.inference.diagnostics import POOR_FIT
+from structkf.estimation.inference.reading.diagnostics import POOR_FIT
 from structkf.estimation.inference.transient.events import BEFORE
 from structkf.estimation.result import ForceHistory, History
 
