@@ -11,8 +11,9 @@ from structkf.estimation.inference.forward.footprint import Spread
 from structkf.estimation.inference.forward.places import Place
 from structkf.estimation.inference.laplace import H
 from structkf.estimation.inference.selection import F
+from structkf.estimation.priors.footprints import WIDTH
 
-_HALVES = np.geomspace(1.0, 3.0, 6)  # of a footprint's width. A square's half side is 1.7.
+_HALVES = np.geomspace(1.0, 3.5, 8)  # of a footprint's width. A square's half side is 1.7.
 _ANGLES = np.radians([0, 30, 60])
 
 
@@ -56,6 +57,7 @@ def as_boxes(h: H, number: int) -> Iterator[H]:
     points = form.quadrature.points[own]
     centre = weights @ points
     width = np.sqrt(weights @ ((points - centre) ** 2).sum(axis=1) / place.ways)
+    width = max(width, WIDTH * surface.extent)  # a smaller field is reached from its patch
     for *halves, angle in product(*[width * _HALVES] * place.ways, _ANGLES[: 2 * place.ways - 1]):
         density, values = form.density.box(halves, angle)
         box = replace(form, density=density, values=values)

@@ -27,6 +27,8 @@ from structkf.estimation.priors.hits import is_tailed
 
 _TOGETHER = 3  # samples between the peaks of one load's parts
 _BOXES = 4  # uniform footprints that are fitted, of those that were scanned
+_SCALED = 2.5  # standard deviations of a parameter, which may have moved to mimic a footprint
+_POOR = 2 * NEGLIGIBLE  # a point's misfit that leaves room for a field to do plainly better
 _GROWN = 0.3  # of the logarithm of a trial's width, which for a point only shrinks
 _PASSED = 0.8 * np.pi  # rad a sample: the top of the band that an anti-alias filter passes
 _DRIVEN = 0.1  # of a pulse's impulse: a drive of the last modes that errs as much as the noise
@@ -43,12 +45,20 @@ def spread(fit: Laplace, number: int, first: Window, candidate: Candidate) -> La
     assert patch.form is not None and tried.form is not None
     grown = tried.form.values[0] - patch.form.values[0] > _GROWN / WIDTH_SPREAD
     tailed = is_tailed(h.histories[h.unknown.index(h.sources[number])])
-    if trial.odds - fit.odds < needed / 2 and not (
-        grown or tailed
-    ):  # as for most hits, which are points
-        return fit
+    scaled = (
+        np.abs(h.instance.u - h.belief.mean)[: len(h.system.dynamics.parameters)].max(initial=0)
+        > _SCALED
+    )
+    if trial.odds - fit.odds < needed / 2 and fit.is_complete and not (grown or tailed or scaled):
+        return fit  # as for most hits, which are points
     best = max(trial, _afresh(with_place(h, number, tried), first, candidate), key=log_odds)
-    return fit if best.odds - fit.odds < needed else _shaped(best, number, first, candidate)
+    if best.odds - fit.odds > needed:
+        return _shaped(best, number, first, candidate)
+    if h.inner_misfit < _POOR or len(h.unknown) > 1:
+        return fit
+    # A sharp edge is no likelier as a patch. But only a field that leaves next to nothing counts.
+    field = _from_boxes(best.hypothesis, number, first, candidate)
+    return field if field.is_complete and field.odds - fit.odds > needed else fit
 
 
 def merged(fit: Laplace, first: Window, candidate: Candidate) -> Laplace:
@@ -73,11 +83,15 @@ def _shaped(patch: Laplace, number: int, first: Window, candidate: Candidate) ->
     field = as_field(patch.hypothesis, number)
     shaped = fitted(field, 8) if patch.is_complete else _afresh(field, first, candidate)
     if shaped.hypothesis.inner_misfit > NEGLIGIBLE / 3:
-        start = on_window(patch.hypothesis, first)
-        boxes = sorted(as_boxes(start, number), key=lambda h: h.cost)[:_BOXES]
-        box = max((fitted(replace(h, fixed=True), 3) for h in boxes), key=log_odds).hypothesis
-        shaped = max(shaped, _afresh(on_window(box, field.window), first, candidate), key=log_odds)
+        shaped = max(shaped, _from_boxes(patch.hypothesis, number, first, candidate), key=log_odds)
     return shaped if log_odds(shaped) > log_odds(patch) - Spread.odds * patch.doubt else patch
+
+
+def _from_boxes(h: Hypothesis, number: int, first: Window, candidate: Candidate) -> Laplace:
+    """The field that the best of some uniform footprints leads to."""
+    boxes = sorted(as_boxes(on_window(h, first), number), key=lambda box: box.cost)[:_BOXES]
+    best = max((fitted(replace(box, fixed=True), 3) for box in boxes), key=log_odds)
+    return _afresh(on_window(best.hypothesis, h.window), first, candidate)
 
 
 def _afresh(h: Hypothesis, first: Window, candidate: Candidate) -> Laplace:
