@@ -68,7 +68,8 @@ def _with_more(
     The structure may have bent to mimic the missing hit, so each trial starts from the prior.
     """
     while len((best := fits[0].hypothesis).unknown) < most and not fits[0].is_complete:
-        if best.unended:  # a load that lasts, which no number of hits would explain
+        # A first load that goes on lasts, and no number of hits would explain it.
+        if best.unended and len(best.unknown) == 1:
             break
         bases = [on_window(best, first)]
         if fits[0].strain > BENT:

@@ -16,7 +16,7 @@ from structkf.estimation.inference.footprints import (
     with_place,
 )
 from structkf.estimation.inference.forward.footprint import Spread
-from structkf.estimation.inference.selection import NEGLIGIBLE, Candidate, log_odds
+from structkf.estimation.inference.selection import NEGLIGIBLE, Candidate, explains_much, log_odds
 from structkf.estimation.inference.transient.fitting import extended, fitted, in_system, on_window
 from structkf.estimation.inference.transient.hypothesis import Hypothesis
 from structkf.estimation.inference.transient.linearisation import Laplace
@@ -56,9 +56,10 @@ def spread(fit: Laplace, number: int, first: Window, candidate: Candidate) -> La
         return _shaped(best, number, first, candidate)
     if h.inner_misfit < _POOR or len(h.unknown) > 1:
         return fit
-    # A sharp edge is no likelier as a patch. But only a field that leaves next to nothing counts.
+    # A sharp edge is no likelier as a patch. A field that leaves much needs more evidence.
     field = _from_boxes(best.hypothesis, number, first, candidate)
-    return field if field.is_complete and field.odds - fit.odds > needed else fit
+    needed *= 1.0 if field.is_complete else TEMPERATURE
+    return field if field.odds - fit.odds > needed and explains_much(field, fit) else fit
 
 
 def merged(fit: Laplace, first: Window, candidate: Candidate) -> Laplace:
