@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 import structkf as skf
@@ -96,7 +97,14 @@ def run_examples(value, names):
     return test.globs
 
 
-def test_the_examples_give_what_they_show(tmp_path, monkeypatch):
+@pytest.fixture
+def usual_printing():
+    """Importing pyYeti, as other tests do, makes numpy print in its old way."""
+    with np.printoptions(legacy=False):
+        yield
+
+
+def test_the_examples_give_what_they_show(tmp_path, monkeypatch, usual_printing):
     monkeypatch.chdir(tmp_path)
     shared, failures = run_examples(skf, {}), []
     for value in PUBLIC.values():
