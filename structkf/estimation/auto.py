@@ -4,7 +4,7 @@ import inspect
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import count
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self
@@ -268,6 +268,7 @@ class Inference:
             displacement=q, velocity=v, acceleration=a, error_factor=np.array(factors)
         )
 
+    @cached_property
     def _parts(self) -> tuple[list[Load], Array]:
         """The loads that reach sensors past the fitted modes, and their (loads, drives) sizes.
 
@@ -286,7 +287,7 @@ class Inference:
 
     def _acting(self) -> tuple[list[Load], Array]:
         """The same loads, and their (loads, samples) histories."""
-        (loads, parts), drives = self._parts(), self.posterior.motion.drives
+        (loads, parts), drives = self._parts, self.posterior.motion.drives
         return loads, parts @ np.reshape(
             [d.values for d in drives], (len(drives), self.record.samples)
         )
@@ -294,7 +295,7 @@ class Inference:
     def _virtual(self, virtual: Sequence[Sensor]) -> tuple[ResponseHistory, ...]:
         if not virtual:
             return ()
-        motion, parts, (loads, forces) = self.posterior.motion, self._parts()[1], self._acting()
+        motion, parts, (loads, forces) = self.posterior.motion, self._parts[1], self._acting()
         quasi_static: Array | float = 0.0
         if isinstance(self.model, MeasuredModel):
             with warnings.catch_warnings(action="ignore", category=StructkfWarning):  # said already

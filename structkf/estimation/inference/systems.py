@@ -39,7 +39,6 @@ _GUARD = 1.5  # of the signal's band: modes up to there are kept, as they may be
 _FEWEST_MODES = 24  # which carry most of the static response
 _WEAK_COUPLING = 0.05  # by damping, as the share of one mode's shape that it mixes into another's
 _LEAST_DOUBT = 0.1  # of the usual model error: what even an exact model is allowed
-_RECORDED = 0.4  # of the sample rate: the band that an anti-alias filter passes
 _CERTAIN = 1e6  # times the precision of a calibration that is to be taken as exact
 _MOST_AIMED = 1500  # points in a scan that tries every direction at each
 _POINTS_A_MODE = 25  # in the scan: about five to the shortest half wave along each way
@@ -103,7 +102,7 @@ def modal_systems(model: ModalModel, setup: Setup, survey: Survey) -> list[Syste
 
 def _families(model: ModalModel, setup: Setup, survey: Survey) -> list[Family]:
     sensors, tolerances, body = setup.sensors, setup.tolerances, model.body
-    band = max(survey.band, setup.calibrating * _RECORDED * survey.every / survey.step)
+    band = max(survey.band, setup.calibrating * sensor_priors.PASSBAND * survey.every / survey.step)
     count = max(int(np.sum(model.frequencies < _GUARD * band)), _FEWEST_MODES)
     static = any(derivative_of(sensor.quantity) == 0 for sensor in sensors)  # reads every mode
     count = min(count, model.mode_count) if body.continuous and not static else model.mode_count

@@ -59,7 +59,8 @@ class Cut:
         if not self.rows[0, 0] <= time <= self.rows[-1, 0]:
             return False
         rows = self.rows[max(self.onset - BEFORE // 2, 0) : self.brief]
-        return bool((np.abs(rows[np.abs(rows[:, 0] - time) * self.rate < 1.5, 1:]) == size).any())
+        near = np.abs(np.rint((rows[:, 0] - time) * self.rate)) <= 1  # its sample, or a neighbour
+        return bool((np.abs(rows[near, 1:]) == size).any())
 
 
 class Cutter:

@@ -19,6 +19,8 @@ ACROSS = 0.3
 """Of the rms of its kind: a sensor that reads less is off by over a tenth through its tilt and its
 transverse sensitivity, which are some 3 % of the motion."""
 
+PASSBAND = 0.4  # of the sample rate: the band that an anti-alias filter passes
+
 MAINS = (50.0, 60.0)  # Hz
 HARMONICS = (1, 2, 3)
 DRIFT_DEGREE = 4  # of the polynomial for a slow bias within one window

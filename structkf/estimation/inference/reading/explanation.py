@@ -8,7 +8,7 @@ from structkf._values import with_margin
 from structkf.estimation.inference.findings import Track
 from structkf.estimation.inference.forward.blend import ALL_PATCHES, Blend
 from structkf.estimation.inference.posterior import Posterior
-from structkf.estimation.priors.sensors import HUM_LINES
+from structkf.estimation.priors.sensors import HUM_LINES, PASSBAND
 
 _NOTICEABLE = 0.01  # of the response
 
@@ -32,7 +32,7 @@ def reach_of(track: Track) -> float:
 
 def _search(posterior: Posterior, names: Sequence[str]) -> Iterator[str]:
     places, survey = posterior.instance.system.places, posterior.survey
-    band = f"using the record up to {min(survey.band, 0.4 / survey.step):.4g} Hz"
+    band = f"using the record up to {min(survey.band, PASSBAND / survey.step):.4g} Hz"
     if places.points is not None and places.surface is not None and survey.band:
         body = places.surface.skin.body
         where = "the whole" if body.continuous else f"the {len(body.coordinates)} nodes of the"

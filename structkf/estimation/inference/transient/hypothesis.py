@@ -20,6 +20,7 @@ from structkf.estimation.priors.hits import Hit
 from structkf.estimation.priors.sensors import ACROSS, resolves_hum
 
 _VISIBLE, _FEW = 0.2, 16  # of the loudest mode, and a number of such modes
+_NYQUIST = 0.5  # cycles a sample
 _TRUSTED = 0.85  # of the highest mode: as built, the next ones may lie as low
 _ENDED = 0.1  # of its peak: what a hit has fallen below by the last quarter of its span
 
@@ -221,7 +222,7 @@ class Hypothesis(Unknowns[Hit]):
         """The misfit below the model's last modes. Above them, it is the modes that it lacks."""
         window = self.window
         top = _TRUSTED * np.abs(self.instance.modes.poles).max() * window.survey.step / (2 * np.pi)
-        if not self.system.dynamics.truncated or top >= 0.5:
+        if not self.system.dynamics.truncated or top >= _NYQUIST:
             return self.misfit
         taper = np.minimum(np.arange(window.length, 0, -1) / TILE, 1.0)
         power = np.abs(np.fft.rfft(taper * window.series(self.sensor_fits()[1]))) ** 2

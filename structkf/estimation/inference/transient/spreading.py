@@ -24,13 +24,13 @@ from structkf.estimation.inference.transient.window import Window
 from structkf.estimation.priors.discrepancy import TEMPERATURE
 from structkf.estimation.priors.footprints import WIDTH_SPREAD
 from structkf.estimation.priors.hits import is_tailed
+from structkf.estimation.priors.sensors import PASSBAND
 
 _TOGETHER = 3  # samples between the peaks of one load's parts
 _BOXES = 4  # uniform footprints that are fitted, of those that were scanned
 _SCALED = 2.5  # standard deviations of a parameter, which may have moved to mimic a footprint
 _POOR = 2 * NEGLIGIBLE  # a point's misfit that leaves room for a field to do plainly better
 _GROWN = 0.3  # of the logarithm of a trial's width, which for a point only shrinks
-_PASSED = 0.8 * np.pi  # rad a sample: the top of the band that an anti-alias filter passes
 _DRIVEN = 0.1  # of a pulse's impulse: a drive of the last modes that errs as much as the noise
 
 
@@ -108,6 +108,6 @@ def _temper(h: Hypothesis, number: int) -> float:
     them, as far as the pulse drives those.
     """
     pulse, step = h.histories[h.unknown.index(h.sources[number])], h.window.survey.step
-    last = min(np.abs(h.instance.modes.poles).max() * step, _PASSED)
+    last = min(np.abs(h.instance.modes.poles).max() * step, 2 * np.pi * PASSBAND)
     drive = abs(np.exp(1j * last * np.arange(len(pulse))) @ pulse) / np.abs(pulse).sum()
     return float(min(1 + (h.inner_misfit / NEGLIGIBLE) ** 2, TEMPERATURE) + (drive / _DRIVEN) ** 2)
